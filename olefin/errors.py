@@ -1,0 +1,31 @@
+"""The two ways in which a study can fail."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class OlefinError(Exception):
+    """A failure whose message is meant for the user."""
+
+
+class InputError(OlefinError, ValueError):
+    """A file, argument or model that cannot be used. The message names the place and the cause."""
+
+
+class SolveError(OlefinError, RuntimeError):
+    """No converged answer exists, or none was found."""
+
+    def __init__(self, message: str, status: str = "failed") -> None:
+        super().__init__(message)
+        self.status = status
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The end of a message about a mistyped word: its nearest match, or else the choices."""
+    names = {name.lower(): name for name in choices}
+    if near := difflib.get_close_matches(word.lower(), names, n=1):
+        return f"; did you mean '{names[near[0]]}'?"
+    if not names:
+        return ""
+    shown = list(names.values())[:12]
+    return f"; expected one of {', '.join(shown)}" + (", ..." if len(names) > len(shown) else "")

@@ -1,0 +1,1 @@
+"""Users' files: tables, tags and units. Knows no Pyomo."""

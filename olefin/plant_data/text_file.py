@@ -1,0 +1,35 @@
+"""Reading a text file in the encodings that editors and spreadsheets save."""
+
+import codecs
+from pathlib import Path
+
+from olefin.errors import InputError
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+def read_text(path: Path) -> str:
+    """UTF-8, UTF-16 or UTF-32, else Windows-1252. Lines end in a plain newline."""
+    try:
+        raw = path.read_bytes()
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path}: this is a workbook or an archive, not text; save it as CSV")
+    marked = [encoding for mark, encoding in _MARKS if raw.startswith(mark)][:1]
+    unmarked = ["utf-16-be" if raw[:1] == b"\0" else "utf-16-le"] if b"\0" in raw[:2] else []
+    for encoding in marked or unmarked or ["utf-8-sig", "cp1252"]:
+        try:
+            text = raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    raise InputError(f"{path}: this is not text in UTF-8, UTF-16 or Windows-1252")

@@ -1,0 +1,158 @@
+"""The IDAES property package: an ideal gas of a mechanism's species, which may carry solid carbon."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pyomo.environ as pyo
+from idaes.core import (
+    Component,
+    EnergyBalanceType,
+    MaterialBalanceType,
+    MaterialFlowBasis,
+    PhysicalParameterBlock,
+    StateBlock,
+    StateBlockData,
+    VaporPhase,
+    declare_process_block_class,
+)
+from idaes.core.util.initialization import fix_state_vars, revert_state_vars
+from pyomo.common.config import ConfigValue
+
+from olefin.properties.mechanism import Mechanism, load_mechanism
+from olefin.properties.species import GAS_CONSTANT, STANDARD_TEMPERATURE
+from olefin.properties.variables import add_pressure, add_temperature, add_variable, u
+
+# declare_process_block_class defines these.
+CrackedGas: Any
+CrackedGasState: Any
+
+
+@declare_process_block_class("CrackedGas")
+class CrackedGasData(PhysicalParameterBlock):
+    """Enthalpies include the heats of formation, so no unit needs a heat of reaction."""
+
+    CONFIG = PhysicalParameterBlock.CONFIG()
+    CONFIG.declare("kinetics", ConfigValue("published", description="A built-in name, a file or a Mechanism"))
+
+    def build(self) -> None:
+        super().build()
+        self._state_block_class = CrackedGasState  # noqa: F821
+        kinetics = self.config.kinetics
+        self.mechanism = kinetics if isinstance(kinetics, Mechanism) else load_mechanism(kinetics)
+        self.species = self.mechanism.species
+        self.Vap = VaporPhase()
+        for name in self.species:
+            self.add_component(name, Component())
+        multipliers = {reaction.number: reaction.multiplier for reaction in self.mechanism.reactions}
+        self.rate_multiplier = pyo.Var(
+            list(multipliers), initialize=multipliers, doc="Factor on a rate constant"
+        )
+        self.rate_multiplier.fix()
+
+    @classmethod
+    def define_metadata(cls, obj: Any) -> None:
+        obj.add_default_units({"time": u.s, "length": u.m, "mass": u.kg, "amount": u.mol, "temperature": u.K})
+        obj.add_properties({name: {"method": None} for name in ("flow_mol_comp", "temperature", "pressure")})
+        on_demand = ("flow_mol", "flow_mass", "flow_vol", "mole_frac_comp", "enth_mol", "cp_mol", "mw")
+        obj.add_properties({name: {"method": f"_{name}"} for name in on_demand})
+
+    # These take molar flows by species, so that the points along a coil can use them as well as states.
+
+    def mass_flow(self, flows: Mapping[str, Any]) -> Any:
+        return sum(self.species[j].molar_mass * flow for j, flow in flows.items()) * (u.kg / u.mol)
+
+    def gas_flow(self, flows: Mapping[str, Any]) -> Any:
+        return sum(flow for j, flow in flows.items() if self.species[j].is_gas)
+
+    def volume_flow(self, flows: Mapping[str, Any], temperature: Any, pressure: Any) -> Any:
+        return GAS_CONSTANT * (u.J / u.mol / u.K) * self.gas_flow(flows) * temperature / pressure
+
+    def enthalpy_flow(self, flows: Mapping[str, Any], temperature: Any) -> Any:
+        kelvin = temperature / u.K
+        return sum(flow * self.species[j].enthalpy(kelvin) for j, flow in flows.items()) * (u.J / u.mol)
+
+    def heat_capacity_flow(self, flows: Mapping[str, Any], temperature: Any) -> Any:
+        kelvin = temperature / u.K
+        total = sum(flow * self.species[j].heat_capacity(kelvin) for j, flow in flows.items())
+        return total * (u.J / u.mol / u.K)
+
+    def heating_value(self, name: str) -> float:
+        """J/mol released by burning a fuel to CO2 and steam at 298.15 K."""
+        at_298 = {j: self.species[j].enthalpy(STANDARD_TEMPERATURE) for j in (name, "CO2", "H2O")}
+        atoms = self.species[name].elements
+        return at_298[name] - atoms["C"] * at_298["CO2"] - atoms["H"] / 2 * at_298["H2O"]
+
+
+class _States(StateBlock):
+    """Every property is explicit in the state variables, so initialising solves nothing."""
+
+    def fix_initialization_states(self) -> None:
+        fix_state_vars(self)
+
+    def initialize(self, state_args: Any = None, hold_state: bool = False, **_: Any) -> Any:
+        flags = fix_state_vars(self, state_args)
+        return flags if hold_state else self.release_state(flags)
+
+    def release_state(self, flags: Any, outlvl: Any = None) -> None:
+        if flags is not None:
+            revert_state_vars(self, flags)
+
+
+@declare_process_block_class("CrackedGasState", block_class=_States)
+class CrackedGasStateData(StateBlockData):
+    def build(self) -> None:
+        super().build()
+        species = self.params.component_list
+        # No lower bound: most species are absent from most streams, and IPOPT would push them off zero.
+        add_variable(self, "flow_mol_comp", species, units=u.mol / u.s, start=0, typical=10, doc="molar flow")
+        add_temperature(self, "temperature", start=STANDARD_TEMPERATURE, doc="temperature")
+        add_pressure(self, "pressure", start=2e5, doc="pressure")
+
+    def _flow_mol(self) -> None:
+        self.flow_mol = pyo.Expression(expr=sum(self.flow_mol_comp.values()))
+
+    def _flow_mass(self) -> None:
+        self.flow_mass = pyo.Expression(expr=self.params.mass_flow(self.flow_mol_comp))
+
+    def _flow_vol(self) -> None:
+        self.flow_vol = pyo.Expression(
+            expr=self.params.volume_flow(self.flow_mol_comp, self.temperature, self.pressure)
+        )
+
+    def _mole_frac_comp(self) -> None:
+        total = self.flow_mol
+        self.mole_frac_comp = pyo.Expression(
+            self.component_list, rule=lambda b, j: b.flow_mol_comp[j] / total
+        )
+
+    def _enth_mol(self) -> None:
+        self.enth_mol = pyo.Expression(expr=self.get_enthalpy_flow_terms("Vap") / self.flow_mol)
+
+    def _cp_mol(self) -> None:
+        capacity = self.params.heat_capacity_flow(self.flow_mol_comp, self.temperature)
+        self.cp_mol = pyo.Expression(expr=capacity / self.flow_mol)
+
+    def _mw(self) -> None:
+        self.mw = pyo.Expression(expr=self.flow_mass / self.flow_mol)
+
+    def get_material_flow_terms(self, p: str, j: str) -> Any:
+        return self.flow_mol_comp[j]
+
+    def get_enthalpy_flow_terms(self, p: str = "Vap") -> Any:
+        return self.params.enthalpy_flow(self.flow_mol_comp, self.temperature)
+
+    def get_material_flow_basis(self) -> Any:
+        return MaterialFlowBasis.molar
+
+    def default_material_balance_type(self) -> Any:
+        return MaterialBalanceType.componentTotal
+
+    def default_energy_balance_type(self) -> Any:
+        return EnergyBalanceType.enthalpyTotal
+
+    def define_state_vars(self) -> dict[str, Any]:
+        return {
+            "flow_mol_comp": self.flow_mol_comp,
+            "temperature": self.temperature,
+            "pressure": self.pressure,
+        }

@@ -1,0 +1,183 @@
+"""Reaction mechanisms, read from kinetics files and checked."""
+
+import hashlib
+import os
+import re
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from olefin.errors import InputError, suggestion
+from olefin.plant_data import units
+from olefin.plant_data.toml_file import Section, at, read_toml, validated
+from olefin.properties.species import DATA, Species, SpeciesEntry, built_in_species, elements_of
+
+FORMAT = 1
+BUILT_IN = ("published",)
+_RANGE_KINDS = {"outlet_temperature": units.TEMPERATURE, "steam_ratio": units.MASS_RATIO}
+_Positive = Annotated[float, Field(gt=0)]
+
+
+@dataclass(frozen=True)
+class Reaction:
+    """Irreversible and elementary: rate = multiplier * factor * exp(-energy / RT) * concentrations in mol/L."""
+
+    number: int
+    reactants: tuple[str, ...]
+    products: tuple[str, ...]
+    factor: float
+    energy: float  # J/mol
+    multiplier: float = 1.0
+
+    @cached_property
+    def change(self) -> dict[str, int]:
+        """Moles made of each species, leaving out those that do not change."""
+        count = Counter(self.products)
+        count.subtract(self.reactants)
+        return {name: moles for name, moles in count.items() if moles}
+
+    @property
+    def equation(self) -> str:
+        return f"{' + '.join(self.reactants)} -> {' + '.join(self.products)}"
+
+
+@dataclass(frozen=True, repr=False)
+class Mechanism:
+    name: str = ""
+    source: str = ""
+    accuracy: str = ""
+    species: dict[str, Species] = field(default_factory=built_in_species)
+    radicals: dict[str, Counter[str]] = field(default_factory=dict)
+    reactions: tuple[Reaction, ...] = ()
+    checked_range: dict[str, tuple[float, float]] = field(default_factory=dict)  # SI
+
+    def __repr__(self) -> str:
+        return f"<Mechanism '{self.name}': {len(self.reactions)} reactions, {len(self.radicals)} radicals>"
+
+    @cached_property
+    def reacting(self) -> list[str]:
+        """The species, other than radicals, that take part in a reaction."""
+        named = {name for reaction in self.reactions for name in reaction.reactants + reaction.products}
+        return [name for name in self.species if name in named]
+
+    @cached_property
+    def digest(self) -> str:
+        """Equal for mechanisms that give the same results."""
+        return hashlib.sha256(repr((self.species, self.reactions)).encode()).hexdigest()[:16]
+
+    def changes(self, names: list[str]) -> dict[int, int]:
+        """For each reaction that changes it, the change in the total moles of the named species."""
+        totals = {r.number: sum(r.change.get(name, 0) for name in names) for r in self.reactions}
+        return {number: moles for number, moles in totals.items() if moles}
+
+    def outside_checked_range(self, quantity: str, value: float) -> str | None:
+        """Words for a value at which these kinetics have not been compared with a furnace."""
+        low, high = self.checked_range.get(quantity, (-float("inf"), float("inf")))
+        if low - 0.02 * (high - low) <= value <= high + 0.02 * (high - low):
+            return None
+        unit = _RANGE_KINDS[quantity].unit
+        return f"outside {unit.from_si(low):.5g} to {unit.show(high)}, where the kinetics were checked"
+
+
+class _ReactionEntry(Section):
+    number: int
+    equation: str
+    A: _Positive
+    E: float
+
+
+class _KineticsFile(Section):
+    name: str = ""
+    source: str = ""
+    accuracy: str = ""
+    based_on: str | None = None
+    species: dict[str, SpeciesEntry] = {}
+    radicals: dict[str, str] = {}
+    energy_unit: str = ""
+    reactions: list[_ReactionEntry] = []
+    multipliers: dict[str, _Positive] = {}
+    checked_range: dict[str, Annotated[list[Any], Field(min_length=2, max_length=2)]] = {}
+
+
+def load_mechanism(kinetics: str | os.PathLike[str] = "published") -> Mechanism:
+    """A built-in mechanism by name, or a kinetics file."""
+    path = DATA / f"{kinetics}.toml" if kinetics in BUILT_IN else Path(kinetics)
+    if not path.exists():
+        raise InputError(f"{path}: no such kinetics file; the built-in kinetics are: {', '.join(BUILT_IN)}")
+    content = read_toml(path, FORMAT)
+    with at(path):
+        return _mechanism(validated(_KineticsFile, content), path.stem)
+
+
+def _mechanism(file: _KineticsFile, fallback_name: str) -> Mechanism:
+    if file.based_on not in (None, *BUILT_IN):
+        raise InputError(f"based_on: unknown kinetics '{file.based_on}'{suggestion(file.based_on, BUILT_IN)}")
+    base = load_mechanism(file.based_on) if file.based_on else Mechanism()
+    species = base.species | {name: Species(name, entry) for name, entry in file.species.items()}
+    radicals = dict(base.radicals)
+    for name, formula in file.radicals.items():
+        with at(f"radicals.{name}"):
+            if name in species:
+                raise InputError("this is already the name of a species")
+            radicals[name] = elements_of(formula)
+
+    elements = {name: entry.elements for name, entry in species.items()} | radicals
+    reactions = {reaction.number: reaction for reaction in base.reactions}
+    for number, count in Counter(entry.number for entry in file.reactions).items():
+        if count > 1:
+            raise InputError(f"reaction {number}: this number is used {count} times")
+    for entry in file.reactions:
+        with at("energy_unit"):
+            energy = units.parse_unit(file.energy_unit, units.MOLAR_ENERGY).to_si(entry.E)
+        with at(f"reaction {entry.number} ({entry.equation})"):
+            reaction = Reaction(entry.number, *_sides(entry.equation, elements), entry.A, energy)
+            if solids := [
+                name for name in reaction.reactants if name in species and not species[name].is_gas
+            ]:
+                raise InputError(f"{solids[0]} is a solid, and has no concentration")
+        reactions[entry.number] = reaction
+    for key, multiplier in file.multipliers.items():
+        if not key.isdecimal() or int(key) not in reactions:
+            raise InputError(f"multipliers: there is no reaction {key}")
+        reactions[int(key)] = replace(reactions[int(key)], multiplier=multiplier)
+
+    ranges = dict(base.checked_range)
+    for quantity, (low, high) in file.checked_range.items():
+        with at(f"checked_range.{quantity}"):
+            if (kind := _RANGE_KINDS.get(quantity)) is None:
+                raise InputError(f"unknown key{suggestion(quantity, _RANGE_KINDS)}")
+            ranges[quantity] = (units.parse_value(low, kind), units.parse_value(high, kind))
+    name = file.name or fallback_name
+    mechanism = Mechanism(name, file.source, file.accuracy, species, radicals, (*reactions.values(),), ranges)
+    _check_steady_state_exists(mechanism)
+    return mechanism
+
+
+def _sides(equation: str, elements: dict[str, Counter[str]]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    if equation.count("->") != 1:
+        raise InputError("write the equation like 'C2H6 -> CH3 + CH3'")
+    left, right = (tuple(re.split(r"\s*\+\s*", side.strip())) for side in equation.split("->"))
+    for name in left + right:
+        if name not in elements:
+            raise InputError(f"unknown species '{name}'{suggestion(name, elements)}")
+    for element in "CHON":
+        before, after = (sum(elements[name][element] for name in side) for side in (left, right))
+        if before != after:
+            raise InputError(f"{element} does not balance: {before} on the left, {after} on the right")
+    return left, right
+
+
+def _check_steady_state_exists(mechanism: Mechanism) -> None:
+    if not mechanism.reactions:
+        raise InputError("there are no reactions")
+    groups = {f"the radical {name}": [name] for name in mechanism.radicals}
+    if groups:
+        groups["the pool of radicals"] = list(mechanism.radicals)
+    for words, names in groups.items():
+        signs = {moles > 0 for moles in mechanism.changes(names).values()}
+        if len(signs) < 2:
+            raise InputError(f"no reaction {'consumes' if True in signs else 'makes'} {words}")

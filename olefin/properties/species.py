@@ -1,0 +1,106 @@
+"""Pure-component data: elements, molar mass, and ideal-gas heat capacity and enthalpy."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import model_validator
+from pyomo.environ import cosh, sinh, tanh
+
+from olefin.errors import InputError
+from olefin.plant_data.toml_file import Section, read_toml, validated
+
+DATA = Path(__file__).with_name("data")
+CALORIE = 4.184  # J
+GAS_CONSTANT = 8.314462618  # J/(mol K)
+STANDARD_TEMPERATURE = 298.15  # K
+_ATOMIC_MASS = {"C": 12.011e-3, "H": 1.008e-3, "O": 15.999e-3, "N": 14.007e-3}  # kg/mol
+
+
+def elements_of(formula: str) -> Counter[str]:
+    if not re.fullmatch(r"([CHON]\d*)+", formula):
+        raise InputError(f"'{formula}' is not a formula in C, H, O and N, such as C2H6")
+    elements: Counter[str] = Counter()
+    for element, count in re.findall(r"([CHON])(\d*)", formula):
+        elements[element] += int(count or 1)
+    return elements
+
+
+class SpeciesEntry(Section):
+    """A species as data files give it; the units are stated in data/species.toml."""
+
+    formula: str
+    heat_of_formation: float
+    heat_capacity: list[float]
+    solid: bool = False
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        elements_of(self.formula)
+        if len(self.heat_capacity) != (needed := 3 if self.solid else 5):
+            raise InputError(f"heat_capacity needs {needed} coefficients")
+        if not self.solid and min(self.heat_capacity[2], self.heat_capacity[4]) <= 0:
+            raise InputError("the third and fifth coefficients of heat_capacity are temperatures, above zero")
+        return self
+
+
+@dataclass(frozen=True)
+class Species:
+    """The functions take a temperature in K, as a number or as a Pyomo expression without units."""
+
+    name: str
+    data: SpeciesEntry
+
+    @cached_property
+    def elements(self) -> Counter[str]:
+        return elements_of(self.data.formula)
+
+    @cached_property
+    def molar_mass(self) -> float:
+        return sum(_ATOMIC_MASS[element] * count for element, count in self.elements.items())
+
+    @property
+    def is_gas(self) -> bool:
+        return not self.data.solid
+
+    @property
+    def is_fuel(self) -> bool:
+        """Hydrogen or a hydrocarbon."""
+        return "H" in self.elements and set(self.elements) <= {"C", "H"}
+
+    def heat_capacity(self, temperature: Any) -> Any:
+        """J/(mol K)"""
+        if self.data.solid:
+            a, b, c = self.data.heat_capacity
+            return CALORIE * (a + b * temperature + c / temperature**2)
+        a, b, c, d, e = self.data.heat_capacity
+        x, y = c / temperature, e / temperature
+        return 1e-3 * (a + b * (x / sinh(x)) ** 2 + d * (y / cosh(y)) ** 2)
+
+    def enthalpy(self, temperature: Any) -> Any:
+        """J/mol, from the elements at 298.15 K."""
+        return self._integral(temperature) + self._enthalpy_constant
+
+    @cached_property
+    def _enthalpy_constant(self) -> float:
+        return CALORIE * self.data.heat_of_formation - self._integral(STANDARD_TEMPERATURE)
+
+    def _integral(self, temperature: Any) -> Any:
+        if self.data.solid:
+            a, b, c = self.data.heat_capacity
+            return CALORIE * (a * temperature + b / 2 * temperature**2 - c / temperature)
+        a, b, c, d, e = self.data.heat_capacity
+        return 1e-3 * (a * temperature + b * c / tanh(c / temperature) - d * e * tanh(e / temperature))
+
+
+class _Library(Section):
+    species: dict[str, SpeciesEntry]
+
+
+@cache
+def built_in_species() -> dict[str, Species]:
+    library = validated(_Library, read_toml(DATA / "species.toml", newest_format=1))
+    return {name: Species(name, entry) for name, entry in library.species.items()}

@@ -1,0 +1,173 @@
+"""Bonmin, run in a child process.
+
+Bonmin keeps the process's SIGINT handler, and after one interrupt it refuses every later solve.
+Its own time limit counts CPU time. A child process puts both in the parent's hands.
+"""
+
+import os
+import pickle
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from olefin.errors import InputError, SolveError
+from olefin.solvers import ipopt
+from olefin.solvers.problem import Point, Problem
+from olefin.solvers.scaling import Scaling
+from olefin.solvers.solution import Solution, Status, settled_without_solver, undefined_row
+
+_DEFAULTS = {"algorithm": "B-BB", "sb": "yes", "print_level": 0, "mumps_permuting_scaling": 0}
+_STATUS = {"SUCCESS": Status.OK, "INFEASIBLE": Status.INFEASIBLE, "CONTINUOUS_UNBOUNDED": Status.UNBOUNDED}
+_GRACE_SECONDS = 3.0  # for Bonmin to hand over its best point once told to stop
+_NO_POINT = 1e49  # without a feasible point Bonmin reports an objective of 1e50 or more
+_FEASIBLE = 1e-4  # IPOPT's own limit on a constraint's violation
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a Bonmin solve, carrying the best point found until then."""
+
+    def __init__(self, solution: Solution) -> None:
+        super().__init__()
+        self.solution = solution
+
+
+def run_bonmin(
+    problem: Problem,
+    point: Point,
+    scaling: Scaling,
+    options: Mapping[str, Any],
+    time_limit: float | None = None,
+    starts: int = 1,
+    tee: bool = False,
+) -> Solution:
+    """The best of `starts` searches: from the point, then from seeded random points within the bounds."""
+    if not ipopt.load_plugin("bonmin"):
+        raise SolveError("the CasADi wheel for this platform has no Bonmin")
+    if verdict := settled_without_solver(problem, point, scaling):
+        return verdict
+    discrete = np.array([variable.is_integer() for variable in problem.variables])
+    scaling = Scaling(np.where(discrete, 1.0, scaling.variables), scaling.rows)
+    job = {
+        "functions": problem.functions.nlp,
+        "arguments": ipopt.solver_arguments(problem, point, scaling),
+        "starts": [x * scaling.variables for x in _starting_points(point, starts)],
+        "options": ipopt.QUIET
+        | ipopt.NO_EXTRA_DERIVATIVES
+        | {"discrete": discrete.tolist(), "bonmin": _DEFAULTS | dict(options), "calc_multipliers": False},
+    }
+    searches, log, stop = _run_child(job, time_limit)
+    if tee:
+        print(log)
+    for search in searches:
+        if "option" in (reason := ipopt.casadi_message(search.get("error", "none"))).lower():
+            raise InputError(f"Bonmin refused its options {dict(options)}: {reason}")
+
+    verdicts = [search["verdict"] for search in searches]
+    if stop == "interrupt":
+        status, message = Status.FAILED, "interrupted"
+    elif stop == "time":
+        status, message = Status.TIME_LIMIT, "time limit reached"
+    elif "LIMIT_EXCEEDED" in verdicts:
+        status, message = Status.ITERATION_LIMIT, "a limit on the search was reached"
+    else:
+        verdict_ = "SUCCESS" if "SUCCESS" in verdicts else next(iter(verdicts), "THE PROCESS ENDED EARLY")
+        status, message = _STATUS.get(verdict_, Status.FAILED), verdict_.replace("_", " ").lower()
+        if status is not Status.OK:
+            message += undefined_row(problem, point)
+    solution = Solution(status, message, problem, best_bound=_best_bound(log, problem, scaling))
+    for search in sorted((s for s in searches if abs(s.get("f", np.inf)) < _NO_POINT), key=lambda s: s["f"]):
+        x = np.clip(search["x"] / scaling.variables, point.lower, point.upper)
+        if polished := _polish(solution, point, scaling, np.where(discrete, x.round(), x), discrete):
+            solution = polished
+            break
+    if solution.ok and solution.x is None:
+        solution = replace(solution, status=Status.FAILED, message="Bonmin's answer breaks a constraint")
+    if stop == "interrupt":
+        raise Interrupted(solution)
+    return solution
+
+
+def _starting_points(point: Point, count: int) -> list[np.ndarray]:
+    reach = np.maximum(abs(point.x), 1.0)
+    lower = np.where(np.isfinite(point.lower), point.lower, np.minimum(point.x, point.upper) - reach)
+    upper = np.where(np.isfinite(point.upper), point.upper, np.maximum(point.x, point.lower) + reach)
+    return [point.x, *np.random.default_rng(0).uniform(lower, upper, (count - 1, len(lower)))]
+
+
+def _polish(
+    solution: Solution, point: Point, scaling: Scaling, x: np.ndarray, discrete: np.ndarray
+) -> Solution | None:
+    """Add the point if it is feasible. Bonmin gives no duals, so IPOPT solves with the integers held."""
+    problem = solution.problem
+    if solution.ok:
+        lower, upper = np.where(discrete, x, point.lower), np.where(discrete, x, point.upper)
+        fixed = ipopt.run_ipopt(problem, replace(point, x=x, lower=lower, upper=upper), scaling, _STAY_NEAR)
+        sign, before = ipopt.signed_rows(problem, scaling)[0], problem.values(point, x)[0]
+        if fixed.objective is not None and sign * (fixed.objective - before) <= 1e-6 * (
+            1 + abs(sign * before)
+        ):
+            return replace(fixed, message=solution.message, best_bound=solution.best_bound)
+    values = problem.values(point, x)
+    excess = np.maximum(point.row_lower - values, values - point.row_upper) * scaling.rows
+    return replace(solution, x=x, objective=float(values[0])) if (excess <= _FEASIBLE).all() else None
+
+
+_STAY_NEAR = {"mu_init": 1e-6, "bound_push": 1e-6, "bound_frac": 1e-6, "max_iter": 100}
+
+
+def _best_bound(log: str, problem: Problem, scaling: Scaling) -> float | None:
+    """Bonmin states its bound only in the log of an unfinished search."""
+    found = re.findall(r"Cbc0005I.*best possible ([-+.\de]+)", log)
+    if not found or abs(float(found[-1])) >= _NO_POINT:
+        return None
+    return float(found[-1]) / ipopt.signed_rows(problem, scaling)[0]
+
+
+def _run_child(job: dict[str, Any], time_limit: float | None) -> tuple[list[dict[str, Any]], str, str | None]:
+    """The finished searches, Bonmin's log, and what cut the run short, if anything did."""
+    stop = None
+    with tempfile.TemporaryDirectory(prefix="olefin-bonmin-") as name:
+        folder = Path(name)
+        (folder / "job").write_bytes(pickle.dumps(job))
+        with (folder / "log").open("wb") as log:
+            child = subprocess.Popen(
+                [sys.executable, "-P", str(Path(__file__).with_name("bonmin_child.py"))],
+                cwd=folder,  # also keeps a stray bonmin.opt from being read
+                stdin=subprocess.PIPE,
+                stdout=log,
+                stderr=log,
+                env={"OPENBLAS_NUM_THREADS": "1", **os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
+                start_new_session=True,  # a second SIGINT, straight from the terminal, would end Bonmin
+            )
+        try:
+            try:
+                _wait_until_ready(child, folder)
+                child.wait(time_limit)
+            except (subprocess.TimeoutExpired, KeyboardInterrupt) as reason:
+                stop = "interrupt" if isinstance(reason, KeyboardInterrupt) else "time"
+                (folder / "stop").touch()
+                if os.name == "posix":
+                    child.send_signal(signal.SIGINT)
+                    child.wait(_GRACE_SECONDS)
+        except subprocess.TimeoutExpired:
+            pass
+        finally:
+            child.kill()
+            child.communicate()
+        searches = [pickle.loads(path.read_bytes()) for path in sorted(folder.glob("search-*"))]
+        return searches, (folder / "log").read_text(errors="replace"), stop
+
+
+def _wait_until_ready(child: subprocess.Popen[bytes], folder: Path) -> None:
+    """The time limit is for the search, not for starting Python."""
+    while child.poll() is None and not (folder / "ready").exists():
+        time.sleep(0.01)

@@ -1,0 +1,183 @@
+"""IPOPT, from the CasADi wheel."""
+
+import os
+import re
+import signal
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import casadi as ca
+import numpy as np
+import pyomo.environ as pyo
+
+from olefin.errors import InputError
+from olefin.solvers.problem import Point, Problem
+from olefin.solvers.scaling import Scaling, scaling_of
+from olefin.solvers.solution import Solution, Status, settled_without_solver, undefined_row
+
+DEFAULTS: dict[str, Any] = {
+    "sb": "yes",
+    "print_level": 0,
+    "mumps_permuting_scaling": 0,  # two to four times faster on collocated reactors
+    "acceptable_iter": 0,  # an "acceptable" point is not a converged one
+}
+# For a scaled model that starts from a converged simulation.
+_FROM_SIMULATION = {"mu_init": 1e-3, "constr_viol_tol": 1e-8, "max_iter": 200, "nlp_scaling_method": "none"}
+_WARM = {"warm_start_init_point": "yes", "mu_init": 1e-8} | {
+    f"warm_start_{push}": 1e-9
+    for push in ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
+}
+_WARM_ITERATIONS = 30  # a warm start that needs more has lost its worth
+_STATUS = {
+    "Solve_Succeeded": Status.OK,
+    "Feasible_Point_Found": Status.OK,  # said only of square problems
+    "Infeasible_Problem_Detected": Status.INFEASIBLE,
+    "Diverging_Iterates": Status.UNBOUNDED,
+    "Maximum_Iterations_Exceeded": Status.ITERATION_LIMIT,
+    "Maximum_CpuTime_Exceeded": Status.TIME_LIMIT,
+    "Maximum_WallTime_Exceeded": Status.TIME_LIMIT,
+}
+QUIET = {"print_time": False, "show_eval_warnings": False, "inputs_check": False, "error_on_fail": False}
+NO_EXTRA_DERIVATIVES = {"calc_lam_p": False, "no_nlp_grad": True}
+_SOLVERS_KEPT = 4
+
+
+def solve(*blocks: Any) -> Solution:
+    """Solve the blocks as one problem, from a consistent start. Only a converged answer is loaded."""
+    problem = Problem.of(*blocks)
+    point = problem.read()
+    solution = run_ipopt(problem, point, scaling_of(problem, point, equilibrate=True), _FROM_SIMULATION)
+    if solution.x is not None:
+        problem.load(solution.x)
+    return solution
+
+
+def run_ipopt(problem: Problem, point: Point, scaling: Scaling, options: Mapping[str, Any]) -> Solution:
+    """Solve from the point: warm if it is the problem's last answer, and cold if that fails."""
+    if verdict := settled_without_solver(problem, point, scaling):
+        return verdict
+    options = {**DEFAULTS, **options}
+    last = problem.last_solution
+    if last is not None and np.array_equal(last.x, point.x):
+        most = min(options.get("max_iter", _WARM_ITERATIONS), _WARM_ITERATIONS)
+        solution = _run(problem, point, scaling, options | _WARM | {"max_iter": most}, last)
+        if solution.status in (Status.OK, Status.TIME_LIMIT):
+            return solution
+    return _run(problem, point, scaling, options, None)
+
+
+def signed_rows(problem: Problem, scaling: Scaling) -> np.ndarray:
+    """Row factors with the objective's turned round where it is maximised."""
+    rows = scaling.rows.copy()
+    if problem.objective is not None and problem.objective.sense == pyo.maximize:
+        rows[0] *= -1
+    return rows
+
+
+def solver_arguments(problem: Problem, point: Point, scaling: Scaling) -> dict[str, np.ndarray]:
+    live, rows = problem.functions.live_rows, signed_rows(problem, scaling)
+    return {
+        "x0": point.x * scaling.variables,
+        "p": np.concatenate([point.data, problem.constants, scaling.variables, rows]),
+        "lbx": point.lower * scaling.variables,
+        "ubx": point.upper * scaling.variables,
+        "lbg": (point.row_lower * rows)[live],
+        "ubg": (point.row_upper * rows)[live],
+    }
+
+
+def _run(
+    problem: Problem, point: Point, scaling: Scaling, options: dict[str, Any], last: Solution | None
+) -> Solution:
+    live, rows = problem.functions.live_rows, signed_rows(problem, scaling)
+    to_duals, to_bound_duals = -rows[live] / rows[0], -scaling.variables / rows[0]
+    arguments = solver_arguments(problem, point, scaling)
+    if last is not None and last.duals is not None:
+        arguments |= {"lam_g0": last.duals[live - 1] / to_duals, "lam_x0": last.bound_duals / to_bound_duals}
+    solver = _solver(problem, options)
+    with _interruptible():
+        found = {name: value.full().ravel() for name, value in solver(**arguments).items()}
+    verdict = solver.stats()["return_status"]
+    if verdict == "Invalid_Option":
+        raise InputError(f"IPOPT refused its options: {options}")
+    message = verdict.replace("_", " ").lower()
+    if verdict == "Invalid_Number_Detected":
+        message += undefined_row(problem, point)
+    iterations = len(solver.stats().get("iterations", {}).get("obj", [0])) - 1
+    solution = Solution(
+        _STATUS.get(verdict, Status.FAILED), message, problem, iterations=iterations, warm=last is not None
+    )
+    if not solution.ok:
+        return solution
+    x = np.clip(found["x"] / scaling.variables, point.lower, point.upper)  # IPOPT relaxes bounds by 1e-8
+    duals = np.zeros(len(problem.constraints))
+    duals[live - 1] = found["lam_g"] * to_duals
+    objective = float(problem.values(point, x)[0])
+    problem.last_solution = replace(
+        solution, x=x, objective=objective, duals=duals, bound_duals=found["lam_x"] * to_bound_duals
+    )
+    return problem.last_solution
+
+
+@cache
+def load_plugin(name: str) -> bool:
+    """Load a solver library with one BLAS thread, which is the faster on sparse problems."""
+    unset = "OPENBLAS_NUM_THREADS" not in os.environ
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        return bool(ca.has_nlpsol(name))
+    finally:
+        if unset:
+            del os.environ["OPENBLAS_NUM_THREADS"]
+
+
+def _solver(problem: Problem, options: dict[str, Any]) -> ca.Function:
+    solvers, key = problem.functions.solvers, tuple(sorted(options.items()))
+    if key not in solvers:
+        load_plugin("ipopt")
+        derivatives = dict(problem.functions.nlp)
+        nlp = derivatives.pop("nlp")
+        try:
+            solver = ca.nlpsol(
+                "ipopt", "ipopt", nlp, derivatives | QUIET | NO_EXTRA_DERIVATIVES | {"ipopt": options}
+            )
+        except RuntimeError as error:
+            raise InputError(f"IPOPT refused its options: {casadi_message(error)}") from None
+        if len(solvers) >= _SOLVERS_KEPT:
+            del solvers[next(iter(solvers))]
+        solvers[key] = solver
+    return solvers[key]
+
+
+def casadi_message(error: object) -> str:
+    """The last line of a CasADi error, without its source location."""
+    return re.sub(r"^.*\.[ch]pp:\d+: *", "", str(error).strip().splitlines()[-1])
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """CasADi turns an exception from a signal handler into a status. Raise it again."""
+    handler = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+    raised: list[BaseException] = []
+
+    def remember(number: int, frame: Any) -> None:
+        try:
+            handler(number, frame)
+        except BaseException as error:
+            raised.append(error)
+            raise
+
+    signal.signal(signal.SIGINT, remember)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if raised:
+            raise raised[0] from None

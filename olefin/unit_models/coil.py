@@ -1,0 +1,254 @@
+"""The cracking coil: steady plug flow of an ideal gas, heated by a firebox at one temperature.
+
+The equations and the default parameters follow de Jesus (2011), chapter III. See docs/units.md.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import pyomo.environ as pyo
+from idaes.core import declare_process_block_class
+from pyomo.common.config import ConfigValue, PositiveFloat
+
+from olefin.errors import InputError, SolveError
+from olefin.properties.variables import add_pressure, add_temperature, add_variable, u
+from olefin.solvers.scaling import set_longest_step, set_typical
+from olefin.unit_models.coil_geometry import PUBLISHED_COIL, mesh
+from olefin.unit_models.coil_kinetics import add_kinetics, march
+from olefin.unit_models.plant_unit import PlantUnit
+
+Coil: Any
+
+_STEFAN_BOLTZMANN = 5.670374419e-8 * u.W / u.m**2 / u.K**4
+_PARAMETERS = {
+    "heat_transfer_factor": (1.0, None, "multiplier on U, from tube wall to gas"),
+    "tube_conductivity": (5.38, u.W / u.m / u.K, "effective conductivity of the tube"),
+    "coke_conductivity": (6.5, u.W / u.m / u.K, "conductivity of the coke"),
+    "firebox_coefficient": (
+        5811.0,
+        u.W / u.m**2 / u.K,
+        "heat-transfer coefficient from firebox to tube wall",
+    ),
+    "emissivity": (0.94, None, "emissivity of the tube wall"),
+    "viscosity": (2.4e-5, u.Pa * u.s, "viscosity of the gas"),
+}
+COIL_CONFIG = PlantUnit.CONFIG()
+COIL_CONFIG.declare("sections", ConfigValue(PUBLISHED_COIL, tuple, description="TubeSections in flow order"))
+COIL_CONFIG.declare("refinement", ConfigValue(1.0, PositiveFloat, description="2 halves the mesh's elements"))
+
+
+@declare_process_block_class("Coil")
+class CoilData(PlantUnit):
+    """Give the inlet flows and temperature, the outlet pressure, and the outlet or firebox temperature."""
+
+    CONFIG = COIL_CONFIG()
+
+    def build(self) -> None:
+        super().build()
+        if not any(section.heated for section in self.config.sections):
+            raise InputError(f"'{self.name}' needs at least one heated section")
+        self.mesh = mesh(self.config.sections, self.config.refinement)
+        self.points = pyo.Set(initialize=list(self.mesh))
+        self.heated_points = pyo.Set(initialize=[k for k in self.mesh if self._section(k).heated])
+        self.sections = pyo.Set(initialize=range(len(self.config.sections)))
+        self.add_stream("inlet").temperature.set_value(920)
+        self.add_stream("outlet").temperature.set_value(1100)
+        for name, (value, units, doc) in _PARAMETERS.items():
+            add_variable(self, name, units=units, start=value, bounds=(0, None), doc=doc, fixed=True)
+        self._add_tubes()
+        self._add_states()
+        add_kinetics(self)
+        self._add_energy_balance()
+        self._add_momentum_balance()
+
+    def _section(self, k: int) -> Any:
+        return self.config.sections[self.mesh[k].section]
+
+    def flow_at(self, k: int, j: str) -> Any:
+        reacts = k and j in self.gas.mechanism.reacting
+        return self.flow[k, j] if reacts else self.stream("inlet").flow_mol_comp[j]
+
+    def flows_at(self, k: int) -> dict[str, Any]:
+        return {j: self.flow_at(k, j) for j in self.gas.species}
+
+    def temperature_at(self, k: int) -> Any:
+        return self.temperature[k] if k else self.stream("inlet").temperature
+
+    def pressure_at(self, k: int) -> Any:
+        return self.pressure[k] if k else self.stream("inlet").pressure
+
+    def slope(self, k: int, value_at: Callable[[int], Any]) -> Any:
+        """The change of a quantity over one metre, at point k."""
+        return sum(factor * value_at(point) for point, factor in self.mesh[k].slope.items())
+
+    def _add_tubes(self) -> None:
+        sections = self.config.sections
+        add_variable(self, "coke_thickness", units=u.m, start=0, typical=0.01, bounds=(0, None), fixed=True,
+                     doc="coke thickness where a section's coke_share is 1")  # fmt: skip
+        add_variable(self, "bore", self.sections, units=u.m, start=0.1, bounds=(1e-4, None), doc="open bore")
+        add_variable(
+            self, "flow_area", self.sections, units=u.m**2, start=0.2, doc="open area of all the tubes"
+        )
+        add_variable(self, "flow_mass", units=u.kg / u.s, start=10, bounds=(1e-9, None), doc="mass flow")
+        add_variable(self, "friction_factor", self.sections, units=None, start=0.004, doc="Fanning's factor")
+        self.total_mass = pyo.Constraint(expr=self.flow_mass == self.stream("inlet").flow_mass)
+
+        @self.Constraint(self.sections)
+        def open_bore(b: Any, s: int) -> Any:
+            return b.bore[s] == sections[s].metal_bore * u.m - 2 * sections[s].coke_share * b.coke_thickness
+
+        @self.Constraint(self.sections)
+        def open_area(b: Any, s: int) -> Any:
+            return b.flow_area[s] == sections[s].tubes * math.pi / 4 * b.bore[s] ** 2
+
+        @self.Constraint(self.sections, doc="Turbulent flow in a smooth tube")
+        def friction(b: Any, s: int) -> Any:
+            reynolds = b.flow_mass / b.flow_area[s] * b.bore[s] / b.viscosity
+            return b.friction_factor[s] == 0.046 * reynolds**-0.2
+
+    def _add_states(self) -> None:
+        points, outlet, last = self.points, self.stream("outlet"), len(self.mesh)
+        self.knots = pyo.Set(initialize=[0, *self.mesh])
+        reacting = self.gas.mechanism.reacting
+        add_variable(self, "flow", points, reacting, units=u.mol / u.s, start=0, typical=10, doc="molar flow")
+        add_temperature(self, "temperature", points, start=1000, doc="gas temperature")
+        set_longest_step(self.temperature, 20)
+        add_pressure(self, "pressure", points, start=2e5, doc="gas pressure")
+        add_variable(
+            self, "flow_vol", self.knots, units=u.m**3 / u.s, start=20, bounds=(1e-9, None), doc="volume flow"
+        )
+
+        @self.Constraint(self.knots)
+        def ideal_gas(b: Any, k: int) -> Any:
+            return b.flow_vol[k] == b.gas.volume_flow(b.flows_at(k), b.temperature_at(k), b.pressure_at(k))
+
+        leaving = self.flows_at(last)
+        self.outlet_flow = pyo.Constraint(
+            list(leaving), rule=lambda _, j: outlet.flow_mol_comp[j] == leaving[j]
+        )
+        self.outlet_temperature = pyo.Constraint(expr=outlet.temperature == self.temperature[last])
+        self.outlet_pressure = pyo.Constraint(expr=outlet.pressure == self.pressure[last])
+
+    def _add_energy_balance(self) -> None:
+        heated = self.heated_points
+        add_temperature(self, "firebox_temperature", start=1250, doc="firebox temperature")
+        add_temperature(
+            self, "wall_temperature", heated, start=1250, doc="effective temperature of the tube wall"
+        )
+        add_variable(self, "heat_flux", heated, units=u.W / u.m**2, start=5e4, doc="heat flux on the outside")
+        add_variable(self, "enthalpy_flow", self.knots, units=u.W, start=0, typical=1e6, doc="enthalpy flow")
+        add_variable(self, "heat_duty", units=u.W, start=2e7, typical=1e6, doc="heat taken up by the coil")
+
+        def heat_per_metre(k: int) -> Any:
+            perimeter = self._section(k).tubes * math.pi * self._section(k).outside_diameter
+            return perimeter * self.heat_flux[k] * u.m**2 if k in heated else 0
+
+        @self.Constraint(self.knots)
+        def enthalpy(b: Any, k: int) -> Any:
+            return b.enthalpy_flow[k] == b.gas.enthalpy_flow(b.flows_at(k), b.temperature_at(k))
+
+        @self.Constraint(
+            self.points, doc="On enthalpy flow rather than temperature, so that energy closes exactly"
+        )
+        def energy_balance(b: Any, k: int) -> Any:
+            return b.slope(k, b.enthalpy_flow.__getitem__) == heat_per_metre(k)
+
+        @self.Constraint(heated, doc="Through metal, coke and gas film")
+        def wall_to_gas(b: Any, k: int) -> Any:
+            s, section = b.mesh[k].section, b._section(k)
+            outside, metal_bore = section.outside_diameter * u.m, section.metal_bore * u.m
+            capacity = b.gas.heat_capacity_flow(b.flows_at(k), b.temperature[k])
+            film_coefficient = b.friction_factor[s] * capacity / b.flow_area[s]
+            resistance = outside * (
+                pyo.log(outside / metal_bore) / (2 * b.tube_conductivity)
+                + pyo.log(metal_bore / b.bore[s]) / (2 * b.coke_conductivity)
+                + 1 / (b.bore[s] * film_coefficient)
+            )
+            return (
+                b.heat_flux[k]
+                == b.heat_transfer_factor * (b.wall_temperature[k] - b.temperature[k]) / resistance
+            )
+
+        @self.Constraint(heated, doc="By convection and radiation")
+        def firebox_to_wall(b: Any, k: int) -> Any:
+            box, wall = b.firebox_temperature, b.wall_temperature[k]
+            radiation = _STEFAN_BOLTZMANN * b.emissivity * (box**4 - wall**4)
+            return b.heat_flux[k] == b.firebox_coefficient * (box - wall) + radiation
+
+        total = sum(self.mesh[k].weight * heat_per_metre(k) for k in heated)
+        self.total_duty = pyo.Constraint(expr=self.heat_duty == total)
+
+    def _add_momentum_balance(self) -> None:
+        # The balance also has a supersonic root, which no coil reaches: the flow chokes first.
+        add_variable(self, "mach_squared", self.points, units=None, start=0.05, typical=1, bounds=(None, 0.9),
+                     doc="nearness to choked flow")  # fmt: skip
+        drop = self.stream("inlet").pressure - self.stream("outlet").pressure
+        self.pressure_drop = pyo.Expression(expr=drop)
+
+        def inertia(k: int) -> Any:
+            return self.flow_mass / self.flow_area[self.mesh[k].section] ** 2
+
+        @self.Constraint(self.points, doc="Pressure falls by acceleration, wall friction and bends")
+        def momentum_balance(b: Any, k: int) -> Any:
+            s, section = b.mesh[k].section, b._section(k)
+            loss = 2 * b.friction_factor[s] * u.m / b.bore[s]
+            if radius := section.bend_radius:
+                right_angles = section.length / radius / (math.pi / 2)
+                loss += (
+                    (0.7 + 0.35 * right_angles)
+                    * (0.051 + 0.19 * b.bore[s] / (radius * u.m))
+                    / (math.pi * radius)
+                )
+            acceleration = b.slope(k, b.flow_vol.__getitem__)
+            return b.slope(k, b.pressure_at) == -inertia(k) * (acceleration + loss * b.flow_vol[k])
+
+        @self.Constraint(self.points, doc="Against the isothermal speed of sound")
+        def mach_number(b: Any, k: int) -> Any:
+            return b.mach_squared[k] == inertia(k) * b.flow_vol[k] / b.pressure[k]
+
+    def feed_inputs(self) -> list[Any]:
+        return [*self.stream("inlet").flow_mol_comp.values(), self.stream("inlet").temperature]
+
+    def usual_inputs(self) -> list[Any]:
+        outlet = self.stream("outlet")
+        return [outlet.temperature, outlet.pressure, self.coke_thickness, *map(self.component, _PARAMETERS)]
+
+    def estimate(self) -> None:
+        """Integrate the kinetics along a plausible temperature profile. The balances then correct it."""
+        inlet, outlet, value = self.stream("inlet"), self.stream("outlet"), pyo.value
+        if not value(inlet.flow_mass) > 0 or min(v.value for v in inlet.flow_mol_comp.values()) < -1e-6:
+            raise InputError(f"'{self.name}' needs inlet flows that are not negative, and not all zero")
+        self.flow_mass.set_value(value(inlet.flow_mass))
+        for s, section in enumerate(self.config.sections):
+            if (bore := value(self.open_bore[s].expr.arg(1))) < 0.1 * section.metal_bore:
+                raise InputError(f"coke fills section {s + 1} of '{self.name}'")
+            self.bore[s].set_value(bore)
+            self.flow_area[s].set_value(value(self.open_area[s].expr.arg(1)))
+            self.friction_factor[s].set_value(value(self.friction[s].expr.arg(1)))
+        set_typical(self.flow, value(inlet.flow_mol) / 50)
+
+        # A profile that is too hot can exhaust the feed within one element. A cooler one is as good a start.
+        for cooler in (0, 50, 100):
+            self._assume_profile(outlet.temperature.value - cooler)
+            try:
+                return march(self)
+            except SolveError:
+                if cooler == 100:
+                    raise
+
+    def _assume_profile(self, last: float) -> None:
+        inlet, pressure = self.stream("inlet"), self.stream("outlet").pressure
+        first, length = inlet.temperature.value, self.mesh[len(self.mesh)].position
+        for k in self.knots:
+            along = self.mesh[k].position / length if k else 0.0
+            self.temperature_at(k).set_value(first + (last - first) * along * (2 - along))
+            self.pressure_at(k).set_value(pressure.value)
+            volume = self.gas.volume_flow(inlet.flow_mol_comp, self.temperature_at(k), pressure)
+            self.flow_vol[k].set_value(pyo.value(volume) * (1 + 0.5 * along))
+        self.firebox_temperature.set_value(last + 150)
+        self.wall_temperature.set_values(dict.fromkeys(self.heated_points, last + 145))
+
+    def _get_performance_contents(self, time_point: float = 0) -> dict[str, Any]:
+        shown = {"Heat duty": self.heat_duty, "Firebox temperature": self.firebox_temperature}
+        return {"vars": shown, "exprs": {"Pressure drop": self.pressure_drop}}

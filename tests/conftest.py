@@ -1,0 +1,1 @@
+import olefin  # noqa: F401  (registers the solvers)
