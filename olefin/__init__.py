@@ -1,7 +1,61 @@
 """Reconcile and optimise an ethylene plant on one flowsheet."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from olefin.errors import InputError, SolveError
 from olefin.solvers.registration import register_when_imported
 
+if TYPE_CHECKING:
+    from olefin.estimation.calibration import calibrate
+    from olefin.estimation.network import reconcile_network
+    from olefin.estimation.plant import reconcile
+    from olefin.flowsheets.furnace_runs import simulate_furnaces
+    from olefin.flowsheets.plant import Plant, load_plant
+    from olefin.flowsheets.simulation import simulate
+    from olefin.optimization.setpoints import optimize
+    from olefin.plant_data.readings import read_data
+    from olefin.reports.html import write_report
+
 __version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "Plant",
+    "SolveError",
+    "calibrate",
+    "load_plant",
+    "optimize",
+    "read_data",
+    "reconcile",
+    "reconcile_network",
+    "simulate",
+    "simulate_furnaces",
+    "write_report",
+]
+
+# Imported on first use, because the modelling libraries take seconds to load.
+_MODULES = {
+    "Plant": "flowsheets.plant",
+    "calibrate": "estimation.calibration",
+    "load_plant": "flowsheets.plant",
+    "optimize": "optimization.setpoints",
+    "read_data": "plant_data.readings",
+    "reconcile": "estimation.plant",
+    "reconcile_network": "estimation.network",
+    "simulate": "flowsheets.simulation",
+    "simulate_furnaces": "flowsheets.furnace_runs",
+    "write_report": "reports.html",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'olefin' has no attribute {name!r}")
+    return getattr(import_module(f"olefin.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
+
 
 register_when_imported()

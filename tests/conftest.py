@@ -1,1 +1,40 @@
-import olefin  # noqa: F401  (registers the solvers)
+import os
+from pathlib import Path
+
+import pytest
+
+import olefin
+from olefin.example import FOLDER
+
+
+@pytest.fixture(scope="session")
+def public():
+    """Public benchmarks, which may not be copied into this repository."""
+    if not (folder := os.environ.get("OLEFIN_REFERENCE_DATA")):
+        pytest.skip("OLEFIN_REFERENCE_DATA is not set")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def plant():
+    """Shared, because every study must leave it as it was."""
+    return olefin.load_plant(FOLDER / "plant.toml")
+
+
+@pytest.fixture(scope="session")
+def state(plant):
+    return olefin.reconcile(plant, olefin.read_data(FOLDER / "data.csv"))
+
+
+@pytest.fixture(scope="session")
+def best(plant, state):
+    return olefin.optimize(plant, state)
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write_file(name, text, encoding="utf-8"):
+        (tmp_path / name).write_bytes(text.encode(encoding))
+        return tmp_path / name
+
+    return write_file

@@ -1,5 +1,6 @@
 """The IDAES property package: an ideal gas of a mechanism's species, which may carry solid carbon."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -21,6 +22,7 @@ from pyomo.common.config import ConfigValue
 from olefin.properties.mechanism import Mechanism, load_mechanism
 from olefin.properties.species import GAS_CONSTANT, STANDARD_TEMPERATURE
 from olefin.properties.variables import add_pressure, add_temperature, add_variable, u
+from olefin.solvers.scaling import set_typical
 
 # declare_process_block_class defines these.
 CrackedGas: Any
@@ -43,11 +45,10 @@ class CrackedGasData(PhysicalParameterBlock):
         self.Vap = VaporPhase()
         for name in self.species:
             self.add_component(name, Component())
-        multipliers = {reaction.number: reaction.multiplier for reaction in self.mechanism.reactions}
-        self.rate_multiplier = pyo.Var(
-            list(multipliers), initialize=multipliers, doc="Factor on a rate constant"
-        )
-        self.rate_multiplier.fix()
+        logs = {reaction.number: math.log(reaction.multiplier) for reaction in self.mechanism.reactions}
+        self.log_multiplier = pyo.Var(list(logs), initialize=logs, doc="ln of the factor on a rate constant")
+        self.log_multiplier.fix()
+        set_typical(self.log_multiplier, 1)
 
     @classmethod
     def define_metadata(cls, obj: Any) -> None:

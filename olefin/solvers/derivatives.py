@@ -29,6 +29,46 @@ def jacobian(block: Any) -> Jacobian:
     return Jacobian(problem.jacobian(point, point.x)[1:], list(problem.constraints), list(problem.variables))
 
 
+@dataclass(frozen=True)
+class LocalModel:
+    """A block's equations and some expressions, to first order, over all the variables of either."""
+
+    variables: list[Any]
+    point: np.ndarray
+    equations: list[Any]
+    residuals: np.ndarray
+    equation_slopes: sparse.csr_matrix
+    values: np.ndarray
+    slopes: sparse.csr_matrix
+    is_linear: bool
+
+
+def linearize(block: Any, expressions: Sequence[Any]) -> LocalModel:
+    problem, reported = Problem.of(block), Problem.of_expressions(expressions)
+    point, at = problem.read(), reported.read()
+    rows = problem.equations(point)
+    variables = list({id(v): v for v in problem.variables + reported.variables}.values())
+    place = {id(variable): k for k, variable in enumerate(variables)}
+    columns = np.array([place[id(variable)] for variable in reported.variables], dtype=np.int64)
+    x = np.append(point.x, np.zeros(len(variables) - len(point.x)))
+    x[columns] = at.x
+    own, others = problem.jacobian(point, point.x)[rows], reported.jacobian(at, at.x)[1:]
+    if not (np.isfinite(own.data).all() and np.isfinite(others.data).all()):
+        raise SolveError(f"'{block.name}' has no derivatives at its present values")
+    return LocalModel(
+        variables,
+        x,
+        [problem.constraints[k - 1] for k in rows],
+        (problem.values(point, point.x) - point.row_lower)[rows],
+        sparse.csr_matrix((own.data, own.indices, own.indptr), shape=(len(rows), len(x))),
+        reported.values(at, at.x)[1:],
+        sparse.csr_matrix(
+            (others.data, columns[others.indices], others.indptr), shape=(len(expressions), len(x))
+        ),
+        problem.is_linear and reported.is_linear,
+    )
+
+
 def sensitivity(block: Any, inputs: Sequence[Any], outputs: Sequence[Any]) -> np.ndarray:
     """d outputs / d inputs while the block's equations hold. Fixing the inputs must make it square."""
     with restoring(inputs):
@@ -37,8 +77,7 @@ def sensitivity(block: Any, inputs: Sequence[Any], outputs: Sequence[Any]) -> np
         problem, reported = Problem.of(block), Problem.of_expressions(outputs)
         point, at = problem.read(), reported.read()
     scaling = scaling_of(problem, point, equilibrate=True)
-    live = problem.functions.live_rows
-    rows = live[point.row_lower[live] == point.row_upper[live]]
+    rows = problem.equations(point)
     slopes = problem.jacobian(point, point.x)[rows].multiply(scaling.rows[rows, None]).tocsc()
 
     input_of = {id(variable): k for k, variable in enumerate(inputs)}

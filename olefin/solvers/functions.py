@@ -63,6 +63,10 @@ class Functions:
         nonzeros, at_rows, at_columns = _assemble(outputs, places, weights, self.free_count)
         return ca.Function("hessian", [self._z, multipliers], [nonzeros]), at_rows, at_columns
 
+    @cached_property
+    def is_linear(self) -> bool:
+        return all(repeat.kernel.is_linear for repeat in self._structure.repeats)
+
     def values(self, z: np.ndarray) -> np.ndarray:
         """The rows without their constant terms."""
         return _call(self._values, z)

@@ -45,6 +45,11 @@ class Kernel:
         return self._nonzeros("jacobian", [self._input], ca.jacobian(self._output, self._x))
 
     @cached_property
+    def is_linear(self) -> bool:
+        slopes, *_ = self.jacobian
+        return not self.free or not ca.depends_on(slopes(self._input), self._x)
+
+    @cached_property
     def hessian(self) -> tuple[ca.Function, list[int], list[int]]:
         """The same for the upper triangle of the Hessian of the weighted outputs."""
         weights = ca.SX.sym("w", self._output.numel())

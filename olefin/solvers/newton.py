@@ -39,7 +39,7 @@ def solve_square(block: Any) -> None:
     """Solve a fully specified block by damped Newton steps. On failure, raise and change nothing."""
     system = _System(block)
     problem, point = system.problem, system.point
-    rows = _equations(problem, point)
+    rows = problem.equations(point)
     if len(rows) != len(problem.variables):
         spare = len(problem.variables) - len(rows)
         raise InputError(f"'{block.name}' has {spare} degrees of freedom; a simulation needs none")
@@ -84,11 +84,6 @@ def solve_stages(block: Any, stages: Sequence[Stage]) -> None:
         x[columns] = [x[column_of[id(v)]] if id(v) in column_of else v.value for v in stage.starts]
         _newton(system, x, rows, columns)
     problem.load(x)
-
-
-def _equations(problem: Problem, point: Point) -> np.ndarray:
-    live = problem.functions.live_rows
-    return live[point.row_lower[live] == point.row_upper[live]]
 
 
 def _newton(system: _System, x: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> None:

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core.expr.numvalue import is_fixed
 from scipy import sparse
 
 from olefin.errors import InputError
 from olefin.solvers.functions import functions_for
-from olefin.solvers.structure import is_free, lay_out
+from olefin.solvers.structure import Grouping, is_free, lay_out
 from olefin.solvers.tape import Recorder, Row, UnsupportedExpression
 
 # Ignoring one of these would solve another problem than the one the user wrote.
@@ -25,7 +26,6 @@ _NEEDS_TRANSFORMING = {
     "LogicalConstraint": "apply core.logical_to_linear",
     "SOSConstraint": "write it with binary variables",
 }
-_NO_OBJECTIVE = Row()
 _PROBLEMS_KEPT = 4
 
 
@@ -45,6 +45,7 @@ class _Cache:
         self.recorder = Recorder()
         self.entries: dict[int, _Entry] = {}
         self.problems: list[Problem] = []
+        self._groupings: list[tuple[list[_Entry], Grouping]] = []
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Cache, ()
@@ -68,8 +69,15 @@ class _Cache:
             self.entries[id(component)] = entry
         return entry
 
-    def forget_deleted(self) -> None:
+    def grouping(self, entries: list[_Entry]) -> Grouping:
+        for known, grouping in self._groupings:
+            if known == entries:
+                return grouping
         self.entries = {k: e for k, e in self.entries.items() if e.component.parent_block() is not None}
+        self._groupings = [(entries, Grouping([entry.row for entry in entries])), *self._groupings][
+            :_PROBLEMS_KEPT
+        ]
+        return self._groupings[0][1]
 
 
 @dataclass
@@ -87,42 +95,53 @@ class Point:
 class Problem:
     """An objective (row 0) and constraints over free variables."""
 
-    def __init__(self, objective: _Entry | None, constraints: list[_Entry]) -> None:
+    def __init__(
+        self, objective: _Entry | None, constraints: list[_Entry], groupings: list[Grouping]
+    ) -> None:
         self._entries = (objective, constraints)
-        rows = [objective.row if objective else _NO_OBJECTIVE, *(entry.row for entry in constraints)]
-        structure, self._symbols, self._numbers = lay_out(rows)
+        groupings = [Grouping([objective.row if objective else Row()]), *groupings]
+        structure, self._symbols, self._numbers = lay_out(groupings)
         self.functions = functions_for(structure)
         self.objective = objective.component if objective else None
         self.constraints = [entry.component for entry in constraints]
         self.variables = self._symbols[: structure.free_count]
-        self.constants = np.array([row.constant for row in rows], dtype=float)
+        self.constants = np.array([c for grouping in groupings for c in grouping.constants], dtype=float)
         self.last_solution: Any = None  # for a warm start
 
     @classmethod
     def of(cls, *blocks: Any) -> "Problem":
         """The active parts of the blocks as one problem, compiled again only if its structure changed."""
-        caches = [_Cache.of(block) for block in blocks]
-        objectives, constraints = [], []
-        for block, cache in zip(blocks, caches, strict=True):
-            _check_components(block)
-            objectives += map(cache.entry, block.component_data_objects(pyo.Objective, active=True))
-            constraints += map(cache.entry, block.component_data_objects(pyo.Constraint, active=True))
-        if len(objectives) > 1:
-            names = ", ".join(str(entry.component) for entry in objectives)
-            raise InputError(f"only one objective may be active, but these are: {names}")
-        objective, cache = next(iter(objectives), None), caches[0]
-        for problem in cache.problems:
-            if problem._entries == (objective, constraints) and problem._is_fixed_as_before():
-                return problem
-        cache.forget_deleted()
-        cache.problems = [cls(objective, constraints), *cache.problems][:_PROBLEMS_KEPT]
-        return cache.problems[0]
+        with PauseGC():  # recording makes many small objects and no garbage
+            caches = [_Cache.of(block) for block in blocks]
+            objectives, by_block = [], []
+            for block, cache in zip(blocks, caches, strict=True):
+                _check_components(block)
+                objectives += map(cache.entry, block.component_data_objects(pyo.Objective, active=True))
+                by_block.append(
+                    [*map(cache.entry, block.component_data_objects(pyo.Constraint, active=True))]
+                )
+            if len(objectives) > 1:
+                names = ", ".join(str(entry.component) for entry in objectives)
+                raise InputError(f"only one objective may be active, but these are: {names}")
+            objective, constraints = (
+                next(iter(objectives), None),
+                [e for entries in by_block for e in entries],
+            )
+            problems = caches[0].problems
+            for problem in problems:
+                if problem._entries == (objective, constraints) and problem._is_fixed_as_before():
+                    return problem
+            groupings = [cache.grouping(entries) for cache, entries in zip(caches, by_block, strict=True)]
+            problems[:] = [cls(objective, constraints, groupings), *problems][:_PROBLEMS_KEPT]
+            return problems[0]
 
     @classmethod
     def of_expressions(cls, expressions: Sequence[Any]) -> "Problem":
         """Expressions as rows 1, 2, ..., for their values and derivatives."""
-        recorder = Recorder()
-        return cls(None, [_Entry(e, e, recorder.row(e, e)) for e in expressions])
+        with PauseGC():
+            recorder = Recorder()
+            entries = [_Entry(e, e, recorder.row(e, e)) for e in expressions]
+            return cls(None, entries, [Grouping([entry.row for entry in entries])])
 
     def _is_fixed_as_before(self) -> bool:
         held = self._symbols[len(self.variables) :]
@@ -141,6 +160,24 @@ class Problem:
         x = np.array([variable.value for variable in self.variables], dtype=float)
         x = np.where(np.isnan(x), np.clip(0.0, lower, upper), x)
         return Point(x, np.append(data, self._numbers), lower, upper, *_bounds([(None, None), *limits]))
+
+    @property
+    def is_linear(self) -> bool:
+        return self.functions.is_linear
+
+    def equations(self, point: Point) -> np.ndarray:
+        """The rows that are equalities and have a free variable."""
+        live = self.functions.live_rows
+        return live[point.row_lower[live] == point.row_upper[live]]
+
+    def is_satisfied(self) -> bool:
+        """Whether the model's values meet every bound, and every constraint to 1e-7 of its terms."""
+        point = self.read()
+        values = self.values(point, point.x)
+        size = abs(self.jacobian(point, point.x)) @ abs(point.x)
+        near = 1e-7 * size + 1e-10
+        within = (point.row_lower - near <= values) & (values <= point.row_upper + near)
+        return bool(within[1:].all() and (point.lower <= point.x).all() and (point.x <= point.upper).all())
 
     def load(self, x: np.ndarray) -> None:
         for variable, value in zip(self.variables, x.tolist(), strict=True):

@@ -62,6 +62,13 @@ def suffix_values(components: Sequence[Any], name: str = "scaling_factor") -> np
     return factors
 
 
+def typical_sizes(variables: Sequence[Any]) -> np.ndarray:
+    """From each variable's scaling factor, or else its value, or else 1."""
+    from_values = np.array([abs(variable.value or 0.0) or 1.0 for variable in variables])
+    factors = suffix_values(variables)
+    return np.where(np.isnan(factors), from_values, 1 / factors)
+
+
 def no_scaling(problem: Problem) -> Scaling:
     return Scaling(np.ones(len(problem.variables)), np.ones(len(problem.constraints) + 1))
 

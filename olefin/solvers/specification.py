@@ -2,9 +2,24 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Literal
 
+import numpy as np
 import pyomo.environ as pyo
+
+from olefin.solvers.scaling import suffix_values
+
+
+def is_variable(item: Any) -> bool:
+    return hasattr(item, "is_variable_type") and item.is_variable_type()
+
+
+def is_on_bound(item: Any) -> bool:
+    """Whether this is a free variable that stands at a bound, as nearly as IPOPT brings one."""
+    if not is_variable(item) or item.fixed or item.bounds == (None, None):
+        return False
+    near = 1e-6 * np.nan_to_num(1 / suffix_values([item])[0], nan=max(abs(item.value), 1e-2))
+    return any(bound is not None and abs(item.value - bound) <= near for bound in item.bounds)
 
 
 def variables_of(block: Any) -> list[Any]:
@@ -12,19 +27,29 @@ def variables_of(block: Any) -> list[Any]:
 
 
 @contextmanager
-def restoring(variables: Iterable[Any], keep_solution: bool = False) -> Iterator[None]:
-    """Put back each variable's value, bounds and whether it is fixed, after a failure too.
-
-    With `keep_solution`, a variable that was free keeps its new value, unless the body raised.
-    """
+def keeping_specification(variables: Iterable[Any]) -> Iterator[None]:
+    """Put back each variable's bounds and whether it is fixed, but not its value."""
     # The raw bounds, because the public ones would turn a parameter into a number.
-    saved = [(v, v.value, v.fixed, v._lb, v._ub) for v in variables]
-    succeeded = False
+    saved = [(v, v.fixed, v._lb, v._ub) for v in variables]
     try:
         yield
-        succeeded = True
     finally:
-        for variable, value, fixed, lower, upper in saved:
+        for variable, fixed, lower, upper in saved:
             variable.fixed, variable._lb, variable._ub = fixed, lower, upper
-            if fixed or not (keep_solution and succeeded):
+
+
+@contextmanager
+def restoring(
+    variables: Iterable[Any], keep: Literal["nothing", "free", "all"] = "nothing"
+) -> Iterator[None]:
+    """Put back the values too, but for those to `keep`. After a failure none is kept."""
+    saved = [(v, v.value) for v in variables]
+    kept = "nothing"
+    try:
+        with keeping_specification(variable for variable, _ in saved):
+            yield
+        kept = keep
+    finally:
+        for variable, value in saved:
+            if kept == "nothing" or (kept == "free" and variable.fixed):
                 variable.set_value(value, skip_validation=True)

@@ -59,44 +59,69 @@ def is_free(symbol: Any) -> bool:
     return symbol.is_variable_type() and not symbol.fixed
 
 
-def lay_out(rows: list[Row]) -> tuple[Structure, list[Any], np.ndarray]:
-    """The structure of the rows, their symbols with the free variables first, and their numbers."""
-    found: dict[int, Any] = {id(symbol): symbol for row in rows for _, symbol in row.linear}
-    instances = defaultdict(list)
-    for terms in _groups(rows):
-        program, outputs, own, numbers = _program(terms)
-        found.update((id(symbol), symbol) for symbol in own)
-        instances[program, outputs, tuple(map(is_free, own))].append((terms, own, numbers))
+class Grouping:
+    """Some rows sorted into repeats. It holds whichever of their variables are fixed."""
 
-    symbols = sorted(found.values(), key=lambda symbol: not is_free(symbol))
+    def __init__(self, rows: list[Row]) -> None:
+        self.constants = [row.constant for row in rows]
+        self.symbols: list[Any] = []
+        place: dict[int, int] = {}
+
+        def place_of(symbol: Any) -> int:
+            if (k := place.setdefault(id(symbol), len(place))) == len(self.symbols):
+                self.symbols.append(symbol)
+            return k
+
+        entries = [
+            (k, place_of(symbol), weight) for k, row in enumerate(rows) for weight, symbol in row.linear
+        ]
+        self.linear = np.array(entries).reshape(-1, 3)
+        instances = defaultdict(list)
+        for terms in _groups(rows):
+            program, outputs, symbols, numbers = _program(terms)
+            at_rows, weights, _ = zip(*terms, strict=True)
+            instances[program, outputs].append((list(map(place_of, symbols)), numbers, at_rows, weights))
+        types = (np.int64, float, np.int64, float)
+        # For each program: the symbols, numbers, rows and weights of its instances.
+        self.repeats = {
+            key: [
+                np.array(part, dtype) for part, dtype in zip(zip(*members, strict=True), types, strict=True)
+            ]
+            for key, members in instances.items()
+        }
+
+
+def lay_out(groupings: list[Grouping]) -> tuple[Structure, list[Any], np.ndarray]:
+    """The structure of the rows, their symbols with the free variables first, and their numbers."""
+    distinct = {id(symbol): symbol for grouping in groupings for symbol in grouping.symbols}
+    free = [symbol for symbol in distinct.values() if is_free(symbol)]
+    symbols = free + [symbol for symbol in distinct.values() if not is_free(symbol)]
     place = {id(symbol): k for k, symbol in enumerate(symbols)}
-    all_numbers: list[float] = []
-    repeats = []
-    for key, members in instances.items():
-        inputs = []
-        for _, own, numbers in members:
-            start = len(symbols) + len(all_numbers)
-            inputs.append([*(place[id(symbol)] for symbol in own), *range(start, start + len(numbers))])
-            all_numbers += numbers
-        repeats.append(
-            Repeat(
-                kernel_for(*key),
-                np.array(inputs, dtype=np.int64),
-                np.array([[row for row, _, _ in terms] for terms, _, _ in members], dtype=np.int64),
-                np.array([[weight for _, weight, _ in terms] for terms, _, _ in members], dtype=float),
-            )
-        )
-    entries = np.array(
-        [(k, place[id(symbol)], weight) for k, row in enumerate(rows) for weight, symbol in row.linear]
-    ).reshape(-1, 3)
-    linear = sparse.coo_matrix(
-        (entries[:, 2], (entries[:, 0].astype(np.int64), entries[:, 1].astype(np.int64))),
-        shape=(len(rows), len(symbols) + len(all_numbers)),
-    )
+    repeats, entries, all_numbers = [], [], [np.zeros(0)]
+    first_row, size = 0, len(symbols)
+    for grouping in groupings:
+        places = np.array([place[id(symbol)] for symbol in grouping.symbols], dtype=np.int64)
+        rows, columns, weights = grouping.linear.T
+        entries.append((weights, rows.astype(np.int64) + first_row, places[columns.astype(np.int64)]))
+        for key, (own, numbers, rows, weights) in grouping.repeats.items():
+            inputs = np.hstack([places[own], size + np.arange(numbers.size).reshape(numbers.shape)])
+            all_numbers.append(numbers.ravel())
+            size += numbers.size
+            by_freedom = defaultdict(list)
+            for k, mask in enumerate((places[own] < len(free)).tolist()):
+                by_freedom[tuple(mask)].append(k)
+            for mask, members in by_freedom.items():
+                repeats.append(
+                    Repeat(
+                        kernel_for(*key, mask), inputs[members], rows[members] + first_row, weights[members]
+                    )
+                )
+        first_row += len(grouping.constants)
+    weights, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+    linear = sparse.coo_matrix((weights, (rows, columns)), shape=(first_row, size))
     linear.sum_duplicates()
     linear.eliminate_zeros()
-    structure = Structure(sum(map(is_free, symbols)), linear, repeats)
-    return structure, symbols, np.array(all_numbers, dtype=float)
+    return Structure(len(free), linear, repeats), symbols, np.concatenate(all_numbers)
 
 
 def _groups(rows: list[Row]) -> list[list[_Term]]:

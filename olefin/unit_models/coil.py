@@ -221,11 +221,11 @@ class CoilData(PlantUnit):
             raise InputError(f"'{self.name}' needs inlet flows that are not negative, and not all zero")
         self.flow_mass.set_value(value(inlet.flow_mass))
         for s, section in enumerate(self.config.sections):
-            if (bore := value(self.open_bore[s].expr.arg(1))) < 0.1 * section.metal_bore:
+            if section.is_blocked_by(self.coke_thickness.value):
                 raise InputError(f"coke fills section {s + 1} of '{self.name}'")
-            self.bore[s].set_value(bore)
-            self.flow_area[s].set_value(value(self.open_area[s].expr.arg(1)))
-            self.friction_factor[s].set_value(value(self.friction[s].expr.arg(1)))
+            for definition in (self.open_bore[s], self.open_area[s], self.friction[s]):
+                variable, formula = definition.expr.args
+                variable.set_value(value(formula))
         set_typical(self.flow, value(inlet.flow_mol) / 50)
 
         # A profile that is too hot can exhaust the feed within one element. A cooler one is as good a start.

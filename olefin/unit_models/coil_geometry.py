@@ -42,6 +42,9 @@ class TubeSection:
     def metal_bore(self) -> float:
         return self.outside_diameter - 2 * self.wall
 
+    def is_blocked_by(self, coke_thickness: float) -> bool:
+        return 2 * self.coke_share * coke_thickness > 0.9 * self.metal_bore
+
 
 # de Jesus (2011), Table III.1. The coke shares are those of the tubes examined in its chapter V.
 PUBLISHED_COIL = (

@@ -15,10 +15,12 @@ from olefin.properties.variables import add_variable, u
 from olefin.solvers.newton import Stage, solve_stages
 from olefin.solvers.scaling import set_longest_step, set_typical
 
+_TRACE = 1e-11  # mol/L
+
 
 def add_kinetics(coil: Any) -> None:
     """Add `coil.kinetics`, which ties the flows at each point to its temperature and volume flow."""
-    mechanism, multiplier, points = coil.gas.mechanism, coil.gas.rate_multiplier, coil.points
+    mechanism, points = coil.gas.mechanism, coil.points
     reactions = {reaction.number: reaction for reaction in mechanism.reactions}
     reactants = [j for j in mechanism.reacting if any(j in r.reactants for r in reactions.values())]
     changes = {j: mechanism.changes([j]) for j in [*mechanism.reacting, *mechanism.radicals]}
@@ -36,19 +38,19 @@ def add_kinetics(coil: Any) -> None:
 
     @block.Expression(points, reactants, doc="mol/L")
     def concentration(_: Any, k: int, j: str) -> Any:
-        return coil.flow[k, j] / coil.flow_vol[k] * (1e-3 * u.m**3 / u.mol)
+        # Near the inlet a secondary product can dip below zero, which would leave no steady state.
+        plain = coil.flow[k, j] / coil.flow_vol[k] * (1e-3 * u.m**3 / u.mol)
+        return 0.5 * (plain + pyo.sqrt(plain**2 + _TRACE**2))
 
     @block.Expression(points, list(reactions), doc="mol/(L s)")
     def rate(_: Any, k: int, number: int) -> Any:
         reaction = reactions[number]
         exponent = math.log(reaction.factor) - reaction.energy / GAS_CONSTANT * block.inverse_temperature[k]
-        product = multiplier[number]
+        exponent += coil.gas.log_multiplier[number]
+        product: Any = 1
         for j in reaction.reactants:
             if j not in mechanism.radicals:
-                starts_chains = pool.get(number, 0) > 0
-                product *= (
-                    _not_negative(block.concentration[k, j]) if starts_chains else block.concentration[k, j]
-                )
+                product *= block.concentration[k, j]
                 continue
             exponent += block.log_carrier[k]
             if j in others:
@@ -75,11 +77,6 @@ def add_kinetics(coil: Any) -> None:
         return coil.slope(k, lambda point: coil.flow_at(point, j)) == made
 
     set_typical(block.pool_balance, 1)
-
-
-def _not_negative(concentration: Any) -> Any:
-    """A trace of butene below zero, near the inlet, would outweigh the feed and leave no steady state."""
-    return 0.5 * (concentration + pyo.sqrt(concentration**2 + 1e-20))
 
 
 def march(coil: Any) -> None:

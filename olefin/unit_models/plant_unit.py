@@ -25,8 +25,8 @@ class PlantUnitInitializer(ModularInitializerBase):
     def precheck(self, model: Any) -> None:
         """The unit does this itself too."""
 
-    def initialize_main_model(self, model: Any, **_: Any) -> None:
-        model.initialize_build()
+    def initialization_routine(self, model: Any, **_: Any) -> None:
+        model.initialize()
 
     def postcheck(self, model: Any, results_obj: Any = None, exclude_unused_vars: bool = False) -> Any:
         return super().postcheck(model, results_obj, exclude_unused_vars=True)
@@ -86,7 +86,7 @@ class PlantUnit(UnitModelBlockData):
     def initialize_build(self, *_: Any, **__: Any) -> None:
         """Solve from the usual inputs, then move to the specification that the user fixed instead."""
         variables = variables_of(self)
-        with restoring(variables, keep_solution=True):
+        with restoring(variables, keep="free"):
             feed, usual = (
                 [v for v in part if not v.fixed] for part in (self.feed_inputs(), self.usual_inputs())
             )

@@ -1,0 +1,3 @@
+from olefin.cli import main
+
+main()

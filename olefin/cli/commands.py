@@ -1,0 +1,183 @@
+"""Each command parses its arguments, calls a study and hands the result to a report."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import olefin
+from olefin.cli.output import finish, progress, working
+from olefin.errors import InputError
+from olefin.example import FOLDER, write_example
+from olefin.plant_data.text_file import write_text
+from olefin.reports import sections
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Synthetic = Annotated[
+    bool, typer.Option("--synthetic", help="Use the fully instrumented, synthetic data set.")
+]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")]
+Strategy = Annotated[
+    str | None,
+    typer.Option(
+        help="How faulty meters are found: exchange (default), measurement, serial, combined, none."
+    ),
+]
+Objective = Annotated[
+    str | None, typer.Option(help="A robust objective, such as fair, in place of a strategy.")
+]
+Alpha = Annotated[float | None, typer.Option(help="The chance of a false alarm (default 0.05).")]
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(olefin.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _olefin(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Reconcile and optimise an ethylene plant."""
+
+
+@app.command()
+def demo(out: Out = Path("olefin-demo"), synthetic: Synthetic = False, as_json: AsJson = False) -> None:
+    """Write the example plant, reconcile it and optimise it."""
+    with working(as_json):
+        plant, data, *_ = write_example(out, synthetic)
+    rto(plant, data, out, as_json=as_json)
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    synthetic: Synthetic = False,
+    as_json: AsJson = False,
+) -> None:
+    """Write the example's plant.toml, data.csv and scenarios.csv, to edit."""
+    with working(as_json):
+        files = [str(path) for path in write_example(folder, synthetic)]
+    next_step = f"Next: olefin rto {files[0]} {files[1]}"
+    print(
+        json.dumps({"status": "ok", "files": files}) if as_json else "\n".join(["Wrote", *files, next_step])
+    )
+
+
+@app.command()
+def furnace(
+    runs: Annotated[Path, typer.Argument(metavar="RUNS")],
+    kinetics: Annotated[str, typer.Option(help="published, calibrated or a kinetics file.")] = "published",
+    as_json: AsJson = False,
+) -> None:
+    """Simulate one furnace for each row of a table."""
+    with working(as_json):
+        result = olefin.simulate_furnaces(runs, kinetics)
+    finish(result, as_json, sections.of_furnace_runs(result))
+
+
+@app.command()
+def reconcile(
+    source: Annotated[
+        Path, typer.Argument(metavar="PLANT|STREAMS", help="A plant file, or a table of streams.")
+    ],
+    data: Annotated[Path | None, typer.Argument(metavar="[DATA]", help="The plant's readings.")] = None,
+    strategy: Strategy = None,
+    objective: Objective = None,
+    alpha: Alpha = None,
+    nodes: Annotated[
+        Path | None, typer.Option(help="For streams: a table of splitters and exchangers.")
+    ] = None,
+    correlations: Annotated[
+        Path | None, typer.Option(help="For streams: a table of correlated errors.")
+    ] = None,
+    leaks: Annotated[
+        bool, typer.Option("--leaks", help="For streams: suspect each node of a leak too.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Reconcile a plant with its readings, or a table of streams."""
+    options = _given(strategy=strategy, objective=objective, alpha=alpha)
+    with working(as_json):
+        if data is None and source.suffix.lower() == ".toml":
+            raise InputError(f"{source}: a plant needs its readings too: olefin reconcile PLANT DATA")
+        if data is None:
+            state = olefin.reconcile_network(
+                source, nodes=nodes, correlations=correlations, leaks=leaks, **options
+            )
+        elif nodes or correlations or leaks:
+            raise InputError(
+                "--nodes, --correlations and --leaks are for a table of streams, not for a plant"
+            )
+        else:
+            _, state = _reconciled(source, data, options)
+    finish(state, as_json, sections.of_reconciliation(state))
+
+
+def _reconciled(plant_file: Path, data: Path, options: dict[str, Any]) -> tuple[Any, Any]:
+    readings, plant = olefin.read_data(data), olefin.load_plant(plant_file)
+    return plant, olefin.reconcile(plant, readings, **options)
+
+
+@app.command()
+def rto(
+    plant_file: Annotated[Path, typer.Argument(metavar="PLANT")],
+    data: Annotated[Path, typer.Argument(metavar="DATA")],
+    out: Out = Path(),
+    strategy: Strategy = None,
+    objective: Objective = None,
+    alpha: Alpha = None,
+    as_json: AsJson = False,
+) -> None:
+    """Reconcile a plant, optimise it from that state, and write report.html."""
+    with working(as_json):
+        plant, state = _reconciled(
+            plant_file, data, _given(strategy=strategy, objective=objective, alpha=alpha)
+        )
+        progress(state.summary())
+        best = olefin.optimize(plant, state)
+        olefin.write_report(best, out / "report.html")
+    tables = [sections.of_faults(state), *sections.of_optimum(best)]
+    finish(best, as_json, tables, *best.notes, f"Wrote {out / 'report.html'}", warnings=state.warnings)
+
+
+@app.command()
+def calibrate(
+    runs: Annotated[
+        Path | None, typer.Argument(metavar="[RUNS]", help="Default: the six published runs.")
+    ] = None,
+    measured: Annotated[Path | None, typer.Argument(metavar="[MEASURED]", help="Each run's outlet.")] = None,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The kinetics file to write.")] = Path(
+        "calibrated.toml"
+    ),
+    most: Annotated[int | None, typer.Option(help="The most multipliers to fit (default 10).")] = None,
+    cross_validate: Annotated[
+        bool, typer.Option("--cross-validate", help="Also predict each run from the rest.")
+    ] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it is there.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Fit a few rate multipliers to measured furnace runs, and write a kinetics file."""
+    with working(as_json):
+        if runs is not None and measured is None:
+            raise InputError(f"{runs}: the measured outlets are needed too: olefin calibrate RUNS MEASURED")
+        if out.exists() and not overwrite:
+            raise InputError(f"{out}: this file exists; choose another with --out, or add --overwrite")
+        tables = (runs or FOLDER / "runs.csv", measured or FOLDER / "measured.csv")
+        result = olefin.calibrate(
+            *tables, cross_validate=cross_validate, progress=progress, **_given(most=most)
+        )
+        write_text(out, result.to_toml(out.stem))
+    finish(result, as_json, sections.of_calibration(result), f"Wrote {out}")

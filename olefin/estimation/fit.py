@@ -1,0 +1,180 @@
+"""The maximum-likelihood problem on any Pyomo block. It moves the model; the caller puts it back."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy import sparse
+
+from olefin.errors import InputError, SolveError
+from olefin.estimation.analysis import Analysis, Evidence
+from olefin.estimation.linearisation import Step, by_elimination, by_sensitivity
+from olefin.estimation.measurements import Measurement, correlated_sets, error_covariance
+from olefin.estimation.robust import OBJECTIVES
+from olefin.solvers import ipopt
+from olefin.solvers.explicit import least_squares
+from olefin.solvers.problem import Problem
+from olefin.solvers.scaling import set_typical, typical_sizes
+from olefin.solvers.specification import is_variable, keeping_specification
+
+
+class Fit:
+    """Readings come first, then `held`: fixed variables that count as readings with no error.
+
+    Setting one of those aside frees it. Leaks are held, and so are parameters under study.
+    """
+
+    def __init__(
+        self,
+        block: Any,
+        measurements: Sequence[Measurement],
+        free: Sequence[Any] = (),
+        outputs: Sequence[Any] = (),
+        correlations: Mapping[tuple[str, str], float] | None = None,
+        held: Sequence[Any] = (),
+    ) -> None:
+        if not measurements:
+            raise InputError("there are no measurements")
+        self.block, self.measurements, self.held = block, list(measurements), list(held)
+        self.measured = [m.expression for m in measurements] + self.held
+        self.outputs = self.measured + list(outputs)
+        covariance = error_covariance(measurements, correlations or {})
+        self.covariance = sparse.block_diag([covariance, sparse.csr_matrix((len(held), len(held)))], "csr")
+        self.sigmas = np.sqrt(covariance.diagonal())
+        self._correlated = correlated_sets(covariance)
+        is_held = {id(variable) for variable in held}
+        read_directly = [e for e in self.measured if is_variable(e) and e.fixed and id(e) not in is_held]
+        self.inputs = list({id(variable): variable for variable in [*free, *read_directly]}.values())
+        for variable in self.inputs:
+            variable.unfix()
+        for variable in held:
+            variable.fix()
+        for objective in block.component_data_objects(pyo.Objective, active=True):
+            raise InputError(f"deactivate the objective '{objective.name}': reconciliation brings its own")
+        values = [m.unit.to_si(m.value) for m in measurements] + [variable.value for variable in held]
+        self.readings = np.array(values, dtype=float)
+        for expression, reading in zip(self.measured, self.readings.tolist(), strict=True):
+            if is_variable(expression) and expression.value is None:
+                expression.set_value(reading, skip_validation=True)
+        self._studies: dict[str, Any] = {}
+
+    def evidence(self) -> Evidence:
+        """The readings against the model, linearised where it now stands."""
+        return (self._linear[0] if self._linear else self._analyse()[0]).of(self.readings)
+
+    @cached_property
+    def is_simulation(self) -> bool:
+        """Whether fixing the inputs leaves as many equations as variables."""
+        with keeping_specification(self.inputs + self.held):
+            for variable in self.inputs + self.held:
+                variable.fix()
+            problem = Problem.of(self.block)
+            return bool(self.inputs or self.held) and len(problem.equations(problem.read())) == len(
+                problem.variables
+            )
+
+    @cached_property
+    def _linear(self) -> tuple[Analysis, Step] | None:
+        """The one linearisation that a linear model needs."""
+        with keeping_specification(self.held):
+            for variable in self.held:
+                variable.unfix()
+            if not (Problem.of(self.block).is_linear and Problem.of_expressions(self.measured).is_linear):
+                return None
+        analysis, step = self._analyse(sparse_route=True)
+        return (analysis, step) if step is not None and step.is_exact else None
+
+    def _analyse(self, sparse_route: bool = False) -> tuple[Analysis, Step | None]:
+        by_inputs = not sparse_route and self.is_simulation
+        with keeping_specification(self.held):
+            for variable in self.held:
+                variable.unfix()
+            if by_inputs:
+                sigmas = np.append(self.sigmas, 1e-3 * typical_sizes(self.held))
+                try:
+                    model = by_sensitivity(
+                        self.block, self.inputs + self.held, self.measured, sigmas, self.outputs
+                    )
+                    return Analysis(model, self.covariance), None
+                except (SolveError, InputError):  # the counts agreed by chance
+                    pass
+            model, step = by_elimination(self.block, self.measured, self.outputs)
+        return Analysis(model, self.covariance), step
+
+    def errors(self) -> np.ndarray:
+        """Reading minus model, in sigmas."""
+        values = [pyo.value(m.expression, exception=False) for m in self.measurements]
+        return (self.readings[: len(values)] - np.array(values, dtype=float)) / self.sigmas
+
+    def chi_square(self, aside: Sequence[int] = ()) -> float:
+        errors = self.errors()
+        return float(errors @ (self._weights(aside) @ errors))
+
+    def _weights(self, aside: Sequence[int]) -> sparse.csr_matrix:
+        """The inverse of the correlation matrix of the readings that are kept."""
+        kept = ~np.isin(np.arange(len(self.sigmas)), aside)
+        weights = (
+            sparse.diags(kept.astype(float)).tolil() if self._correlated else sparse.diags(kept.astype(float))
+        )
+        for members in (members[kept[members]] for members in self._correlated):
+            correlation = self.covariance[members][:, members].toarray() / np.outer(
+                *[self.sigmas[members]] * 2
+            )
+            weights[np.ix_(members, members)] = np.linalg.inv(correlation)
+        return weights.tocsr()
+
+    def solve(self, aside: Sequence[int] = (), objective: str = "least_squares") -> None:
+        """Move the model to the best fit, or raise."""
+        for k, variable in enumerate(self.held, start=len(self.measurements)):
+            variable.fixed = k not in aside
+            if variable.fixed:
+                variable.set_value(float(self.readings[k]), skip_validation=True)
+        if objective != "least_squares":
+            if self._correlated:
+                raise InputError(
+                    f"the {objective} objective needs independent errors, and these are correlated"
+                )
+        elif self._linear:
+            analysis, step = self._linear
+            step.take(analysis.of(self.readings).without(aside).reconciled - analysis.model.measured)
+            if Problem.of(self.block).is_satisfied():
+                return
+        elif not self._correlated and not Problem.of(self.block).constraints:
+            kept = np.setdiff1d(np.arange(len(self.sigmas)), aside)
+            return least_squares([self.measured[k] for k in kept], self.readings[kept], self.sigmas[kept])
+        study, weights = self._study(objective), self._weights(aside)
+        for pair, weight in study.weight.items():
+            weight.set_value(weights[pair])
+        study.error.set_values(dict(enumerate(np.nan_to_num(self.errors(), posinf=0, neginf=0).tolist())))
+        solution = ipopt.solve(self.block, study)
+        if not solution.ok:
+            raise SolveError(f"the reconciliation did not converge: {solution.message}", solution.status)
+
+    def _study(self, objective: str) -> Any:
+        """The weights are parameters, so that setting a reading aside calls for no compiling."""
+        if objective not in self._studies:
+            self._studies[objective] = study = pyo.ConcreteModel()
+            numbers, rho = range(len(self.measurements)), OBJECTIVES[objective]
+            pairs = [
+                (i, j)
+                for members in self._correlated
+                for i in members.tolist()
+                for j in members.tolist()
+                if i < j
+            ]
+            study.error = pyo.Var(numbers, initialize=0.0)
+            study.sigma = pyo.Param(numbers, initialize=dict(enumerate(self.sigmas.tolist())), mutable=True)
+            study.weight = pyo.Param([(k, k) for k in numbers] + pairs, initialize=1.0, mutable=True)
+
+            @study.Constraint(numbers)
+            def reading(_: Any, k: int) -> Any:
+                return self.measured[k] + study.sigma[k] * study.error[k] == float(self.readings[k])
+
+            for k in numbers:
+                set_typical(study.reading[k], self.sigmas[k])
+            own = sum(study.weight[k, k] * rho(study.error[k]) for k in numbers)
+            shared = sum(study.weight[i, j] * study.error[i] * study.error[j] for i, j in pairs)
+            study.misfit = pyo.Objective(expr=own + shared)
+        return self._studies[objective]

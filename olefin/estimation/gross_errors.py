@@ -1,0 +1,119 @@
+"""Strategies that decide which readings to set aside. Each works on the linear evidence alone."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from olefin.errors import InputError
+from olefin.estimation.analysis import Estimate, Evidence, critical_chi_square, critical_z
+
+_SAME = 1 - 1e-6  # correlation above which two errors cannot be told apart
+Strategy = Callable[[Evidence, float], list[int]]
+
+
+def z_limit(estimate: Estimate, alpha: float) -> float:
+    return critical_z(alpha, int(estimate.is_redundant.sum()))
+
+
+def look_alikes(estimate: Estimate, k: int) -> np.ndarray:
+    """The readings, k among them, whose errors leave the same trace as k's."""
+    with np.errstate(invalid="ignore"):
+        return np.flatnonzero(
+            abs(estimate.w_column(k)) > _SAME * np.sqrt(estimate.information * estimate.information[k])
+        )
+
+
+def _worst(estimate: Estimate) -> int:
+    """The largest statistic. Among look-alikes, the one that needs the smallest error in its own sigmas."""
+    group = look_alikes(estimate, int(np.nanargmax(estimate.z)))
+    detectability = estimate.information[group] * estimate.analysis.covariance.diagonal()[group]
+    return int(group[np.argmax(np.round(np.log(detectability + 1e-300), 6))])
+
+
+def _fails(estimate: Estimate, alpha: float) -> bool:
+    return bool(estimate.is_redundant.any() and np.nanmax(estimate.z) > z_limit(estimate, alpha))
+
+
+def measurement(evidence: Evidence, alpha: float) -> list[int]:
+    """Set aside the largest measurement test, one at a time, until none fails."""
+    aside: list[int] = []
+    while _fails(estimate := evidence.without(aside), alpha):
+        aside.append(_worst(estimate))
+    return aside
+
+
+def serial(evidence: Evidence, alpha: float) -> list[int]:
+    """Ripps's serial elimination: the same, until the global test passes."""
+    aside: list[int] = []
+    while (estimate := evidence.without(aside)).is_redundant.any():
+        if not estimate.chi_square > critical_chi_square(alpha, estimate.redundancy):
+            break
+        aside.append(_worst(estimate))
+    return aside
+
+
+def exchange(evidence: Evidence, alpha: float) -> list[int]:
+    """As `measurement`, but after each addition every earlier choice is put to the test again.
+
+    Two errors can make a sound meter between them look the worst. Once they are found, it is let back.
+    """
+    aside: list[int] = []
+    seen: set[frozenset[int]] = set()
+    while frozenset(aside) not in seen and _fails(estimate := evidence.without(aside), alpha):
+        seen.add(frozenset(aside))
+        aside.append(_worst(estimate))
+        while (better := _reconsider(evidence, aside, alpha)) is not None:
+            aside = better
+    return aside
+
+
+def _reconsider(evidence: Evidence, aside: list[int], alpha: float) -> list[int] | None:
+    for k in aside:
+        others = [j for j in aside if j != k]
+        estimate = evidence.without(others)
+        if not _fails(estimate, alpha):
+            return others
+        if not np.nanmax(estimate.z) * _SAME <= estimate.z[k]:
+            return [*others, _worst(estimate)]
+    return None
+
+
+def combined(evidence: Evidence, alpha: float) -> list[int]:
+    """The combined measurement and nodal test (Yang et al. 1995), for balance networks.
+
+    Read strictly it misses an error that fails only one node, so the best suspect at that node is taken then.
+    """
+    if evidence.analysis.model.origins is None:
+        raise InputError("the combined test needs node balances, which a simulation model does not have")
+    balances, residuals = evidence.analysis.model.balances.tocsc(), evidence.residuals
+    aside: list[int] = []
+    while _fails(estimate := evidence.without(aside), alpha):
+        spread = np.sqrt((balances @ evidence.analysis.covariance @ balances.T).diagonal())
+        fails = abs(residuals) > critical_z(alpha, 1) * spread
+        ends = [balances.indices[a:b] for a, b in zip(balances.indptr, balances.indptr[1:], strict=False)]
+        order = np.argsort(-np.nan_to_num(estimate.z))
+        suspects = [k for k in order if estimate.z[k] > z_limit(estimate, alpha) and fails[ends[k]].any()]
+        if not suspects:
+            break
+        adjustment = abs(evidence.readings - estimate.reconciled) / np.maximum(abs(evidence.readings), 1e-300)
+        at_node = np.unique(balances.tocsr()[ends[suspects[0]][fails[ends[suspects[0]]]]].indices)
+        confirmed = [k for k in at_node if estimate.is_redundant[k] and fails[ends[k]].all()]
+        chosen = int(max(confirmed, key=adjustment.__getitem__) if confirmed else suspects[0])
+        aside.append(chosen)
+        # Without that meter, its two nodes become one.
+        column, node = balances[:, chosen], ends[chosen][0]
+        share, kept = column / balances[node, chosen], np.arange(len(residuals)) != node
+        residuals = (residuals - share.toarray().ravel() * residuals[node])[kept]
+        balances = (balances - share @ balances[node])[kept].tocsc()
+        balances.eliminate_zeros()
+    return aside
+
+
+STRATEGIES: dict[str, Strategy] = {
+    "exchange": exchange,
+    "measurement": measurement,
+    "serial": serial,
+    "combined": combined,
+    "none": lambda evidence, alpha: [],
+}
+DEFAULT_STRATEGY = "exchange"

@@ -1,0 +1,61 @@
+"""Reconciliation of a balance network read from a table."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from olefin.errors import SolveError
+from olefin.estimation.least_squares import reconcile_model
+from olefin.estimation.measurements import Measurement, Output
+from olefin.estimation.reconciliation import Reconciliation
+from olefin.estimation.tabulation import listing
+from olefin.flowsheets.network import build_network
+from olefin.plant_data.streams import read_network
+from olefin.plant_data.toml_file import at
+from olefin.plant_data.units import Unit
+
+_File = str | os.PathLike[str]
+
+
+def reconcile_network(
+    streams: _File,
+    *,
+    nodes: _File | None = None,
+    correlations: _File | None = None,
+    leaks: bool = False,
+    **options: Any,
+) -> Reconciliation:
+    """A flow is named as its stream, and any other property like "feed.temperature"."""
+    network = read_network(Path(streams), *(Path(path) if path else None for path in (nodes, correlations)))
+    with at(f"{streams} with {correlations}" if correlations else streams):
+        model = build_network(network)
+        units = {key: Unit(name) for key, name in network.units.items()}
+        measurements, outputs = [], {}
+        for stream in network.streams:
+            for key, unit in units.items():
+                name = stream.name if key == "flow" else f"{stream.name}.{key}"
+                variable = model.flow[stream.name] if key == "flow" else model.state[stream.name, key]
+                if reading := stream.readings.get(key):
+                    measurements.append(Measurement(name, variable, reading.value, reading.sigma, unit=unit))
+                else:
+                    outputs[name] = Output(variable, unit)
+        hypotheses = {f"leak at {node}": leak for node, leak in model.leak.items() if leaks}
+        try:
+            result = reconcile_model(
+                model,
+                measurements,
+                outputs=outputs,
+                correlations=network.correlations,
+                leaks=hypotheses,
+                **options,
+            )
+        except SolveError as error:
+            raise SolveError(f"{streams}: {error}", error.status) from None
+    names = [s.name if key == "flow" else f"{s.name}.{key}" for s in network.streams for key in units]
+    table = result.table.loc[names + [name for name in hypotheses if name in result.table.index]]
+    flows = table.loc[[stream.name for stream in network.streams if stream.bounds[0] is None], "reconciled"]
+    warnings = network.warnings + result.warnings
+    if backward := list(flows.index[flows < -1e-9 * flows.abs().max()]):
+        warnings += (f"Reconciled to a negative flow, which a min of 0 would prevent: {listing(backward)}.",)
+    return replace(result, table=table, warnings=warnings)

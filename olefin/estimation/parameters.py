@@ -1,0 +1,228 @@
+"""Parameter estimation with errors in all variables, for any Pyomo block."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, stats
+
+from olefin.errors import InputError, SolveError, suggestion
+from olefin.estimation.fit import Fit
+from olefin.estimation.least_squares import named_outputs, touched_variables
+from olefin.estimation.measurements import Measurement
+from olefin.estimation.reconciliation import Reconciliation
+from olefin.estimation.tabulation import listing, tabulate
+from olefin.results import Result
+from olefin.solvers.scaling import typical_sizes
+from olefin.solvers.specification import is_on_bound, restoring
+
+_FURTHEST = 64  # linearised radii; a region that goes further is reported as open
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class ParameterEstimate(Result):
+    """A parameter that is not `estimable` was held at its starting value, and has no estimate."""
+
+    parameters: pd.DataFrame
+    covariance: pd.DataFrame
+    correlation: pd.DataFrame
+    regions: dict[tuple[str, str], pd.DataFrame]  # points on each boundary; NaN where it is open
+    confidence: float
+    reconciliation: Reconciliation
+
+    def summary(self) -> str:
+        found = self.parameters[self.parameters["estimable"]]
+        text = "; ".join(
+            f"{name} = {row['estimate']:.6g} +/- {row['sigma']:.2g}" for name, row in found.iterrows()
+        )
+        return f"{text or 'No parameter is estimable'}. {self.reconciliation.summary()}"
+
+
+def estimate_parameters(
+    block: Any,
+    measurements: Sequence[Measurement],
+    parameters: Mapping[str, Any],
+    *,
+    free: Sequence[Any] = (),
+    correlations: Mapping[tuple[str, str], float] | None = None,
+    sigma_from_fit: bool = False,
+    largest_relative_sigma: float = 1.0,
+    confidence: float = 0.95,
+    likelihood_intervals: bool = False,
+    regions: Sequence[tuple[str, str]] = (),
+) -> ParameterEstimate:
+    """Fit parameters, and the true value behind each reading. Put each data set in its own part of the block.
+
+    A parameter is estimable if its sigma is under `largest_relative_sigma` times its size: the inverse of its
+    scaling factor, or else the larger of its starting value and its estimate.
+    `sigma_from_fit` takes the sigmas as relative weights, and their common scale from the residuals.
+    Intervals are linearised, unless `likelihood_intervals` asks for the profile likelihood's.
+    `regions` are pairs of parameters whose joint likelihood region is wanted.
+    """
+    names, variables = list(parameters), list(parameters.values())
+    for name in (name for pair in regions for name in pair if name not in parameters):
+        raise InputError(f"unknown parameter '{name}'{suggestion(name, names)}")
+    for name in (name for name in names if parameters[name].value is None):
+        raise InputError(f"the parameter '{name}' needs a starting value")
+    if not names or not 0 < confidence < 1:
+        raise InputError("give at least one parameter, and a confidence between 0 and 1")
+    with restoring(touched_variables(block, measurements, [*free, *variables])):
+        starts, sizes = [variable.value for variable in variables], typical_sizes(variables)
+        for variable in variables:
+            variable.fix()
+        outputs = named_outputs(block, measurements, free, None)
+        fit = Fit(
+            block, measurements, free, [o.expression for o in outputs.values()], correlations, variables
+        )
+        study = _Study(fit, sigma_from_fit)
+        study.fit_estimable(sizes, largest_relative_sigma)
+        estimate, chosen = fit.evidence().without(study.chosen), [k - study.first for k in study.chosen]
+        reconciliation = tabulate(
+            fit, estimate, outputs, [f"parameter {n}" for n in names], "least_squares", "none", 0.05
+        )
+        covariance = estimate.bias_covariance * study.variance()
+        sigmas, index = np.sqrt(np.diag(covariance)), [names[k] for k in chosen]
+        values = np.array([variables[k].value for k in chosen])
+        reach = sigmas * np.sqrt(study.threshold(1, confidence))
+        ends = np.array([values - reach, values + reach]).T
+        if likelihood_intervals:
+            for row, k in enumerate(study.chosen):
+                ends[row] = [
+                    study.boundary([k], np.array([step]), confidence)[0] for step in (-reach[row], reach[row])
+                ]
+        boundaries = {}
+        for pair in regions:
+            if not set(pair) <= set(index) or pair[0] == pair[1]:
+                raise InputError(f"a region needs two estimable parameters, unlike {pair[0]} and {pair[1]}")
+            rows = [index.index(name) for name in pair]
+            shape = np.linalg.cholesky(covariance[np.ix_(rows, rows)] * study.threshold(2, confidence))
+            angles = np.linspace(0, 2 * np.pi, 36, endpoint=False)
+            members = [study.chosen[row] for row in rows]
+            points = [study.boundary(members, shape @ [np.cos(a), np.sin(a)], confidence) for a in angles]
+            boundaries[pair] = pd.DataFrame(points, columns=list(pair))
+        found = {"estimate": values, "sigma": sigmas, "low": ends[:, 0], "high": ends[:, 1]}
+        table = pd.DataFrame(found, index).reindex(names).rename_axis("name")
+        table = table.assign(
+            start=starts, estimable=[n in index for n in names], on_bound=list(map(is_on_bound, variables))
+        )
+    warnings = [
+        f"{words}: {listing(table.index[flagged])}."
+        for words, flagged in (
+            (
+                "The data cannot determine these, so they were held, and the rest depend on that",
+                ~table["estimable"],
+            ),
+            ("On a bound, so the sigma is only a guide", table["on_bound"]),
+        )
+        if flagged.any()
+    ]
+    if reconciliation.passes_global_test is False and not sigma_from_fit:
+        warnings.append(
+            "The readings do not fit the model within their sigmas, so the stated uncertainties are too small."
+        )
+    labels = pd.Index(index, name="name")
+    return ParameterEstimate(
+        parameters=table,
+        covariance=pd.DataFrame(covariance, labels, index),
+        correlation=pd.DataFrame(covariance / np.outer(sigmas, sigmas), labels, index),
+        regions=boundaries,
+        confidence=confidence,
+        reconciliation=reconciliation,
+        warnings=tuple(warnings),
+    )
+
+
+class _Study:
+    """The parameters are the fit's held variables. W's block for them is their Fisher information."""
+
+    def __init__(self, fit: Fit, sigma_from_fit: bool) -> None:
+        self.fit, self.sigma_from_fit, self.first = fit, sigma_from_fit, len(fit.measurements)
+        self.all = list(range(self.first, len(fit.measured)))
+        self.chosen = self.all
+
+    def fit_estimable(self, sizes: np.ndarray, largest: float) -> None:
+        fit, failure = self.fit, None
+        with restoring(touched_variables(fit.block, fit.measurements, fit.held)):
+            try:
+                fit.solve(self.all)
+                sizes = np.maximum(sizes, typical_sizes(fit.held))
+                self.chosen = self._estimable(sizes * largest)
+                best = [(v, v.value) for v in touched_variables(fit.block, fit.measurements, fit.held)]
+            except SolveError as error:  # parameters that nothing determines can run away
+                failure = error
+        if failure is not None:
+            fit.solve()
+            self.chosen = self._estimable(sizes * largest)
+            if self.chosen == self.all:
+                raise failure
+        elif self.chosen == self.all:
+            for variable, value in best:
+                variable.set_value(value, skip_validation=True)
+        fit.solve(self.chosen)
+
+    def _estimable(self, largest_sigmas: np.ndarray) -> list[int]:
+        """Take parameters in order of the information that each adds, while all stay within their sigmas."""
+        analysis = self.fit.evidence().analysis
+        scale = largest_sigmas / np.sqrt(self.variance() or 1.0)
+        information = analysis.w_columns(self.all)[self.all] * np.outer(scale, scale)
+        remaining, chosen = information.copy(), list[int]()
+        for _ in self.all:
+            k = int(np.argmax(np.diag(remaining)))
+            if remaining[k, k] < max(1.0, 1e-12 * information[k, k]):
+                break
+            trial = [*chosen, k]
+            if np.diag(np.linalg.inv(information[np.ix_(trial, trial)])).max() <= 1:
+                chosen = trial
+                remaining -= np.outer(remaining[k], remaining[k]) / remaining[k, k]
+            remaining[k], remaining[:, k] = 0.0, 0.0
+        return sorted(self.first + k for k in chosen)
+
+    def _redundancy(self) -> int:
+        return self.fit.evidence().analysis.model.balances.shape[0] - len(self.chosen)
+
+    def variance(self) -> float:
+        if not self.sigma_from_fit:
+            return 1.0
+        if (redundancy := self._redundancy()) < 1:
+            raise InputError("sigma_from_fit needs more readings than unknowns")
+        return self.fit.chi_square() / redundancy
+
+    def threshold(self, count: int, confidence: float) -> float:
+        """The rise of the misfit, in variances, at the edge of a region of `count` parameters."""
+        if self.sigma_from_fit:
+            return float(count * stats.f.ppf(confidence, count, self._redundancy()))
+        return float(stats.chi2.ppf(confidence, count))
+
+    def boundary(self, members: list[int], step: np.ndarray, confidence: float) -> np.ndarray:
+        """Where the profile likelihood falls to the threshold along a ray from the best fit, or meets a bound."""
+        fit, variables = self.fit, [self.fit.measured[k] for k in members]
+        centre, best = np.array([variable.value for variable in variables]), fit.chi_square()
+        rise = self.threshold(len(members), confidence) * self.variance()
+        bounds = np.array(
+            [v.ub if s > 0 else v.lb for v, s in zip(variables, step, strict=True)], dtype=float
+        )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            room = np.nanmin(np.append(np.where(step != 0, (bounds - centre) / step, np.nan), np.inf))
+
+        def excess(distance: float) -> float:
+            fit.readings[members] = centre + distance * step
+            fit.solve([k for k in self.chosen if k not in members])
+            return float(np.sqrt(max(fit.chi_square() - best, 0.0) / rise) - 1)
+
+        held_at = fit.readings[members]
+        try:
+            with restoring(touched_variables(fit.block, fit.measurements, fit.held)):
+                near, far = 0.0, min(1.0, room)
+                while excess(far) < 0:
+                    if far >= room:
+                        return centre + room * step
+                    if far >= _FURTHEST:
+                        return np.full(len(members), np.nan)
+                    near, far = far, min(1.5 * far, room)
+                return centre + step * optimize.brentq(excess, near, far, xtol=1e-6)
+        except SolveError:
+            return np.full(len(members), np.nan)
+        finally:
+            fit.readings[members] = held_at

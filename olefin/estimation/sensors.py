@@ -1,0 +1,108 @@
+"""What adding or losing a meter would do, from a reconciliation's linearisation."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from olefin.errors import InputError, suggestion
+from olefin.estimation.analysis import Estimate
+
+_INDEPENDENT = 1e-7
+
+
+@dataclass(frozen=True)
+class SensorStudy:
+    estimate: Estimate
+    rows: dict[str, int]  # each name's place among the outputs, which start with the readings
+    factors: np.ndarray  # of each output's unit
+    meters: list[str]
+
+    def _rows(self, names: Sequence[str]) -> list[int]:
+        for name in names:
+            if name not in self.rows:
+                raise InputError(f"'{name}' is not in the table{suggestion(name, self.rows)}")
+        return [self.rows[name] for name in names]
+
+    def _undetermined(self, rows: list[int]) -> np.ndarray:
+        return self.estimate.analysis.model.undetermined[rows].toarray() / self.factors[rows, None]
+
+    def _covariance(self, rows: list[int]) -> np.ndarray:
+        return self.estimate.output_covariance(rows) / np.outer(self.factors[rows], self.factors[rows])
+
+    def covariance(self, names: Sequence[str]) -> pd.DataFrame:
+        rows = self._rows(names)
+        known = self.estimate.analysis.is_observable[rows]
+        return pd.DataFrame(np.where(np.outer(known, known), self._covariance(rows), np.nan), names, names)
+
+    def fewest_additions(self, candidates: Sequence[str] | None, most: int) -> list[tuple[str, ...]]:
+        unknown = [name for name, k in self.rows.items() if not self.estimate.analysis.is_observable[k]]
+        return smallest_sets(
+            unknown, self._undetermined(self._rows(unknown)), candidates, list(self.rows), most
+        )
+
+    def best_new_meter(self, target: str, sigmas: Mapping[str, float]) -> pd.Series:
+        rows = self._rows([target, *sigmas])
+        covariance, undetermined = self._covariance(rows), self._undetermined(rows)
+        after = {}
+        for k, (name, sigma) in enumerate(sigmas.items(), start=1):
+            if not sigma > 0:
+                raise InputError(f"{name}: sigma must be above zero, not {sigma}")
+            own, shared, other = covariance[0, 0], covariance[0, k], covariance[k, k] + sigma**2
+            # The new reading corrects the target by `gain` times its surprise.
+            if undetermined[k].any():
+                gain = undetermined[0] @ undetermined[k] / (undetermined[k] @ undetermined[k])
+            else:
+                gain = shared / other
+            left = np.linalg.norm(undetermined[0] - gain * undetermined[k])
+            is_known = left <= _INDEPENDENT * np.linalg.norm(undetermined[0])
+            after[name] = np.sqrt(max(own - 2 * gain * shared + gain**2 * other, 0)) if is_known else np.inf
+        return pd.Series(after, name=f"sigma of {target}").sort_values(kind="stable")
+
+    def cost_of_losing(self, target: str) -> pd.Series:
+        estimate, (row,) = self.estimate, self._rows([target])
+        if not estimate.analysis.is_observable[row]:
+            raise InputError(f"'{target}' is unobservable already")
+        influence, variance = estimate.influence_on([row])[0], estimate.output_variance[row]
+        is_needed = influence**2 * estimate.analysis.covariance.diagonal() > 1e-14 * variance
+        added = np.where(
+            estimate.is_redundant, influence**2 / estimate.information, np.where(is_needed, np.inf, 0)
+        )
+        sigmas = np.sqrt(variance + added[self._rows(self.meters)]) / self.factors[row]
+        return pd.Series(sigmas, self.meters, name=f"sigma of {target}").sort_values(
+            ascending=False, kind="stable"
+        )
+
+
+def smallest_sets(
+    unknown: list[str], directions: np.ndarray, candidates: Sequence[str] | None, names: list[str], most: int
+) -> list[tuple[str, ...]]:
+    """Sets of the unobservable quantities that span all the directions in which they are free to move."""
+    for name in set(candidates or ()) - set(names):
+        raise InputError(f"unknown candidate '{name}'{suggestion(name, names)}")
+    if not unknown:
+        return [()]
+    directions = directions / np.maximum(abs(directions).max(axis=0), 1e-300)
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    allowed = [k for k, name in enumerate(unknown) if candidates is None or name in candidates]
+    needed = int(np.linalg.matrix_rank(directions, _INDEPENDENT))
+    if not allowed or np.linalg.matrix_rank(directions[allowed], _INDEPENDENT) < needed:
+        raise InputError("even all of these candidates together would leave something unobservable")
+    found = islice(_bases(directions[allowed], needed), most)
+    return [tuple(unknown[allowed[k]] for k in basis) for basis in found]
+
+
+def _bases(rows: np.ndarray, needed: int) -> Iterator[tuple[int, ...]]:
+    """Every choice of `needed` independent rows, depth first."""
+    stack: list[tuple[tuple[int, ...], np.ndarray, int]] = [((), np.zeros((0, rows.shape[1])), 0)]
+    while stack:
+        chosen, basis, k = stack.pop()
+        if len(chosen) == needed:
+            yield chosen
+        elif len(rows) - k >= needed - len(chosen):
+            rest = rows[k] - (basis @ rows[k]) @ basis
+            stack.append((chosen, basis, k + 1))
+            if (length := np.linalg.norm(rest)) > _INDEPENDENT:
+                stack.append(((*chosen, k), np.vstack([basis, rest / length]), k + 1))

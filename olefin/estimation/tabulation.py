@@ -1,0 +1,235 @@
+"""A solved fit, written out as a Reconciliation."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+from scipy import sparse, stats
+
+from olefin.estimation.analysis import Estimate, critical_chi_square, critical_z
+from olefin.estimation.fit import Fit
+from olefin.estimation.gross_errors import look_alikes, z_limit
+from olefin.estimation.measurements import Output, Prior
+from olefin.estimation.reconciliation import Reconciliation
+from olefin.estimation.robust import OBJECTIVES
+from olefin.estimation.sensors import SensorStudy
+from olefin.plant_data.units import Unit
+from olefin.solvers.specification import is_on_bound
+
+_POWER = 0.9  # the chance with which a "detectable" bias is detected
+_RIVAL = 2.0  # another cause within this much chi-square is worth a mention
+_FAULT_COLUMNS = ["kind", "set_aside", "bias", "bias_sigma", "unit", "z", "group", "reason"]
+
+
+def tabulate(
+    fit: Fit,
+    estimate: Estimate,
+    outputs: dict[str, Output],
+    leaks: list[str],
+    objective: str,
+    strategy: str,
+    alpha: float,
+) -> Reconciliation:
+    readings = _Readings(fit, leaks, outputs)
+    faults, doubt = _faults(readings, estimate, alpha)
+    everything = _values(readings, estimate, doubt, alpha)
+    kinds = np.array(readings.kinds)
+    parameters = everything[kinds == "prior"].rename(
+        columns={"measured": "prior", "measured_sigma": "prior_sigma", "reconciled": "estimate"}
+    )
+    table = everything.copy()
+    table.loc[kinds == "prior", "class"] = "observable"
+    table.loc[np.isin(kinds, ["prior", "leak"]), ["measured", "measured_sigma", "z", "detectable_bias"]] = (
+        np.nan
+    )
+    table = table[(kinds != "leak") | table["set_aside"]]
+
+    is_robust = objective != "least_squares"
+    chi_square = estimate.chi_square if is_robust else fit.chi_square(estimate.aside)
+    limit = critical_chi_square(alpha, estimate.redundancy)
+    rho = OBJECTIVES[objective]
+    meters = [
+        name for k, name in enumerate(readings.names) if kinds[k] == "meter" and k not in estimate.aside
+    ]
+    return Reconciliation(
+        chi_square=chi_square,
+        chi_square_limit=limit,
+        redundancy=estimate.redundancy,
+        suspects=tuple(faults.index[faults["kind"] != "prior"]),
+        table=table,
+        parameters=parameters[
+            ["unit", "prior", "prior_sigma", "estimate", "sigma", "prior_share", "on_bound"]
+        ],
+        faults=faults,
+        tests=_tests(readings, estimate.evidence.without(), alpha),
+        nodes=_nodes(estimate, alpha),
+        initial_chi_square=estimate.evidence.chi_square if estimate.aside else chi_square,
+        objective=objective,
+        objective_value=sum(pyo.value(rho(e)) for e in fit.errors().tolist())
+        if is_robust
+        else chi_square / 2,
+        strategy=strategy,
+        alpha=alpha,
+        warnings=_warnings(table, faults, estimate.redundancy, chi_square > limit),
+        _sensors=SensorStudy(
+            estimate, {name: k for k, name in enumerate(readings.names)}, readings.factors, meters
+        ),
+    )
+
+
+class _Readings:
+    """The fit's outputs by name: measurements, leaks, then the rest."""
+
+    def __init__(self, fit: Fit, leaks: list[str], outputs: dict[str, Output]) -> None:
+        self.fit, self.count = fit, len(fit.measured)
+        self.names = [m.name for m in fit.measurements] + leaks + list(outputs)
+        self.kinds = ["prior" if isinstance(m, Prior) else "meter" for m in fit.measurements]
+        self.kinds += ["leak"] * len(leaks) + ["output"] * len(outputs)
+        self.units = (
+            [m.unit for m in fit.measurements] + [Unit("")] * len(leaks) + [o.unit for o in outputs.values()]
+        )
+        self.factors = np.array([unit.factor for unit in self.units])
+        self.offsets = np.array([unit.offset for unit in self.units])
+
+    def padded(self, values: Any, filler: Any = np.nan) -> np.ndarray:
+        return np.append(values, np.full(len(self.names) - len(values), filler))
+
+
+def _values(readings: _Readings, estimate: Estimate, doubt: np.ndarray, alpha: float) -> pd.DataFrame:
+    fit, known = readings.fit, estimate.analysis.is_observable
+    values = np.array(
+        [pyo.value(e) if k else np.nan for e, k in zip(fit.outputs, known, strict=True)], dtype=float
+    )
+    variance = np.where(known, estimate.output_variance + doubt, np.nan)
+    priors = [k for k, kind in enumerate(readings.kinds) if kind == "prior"]
+    from_priors = ((estimate.influence(priors) * fit.sigmas[priors]) ** 2).sum(axis=1)
+    aside = np.isin(np.arange(len(values)), estimate.aside)
+    classes = np.where(readings.padded(estimate.is_redundant, False), "redundant", "nonredundant").astype(
+        object
+    )
+    classes[readings.count :] = np.where(known, "observable", "unobservable")[readings.count :]
+    classes[aside] = "observable"
+    detectable = (z_limit(estimate, alpha) + stats.norm.ppf(_POWER)) / np.sqrt(estimate.information)
+    columns = {
+        "unit": [unit.name for unit in readings.units],
+        "measured": readings.padded([m.value for m in fit.measurements]),
+        "measured_sigma": readings.padded([m.sigma for m in fit.measurements]),
+        "reconciled": (values - readings.offsets) / readings.factors,
+        "sigma": np.sqrt(variance) / readings.factors,
+        "class": classes,
+        "z": readings.padded(estimate.z),
+        "detectable_bias": readings.padded(detectable) / readings.factors,
+        "set_aside": aside,
+        "prior_share": np.minimum(from_priors / np.maximum(variance, 1e-300), 1.0),
+        "on_bound": [k and is_on_bound(e) for e, k in zip(fit.outputs, known.tolist(), strict=True)],
+    }
+    return pd.DataFrame(columns, pd.Index(readings.names, name="name"))
+
+
+def _faults(readings: _Readings, estimate: Estimate, alpha: float) -> tuple[pd.DataFrame, np.ndarray]:
+    """The suspects, and the variance that not knowing which of a group is at fault adds to each output."""
+    rows: dict[str, tuple[Any, ...]] = {}
+    names, slopes = readings.names, estimate.analysis.model.slopes
+    doubt = np.zeros(len(names))
+
+    def add(k: int, given: Estimate, is_aside: bool, group: list[int], remark: str) -> None:
+        unit, kind, is_leak = readings.units[k], readings.kinds[k], readings.kinds[k] == "leak"
+        bias = given.scores[k] / given.information[k] / unit.factor * (-1 if is_leak else 1)
+        size = f"{abs(bias):.3g} {unit.name}".strip()
+        finding = {
+            "meter": f"reads about {size} too {'high' if bias > 0 else 'low'}",
+            "prior": f"its prior is about {size} too {'high' if bias > 0 else 'low'}",
+            "leak": f"about {size} is {'lost' if bias > 0 else 'gained'}",
+        }[kind]
+        reason = f"{finding} (test {given.z[k]:.1f} against {z_limit(given, alpha):.1f})"
+        if others := [names[j] for j in group if j != k]:
+            reason += f"; cannot be told from {', '.join(others)}"
+        sigma = 1 / np.sqrt(given.information[k]) / unit.factor
+        members = tuple(names[j] for j in group) if others else ()
+        rows.setdefault(
+            names[k], (kind, is_aside, bias, sigma, unit.name, given.z[k], members, reason + remark)
+        )
+
+    for k in estimate.aside:
+        given = estimate.evidence.without([j for j in estimate.aside if j != k])
+        group = look_alikes(given, k).tolist()
+        rivals = [names[j] for j in np.flatnonzero(given.z**2 > given.z[k] ** 2 - _RIVAL) if j not in group]
+        add(
+            k,
+            given,
+            True,
+            group,
+            f"; {', '.join(rivals[:3])} would explain it nearly as well" if rivals else "",
+        )
+        biases = given.scores / given.information
+        for j in (j for j in group if j != k):
+            add(j, given, False, group, "")
+            doubt += (slopes[:, [k, j]] @ np.array([biases[k], -biases[j]])) ** 2 / (len(group) - 1)
+    for k in np.flatnonzero(estimate.z > z_limit(estimate, alpha)).tolist():
+        add(k, estimate, False, [k], "; it was kept in the fit")
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="name"), _FAULT_COLUMNS), doubt
+
+
+def _tests(readings: _Readings, plain: Estimate, alpha: float) -> pd.DataFrame:
+    analysis, count = plain.analysis, readings.count
+    adjustment = plain.evidence.readings - plain.reconciled
+    spread = np.sqrt(analysis.system.quadratic(analysis.model.balances @ analysis.covariance))
+    columns = {
+        "adjustment": adjustment / readings.factors[:count],
+        "measurement_test": abs(adjustment) / np.where(spread > 0, spread, np.nan),
+        "maximum_power_test": plain.z,
+        "likelihood_ratio": plain.z**2,
+        "limit": z_limit(plain, alpha),
+    }
+    return pd.DataFrame(columns, pd.Index(readings.names[:count], name="name"))
+
+
+def _nodes(estimate: Estimate, alpha: float) -> pd.DataFrame:
+    """Balances that come from sensitivities are arbitrary mixtures, which name no equipment."""
+    analysis, residuals = estimate.analysis, estimate.evidence.residuals
+    origins, variance = analysis.model.origins or [], analysis.residual_covariance.diagonal()
+    named = [k for k, constraints in enumerate(origins) if constraints and variance[k] > 0]
+    units = sparse.identity(len(residuals), format="csc")[:, named]
+    columns = {
+        "balances": [" + ".join(sorted(origins[k])) for k in named],
+        "residual": residuals[named],
+        "nodal_test": abs(residuals[named]) / np.sqrt(variance[named]),
+        "maximum_power_test": abs(analysis.system.solve(residuals)[named])
+        / np.sqrt(analysis.system.quadratic(units)),
+        "limit": critical_z(alpha, len(named)),
+    }
+    return pd.DataFrame(columns)
+
+
+def listing(names: Any, most: int = 8) -> str:
+    names = list(names)
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def _warnings(table: pd.DataFrame, faults: pd.DataFrame, redundancy: int, fails: bool) -> tuple[str, ...]:
+    found = []
+    if not redundancy:
+        found.append(
+            "There is no redundancy, so no reading can be checked or improved, and a faulty meter would go unseen."
+        )
+    if fails:
+        found.append(
+            "The readings do not fit the model within their sigmas, so the stated uncertainties are too small."
+        )
+    for name, fault in faults[faults["kind"] == "prior"].iterrows():
+        found.append(
+            f"{name}: {fault['reason']}" + ("; the prior was dropped." if fault["set_aside"] else ".")
+        )
+    for group in dict.fromkeys(group for group in faults["group"] if group):
+        found.append(
+            f"One of {listing(group)} is wrong, and the data cannot say which. The sigmas allow for that."
+        )
+    for words, flagged in {
+        "Unobservable, so given no value": table["class"] == "unobservable",
+        "On a bound, so the sigma is only a guide": table["on_bound"],
+        "Known more from priors than from readings": table["measured"].isna() & (table["prior_share"] > 0.5),
+    }.items():
+        if flagged.any():
+            found.append(f"{words}: {listing(table.index[flagged])}.")
+    return tuple(found)

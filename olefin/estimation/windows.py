@@ -1,0 +1,183 @@
+"""Dynamic reconciliation and estimation over a moving window."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from olefin.errors import InputError, SolveError, suggestion
+from olefin.estimation.least_squares import reconcile_model
+from olefin.estimation.measurements import Measurement
+from olefin.flowsheets.dynamic import WindowModel
+from olefin.plant_data.toml_file import at
+from olefin.plant_data.uncertainty import parse_uncertainty
+from olefin.results import Result
+
+_JITTER = 0.05  # of the sampling interval; any other spacing is a gap
+_WORTHWHILE = 0.1  # the least fall in a parameter's variance that justifies a longer window
+Builder = Callable[[list[float]], WindowModel]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class MovingWindows(Result):
+    """Each table has a row for each window, under the time of its newest sample. A failed one has no numbers."""
+
+    windows: pd.DataFrame  # start, status, reason, chi_square, chi_square_limit, redundancy, seconds
+    values: pd.DataFrame  # the parameters, and everything else at the newest sample
+    sigmas: pd.DataFrame
+    parameters: tuple[str, ...]
+
+    def summary(self) -> str:
+        solved = self.windows[self.windows["status"] == "ok"]
+        passed = (solved["chi_square"] <= solved["chi_square_limit"]).sum()
+        return f"{len(solved)} of {len(self.windows)} windows solved, and {passed} of those pass the global test."
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class WindowStudy(Result):
+    table: pd.DataFrame  # by samples in a window
+    recommended: int
+
+    def summary(self) -> str:
+        return f"Beyond {self.recommended} samples, no longer window tried makes the parameters steadier."
+
+
+def reconcile_windows(
+    build: Builder,
+    records: pd.DataFrame,
+    sigmas: Mapping[str, Any],
+    samples: int,
+    *,
+    step: int = 1,
+    **options: Any,
+) -> MovingWindows:
+    """Fit each run of `samples` evenly spaced records, which are indexed by time as a number.
+
+    `build` is called once, with the sample times of a window. `sigmas` names the columns to use; a relative
+    one is of the window's mean. No window straddles a gap. `options` go to `reconcile_model`.
+    """
+    interval, firsts = _windows(records, samples, step)
+    times = [k * interval for k in range(samples)]
+    model = build(times)
+    for name in sigmas:
+        for known, where in ((records.columns, "the records"), (model.measured, "the model")):
+            if name not in known:
+                raise InputError(f"sigmas: '{name}' is not in {where}{suggestion(name, known)}")
+    outputs = dict(model.parameters) | {
+        name: item[times[-1]] for name, item in (model.reported or {}).items()
+    }
+    free = [*model.parameters.values(), *model.inputs]
+    rows, values, spreads = {}, {}, {}
+    for first in firsts:
+        window, started = records.iloc[first : first + samples], time.perf_counter()
+        measurements, newest = _measurements(model, window, times, sigmas), {}
+        named = {m.name for m in measurements}
+        for name, item in model.measured.items():
+            newest[f"{name}[{samples - 1}]"] = name
+            if f"{name}[{samples - 1}]" not in named:
+                newest[f"{name}[{samples - 1}]"], outputs[f"{name}[{samples - 1}]"] = name, item[times[-1]]
+        end, wanted = window.index[-1], {name: item for name, item in outputs.items() if name not in named}
+        try:
+            if model.start:
+                model.start(window)
+            result = reconcile_model(
+                model.block, measurements, free=free, outputs=wanted, **{"strategy": "none"} | options
+            )
+        except SolveError as error:
+            rows[end] = {"start": window.index[0], "status": str(error.status), "reason": str(error)}
+            continue
+        table = result.table.loc[[*(name for name in outputs if name not in newest), *newest]].rename(
+            index=newest
+        )
+        values[end], spreads[end] = table["reconciled"], table["sigma"]
+        rows[end] = {
+            "start": window.index[0],
+            "status": "ok",
+            "chi_square": result.chi_square,
+            "chi_square_limit": result.chi_square_limit,
+            "redundancy": result.redundancy,
+            "seconds": time.perf_counter() - started,
+        }
+    columns = ["start", "status", "reason", "chi_square", "chi_square_limit", "redundancy", "seconds"]
+    windows = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="end"), columns)
+    warnings = []
+    if failing := int((windows["chi_square"] > windows["chi_square_limit"]).sum()):
+        warnings.append(f"{failing} windows fail the global test, so their sigmas are too small.")
+    return MovingWindows(
+        status="ok" if len(values) == len(rows) else "failed",
+        windows=windows,
+        values=pd.DataFrame(values).T.reindex(windows.index),
+        sigmas=pd.DataFrame(spreads).T.reindex(windows.index),
+        parameters=tuple(model.parameters),
+        warnings=tuple(warnings),
+    )
+
+
+def study_window_length(
+    build: Builder, records: pd.DataFrame, sigmas: Mapping[str, Any], lengths: Sequence[int], **options: Any
+) -> WindowStudy:
+    """Compare window lengths by the parameters' stated sigmas, their scatter between windows, and time.
+
+    The recommendation is the shortest length beyond which no parameter's scatter falls much further.
+    """
+    rows = {}
+    for samples in sorted(lengths):
+        result = reconcile_windows(build, records, sigmas, samples, **options)
+        if (solved := int((result.windows["status"] == "ok").sum())) < 2:
+            raise SolveError(f"only {solved} windows of {samples} samples were solved, too few to compare")
+        rows[samples] = {
+            "windows": len(result.windows),
+            "solved": solved,
+            "seconds": result.windows["seconds"].mean(),
+        }
+        for name in result.parameters:
+            rows[samples] |= {
+                f"{name} mean": result.values[name].mean(),
+                f"{name} sigma": result.sigmas[name].mean(),
+                f"{name} scatter": result.values[name].std(),
+            }
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("samples")
+    variance = table[[column for column in table if column.endswith(" scatter")]] ** 2
+    settled = (
+        n for n in table.index if (variance.loc[n:].min() >= (1 - _WORTHWHILE) * variance.loc[n]).all()
+    )
+    return WindowStudy(table=table, recommended=int(next(settled)))
+
+
+def _windows(records: pd.DataFrame, samples: int, step: int) -> tuple[float, list[int]]:
+    """The sampling interval, and the first row of each window."""
+    if samples < 2 or step < 1:
+        raise InputError("a window needs at least two samples, and a step of at least one")
+    if not pd.api.types.is_numeric_dtype(records.index):
+        raise InputError("the records must be indexed by time as a number, in the model's unit")
+    spacing = np.diff(records.index.to_numpy(dtype=float))
+    if not len(spacing) or not (spacing > 0).all():
+        raise InputError("the records need two or more rows, with times that rise from each to the next")
+    usual = np.quantile(spacing, 0.5, method="lower")
+    is_even = abs(spacing - usual) <= _JITTER * usual
+    edges = [0, *(np.flatnonzero(~is_even) + 1).tolist(), len(records)]
+    stretches = list(zip(edges, edges[1:], strict=False))
+    firsts = [first for start, end in stretches for first in range(start, end - samples + 1, step)]
+    if not firsts:
+        longest = max(end - start for start, end in stretches)
+        raise InputError(
+            f"no window of {samples} samples fits: the longest stretch without a gap has {longest}"
+        )
+    return float(spacing[is_even].mean()), firsts
+
+
+def _measurements(
+    model: WindowModel, window: pd.DataFrame, times: list[float], sigmas: Mapping[str, Any]
+) -> list[Measurement]:
+    found = []
+    for name, given in sigmas.items():
+        if window[name].notna().any():
+            with at(f"sigmas: {name}"):
+                sigma = parse_uncertainty(given, None).sigma(window[name].mean())
+            for k, value in enumerate(window[name].tolist()):
+                if np.isfinite(value):
+                    found.append(Measurement(f"{name}[{k}]", model.measured[name][times[k]], value, sigma))
+    return found

@@ -1,0 +1,1 @@
+"""Units wired together: the furnace, the ethylene plant, balance networks and reference processes."""

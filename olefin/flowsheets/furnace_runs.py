@@ -1,0 +1,161 @@
+"""Single furnaces, one for each row of a table of runs."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyomo.environ as pyo
+from idaes.core import FlowsheetBlock
+
+from olefin.errors import InputError, SolveError, suggestion
+from olefin.flowsheets import inputs
+from olefin.flowsheets.quantities import ANALYSED, analysed_fraction, furnace_input
+from olefin.plant_data.tables import Column, Row, Table, fold, read_table
+from olefin.plant_data.toml_file import at
+from olefin.plant_data.units import parse_unit
+from olefin.properties import CrackedGas, load_mechanism
+from olefin.properties.mechanism import Mechanism
+from olefin.results import Result
+from olefin.solvers.specification import restoring, variables_of
+from olefin.unit_models import Furnace
+
+_FIRING = ("outlet_temperature", "firebox_temperature", "fuel_flow")
+_RULES = {key: rule for key, rule in inputs.FURNACE_INPUTS.items() if not key.endswith("_offset")} | {
+    "firebox_temperature": inputs.FIREBOX_TEMPERATURE,
+    "fuel_flow": inputs.ANY_FLOW,
+    "wobbe_number": inputs.WOBBE_NUMBER,
+}
+_HEADERS = {key: key.replace("_", " ") for key in _RULES} | {"feed_flow": "hydrocarbon flow"}
+_REQUIRED = [key for key, rule in _RULES.items() if rule.required and key not in _FIRING]
+
+
+@dataclass(frozen=True)
+class Run:
+    name: str
+    values: dict[str, float]  # SI
+    feed: dict[str, float]  # mole fractions
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class FurnaceRuns(Result):
+    """A row for each run. One that failed has its status and reason, and no numbers."""
+
+    kinetics: str
+    runs: pd.DataFrame
+
+    def summary(self) -> str:
+        return f"{(self.runs['status'] == 'ok').sum()} of {len(self.runs)} runs solved with the {self.kinetics} kinetics."
+
+    def to_dict(self) -> dict[str, Any]:
+        content = super().to_dict()
+        runs = [{"run": name, **row} for name, row in content["runs"].items()]
+        for run in runs:
+            run["outlet_mol_percent"] = {j: run.pop(j) for j in ANALYSED}
+        return content | {"runs": runs}
+
+
+def read_runs(path: Path, mechanism: Mechanism) -> list[Run]:
+    table = read_table(path)
+    species = {fold(name): name for name, entry in mechanism.species.items() if entry.is_fuel}
+    feed = {}
+    for column in table.columns:
+        word, _, name = fold(column.name).partition(" ")
+        if word == "feed":
+            if name not in species:
+                given = column.name[len(word) :].strip(" _")
+                hint = suggestion(given, species.values())
+                raise InputError(f"{path}, column '{column.header}': unknown species '{given}'{hint}")
+            feed[species[name]] = table.require(column.name)
+    table.refuse_unknown(["run", *_HEADERS.values(), *(column.name for column in feed.values())])
+    names = table.require("run")
+    columns = {key: (table.require if key in _REQUIRED else table.find)(h) for key, h in _HEADERS.items()}
+    runs: dict[str, Run] = {}
+    for row in table.rows:
+        if not row[names] or row[names] in runs:
+            raise InputError(f"{table.place(row, names)}: each run needs a name of its own")
+        values = {k: read_cell(table, row, c, _RULES[k]) for k, c in columns.items() if c and row[c]}
+        fractions = {j: read_cell(table, row, c, inputs.MINOR_SPECIES) for j, c in feed.items() if row[c]}
+        for key in _REQUIRED:
+            if key not in values:
+                raise InputError(f"{table.place(row, columns[key])}: the cell is empty")
+        if sum(key in values for key in _FIRING) != 1:
+            raise InputError(
+                f"{table.place(row)}: give one of outlet temperature, firebox temperature and fuel flow"
+            )
+        if abs((total := sum(fractions.values())) - 1) > 0.02:
+            raise InputError(f"{table.place(row)}: the feed adds up to {100 * total:.4g} mol%, not 100")
+        runs[row[names]] = Run(row[names], values, {j: share / total for j, share in fractions.items()})
+    return list(runs.values())
+
+
+def read_cell(table: Table, row: Row, column: Column, rule: inputs.Rule) -> float:
+    """A filled cell in SI, by the unit in its column's header."""
+    with at(f"{table.path}, column '{column.header}'"):
+        unit = parse_unit(column.unit or "", rule.kind)
+    number = table.number(row, column)
+    assert number is not None
+    with at(table.place(row, column)):
+        return rule.check(unit.to_si(number), unit)
+
+
+def furnace_flowsheet(mechanism: Mechanism, names: list[str]) -> Any:
+    """Unconnected furnaces with the published coil, which share one set of kinetics."""
+    model = pyo.ConcreteModel()
+    model.fs = FlowsheetBlock(dynamic=False)
+    model.fs.gas = CrackedGas(kinetics=mechanism)
+    model.fs.furnace = Furnace(names, property_package=model.fs.gas)
+    return model
+
+
+def solve_run(furnace: Any, run: Run) -> None:
+    """Fix a furnace at a run's conditions and solve it."""
+    molar_mass = sum(furnace.gas.species[j].molar_mass * share for j, share in run.feed.items())
+    furnace.inlet.fix()
+    for j, flow in furnace.stream("inlet").flow_mol_comp.items():
+        flow.fix(run.values["feed_flow"] * run.feed.get(j, 0.0) / molar_mass)
+    furnace.firebox.wobbe_number.fix()
+    furnace.firebox.oxygen.fix()
+    for key, value in run.values.items():
+        if key != "feed_flow":
+            furnace_input(furnace, key).fix(value)
+    furnace.initialize()
+
+
+def simulate_furnaces(
+    path: str | os.PathLike[str], kinetics: str | os.PathLike[str] = "published"
+) -> FurnaceRuns:
+    """Simulate each row of a table of runs on the published coil."""
+    mechanism = load_mechanism(kinetics)
+    runs = read_runs(Path(path), mechanism)
+    model = furnace_flowsheet(mechanism, ["run"])
+    furnace, rows, warnings = model.fs.furnace["run"], {}, []
+    for run in runs:
+        with restoring(variables_of(model)):
+            try:
+                with at(f"{path}, run '{run.name}'"):
+                    solve_run(furnace, run)
+            except SolveError as error:
+                rows[run.name] = {"status": str(error.status), "reason": str(error)}
+                continue
+            rows[run.name] = {"status": "ok", "reason": None} | _outcome(furnace)
+            for key in mechanism.checked_range:
+                if words := mechanism.outside_checked_range(key, furnace_input(furnace, key).value):
+                    warnings.append(f"The {_HEADERS[key]} of {run.name} is {words}.")
+    columns = ["status", "reason", *_outcome_names()]
+    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="run"), columns)
+    status = "ok" if (table["status"] == "ok").all() else "failed"
+    return FurnaceRuns(status=status, kinetics=mechanism.name, runs=table, warnings=tuple(warnings))
+
+
+def _outcome_names() -> list[str]:
+    others = "outlet_temperature_degC firebox_temperature_degC pressure_drop_kPa duty_MW fuel_flow_t_per_h"
+    return [*ANALYSED, *others.split()]
+
+
+def _outcome(furnace: Any) -> dict[str, float]:
+    values = [100 * analysed_fraction(furnace.coil.stream("outlet"), j) for j in ANALYSED]
+    values += [furnace.outlet_temperature.value - 273.15, furnace.firebox_temperature.value - 273.15]
+    values += [furnace.coil.pressure_drop / 1e3, furnace.heat_duty / 1e6, furnace.fuel_flow * 3.6]
+    return dict(zip(_outcome_names(), map(pyo.value, values), strict=True))

@@ -1,0 +1,103 @@
+"""The plant that the studies take: its flowsheet, quantities, tags and limits."""
+
+import hashlib
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pyomo.common.gc_manager import PauseGC
+
+from olefin.errors import InputError, SolveError
+from olefin.flowsheets.economics import add_economics
+from olefin.flowsheets.ethylene_plant import build_flowsheet, initialize_flowsheet
+from olefin.flowsheets.instruments import known_quantity, read_limits, read_tags
+from olefin.flowsheets.plant_file import FORMAT, read_spec, with_changes
+from olefin.flowsheets.quantities import plant_quantities
+from olefin.plant_data.toml_file import at, read_toml
+from olefin.solvers.newton import solve_square, solve_toward
+from olefin.solvers.specification import restoring, variables_of
+
+
+class Plant:
+    """An ethylene plant, from a mapping with the keys of a plant file.
+
+    `model` is the Pyomo model, and `plant["F1.feed_flow"]` a quantity in it, in SI. `model.fs` holds the
+    physics. A constraint added to `model` itself is a limit, which only optimisation obeys.
+    """
+
+    def __init__(self, description: Mapping[str, Any], source: str | os.PathLike[str] = "the plant") -> None:
+        self._source = str(source)
+        with at(source), PauseGC():
+            self._spec = spec = read_spec(description, Path(source).parent)
+            self.model = build_flowsheet(spec)
+            add_economics(self.model.fs, spec)
+            self._quantities = plant_quantities(self.model.fs, spec)
+            self._tags = read_tags(spec, self._quantities)
+            self._limits = read_limits(spec, self._quantities)
+        self._present = {name: q for name, q in self._quantities.items() if q.expression is not None}
+        self._inputs = {name: q for name, q in self._present.items() if q.is_input}
+        for quantity in self._inputs.values():
+            quantity.expression.fix(quantity.setting.value if quantity.setting else quantity.expression.value)
+        self._is_initialized = False
+
+    @property
+    def name(self) -> str:
+        return self._spec.file.name
+
+    def __repr__(self) -> str:
+        line_up = ", ".join(f"{name}: {furnace.header}" for name, furnace in self._spec.furnaces.items())
+        return f"<Plant '{self.name}' ({line_up})>"
+
+    def __getitem__(self, name: str) -> Any:
+        if (expression := known_quantity(name, self._quantities).expression) is None:
+            raise InputError(f"'{name}' does not exist in this line-up")
+        return expression
+
+    def initialize(self) -> None:
+        """Solve `model` at its fixed inputs. The studies do this by themselves."""
+        try:
+            with restoring(variables_of(self.model), keep="free"):
+                if self._is_initialized:
+                    try:
+                        return solve_square(self.model.fs)
+                    except SolveError:  # an input was changed by more than one solve can follow
+                        pass
+                initialize_flowsheet(self.model.fs, self._spec)
+        except SolveError as error:
+            raise SolveError(f"{self._source}: its operating values cannot be simulated: {error}") from None
+        self._is_initialized = True
+
+    @property
+    def _identity(self) -> str:
+        """Equal for plants that can take each other's reconciled state."""
+        spec = self._spec
+        coils = [(name, spec.furnaces[name].header, spec.furnaces[name].sections) for name in spec.running]
+        return hashlib.sha256(
+            repr((coils, sorted(self._inputs), spec.mechanism.digest)).encode()
+        ).hexdigest()[:16]
+
+    @contextmanager
+    def _study(self, state: Any = None) -> Iterator[None]:
+        """The model solved at a reconciled state, or else at its own values. All is put back afterwards."""
+        if state is not None and getattr(state, "_plant_identity", None) != self._identity:
+            raise InputError(
+                "the state was not reconciled on a plant with these furnaces, feeds and kinetics"
+            )
+        self.initialize()
+        with restoring(variables_of(self.model)):
+            if state is not None:
+                self._move(state._inputs)
+            yield
+
+    def _move(self, values: Mapping[str, float]) -> None:
+        solve_toward(self.model.fs, [(self[name], value) for name, value in values.items()])
+
+
+def load_plant(path: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Plant:
+    """Read a plant file. `changes` replace its values by dotted key, as in {"prices.propane": 420}."""
+    description = read_toml(Path(path), FORMAT)
+    with at(path):
+        description = with_changes(description, changes or {})
+    return Plant(description, path)

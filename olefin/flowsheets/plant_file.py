@@ -1,0 +1,234 @@
+"""The plant file: its schema, and its checked contents in SI."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from olefin.errors import InputError, suggestion
+from olefin.flowsheets import inputs
+from olefin.flowsheets.inputs import Setting, parse_setting
+from olefin.plant_data import units
+from olefin.plant_data.toml_file import Section, at, in_si, validated
+from olefin.properties.mechanism import BUILT_IN, Mechanism, load_mechanism
+from olefin.unit_models.coil_geometry import PUBLISHED_COIL, TubeSection
+
+FORMAT = 1
+HEADERS = {"ethane": "C2H6", "propane": "C3H8"}  # with the main species of each fresh feed
+OTHER_HEADER = {"ethane": "propane", "propane": "ethane"}
+# The owners of plant quantities and of limits, which a furnace's name must not hide.
+RESERVED = {"furnaces", "products", "fuel", "profit"} | {
+    name for h in HEADERS for name in (f"fresh_{h}", f"{h}_header", f"{h}_recycle", f"{h}_furnaces")
+}
+Length: Any = in_si(units.LENGTH)
+Angle: Any = in_si(units.ANGLE)
+
+
+class Prices(Section):
+    """Money per tonne. Fuel burnt is charged as the methane of the same heating value."""
+
+    currency: str = "USD"
+    ethylene: float
+    propylene: float
+    hydrogen: float
+    gasoline: float
+    fuel_gas: float
+    ethane: float
+    propane: float
+    steam: float = 0.0
+
+
+class _Recovery(Section):
+    fuel_per_recycle: float = Field(0.0, ge=0, description="t of fuel gas for each t recycled")
+
+
+class _Fuel(Section):
+    wobbe_number: Any = "9684 kcal/Nm3"
+    oxygen_basis: Literal["wet", "dry"] = "wet"
+
+
+class _FreshFeed(Section):
+    minor_species: dict[str, Any] = {}
+    crossover: Any = "0 t/h"
+
+
+class _Tube(Section):
+    tubes: int
+    outside_diameter: Length
+    wall: Length
+    length: Length | None = None
+    bend_radius: Length | None = None
+    bend_angle: Angle | None = None
+    heated: bool = True
+    coke_share: float = 1.0
+
+
+class LimitEntry(Section):
+    min: Any = None
+    max: Any = None
+    move: Any = None
+
+
+class TagEntry(Section):
+    quantity: str
+    unit: str
+    sigma: Any = None
+    half_width: Any = None
+
+
+class Correlation(Section):
+    tags: Annotated[list[str], Field(min_length=2, max_length=2)]
+    coefficient: float = Field(gt=-1, lt=1)
+
+
+class PlantFile(Section):
+    name: str = "Ethylene plant"
+    notes: list[str] = []
+    kinetics: str = "published"
+    setpoints: Literal["per_furnace", "per_header"] = "per_furnace"
+    prices: Prices
+    recovery: _Recovery = _Recovery()
+    fuel: _Fuel = _Fuel()
+    fresh_ethane: _FreshFeed = _FreshFeed()
+    fresh_propane: _FreshFeed = _FreshFeed()
+    coils: dict[str, list[_Tube]] = {}
+    furnace_defaults: dict[str, Any] = {}
+    furnaces: dict[str, dict[str, Any]]
+    limits: dict[str, dict[str, LimitEntry]] = {}
+    tags: dict[str, TagEntry] = {}
+    correlations: list[Correlation] = []
+    ignored_tags: list[str] = []
+
+
+@dataclass(frozen=True)
+class FurnaceSpec:
+    header: str  # or "off"
+    sections: tuple[TubeSection, ...]
+    settings: dict[str, Setting]
+
+
+@dataclass(frozen=True)
+class FeedSpec:
+    minor_species: dict[str, Setting]
+    crossover: Setting
+
+
+@dataclass(frozen=True)
+class PlantSpec:
+    file: PlantFile
+    mechanism: Mechanism
+    furnaces: dict[str, FurnaceSpec]
+    feeds: dict[str, FeedSpec]
+    wobbe_number: Setting
+
+    def on_header(self, header: str) -> list[str]:
+        return [name for name, furnace in self.furnaces.items() if furnace.header == header]
+
+    @property
+    def running(self) -> list[str]:
+        return [name for name, furnace in self.furnaces.items() if furnace.header != "off"]
+
+    def feed_outlets(self, header: str) -> list[str]:
+        """A fresh feed flows only to headers that have a running furnace."""
+        targets = {"direct": header, "crossover": OTHER_HEADER[header]}
+        return [outlet for outlet, target in targets.items() if self.on_header(target)]
+
+
+def read_spec(description: Mapping[str, Any], folder: Path) -> PlantSpec:
+    file = validated(PlantFile, dict(description))
+    with at("kinetics"):
+        mechanism = load_mechanism(file.kinetics if file.kinetics in BUILT_IN else folder / file.kinetics)
+    coils = {"published": PUBLISHED_COIL} | {name: _coil(name, tubes) for name, tubes in file.coils.items()}
+    defaults = _furnace_entries("furnace_defaults", file.furnace_defaults, coils)
+    furnaces = {name: _furnace(name, entry, defaults, coils) for name, entry in file.furnaces.items()}
+    feeds = {header: _feed(header, getattr(file, f"fresh_{header}"), mechanism) for header in HEADERS}
+    with at("fuel.wobbe_number"):
+        spec = PlantSpec(
+            file, mechanism, furnaces, feeds, parse_setting(file.fuel.wobbe_number, inputs.WOBBE_NUMBER)
+        )
+    if not spec.running:
+        raise InputError("furnaces: none is running")
+    return spec
+
+
+def with_changes(description: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of a plant description with values set by dotted key, such as "prices.propane"."""
+    changed = dict(description)
+    for key, value in changes.items():
+        *path, last = key.split(".")
+        table = changed
+        for step in path:
+            if not isinstance(inner := table.get(step, {}), dict):
+                raise InputError(f"{key}: '{step}' is a value, not a table")
+            table[step] = dict(inner)
+            table = table[step]
+        table[last] = value
+    return changed
+
+
+def _coil(name: str, tubes: list[_Tube]) -> tuple[TubeSection, ...]:
+    sections = []
+    for number, tube in enumerate(tubes, start=1):
+        given = tube.model_dump()
+        with at(f"coils.{name}[{number}]"):
+            angle = given.pop("bend_angle")
+            if (tube.bend_radius is None) != (angle is None) or (tube.length is None) == (angle is None):
+                raise InputError("give either length, or both bend_radius and bend_angle")
+            if angle is not None:
+                given["length"] = tube.bend_radius * angle
+            sections.append(TubeSection(**given))
+    if not any(section.heated for section in sections):
+        raise InputError(f"coils.{name}: no section is heated")
+    return tuple(sections)
+
+
+def _furnace_entries(place: str, given: dict[str, Any], coils: dict[str, Any]) -> dict[str, Any]:
+    choices = {"header": [*HEADERS, "off"], "coil": list(coils)}
+    entries = {}
+    for key, value in given.items():
+        if key not in choices and key not in inputs.FURNACE_INPUTS:
+            raise InputError(
+                f"{place}: unknown key '{key}'{suggestion(key, [*choices, *inputs.FURNACE_INPUTS])}"
+            )
+        with at(f"{place}.{key}"):
+            if key in choices and value not in choices[key]:
+                raise InputError(f"unknown {key} '{value}'{suggestion(str(value), choices[key])}")
+            entries[key] = value if key in choices else parse_setting(value, inputs.FURNACE_INPUTS[key])
+    return entries
+
+
+def _furnace(
+    name: str, given: dict[str, Any], defaults: dict[str, Any], coils: dict[str, Any]
+) -> FurnaceSpec:
+    place = f"furnaces.{name}"
+    if name in RESERVED or "." in name or not name.strip():
+        raise InputError(f"{place}: a furnace cannot have this name; it is reserved, empty or has a dot")
+    entries = defaults | _furnace_entries(place, given, coils)
+    required = ["coil", *(key for key, rule in inputs.FURNACE_INPUTS.items() if rule.required)]
+    for key in ["header", *(required if entries.get("header") != "off" else [])]:
+        if key not in entries:
+            raise InputError(f"{place}.{key}: this key is required, here or in furnace_defaults")
+    header, sections = entries.pop("header"), coils.get(entries.pop("coil", None), ())
+    coke = entries.get("coke_thickness", Setting(0.0)).value
+    for number, section in enumerate(sections, start=1):
+        if section.is_blocked_by(coke):
+            raise InputError(f"{place}.coke_thickness: {units.LENGTH.unit.show(coke)} fills section {number}")
+    return FurnaceSpec(header, sections, entries)
+
+
+def _feed(header: str, given: _FreshFeed, mechanism: Mechanism) -> FeedSpec:
+    allowed = [name for name, species in mechanism.species.items() if species.is_fuel]
+    minor = {}
+    for name, value in given.minor_species.items():
+        with at(f"fresh_{header}.minor_species.{name}"):
+            if name == HEADERS[header]:
+                raise InputError("this is the main species, which makes up the rest; leave it out")
+            if name not in allowed:
+                raise InputError(f"unknown species '{name}'{suggestion(name, allowed)}")
+            minor[name] = parse_setting(value, inputs.MINOR_SPECIES)
+    if (total := sum(setting.value for setting in minor.values())) > 1 + 1e-12:
+        raise InputError(f"fresh_{header}.minor_species: these add up to {100 * total:.4g} mol%")
+    with at(f"fresh_{header}.crossover"):
+        return FeedSpec(minor, parse_setting(given.crossover, inputs.CROSSOVER))

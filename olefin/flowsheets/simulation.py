@@ -1,0 +1,95 @@
+"""The plant at given set points."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+import pyomo.environ as pyo
+
+from olefin.errors import InputError, suggestion
+from olefin.flowsheets.plant import Plant
+from olefin.flowsheets.plant_file import HEADERS
+from olefin.plant_data.toml_file import at
+from olefin.plant_data.units import parse_value
+from olefin.results import Result
+from olefin.unit_models.recovery import PRODUCTS, WASTES
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Operation(Result):
+    """One steady state of the plant."""
+
+    profit: float  # per hour
+    currency: str
+    table: pd.DataFrame  # value and unit of each quantity
+    earnings: pd.Series  # per hour by item; costs are negative
+    products_t_per_h: pd.Series  # as made, before any is burnt
+    balance_closure: dict[str, float]  # relative, over feeds, steam, products, water and carbon
+
+    def summary(self) -> str:
+        made = ", ".join(f"{name} {flow:.2f}" for name, flow in self.products_t_per_h.items())
+        return f"Profit {self.profit:,.0f} {self.currency}/h. Products in t/h: {made}."
+
+
+def simulate(plant: Plant, state: Any = None, changes: Mapping[str, Any] | None = None) -> Operation:
+    """The plant at its own values or a reconciled state, with changes such as {"F1.feed_flow": "25 t/h"}."""
+    targets = {}
+    for name, given in (changes or {}).items():
+        if name not in plant._inputs:
+            raise InputError(f"'{name}' is not an input of this plant{suggestion(name, plant._inputs)}")
+        quantity = plant._inputs[name]
+        assert quantity.rule is not None
+        with at(name):
+            targets[name] = quantity.rule.check(parse_value(given, quantity.kind))
+    with plant._study(state):
+        plant._move(targets)
+        return operation_of(plant)
+
+
+def operation_of(plant: Plant) -> Operation:
+    """A record of the model's present solution."""
+    fs, value = plant.model.fs, pyo.value
+    rows = {
+        name: (quantity.kind.unit.from_si(value(quantity.expression)), quantity.kind.unit.name)
+        for name, quantity in plant._present.items()
+        if quantity.is_reported or name in plant._limits
+    }
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["value", "unit"]).rename_axis("name")
+    return Operation(
+        profit=value(fs.profit),
+        currency=plant._spec.file.prices.currency,
+        table=table,
+        earnings=pd.Series({item: value(amount) for item, amount in fs.earnings.items()}),
+        products_t_per_h=pd.Series({product: rows[f"products.{product}"][0] for product in PRODUCTS}),
+        balance_closure=_closure(fs),
+        warnings=_extrapolations(plant),
+    )
+
+
+def _closure(fs: Any) -> dict[str, float]:
+    feeds = [fs.component(f"fresh_{header}") for header in HEADERS]
+    entering = [feed.stream(port) for feed in feeds for port in feed.config.outlets]
+    entering += [furnace.stream("steam") for furnace in fs.furnace.values()]
+    leaving = [fs.recovery.stream(port) for port in PRODUCTS + WASTES]
+    per_mole = {
+        "mass": {j: species.molar_mass for j, species in fs.gas.species.items()},
+        "carbon": {j: species.elements["C"] for j, species in fs.gas.species.items()},
+        "hydrogen": {j: species.elements["H"] for j, species in fs.gas.species.items()},
+    }
+
+    def total(states: list[Any], weights: dict[str, float]) -> float:
+        return sum(weights[j] * flow.value for state in states for j, flow in state.flow_mol_comp.items())
+
+    return {name: abs(total(leaving, w) / total(entering, w) - 1) for name, w in per_mole.items()}
+
+
+def _extrapolations(plant: Plant) -> tuple[str, ...]:
+    mechanism, found = plant._spec.mechanism, []
+    for key in mechanism.checked_range:
+        words = {
+            n: mechanism.outside_checked_range(key, plant[f"{n}.{key}"].value) for n in plant._spec.running
+        }
+        if outside := [name for name in words if words[name]]:
+            found.append(f"The {key.replace('_', ' ')} of {', '.join(outside)} is {words[outside[0]]}.")
+    return tuple(found)

@@ -1,0 +1,203 @@
+"""The most profitable set points of the ethylene plant."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+import pyomo.environ as pyo
+from pyomo.core.expr import identify_variables
+
+from olefin.errors import SolveError
+from olefin.flowsheets.inputs import SET_POINTS
+from olefin.flowsheets.instruments import set_point_names
+from olefin.flowsheets.plant import Plant
+from olefin.flowsheets.plant_file import HEADERS
+from olefin.flowsheets.simulation import Operation, operation_of
+from olefin.optimization.limits import Limit, maximize
+from olefin.plant_data.units import Unit
+from olefin.results import Result
+from olefin.solvers.specification import restoring, variables_of
+
+_FRESH_FEEDS = [f"fresh_{header}.flow" for header in HEADERS]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Optimum(Result):
+    """The optimum beside the current state, both on the same model, parameters, prices and supply limits."""
+
+    plant: str
+    notes: tuple[str, ...]
+    current: Operation
+    optimum: Operation
+    profit_at_current_feed: float | None  # the best with no more fresh feed than now, if that is feasible
+    setpoints: pd.DataFrame
+    active_limits: pd.DataFrame
+    reconciliation: Any = None
+
+    @property
+    def profit(self) -> float:
+        return self.optimum.profit
+
+    @property
+    def gain(self) -> float:
+        return self.optimum.profit - self.current.profit
+
+    def summary(self) -> str:
+        money = f"{self.optimum.currency}/h"
+        text = f"Profit {self.current.profit:,.0f} {money} now and {self.profit:,.0f} at the optimum: {self.gain:+,.0f}"
+        if self.current.profit > 0:
+            text += f" ({100 * self.gain / self.current.profit:+.1f} %)"
+        if self.profit_at_current_feed is not None:
+            text += f", or {self.profit_at_current_feed - self.current.profit:+,.0f} with no more fresh feed than now"
+        return text + "."
+
+    def to_dict(self) -> dict[str, Any]:
+        content = super().to_dict()
+        profits = {"current": self.current.profit, "optimum": self.profit}
+        profits["optimum_at_current_feed"] = content.pop("profit_at_current_feed")
+        at_optimum = {
+            key: content["optimum"][key] for key in ("currency", "products_t_per_h", "balance_closure")
+        }
+        return {"status": self.status, "profit_per_hour": profits} | at_optimum | content
+
+
+def optimize(plant: Plant, state: Any = None) -> Optimum:
+    """Maximise profit from a reconciled state, or else from the plant's own values."""
+    with plant._study(state):
+        current = operation_of(plant)
+        leaders = _leaders(plant)
+        names, held = _decisions(plant, leaders)
+        limits = _plant_limits(plant) + _user_limits(plant)
+        warnings = [f"{name} is held: it needs a min and a max, or a move limit." for name in held]
+        if broken := [limit for limit in limits if limit.is_broken()]:
+            places = "; ".join(f"{_now(plant, limit)}{limit.words}" for limit in broken)
+            warnings.append(
+                f"The current state is outside its limits, so the optimum may earn less: {places}."
+            )
+        limits = [
+            replace(limit, expression=plant[leaders[limit.name]]) if limit.name in leaders else limit
+            for limit in limits
+        ]
+        ties = [
+            plant[name] == plant[leader]
+            for name, leader in leaders.items()
+            if name != leader and name in names
+        ]
+        as_now = [Limit(n, plant[n], "max", pyo.value(plant[n]), f"{n} as now") for n in _FRESH_FEEDS]
+
+        def best(extra: list[Limit]) -> dict[Limit, float]:
+            return maximize(
+                plant.model.fs, plant["profit"], [plant[name] for name in names], limits + extra, ties
+            )
+
+        with restoring(variables_of(plant.model)):
+            try:
+                active = best([])
+            except SolveError as error:
+                raise SolveError(f"{plant._source}: {error}", error.status) from None
+            optimum, needs_more_feed = operation_of(plant), any(limit.is_broken() for limit in as_now)
+        at_current_feed: float | None = optimum.profit
+        if needs_more_feed:
+            try:
+                best(as_now)
+                at_current_feed = pyo.value(plant["profit"])
+            except SolveError:
+                at_current_feed = None
+    shown = set_point_names(plant._spec) + _FRESH_FEEDS
+    setpoints = pd.DataFrame({"current": current.table["value"], "optimum": optimum.table["value"]}).loc[
+        shown
+    ]
+    setpoints = setpoints.assign(
+        change=setpoints["optimum"] - setpoints["current"], unit=optimum.table["unit"]
+    )
+    return Optimum(
+        plant=plant.name,
+        notes=tuple(plant._spec.file.notes),
+        current=current,
+        optimum=optimum,
+        profit_at_current_feed=at_current_feed,
+        setpoints=setpoints,
+        active_limits=_limit_table(plant, active, leaders, optimum.currency),
+        reconciliation=state,
+        warnings=(*warnings, *(f"At the optimum: {warning}" for warning in optimum.warnings)),
+    )
+
+
+def _leaders(plant: Plant) -> dict[str, str]:
+    """With one set point for each header, the furnace set point that each one follows."""
+    if plant._spec.file.setpoints == "per_furnace":
+        return {}
+    groups = map(plant._spec.on_header, HEADERS)
+    return {f"{name}.{key}": f"{names[0]}.{key}" for names in groups for name in names for key in SET_POINTS}
+
+
+def _decisions(plant: Plant, leaders: dict[str, str]) -> tuple[list[str], list[str]]:
+    """The set points that limits hem in on both sides, and the rest."""
+    names, sides = set_point_names(plant._spec), dict[str, set[str]]()
+    for name in names:
+        own = set(plant._limits.get(name, ())) | ({"min"} if name.endswith(".crossover") else set())
+        sides.setdefault(leaders.get(name, name), set()).update(own)
+    free = [
+        n for n in names if "move" in sides[leaders.get(n, n)] or {"min", "max"} <= sides[leaders.get(n, n)]
+    ]
+    return free, [name for name in names if name not in free]
+
+
+def _plant_limits(plant: Plant) -> list[Limit]:
+    limits = []
+    for name, sides in plant._limits.items():
+        expression, unit = plant[name], plant._quantities[name].kind.unit
+        for side, bound in sides.items():
+            if side == "move":
+                now = pyo.value(expression)
+                words = f"{bound.key} ({name} within {bound.value / unit.factor:.4g} of {unit.show(now)})"
+                limits.append(Limit(name, expression, "min", now - bound.value, words))
+                limits.append(Limit(name, expression, "max", now + bound.value, words))
+            else:
+                words = f"{bound.key} = {unit.show(bound.value)}"
+                limits.append(Limit(name, expression, "min" if side == "min" else "max", bound.value, words))
+    for name in (f"fresh_{h}.{outlet}" for h in HEADERS for outlet in plant._spec.feed_outlets(h)):
+        limits.append(Limit(name, plant[name], "min", 0.0, f"{name} cannot be negative"))
+    return limits
+
+
+def _user_limits(plant: Plant) -> list[Limit]:
+    """The constraints on `plant.model` outside the flowsheet."""
+    limits = []
+    for constraint in plant.model.component_data_objects(pyo.Constraint, active=True):
+        block = constraint.parent_block()
+        while block is not None and block is not plant.model.fs:
+            block = block.parent_block()
+        if block is None:
+            body, words = constraint.body, f"the constraint '{constraint.name}'"
+            for variable in identify_variables(body):
+                if variable.value is None:
+                    variable.set_value(0.0, skip_validation=True)
+            if constraint.lb is not None:
+                limits.append(Limit(constraint.name, body, "min", constraint.lb, words))
+            if constraint.ub is not None:
+                limits.append(Limit(constraint.name, body, "max", constraint.ub, words))
+    return limits
+
+
+def _unit(plant: Plant, limit: Limit) -> Unit:
+    return plant._quantities[limit.name].kind.unit if limit.name in plant._quantities else Unit("SI")
+
+
+def _now(plant: Plant, limit: Limit) -> str:
+    return f"{limit.name} is {_unit(plant, limit).show(pyo.value(limit.expression))} against "
+
+
+def _limit_table(
+    plant: Plant, active: dict[Limit, float], leaders: dict[str, str], currency: str
+) -> pd.DataFrame:
+    rows = []
+    for limit, slope in active.items():
+        unit, name = _unit(plant, limit), limit.name
+        if name in leaders:
+            furnace, key = name.split(".")
+            name = f"{plant._spec.furnaces[furnace].header}_furnaces.{key}"
+        worth = (slope * unit.factor, f"{currency}/h per {unit.name}")
+        rows.append((name, limit.side, round(unit.from_si(limit.value), 9), unit.name, *worth, limit.words))
+    columns = ["name", "side", "limit", "unit", "marginal_value", "marginal_unit", "source"]
+    return pd.DataFrame(rows, columns=columns)

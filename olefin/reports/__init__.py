@@ -1,0 +1,1 @@
+"""Results in; terminal tables and HTML out. Solves nothing."""

@@ -1,0 +1,175 @@
+"""Results as titled tables of text, which the terminal and the HTML report both show."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from olefin.estimation.calibration import Calibration
+    from olefin.estimation.reconciliation import Reconciliation
+    from olefin.flowsheets.furnace_runs import FurnaceRuns
+    from olefin.optimization.setpoints import Optimum
+
+_DECIMALS = {"degC": 1, "kg/kg": 3, "t/h": 2}
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    headers: list[str]  # one that starts with ">" is of a column of numbers
+    rows: list[list[str]]
+    remark: str = ""
+
+
+def number(value: float | None, decimals: int, sign: str = "") -> str:
+    if value is None or math.isnan(value):
+        return ""
+    return f"{round(value, decimals) + 0.0:{sign},.{max(decimals, 0)}f}"
+
+
+def _digits(spread: float, value: float = 1.0) -> int:
+    """The decimals that show two digits of a sigma, or five of a value that has none."""
+    if spread > 1e-9 * abs(value):
+        return 1 - math.floor(math.log10(spread))
+    return 4 - math.floor(math.log10(abs(value))) if abs(value) > 1e-12 else 0
+
+
+def _words(name: str) -> str:
+    return name.replace("_", " ")
+
+
+def of_optimum(best: "Optimum") -> list[Section]:
+    money, now, then = f"{best.optimum.currency}/h", best.current, best.optimum
+
+    def compared(name: str, before: float, after: float, decimals: int) -> list[str]:
+        change = round(after, decimals) - round(before, decimals)
+        return [name, number(before, decimals), number(after, decimals), number(change, decimals, "+")]
+
+    setpoints = [
+        [*compared(name, row["current"], row["optimum"], _DECIMALS[row["unit"]]), row["unit"]]
+        for name, row in best.setpoints.iterrows()
+    ]
+    limits = [
+        [
+            row["name"],
+            row["side"],
+            f"{row['limit']:.5g} {row['unit']}",
+            number(row["marginal_value"], 1, "+"),
+            row["marginal_unit"],
+        ]
+        for _, row in best.active_limits.iterrows()
+    ]
+    products = [
+        compared(_words(name), now.products_t_per_h[name], flow, 2)
+        for name, flow in then.products_t_per_h.items()
+    ]
+    earnings = [
+        compared(_words(name), now.earnings[name], amount, 0) for name, amount in then.earnings.items()
+    ]
+    changes = [">Current", ">Optimum", ">Change"]
+    return [
+        Section(
+            "Recommended set points",
+            ["Set point", *changes, "Unit"],
+            setpoints,
+            "Temperatures are as the thermocouples read. Flows are reconciled ones; the fresh feeds follow from the rest.",
+        ),
+        Section(
+            "Active limits",
+            ["Quantity", "Side", ">Limit", ">Marginal value", "Unit"],
+            limits,
+            "The marginal value is the change in profit for each unit that the limit is raised, for small changes.",
+        ),
+        Section("Products in t/h", ["Product", *changes], products, "As made, before any is burnt."),
+        Section(
+            f"Profit in {money}",
+            ["Item", *changes],
+            [*earnings, compared("profit", now.profit, then.profit, 0)],
+        ),
+    ]
+
+
+def of_faults(state: "Reconciliation") -> Section:
+    rows = [
+        [name, "yes" if row["set_aside"] else "no", row["reason"]] for name, row in state.faults.iterrows()
+    ]
+    return Section("Suspects", ["Name", "Set aside", "Reason"], rows)
+
+
+def of_reconciliation(state: "Reconciliation") -> list[Section]:
+    def estimate(row: Any, column: str) -> list[str]:
+        decimals = _digits(row["sigma"], row[column])
+        return [number(row[column], decimals), number(row["sigma"], decimals)]
+
+    readings, others = [], []
+    for name, row in state.table.iterrows():
+        if not math.isnan(row["measured"]):
+            reading = number(
+                row["measured"], max(_digits(row["measured_sigma"]), _digits(row["sigma"], row["measured"]))
+            )
+            verdict = "set aside" if row["set_aside"] else row["class"]
+            readings.append(
+                [name, reading, *estimate(row, "reconciled"), row["unit"], verdict, number(row["z"], 1)]
+            )
+        elif name not in state.parameters.index:
+            rests = "priors" if row["prior_share"] > 0.5 else ""
+            others.append([name, *estimate(row, "reconciled"), row["unit"], row["class"], rests])
+    parameters = [
+        [name, f"{row['prior']:.5g}", f"{row['prior_sigma']:.3g}", *estimate(row, "estimate"), row["unit"]]
+        for name, row in state.parameters.iterrows()
+    ]
+    return [
+        of_faults(state),
+        Section(
+            "Readings",
+            ["Name", ">Measured", ">Reconciled", ">Sigma", "Unit", "Class", ">Test"],
+            readings,
+            "Sigma is the reconciled value's standard deviation. A sound meter's test is seldom above 3.",
+        ),
+        Section(
+            "Parameters", ["Name", ">Prior", ">Prior's sigma", ">Estimate", ">Sigma", "Unit"], parameters
+        ),
+        Section("Computed quantities", ["Name", ">Value", ">Sigma", "Unit", "Class", "Rests on"], others),
+    ]
+
+
+def of_furnace_runs(result: "FurnaceRuns") -> list[Section]:
+    solved, failed = (result.runs[(result.runs["status"] == "ok") == ok] for ok in (True, False))
+    species = list(result.runs.columns[2:8])
+    heat = {
+        "outlet_temperature_degC": (">Outlet, degC", 1),
+        "firebox_temperature_degC": (">Firebox, degC", 1),
+        "pressure_drop_kPa": (">Drop, kPa", 2),
+        "duty_MW": (">Duty, MW", 2),
+    }
+    return [
+        Section(
+            "Computed outlet in mol%",
+            ["Run", *(f">{j}" for j in species)],
+            [[name, *(number(row[j], 2) for j in species)] for name, row in solved.iterrows()],
+            "The six analysed species are scaled to 100.",
+        ),
+        Section(
+            "Computed heat and pressure",
+            ["Run", *(header for header, _ in heat.values())],
+            [
+                [name, *(number(row[k], decimals) for k, (_, decimals) in heat.items())]
+                for name, row in solved.iterrows()
+            ],
+        ),
+        Section("Not solved", ["Run", "Reason"], [[name, row["reason"]] for name, row in failed.iterrows()]),
+    ]
+
+
+def of_calibration(result: "Calibration") -> list[Section]:
+    multipliers = [
+        [str(k), row["equation"], f"{row['multiplier']:.3g}", f"{row['factor_sigma']:.2f}"]
+        for k, row in result.multipliers.iterrows()
+    ]
+    errors = [[name, *(number(error, 2) for error in row)] for name, row in result.runs.iterrows()]
+    return [
+        Section("Multipliers", ["Reaction", "Equation", ">Multiplier", ">Sigma, as a factor"], multipliers),
+        Section(
+            "Error in mol%", ["Run", *(f">{_words(c).capitalize()}" for c in result.runs.columns)], errors
+        ),
+    ]
