@@ -177,14 +177,24 @@ class Bench:
                 ANALYSED, self._fractions(name), self.outlets[name].tolist(), strict=True
             ):
                 readings.append(Measurement(f"{name} {j}", fraction, value, _ANALYSER_SIGMA))
+        for name, furnace in self.model.fs.furnace.items():
+            (furnace.activate if name in names else furnace.deactivate)()
+        try:
+            return self._choose_and_fit(
+                readings, [self.model.fs.furnace[n].outlet_temperature for n in names], most
+            )
+        finally:
+            self.model.fs.furnace.activate()
+
+    def _choose_and_fit(
+        self, readings: list[Measurement], thermocouples: list[Any], most: int
+    ) -> tuple[dict[int, float], np.ndarray, list[bool]]:
         chosen: list[int] = []
         with restoring(variables_of(self.model)):
             while True:
                 priors = [Prior(f"reaction {k}", self.logs[k], 0.0, _PRIOR_SIGMA) for k in chosen]
                 others = [k for k in self.logs if k not in chosen]
-                free = [m.expression for m in priors] + [
-                    self.model.fs.furnace[n].outlet_temperature for n in names
-                ]
+                free = [m.expression for m in priors] + thermocouples
                 fit = Fit(self.model.fs, [*priors, *readings], free, held=[self.logs[k] for k in others])
                 fit.solve()
                 estimate = fit.evidence().without()

@@ -38,7 +38,7 @@ def reconcile(
         warnings.append(
             f"No reading and no prior, so taken from the plant file with a wide sigma: {listing(unmetered)}."
         )
-    free = [name for name in plant._inputs if name in metered or name in priors]
+    free = [name for name in plant._inputs if name in priors or _is_read(name, metered)]
     names = {meter.name for meter in meters}
     outputs = {
         name: Output(quantity.expression, quantity.kind.unit)
@@ -82,6 +82,10 @@ def reconcile(
     )
 
 
+def _is_read(name: str, metered: Mapping[str, Measurement]) -> bool:
+    return name in metered or name.replace(".steam_ratio", ".steam_flow") in metered
+
+
 def _start(plant: Plant, name: str, meter: Measurement) -> float:
     rule = plant._inputs[name].rule
     assert rule is not None
@@ -93,7 +97,7 @@ def _priors(plant: Plant, metered: Mapping[str, Measurement]) -> tuple[dict[str,
     for name, quantity in plant._inputs.items():
         assert quantity.rule is not None
         sigma = quantity.setting.sigma if quantity.setting else None
-        if sigma is None and name not in metered and (sigma := quantity.rule.unmetered_sigma):
+        if sigma is None and not _is_read(name, metered) and (sigma := quantity.rule.unmetered_sigma):
             unmetered.append(name)
         if sigma is not None:
             unit, variable = quantity.kind.unit, quantity.expression

@@ -13,7 +13,8 @@ from olefin.flowsheets.plant_file import HEADERS, OTHER_HEADER, PlantSpec
 from olefin.properties import CrackedGas
 from olefin.properties.variables import add_temperature, add_variable, u
 from olefin.solvers.newton import solve_square
-from olefin.solvers.specification import restoring
+from olefin.solvers.scaling import copy_typical
+from olefin.solvers.specification import restoring, variables_of
 from olefin.unit_models import FreshFeed, Furnace, Recovery
 
 # Valves and the compressor lie between these and the coils, so no result depends on them.
@@ -102,14 +103,18 @@ def _add_instruments(fs: Any, names: list[str]) -> None:
 
 def initialize_flowsheet(fs: Any, spec: PlantSpec) -> None:
     """Solve the units in flow order, then everything at once with the recycles closed."""
-    for name, furnace in fs.furnace.items():
-        furnace.outlet_temperature.set_value(fs.outlet_reading[name].value - fs.outlet_offset[name].value)
-        furnace.firebox.wobbe_number.set_value(fs.wobbe_number.value)
     for passes in range(1, _SEQUENTIAL_PASSES + 1):
         for header in HEADERS:
             if spec.on_header(header):
                 _estimate_header(fs, header, [fs.furnace[name] for name in spec.on_header(header)])
-        for furnace in fs.furnace.values():
+        solved: dict[Any, Any] = {}
+        for name, furnace in fs.furnace.items():
+            twin = solved.setdefault((spec.furnaces[name].header, spec.furnaces[name].sections), furnace)
+            if twin is not furnace and passes == 1:
+                _start_from(twin, furnace)
+                continue
+            furnace.outlet_temperature.set_value(fs.outlet_reading[name].value - fs.outlet_offset[name].value)
+            furnace.firebox.wobbe_number.set_value(fs.wobbe_number.value)
             with restoring([furnace.feed_flow], keep="free"):
                 furnace.feed_flow.unfix()  # the inlet flows stand in for it
                 furnace.initialize()
@@ -122,6 +127,15 @@ def initialize_flowsheet(fs: Any, spec: PlantSpec) -> None:
         except SolveError:
             if passes == _SEQUENTIAL_PASSES:
                 raise
+
+
+def _start_from(twin: Any, furnace: Any) -> None:
+    """A solved furnace with the same coil and feed is start enough for another."""
+    sources, targets = variables_of(twin), variables_of(furnace)
+    for source, target in zip(sources, targets, strict=True):
+        if not target.fixed:
+            target.set_value(source.value, skip_validation=True)
+    copy_typical(sources, targets)
 
 
 def _estimate_header(fs: Any, header: str, furnaces: list[Any]) -> None:

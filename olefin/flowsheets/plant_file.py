@@ -86,7 +86,7 @@ class Correlation(Section):
 class PlantFile(Section):
     name: str = "Ethylene plant"
     notes: list[str] = []
-    kinetics: str = "published"
+    kinetics: str = "calibrated"
     setpoints: Literal["per_furnace", "per_header"] = "per_furnace"
     prices: Prices
     recovery: _Recovery = _Recovery()

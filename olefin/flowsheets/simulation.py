@@ -50,10 +50,11 @@ def simulate(plant: Plant, state: Any = None, changes: Mapping[str, Any] | None 
 def operation_of(plant: Plant) -> Operation:
     """A record of the model's present solution."""
     fs, value = plant.model.fs, pyo.value
+    named = {*plant._limits, *(tag.quantity for tag in plant._tags.values())}
     rows = {
         name: (quantity.kind.unit.from_si(value(quantity.expression)), quantity.kind.unit.name)
         for name, quantity in plant._present.items()
-        if quantity.is_reported or name in plant._limits
+        if quantity.is_reported or name in named
     }
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["value", "unit"]).rename_axis("name")
     return Operation(

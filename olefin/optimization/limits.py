@@ -56,17 +56,19 @@ def maximize(
         ):
             raise _clash([limit, upper])
 
-    limited = [limit.expression for limit in limits if is_variable(limit.expression)]
-    with keeping_specification([*decisions, *limited]):
+    with keeping_specification(decisions):
         for decision in decisions:
             decision.unfix()
-        if ties or any(limit.is_broken() for limit in limits):
-            _find_feasible(block, decisions, limits, ties)
-        study = _study(ties)
-        study.profit = pyo.Objective(expr=objective, sense=pyo.maximize)
-        set_typical(study.profit, max(abs(pyo.value(objective)), 1.0) / 100)
-        bounded = _as_bounds(study, limits)
-        solution = _converged(ipopt.solve(block, study))
+        # Set points outside their own limits are no obstacle: the solver starts by moving them inside.
+        moved = {id(decision) for decision in decisions}
+        is_doubtful = any(limit.is_broken() and id(limit.expression) not in moved for limit in limits)
+        if is_doubtful:
+            _find_feasible(block, moved, limits, ties)
+        solution, bounded = _solve(block, objective, limits, ties)
+        if not solution.ok and not is_doubtful:
+            _find_feasible(block, moved, limits, ties)
+            solution, bounded = _solve(block, objective, limits, ties)
+        _check(solution)
         assert solution.bound_duals is not None
         duals = {
             id(v): dual for v, dual in zip(solution.problem.variables, solution.bound_duals, strict=True)
@@ -77,6 +79,17 @@ def maximize(
         if limit.excess() > -_AT_LIMIT and limit.sign * dual > 0:
             active[limit] = dual
     return active
+
+
+def _solve(
+    block: Any, objective: Any, limits: Sequence[Limit], ties: Sequence[Any]
+) -> tuple[Solution, list[Any]]:
+    study = _study(ties)
+    study.profit = pyo.Objective(expr=objective, sense=pyo.maximize)
+    set_typical(study.profit, max(abs(pyo.value(objective)), 1.0) / 100)
+    with keeping_specification(limit.expression for limit in limits if is_variable(limit.expression)):
+        bounded = _as_bounds(study, limits)
+        return ipopt.solve(block, study), bounded
 
 
 def _size(expression: Any) -> float:
@@ -113,11 +126,9 @@ def _as_bounds(study: Any, limits: Sequence[Limit]) -> list[Any]:
     return [carriers[id(limit.expression)] for limit in limits]
 
 
-def _find_feasible(
-    block: Any, decisions: Sequence[Any], limits: Sequence[Limit], ties: Sequence[Any]
-) -> None:
+def _find_feasible(block: Any, moved: set[int], limits: Sequence[Limit], ties: Sequence[Any]) -> None:
     """Move to a point within the limits. If there is none, the limits with a dual are those that clash."""
-    study, moved = _study(ties), {id(decision) for decision in decisions}
+    study = _study(ties)
     study.excess = pyo.Var(
         range(len(limits)), bounds=(0, None), initialize=lambda _, k: max(limits[k].excess(), 0)
     )
@@ -129,7 +140,7 @@ def _find_feasible(
 
     weights = [_SET_POINT_WEIGHT if id(limit.expression) in moved else 1 for limit in limits]
     study.total = pyo.Objective(expr=sum(weight * study.excess[k] for k, weight in enumerate(weights)))
-    solution = _converged(ipopt.solve(block, study))
+    _check(solution := ipopt.solve(block, study))
     if any(excess.value > _AT_LIMIT for excess in study.excess.values()):
         assert solution.duals is not None
         duals = dict(zip(map(id, solution.problem.constraints), solution.duals, strict=True))
@@ -148,7 +159,8 @@ def _clash(limits: Sequence[Limit]) -> SolveError:
     return SolveError(f"{lead}: {'; '.join(words[:6])}{more}", Status.INFEASIBLE)
 
 
-def _converged(solution: Solution) -> Solution:
+def _check(solution: Solution) -> None:
+    """A feasible point is known by now, so the solver's word "infeasible" would mislead."""
     if not solution.ok:
-        raise SolveError(f"the optimisation did not converge: {solution.message}", solution.status)
-    return solution
+        status = Status.FAILED if solution.status is Status.INFEASIBLE else solution.status
+        raise SolveError(f"the optimisation did not converge: {solution.message}", status)

@@ -17,7 +17,7 @@ from olefin.plant_data.toml_file import Section, at, read_toml, validated
 from olefin.properties.species import DATA, Species, SpeciesEntry, built_in_species, elements_of
 
 FORMAT = 1
-BUILT_IN = ("published",)
+BUILT_IN = ("published", "calibrated")
 _RANGE_KINDS = {"outlet_temperature": units.TEMPERATURE, "steam_ratio": units.MASS_RATIO}
 _Positive = Annotated[float, Field(gt=0)]
 
@@ -77,7 +77,7 @@ class Mechanism:
     def outside_checked_range(self, quantity: str, value: float) -> str | None:
         """Words for a value at which these kinetics have not been compared with a furnace."""
         low, high = self.checked_range.get(quantity, (-float("inf"), float("inf")))
-        if low - 0.02 * (high - low) <= value <= high + 0.02 * (high - low):
+        if low - 0.05 * (high - low) <= value <= high + 0.05 * (high - low):
             return None
         unit = _RANGE_KINDS[quantity].unit
         return f"outside {unit.from_si(low):.5g} to {unit.show(high)}, where the kinetics were checked"

@@ -155,7 +155,7 @@ class Problem:
             raise InputError(
                 f"'{held[int(np.isnan(data).argmax())]}' is fixed or a parameter, but has no value"
             )
-        lower, upper = _bounds([variable.bounds for variable in self.variables])
+        lower, upper = _bounds(list(map(_variable_bounds, self.variables)))
         limits = [(_limit(e, e.lower), _limit(e, e.upper)) for e in self._entries[1]]
         x = np.array([variable.value for variable in self.variables], dtype=float)
         x = np.where(np.isnan(x), np.clip(0.0, lower, upper), x)
@@ -190,8 +190,18 @@ class Problem:
         return self.functions.jacobian(np.append(x, point.data))
 
 
+_PLAIN = {float, int, type(None)}
+
+
+def _variable_bounds(variable: Any) -> tuple[Any, Any]:
+    """Pyomo's own property is ten times slower, and is needed only for domains and parameters."""
+    lower, upper = variable._lb, variable._ub
+    is_plain = variable.domain is pyo.Reals and lower.__class__ in _PLAIN and upper.__class__ in _PLAIN
+    return (lower, upper) if is_plain else variable.bounds
+
+
 def _limit(entry: _Entry, bound: Any) -> float | None:
-    if bound is None or bound.__class__ in (float, int):
+    if bound.__class__ in _PLAIN:
         return bound
     if not is_fixed(bound):
         raise UnsupportedExpression(f"'{entry.component}' has a variable as a bound; write two constraints")

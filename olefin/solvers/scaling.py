@@ -24,6 +24,12 @@ def set_typical(component: Any, size: float) -> None:
     _suffix(component, "scaling_factor", pyo.Suffix.EXPORT)[component] = 1 / size
 
 
+def copy_typical(sources: Sequence[Any], targets: Sequence[Any]) -> None:
+    for target, factor in zip(targets, suffix_values(sources).tolist(), strict=True):
+        if factor > 0:
+            set_typical(target, 1 / factor)
+
+
 def set_longest_step(variable: Any, size: float) -> None:
     """Cap a variable's move in one Newton step. It suits whatever stands in an exponent."""
     _suffix(variable, "longest_step", pyo.Suffix.LOCAL)[variable] = size
@@ -38,28 +44,34 @@ def _suffix(component: Any, name: str, direction: Any) -> Any:
 
 def suffix_values(components: Sequence[Any], name: str = "scaling_factor") -> np.ndarray:
     """Each component's positive entry, or NaN. As in Pyomo, the outermost block's suffix wins."""
-    suffixes: dict[int, list[Any]] = {}
+    by_block: dict[int, list[dict[int, Any]]] = {}
+    by_container: dict[int, list[dict[int, Any]]] = {}
 
-    def above(block: Any) -> list[Any]:
+    def above(block: Any) -> list[dict[int, Any]]:
         if block is None:
             return []
-        if id(block) not in suffixes:
+        if id(block) not in by_block:
             own = block.component(name)
-            usable = isinstance(own, pyo.Suffix) and own.active and len(own)
-            suffixes[id(block)] = above(block.parent_block()) + ([own] if usable else [])
-        return suffixes[id(block)]
+            usable = isinstance(own, pyo.Suffix) and own.active
+            entries = [{id(key): value for key, value in own.items()}] if usable else []
+            by_block[id(block)] = above(block.parent_block()) + entries
+        return by_block[id(block)]
 
-    factors = np.full(len(components), np.nan)
-    for k, component in enumerate(components):
-        if component is None or not (candidates := above(component.parent_block())):
-            continue
-        for key in (component, component.parent_component()):
-            if (factor := next((s[key] for s in candidates if key in s), None)) is not None:
-                factors[k] = pyo.value(factor)
-                if not 0 < factors[k] < np.inf:
-                    raise InputError(f"the {name} of '{component}' must be positive, not {factor}")
-                break
-    return factors
+    def lookup(component: Any) -> float:
+        container = component.parent_component()
+        if (suffixes := by_container.get(id(container))) is None:
+            suffixes = by_container[id(container)] = above(container.parent_block())
+        for key in (id(component), id(container)):
+            for suffix in suffixes:
+                if key in suffix:
+                    if not 0 < (factor := pyo.value(suffix[key])) < np.inf:
+                        raise InputError(f"the {name} of '{component}' must be positive, not {factor}")
+                    return factor
+        return np.nan
+
+    return np.array(
+        [np.nan if component is None else lookup(component) for component in components], dtype=float
+    )
 
 
 def typical_sizes(variables: Sequence[Any]) -> np.ndarray:

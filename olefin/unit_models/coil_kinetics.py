@@ -112,3 +112,5 @@ def march(coil: Any) -> None:
             Stage(equations, unknowns, (at(start, coil.flow) + at(start or 1, *radicals)) * len(element))
         )
     solve_stages(block, [stage for stage in stages if stage.variables])
+    for ratio in block.radical_ratio.values():  # allyl can outnumber the carrier ten thousand times
+        set_typical(ratio, max(ratio.value, 1.0))

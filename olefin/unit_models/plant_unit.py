@@ -114,11 +114,5 @@ def state_variables(state: Any) -> list[Any]:
     return [*state.flow_mol_comp.values(), state.temperature, state.pressure]
 
 
-def copy_state(source: Any, target: Any) -> None:
-    for given, taken in zip(state_variables(source), state_variables(target), strict=True):
-        if not taken.fixed:
-            taken.set_value(given.value, skip_validation=True)
-
-
 def _names(variables: list[Any]) -> str:
     return ", ".join(variable.name for variable in variables)

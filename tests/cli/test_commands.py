@@ -1,0 +1,129 @@
+import json
+import subprocess
+import sys
+from dataclasses import replace
+from html.parser import HTMLParser
+
+import pytest
+
+import olefin
+from olefin.example import FOLDER
+from olefin.properties import load_mechanism
+from tests.estimation.networks import bypass, saved
+
+
+@pytest.fixture
+def run(tmp_path):
+    def olefin_command(*arguments, code=0):
+        done = subprocess.run(
+            [sys.executable, "-m", "olefin", *map(str, arguments)],
+            cwd=tmp_path,
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == code, done.stderr
+        assert "Traceback" not in done.stderr
+        return done
+
+    return olefin_command
+
+
+def test_the_demo_keeps_the_contract(run, tmp_path, best):
+    answer = json.loads(run("demo", "--out", "d", "--json").stdout)
+    assert answer["status"] == answer["reconciliation"]["status"] == "ok"
+    assert [answer["profit_per_hour"][key] for key in ("current", "optimum")] == pytest.approx(
+        [best.current.profit, best.profit]
+    )
+    assert list(answer["products_t_per_h"]) == ["hydrogen", "fuel_gas", "ethylene", "propylene", "gasoline"]
+    assert all(answer["balance_closure"][key] < 1e-6 for key in ("mass", "carbon", "hydrogen"))
+    assert answer["setpoints"]["F1.outlet_temperature"]["unit"] == "degC"
+    assert answer["active_limits"][0]["marginal_value"] != 0
+    reconciliation = answer["reconciliation"]
+    assert (
+        reconciliation["suspects"] == [] and 0 < reconciliation["chi_square"] < reconciliation["redundancy"]
+    )
+    assert {"measured", "reconciled", "sigma", "class"} <= reconciliation["variables"]["F1-FEED"].keys()
+    assert reconciliation["variables"]["F1.fuel_flow"]["measured"] is None
+    assert "taken at different times" in (tmp_path / "d/report.html").read_text()
+
+
+def test_init_then_reconcile_and_nothing_is_overwritten(run, tmp_path):
+    run("init", "p", "--synthetic")
+    assert {"plant.toml", "data.csv", "scenarios.csv"} <= {path.name for path in (tmp_path / "p").iterdir()}
+    assert "F3.heat_transfer_factor" in run("reconcile", "p/plant.toml", "p/data.csv").stdout
+    (tmp_path / "p/plant.toml").write_text("mine")
+    assert "plant.toml" in run("demo", "--out", "p", code=2).stderr
+    assert (tmp_path / "p/plant.toml").read_text() == "mine"
+
+
+def test_furnace(run):
+    first = json.loads(run("furnace", FOLDER / "runs.csv", "--kinetics", "published", "--json").stdout)[
+        "runs"
+    ][0]
+    assert (first["run"], first["status"]) == ("ethane-1", "ok")
+    assert sum(first["outlet_mol_percent"].values()) == pytest.approx(100)
+    found = [first[key] for key in ("firebox_temperature_degC", "pressure_drop_kPa", "duty_MW")]
+    assert found == pytest.approx([1007.7, 18.87, 23.211], rel=1e-3)
+
+
+def test_streams_and_names_that_look_like_markup(run, tmp_path):
+    table = saved(bypass().replace({"stream": {"2": "[bold]2[/red]"}}), tmp_path)
+    assert json.loads(run("reconcile", table, "--json").stdout)["suspects"] == ["[bold]2[/red]"]
+    assert "[bold]2[/red]" in run("reconcile", table).stdout
+
+
+def test_calibrate_reproduces_the_shipped_kinetics(run, tmp_path):
+    assert "132" in run("calibrate").stdout
+    written, shipped = (
+        load_mechanism(kinetics).reactions for kinetics in (tmp_path / "calibrated.toml", "calibrated")
+    )
+    assert [r.multiplier for r in written] == pytest.approx([r.multiplier for r in shipped], rel=2e-3)
+    assert "--overwrite" in run("calibrate", code=2).stderr
+
+
+def test_bad_input_exits_with_2(run, write):
+    done = run("rto", "absent.toml", FOLDER / "data.csv", "--json", code=2)
+    assert done.stderr == "Error: absent.toml: no such file\n"
+    assert json.loads(done.stdout)["status"] == "bad_input"
+    plant = write("plant.toml", (FOLDER / "plant.toml").read_text().replace("[fuel]", "[feul]"))
+    assert (
+        "plant.toml: unknown key 'feul'; did you mean 'fuel'?"
+        in run("reconcile", plant, FOLDER / "data.csv", code=2).stderr
+    )
+
+
+def test_limits_that_cannot_be_met_exit_with_3_and_write_no_report(run, write, tmp_path):
+    text = (
+        (FOLDER / "plant.toml")
+        .read_text()
+        .replace("[limits.furnaces]", '[limits.products]\nethylene.min = "90 t/h"\n[limits.furnaces]')
+    )
+    done = run("rto", write("plant.toml", text), FOLDER / "data.csv", "--json", code=3)
+    assert (
+        "plant.toml: these limits cannot be met together: limits.products.ethylene.min = 90 t/h"
+        in done.stderr
+    )
+    assert json.loads(done.stdout).keys() == {"status", "message"}
+    assert not (tmp_path / "report.html").exists()
+
+
+def test_help_loads_no_modelling_library():
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "olefin", "--help"], capture_output=True, text=True
+    )
+    assert "rto" in done.stdout
+    assert not {"pyomo", "idaes", "casadi", "pandas"} & {
+        line.split("|")[-1].strip() for line in done.stderr.splitlines()
+    }
+
+
+def test_the_report_shows_users_text_as_text_and_needs_no_network(best, tmp_path):
+    name, tags, text = "<script>alert(1)</script>", [], []
+    state = replace(best.reconciliation, table=best.reconciliation.table.rename(index={"F1-FEED": name}))
+    olefin.write_report(replace(best, plant=name, reconciliation=state), tmp_path / "report.html")
+    parser = HTMLParser()
+    parser.handle_starttag, parser.handle_data = lambda tag, _: tags.append(tag), text.append
+    parser.feed((tmp_path / "report.html").read_text())
+    assert text.count(name) == 2
+    assert not {"script", "link", "img"} & set(tags)
+    assert f"{best.setpoints.loc['F4.outlet_temperature', 'optimum']:.1f}" in text

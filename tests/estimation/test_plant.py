@@ -1,0 +1,105 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import olefin
+from benchmarks.synthetic import SYNTHETIC, draw, plant_text
+from benchmarks.uncertainty import FAULTS, standardised_errors, true_profit, with_faults
+from olefin.example import FOLDER
+from tests.harness import specification
+
+DATA = (FOLDER / "data.csv").read_text()
+
+
+@pytest.fixture(scope="module")
+def synthetic():
+    return olefin.load_plant(SYNTHETIC / "plant.toml")
+
+
+def test_the_example_holds_the_published_readings_and_no_others():
+    data = pd.read_csv(FOLDER / "data.csv", index_col=0).iloc[0]
+    runs, outlets = (pd.read_csv(FOLDER / name, index_col=0) for name in ("runs.csv", "measured.csv"))
+    for number, run in enumerate(["ethane-1", "ethane-3", "ethane-4", "propane-1", "propane-4"], start=1):
+        published = pd.concat([runs.loc[run], outlets.loc[run]]).drop(
+            "feed C3H8 (mol%)" if "propane" in run else []
+        )
+        assert sorted(data.filter(like=f"F{number}-")) == sorted(published[published != 0])
+    assert data.index.str.match("F[1-5]-").all()
+
+
+def test_the_real_readings_reconcile(state):
+    table = state.table
+    assert state.passes_global_test and not len(state.faults)
+    assert (table["sigma"] > 0).all()
+    readings = table.dropna(subset="measured")
+    assert (readings["sigma"] <= readings["measured_sigma"]).all()
+    assert table.loc["F1.fuel_flow", "prior_share"] > 0.5 > table.loc["F1.duty", "prior_share"]
+    assert not table.index.str.startswith("F6").any()
+
+
+def test_the_synthetic_files_are_what_the_model_generates(synthetic):
+    assert (SYNTHETIC / "plant.toml").read_text() == plant_text()
+    assert olefin.read_data(SYNTHETIC / "data.csv").samples.iloc[0].to_dict() == pytest.approx(
+        draw(synthetic, 0)[2], rel=1e-5
+    )
+
+
+def test_errors_agree_with_the_stated_sigmas(synthetic):
+    errors, states = standardised_errors(synthetic, range(1, 13), strategy="none")
+    factors = errors.filter(like="heat_transfer_factor", axis=0)
+    # Sixty nearly independent values of U: their rms has a standard error of 0.09.
+    assert np.sqrt((factors**2).to_numpy().mean()) == pytest.approx(1, abs=0.27)
+    assert np.sqrt((errors**2).to_numpy().mean()) == pytest.approx(1, abs=0.12)
+    assert np.mean([state.chi_square / state.redundancy for state in states]) == pytest.approx(1, abs=0.15)
+    assert (states[0].parameters.loc[factors.index].eval("sigma < 0.7 * prior_sigma")).all()
+
+
+def test_faulty_meters_are_named_and_cost_little(synthetic):
+    inputs, _, readings = draw(synthetic, 0)
+    sound = olefin.reconcile(synthetic, readings)
+    before = specification(synthetic.model, with_values=True)
+    for name in FAULTS:
+        assert olefin.reconcile(synthetic, with_faults(readings, [name])).suspects == (name,)
+    state = olefin.reconcile(synthetic, with_faults(readings, FAULTS))
+    assert specification(synthetic.model, with_values=True) == before
+    assert not sound.suspects and set(state.suspects) == set(FAULTS)
+    assert state.faults.loc["F1-FEED", "bias"] == pytest.approx(0.1 * readings["F1-FEED"], rel=0.3)
+    assert true_profit(synthetic, inputs, state) > 0.999 * true_profit(synthetic, inputs, sound)
+    assert (sound.table.dropna(subset="measured")["detectable_bias"] > 0).all()
+
+
+def test_a_robust_objective_names_the_flow_meter_too(synthetic):
+    readings = with_faults(draw(synthetic, 0)[2], ["F1-FEED"])
+    assert olefin.reconcile(synthetic, readings, objective="contaminated_normal").suspects == ("F1-FEED",)
+
+
+def test_rows_are_averaged_and_bad_samples_are_left_out(plant, state, write):
+    header, row = DATA.splitlines()
+    header = header.replace("F1-FEED,", "f1-feed (t/h),")
+    rows = [row.replace("27297.6", flow).replace("665.5", "Bad Input") for flow in ("27.1976", "27.3976")]
+    result = olefin.reconcile(plant, olefin.read_data(write("data.csv", "\n".join([header, *rows]))))
+    assert result.table.loc["F1-FEED", "measured"] == pytest.approx(27297.6)
+    assert "F1-T-IN" not in result.table.index
+    assert result.table.loc["F1.inlet_temperature", "sigma"] > 5 * state.table.loc["F1-T-IN", "sigma"]
+    assert any("'Bad Input' in line 2" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("F2-T-OUT", "F2-TOUT", "unknown tag 'F2-TOUT'.*did you mean 'F2-T-OUT'"),
+        ("27540.0", "-27540.0", "line 2, tag 'F2-FEED': the flow is negative"),
+        ("27540.0", "27.54", "line 2, tag 'F2-FEED': .*check the tag's unit"),
+        ("825.9", "1518.6", "line 2, tag 'F2-T-OUT': 1518.6 degC is outside the plausible"),
+        ("F2-FEED,", "F2-FEED (bar),", "tag 'F2-FEED': 'bar' is not a unit of mass flow"),
+    ],
+)
+def test_bad_data_names_the_place_and_cause(plant, write, old, new, message):
+    with pytest.raises(olefin.InputError, match=rf"data\.csv.*{message}"):
+        olefin.reconcile(plant, olefin.read_data(write("data.csv", DATA.replace(old, new))))
+
+
+def test_a_furnace_that_is_off_must_not_read_a_flow():
+    plant = olefin.load_plant(FOLDER / "plant.toml", {"furnaces.F2.header": "off"})
+    with pytest.raises(olefin.InputError, match=r"F2-FEED.*but F2 is off"):
+        olefin.reconcile(plant, olefin.read_data(FOLDER / "data.csv"))

@@ -1,0 +1,137 @@
+import pyomo.environ as pyo
+import pytest
+from idaes.core.util.model_statistics import degrees_of_freedom
+
+import olefin
+from olefin.example import FOLDER
+from olefin.unit_models.recovery import PRODUCTS, WASTES
+from tests.flowsheets.plants import PRICES, small_plant
+from tests.harness import assert_closes, assert_unit_closes, carried, specification
+
+
+def assert_plant_closes(fs):
+    furnaces, feeds = list(fs.furnace.values()), [fs.fresh_ethane, fs.fresh_propane]
+    for furnace in furnaces:
+        box = furnace.firebox
+        assert_unit_closes(furnace, ["inlet", "steam", "fuel", "air"], furnace.preheat_duty - box.heat_loss)
+        assert_unit_closes(furnace.coil, ["inlet"], furnace.heat_duty)
+        assert_unit_closes(box, ["fuel", "air"], -box.heat_duty - box.heat_loss)
+    assert_unit_closes(fs.recovery, ["inlet"], fs.recovery.heat_duty)
+    for name in ("ethane_header", "propane_header", "effluent", "ethane_manifold", "propane_manifold"):
+        if (unit := fs.component(name)) is not None:
+            assert_unit_closes(unit, ["inlet"] if name.endswith("manifold") else unit.config.inlet_list)
+    inlets = [feed.component(port) for feed in feeds for port in feed.config.outlets]
+    inlets += [port for furnace in furnaces for port in (furnace.steam, furnace.fuel, furnace.air)]
+    outlets = [fs.recovery.component(port) for port in PRODUCTS + WASTES] + [
+        furnace.flue for furnace in furnaces
+    ]
+    assert_closes(
+        inlets, outlets, fs.recovery.heat_duty + sum(f.preheat_duty - f.firebox.heat_loss for f in furnaces)
+    )
+
+
+def test_the_example_plant_closes(plant):
+    before = specification(plant.model)
+    plant.initialize()
+    assert specification(plant.model) == before
+    assert degrees_of_freedom(plant.model) == 0
+    assert_plant_closes(plant.model.fs)
+
+
+@pytest.mark.parametrize(
+    "headers", [["ethane"], ["propane", "off", "propane"], ["ethane", "propane", "ethane"]], ids="-".join
+)
+def test_any_line_up_starts_cold_and_closes(headers):
+    changes = {
+        "fresh_ethane.crossover": "1 t/h",
+        "fresh_propane.crossover": "2 t/h",
+        "furnaces.F1.outlet_temperature": "812 degC",
+    }
+    plant = small_plant(headers, changes)
+    plant.initialize()
+    assert_plant_closes(plant.model.fs)
+    assert carried([plant.model.fs.furnace["F1"].inlet])["mass"] == pytest.approx(24 / 3.6)
+
+
+def test_profit_is_products_less_feed_and_energy():
+    plant = small_plant(
+        changes={
+            "prices.steam": 15,
+            "recovery.fuel_per_recycle": 0.1,
+            "fuel.wobbe_number": "11484.6 kcal/Nm3",
+        }
+    )
+    operation = olefin.simulate(plant)
+    flow = operation.table["value"]
+    expected = sum(PRICES[name] * flow[f"products.{name}"] for name in PRODUCTS)
+    expected -= 300 * flow["fresh_ethane.flow"] + 550 * flow["fresh_propane.flow"] + 15 * 0.3 * 48
+    expected -= 250 * (flow["fuel.flow"] + 0.1 * (flow["ethane_recycle.flow"] + flow["propane_recycle.flow"]))
+    assert operation.profit == pytest.approx(expected, abs=0.1)  # that Wobbe number is pure methane's
+
+
+def test_a_simulation_leaves_the_plant_as_it_was_and_says_when_it_extrapolates(plant):
+    plant.initialize()
+    before = specification(plant.model, with_values=True)
+    hot = olefin.simulate(plant, changes={"F1.outlet_temperature": "870 degC"})
+    assert "outlet temperature of F1 is outside" in hot.warnings[0]
+    with pytest.raises(olefin.SolveError, match="fresh feed"):
+        olefin.simulate(plant, changes={"fresh_propane.crossover": "70 t/h"})
+    assert specification(plant.model, with_values=True) == before
+    assert olefin.simulate(plant).profit == pytest.approx(pyo.value(plant["profit"]))
+
+
+def test_a_coil_with_bends_from_the_plant_file():
+    tube = {"tubes": 12, "outside_diameter": "124 mm", "wall": "8 mm"}
+    coil = [
+        tube | {"length": "40 m"},
+        tube | {"bend_radius": "0.2 m", "bend_angle": "180 deg"},
+        tube | {"length": "40 m"},
+    ]
+    plant = small_plant(["ethane"], {"coils.long": coil, "furnaces.F1.coil": "long"})
+    plant.initialize()
+    assert plant.model.fs.furnace["F1"].coil.config.sections[1].length == pytest.approx(0.6283185)
+    assert_plant_closes(plant.model.fs)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"27 t/h"', '"27 degC"', "furnace_defaults.feed_flow: 'degC' is not a unit of mass flow"),
+        ('"27 t/h"', "27", "furnace_defaults.feed_flow: a mass flow needs a unit"),
+        ('"27 t/h"', '"-27 t/h"', "furnace_defaults.feed_flow: the flow is negative"),
+        ('"835 degC"', '"835 K"', "furnace_defaults.outlet_temperature: .* outside the plausible"),
+        (
+            "\nsteam_ratio = 0.3",
+            "\nsteam_ration = 0.3",
+            "furnace_defaults: unknown key 'steam_ration'; did you mean 'steam_ratio'",
+        ),
+        ("ethylene = 1100", "etylene = 1100", "prices: unknown key 'etylene'; did you mean 'ethylene'"),
+        ("ethylene = 1100", "ethylene = nan", "prices.ethylene: should be a finite number"),
+        ("minor_species.CH4", "minor_species.CH5", "fresh_ethane.minor_species.CH5: unknown species"),
+        (
+            'F2 = { header = "ethane" }',
+            'F2 = { header = "etane" }',
+            "furnaces.F2.header: .*did you mean 'ethane'",
+        ),
+        ('"F1.outlet.H2"', '"F1.outlet.He"', "tags.F1-OUT-H2: unknown quantity 'F1.outlet.He'"),
+        ('unit = "kg/h"', 'unit = "m3/h"', "tags.F1-FEED: 'm3/h' is not a unit of mass flow"),
+        ('unit = "mol%"', 'unit = "wt%"', "tags.F1-FEED-CH4: 'wt%' is not a unit of mole fraction"),
+        ("sigma = 0.01", "sigma = 0", "tags.F1-STEAM-RATIO: sigma must be above zero"),
+        (
+            'min = "805 degC"',
+            'min = "850 degC"',
+            r"limits.furnaces.outlet_temperature.min \(850 degC\) is above",
+        ),
+        ("[limits.fresh_ethane]", "[limits.fresh_etane]", "limits: unknown key 'fresh_etane'"),
+        ('wall = "7.9 mm"', 'wall = "79 mm"', r"coils.standard\[4\]: the wall is so thick"),
+        ('value = "4 mm"', 'value = "40 mm"', "furnaces.F1.coke_thickness: 40 mm fills section 2"),
+        ('"calibrated"', '"mine.toml"', "kinetics: .*mine.toml: no such kinetics file"),
+        ("format = 1", "", "the file must start with its format number"),
+        ("[prices]", "[prices", r"not valid TOML: .*line \d+"),
+    ],
+)
+def test_a_bad_plant_file_names_the_place_and_cause(write, old, new, message):
+    text = (FOLDER / "plant.toml").read_text()
+    assert old in text
+    with pytest.raises(olefin.InputError, match=rf"plant\.toml: {message}"):
+        olefin.load_plant(write("plant.toml", text.replace(old, new, 1)))

@@ -1,0 +1,197 @@
+import json
+import pickle
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+import pytest
+
+import olefin
+from olefin.example import FOLDER
+from olefin.flowsheets.plant_file import with_changes
+from olefin.plant_data.toml_file import read_toml
+from tests.flowsheets.plants import PRICES, small_plant
+from tests.harness import molar_mass, specification, with_unit
+from tests.unit_models.test_coil import specified
+
+SUPPLY = {"limits.fresh_ethane.flow.max": "16 t/h", "limits.fresh_propane.flow.max": "20 t/h"}
+
+
+def moves(best):
+    table = best.setpoints.drop(["fresh_ethane.flow", "fresh_propane.flow"])
+    return {name: f"{row['optimum']!r} {row['unit']}" for name, row in table.iterrows()}
+
+
+def test_both_profits_are_what_simulation_gives(plant, state, best):
+    assert best.current.profit == pytest.approx(state.table.loc["profit", "reconciled"], rel=1e-8)
+    assert best.profit == pytest.approx(olefin.simulate(plant, state, moves(best)).profit, rel=1e-7)
+    assert best.current.profit < best.profit_at_current_feed < best.profit
+    assert max(best.optimum.balance_closure.values()) < 1e-6
+
+
+def test_the_optimum_is_within_its_limits(best):
+    values = best.setpoints["optimum"].round(6)
+    assert values.filter(like="temperature").between(805, 845).all()
+    assert values.filter(like="steam_ratio").between(0.25, 0.32).all()
+    assert (values.filter(like="feed_flow") <= [27.6, 27.6, 27.6, 30, 30]).all()
+    assert values["fresh_ethane.flow"] <= 49 and values["fresh_propane.flow"] <= 53
+    assert any(
+        "outlet temperature" in warning and "where the kinetics were checked" in warning
+        for warning in best.warnings
+    )
+
+
+def test_results_are_self_contained(best):
+    copy = pickle.loads(pickle.dumps(best))
+    assert json.loads(copy.to_json()) == best.to_dict()
+    assert "<table" in copy._repr_html_()
+    with pytest.raises(AttributeError):
+        copy.status = "changed"
+
+
+def test_marginal_values_agree_with_finite_differences():
+    changes = SUPPLY | {"limits.products.propylene.max": "4 t/h"}
+    base = olefin.optimize(small_plant(changes=changes))
+    worth = base.active_limits.set_index(["name", "side"])["marginal_value"]
+    for name, key, moved in [
+        ("fresh_ethane.flow", "limits.fresh_ethane.flow.max", "16.01 t/h"),
+        ("F1.feed_flow", "limits.F1.feed_flow.max", "27.61 t/h"),
+        ("products.propylene", "limits.products.propylene.max", "4.01 t/h"),
+    ]:
+        slope = (olefin.optimize(small_plant(changes=changes | {key: moved})).profit - base.profit) / 0.01
+        assert worth[name, "max"] == pytest.approx(slope, rel=0.01)
+
+
+def test_move_limits_and_a_constraint_of_the_users_own():
+    plant = small_plant(changes=SUPPLY | {"limits.furnaces.outlet_temperature.move": "3 K"})
+    plant.model.fuel_cap = pyo.Constraint(expr=plant["fuel.flow"] <= 4.6 / 3.6)
+    olefin.simulate(plant)
+    before = specification(plant.model, with_values=True)
+    best = olefin.optimize(plant)
+    assert best.setpoints["change"].filter(like="temperature").abs().max() == pytest.approx(3)
+    assert best.optimum.table.loc["fuel.flow", "value"] == pytest.approx(4.6)
+    assert "fuel_cap" in list(best.active_limits["name"])
+    assert specification(plant.model, with_values=True) == before
+
+
+def test_one_set_point_for_each_header():
+    changes = {
+        "furnaces.F2.outlet_pressure": "1.3 bar g",
+        "furnaces.F2.feed_flow": "20 t/h",
+        "limits.fresh_ethane.flow.max": "33 t/h",
+    }
+    changes |= {"limits.fresh_propane.flow.max": "0 t/h"}
+    each, shared = (
+        olefin.optimize(small_plant(["ethane"] * 2, changes | {"setpoints": s}))
+        for s in ("per_furnace", "per_header")
+    )
+    first, second = (shared.setpoints["optimum"].filter(like=name).to_numpy() for name in ("F1", "F2"))
+    assert first == pytest.approx(second)
+    assert shared.profit < each.profit
+    assert "ethane_furnaces.feed_flow" in list(shared.active_limits["name"])
+
+
+@pytest.mark.parametrize(
+    ("changes", "names"),
+    [
+        (
+            {"limits.products.ethylene.min": "60 t/h"},
+            ["limits.products.ethylene.min", "limits.ethane_furnaces.feed_flow.max"],
+        ),
+        (
+            SUPPLY | {"limits.fresh_ethane.flow.max": "2 t/h", "limits.fresh_propane.flow.max": "2 t/h"},
+            ["limits.fresh_ethane.flow.max", "feed_flow.min"],
+        ),
+        (
+            {"limits.F1.outlet_temperature": {"max": "820 degC", "move": "5 K"}},
+            ["outlet_temperature.max", "outlet_temperature.move"],
+        ),
+    ],
+)
+def test_limits_that_clash_are_named(changes, names):
+    with pytest.raises(olefin.SolveError, match="cannot be met") as failure:
+        olefin.optimize(small_plant(changes=changes))
+    assert failure.value.status == "infeasible"
+    assert all(name in str(failure.value) for name in names), failure.value
+
+
+def test_a_state_outside_its_limits_is_said_to_be():
+    best = olefin.optimize(small_plant(changes=SUPPLY | {"limits.fresh_ethane.flow.max": "9 t/h"}))
+    assert best.gain < 0
+    assert "outside its limits" in best.warnings[0] and "fresh_ethane.flow" in best.warnings[0]
+
+
+def test_a_state_of_another_plant_is_refused(state):
+    with pytest.raises(olefin.InputError, match="not reconciled on a plant with these furnaces"):
+        olefin.optimize(small_plant(), state)
+
+
+def test_every_example_scenario_is_a_valid_plant():
+    description = read_toml(FOLDER / "plant.toml", 1)
+    for _, case in pd.read_csv(FOLDER / "scenarios.csv", index_col=0).iterrows():
+        changed = with_changes(description, case.dropna().to_dict())
+        assert changed != description
+        assert olefin.Plant(changed).name == description["name"]
+
+
+# What the plant of de Jesus (2011) showed, tested with no charge for recycling.
+
+PUBLISHED_FEEDS = {
+    f"limits.fresh_{h}.flow": {"min": flow, "max": flow}
+    for h, flow in (("ethane", "45 t/h"), ("propane", "48 t/h"))
+}
+
+
+def test_at_fixed_fresh_feed_the_furnaces_cool_until_they_are_full():
+    changes = PUBLISHED_FEEDS | {"kinetics": "calibrated", "furnace_defaults.steam_ratio": 0.3}
+    changes |= {"fresh_ethane.crossover": "1 t/h", "fresh_propane.crossover": "3 t/h"}
+    best = olefin.optimize(small_plant(["ethane"] * 3 + ["propane"] * 2, changes))
+    values = best.setpoints["optimum"]
+    assert values.filter(like="feed_flow").tolist() == pytest.approx([27.6] * 3 + [30] * 2)
+    assert (values.filter(like="temperature") < 835).all()
+    assert values.filter(like="steam_ratio").tolist() == pytest.approx([0.32] * 5)  # steam is free here
+    assert values.filter(like="crossover").max() < 1e-6
+    slate = 100 * best.optimum.products_t_per_h / best.optimum.products_t_per_h.sum()
+    assert slate.tolist() == pytest.approx([3.73, 18.42, 58.78, 13.55, 5.52], abs=3)  # Table VI.5
+
+
+def test_with_recycles_closed_profit_rises_as_temperature_falls():
+    plant, profits = small_plant(), []
+    plant.initialize()
+    for header, name in (("ethane", "F1"), ("propane", "F2")):
+        plant[f"fresh_{header}.direct"].fix()
+        plant[f"{name}.feed_flow"].unfix()
+    for degrees in (845, 835, 825, 815):
+        profits.append(
+            olefin.simulate(
+                plant, changes={f"F{k}.outlet_temperature": f"{degrees} degC" for k in (1, 2)}
+            ).profit
+        )
+    assert (np.diff(profits) > 0).all()
+
+
+def once_through(species, temperatures, credit):
+    """The worth of one coil's effluent, with unconverted feed at a price."""
+    _m, coil = specified({species: 1})
+    recovery_model = with_unit(olefin.unit_models.Recovery)
+    recovery, worths = recovery_model.fs.unit, []
+    for degrees in temperatures:
+        coil.outlet.temperature.fix(degrees + 273.15)
+        coil.initialize()
+        recovery.inlet.flow_mol_comp.set_values({k: v.value for k, v in coil.outlet.flow_mol_comp.items()})
+        recovery.initialize()
+        prices = {name: PRICES[name] for name in list(PRICES)[:5]} | {
+            "ethane_recycle": 300 * credit,
+            "propane_recycle": 550 * credit,
+        }
+        flows = [(price, recovery.stream(port).flow_mol_comp) for port, price in prices.items()]
+        worths.append(
+            sum(price * v.value * molar_mass(j) for price, own in flows for j, v in own.items())
+            - 40 / 3.6e6 * coil.heat_duty.value
+        )
+    return np.array(worths)
+
+
+def test_without_recycle_ethane_pays_hotter_and_propane_has_a_maximum():
+    assert (np.diff(once_through("C2H6", [805, 825, 845], credit=0)) > 0).all()
+    assert once_through("C3H8", [780, 820, 870], credit=1).argmax() == 1
