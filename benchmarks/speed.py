@@ -53,5 +53,6 @@ if __name__ == "__main__":
                 ratio = f", {float(printed) / before:.1f} times the last" if before else ""
                 before = float(printed)
                 print(
-                    f"{streams} streams, {title}: {seconds:.1f} s, {memory:.0f} MB; without imports {before:.2f} s{ratio}"
+                    f"{streams} streams, {title}: {seconds:.1f} s, {memory:.0f} MB; "
+                    f"without imports {before:.2f} s{ratio}"
                 )

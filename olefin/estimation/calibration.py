@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -18,10 +19,9 @@ from olefin.estimation.measurements import Measurement, Prior
 from olefin.flowsheets import inputs
 from olefin.flowsheets.furnace_runs import Run, furnace_flowsheet, read_cell, read_runs, solve_run
 from olefin.flowsheets.quantities import ANALYSED, analysed_fraction
-from olefin.plant_data import units
 from olefin.plant_data.tables import read_table
 from olefin.plant_data.toml_file import at
-from olefin.properties.mechanism import FORMAT, Mechanism, load_mechanism
+from olefin.properties.mechanism import FORMAT, Mechanism, load_mechanism, range_kind
 from olefin.results import Result
 from olefin.solvers.newton import solve_toward
 from olefin.solvers.specification import is_on_bound, restoring, variables_of
@@ -31,6 +31,9 @@ _PRIOR_SIGMA = math.log(3)  # rate constants of this kind are known to about a f
 _WIDEST = math.log(10)
 _ANALYSER_SIGMA = "0.003 + 1%"  # of a mole fraction, with the model's own error
 _THERMOCOUPLE_SIGMA = 2.0  # K
+# A little butane in a feed would otherwise let the fit bend the butanes' own reactions. So pure butanes are
+# held to the published kinetics' outlet, within the error that those kinetics show on the measured feeds.
+_ANCHORS, _ANCHOR_SIGMA = ("nC4H10", "iC4H10"), 0.025
 _ESTIMABLE = 0.5  # the runs must cut a multiplier's prior sigma to this share
 _LEAST_GAIN = 4.0  # in chi-square, for one more multiplier
 
@@ -48,7 +51,8 @@ class Calibration(Result):
         return float(np.sqrt((self.runs[column] ** 2).mean()))
 
     def summary(self) -> str:
-        text = f"{len(self.multipliers)} multipliers cut the error from {self.error('before'):.2f} to {self.error('after'):.2f} mol%"
+        before, after = self.error("before"), self.error("after")
+        text = f"{len(self.multipliers)} multipliers cut the error from {before:.2f} to {after:.2f} mol%"
         return text + (
             f"; {self.error('left_out'):.2f} on runs left out." if "left_out" in self.runs else "."
         )
@@ -68,7 +72,7 @@ class Calibration(Result):
             "\n[multipliers]",
             *(f"{k} = {row.multiplier:.4g} # {row.equation}" for k, row in self.multipliers.iterrows()),
             "\n[checked_range]",
-            *(f"{key} = {json.dumps(list(ends))}" for key, ends in self.checked_range.items()),
+            *(f"{json.dumps(key)} = {json.dumps(list(ends))}" for key, ends in self.checked_range.items()),
         ]
         return "\n".join(lines) + "\n"
 
@@ -108,10 +112,13 @@ def calibrate(
     sigmas, index = np.sqrt(np.diag(covariance)), pd.Index(list(logs), name="reaction")
     equations = {reaction.number: reaction.equation for reaction in mechanism.reactions}
     columns = {"equation": [equations[k] for k in logs], "multiplier": np.exp(list(logs.values()))}
-    ranges = {}
-    for key, kind in (("outlet_temperature", units.TEMPERATURE), ("steam_ratio", units.MASS_RATIO)):
-        values = [run.values[key] for run in conditions]
-        ranges[key] = (kind.unit.show(min(values)), kind.unit.show(max(values)))
+    spans = {key: [run.values[key] for run in conditions] for key in ("outlet_temperature", "steam_ratio")}
+    for j in dict.fromkeys(j for run in conditions for j in run.feed if run.feed[j]):
+        spans[f"feed.{j}"] = [run.feed.get(j, 0.0) for run in conditions]
+    ranges = {
+        key: (range_kind(key).unit.show(min(span)), range_kind(key).unit.show(max(span)))
+        for key, span in spans.items()
+    }
     return Calibration(
         multipliers=pd.DataFrame(columns | {"factor_sigma": np.exp(sigmas), "on_bound": on_bound}, index),
         correlation=pd.DataFrame(covariance / np.outer(sigmas, sigmas), index, list(logs)),
@@ -149,12 +156,23 @@ class Bench:
     """One furnace for each run, all with the same kinetics."""
 
     def __init__(self, mechanism: Mechanism, runs: list[Run], outlets: dict[str, np.ndarray]) -> None:
-        self.model, self.outlets = furnace_flowsheet(mechanism, list(outlets)), outlets
+        usual = {
+            key: fmean(run.values[key] for run in runs)
+            for key, rule in inputs.FURNACE_INPUTS.items()
+            if rule.required
+        }
+        anchors = [Run(f" pure {j}", usual, {j: 1.0}) for j in _ANCHORS]  # no run's name starts with a space
+        self.model, self.outlets = furnace_flowsheet(mechanism, [run.name for run in runs + anchors]), outlets
         self.logs = self.model.fs.gas.log_multiplier
         for log in self.logs.values():
             log.bounds = (-_WIDEST, _WIDEST)
-        for run in runs:
+        for run in runs + anchors:
             solve_run(self.model.fs.furnace[run.name], run)
+        self._anchors = [
+            Prior(f"{run.name} {j}", fraction, pyo.value(fraction), _ANCHOR_SIGMA)
+            for run in anchors
+            for j, fraction in zip(ANALYSED, self._fractions(run.name), strict=True)
+        ]
 
     def _fractions(self, name: str) -> list[Any]:
         return [analysed_fraction(self.model.fs.furnace[name].coil.stream("outlet"), j) for j in ANALYSED]
@@ -169,7 +187,7 @@ class Bench:
 
     def fit(self, names: list[str], most: int) -> tuple[dict[int, float], np.ndarray, list[bool]]:
         """Add the multiplier that helps most among those the runs can determine, refit, and repeat."""
-        readings = []
+        readings: list[Measurement] = [*self._anchors]
         for name in names:
             thermocouple = self.model.fs.furnace[name].outlet_temperature
             readings.append(Measurement(name, thermocouple, thermocouple.value, _THERMOCOUPLE_SIGMA))
@@ -177,8 +195,8 @@ class Bench:
                 ANALYSED, self._fractions(name), self.outlets[name].tolist(), strict=True
             ):
                 readings.append(Measurement(f"{name} {j}", fraction, value, _ANALYSER_SIGMA))
-        for name, furnace in self.model.fs.furnace.items():
-            (furnace.activate if name in names else furnace.deactivate)()
+        for name in self.outlets.keys() - set(names):
+            self.model.fs.furnace[name].deactivate()
         try:
             return self._choose_and_fit(
                 readings, [self.model.fs.furnace[n].outlet_temperature for n in names], most

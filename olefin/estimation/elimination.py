@@ -4,6 +4,7 @@ On a flow network this merges the nodes that unmeasured streams join.
 """
 
 import heapq
+import itertools
 from collections import defaultdict
 
 import numpy as np
@@ -29,7 +30,7 @@ class Elimination:
         )
         self._weight = (1 / np.where(largest > 0, largest, 1.0)).tolist()
         columns, values, starts = matrix.indices.tolist(), matrix.data.tolist(), matrix.indptr.tolist()
-        spans = zip(starts, starts[1:], strict=False)
+        spans = itertools.pairwise(starts)
         self._rows = {k: dict(zip(columns[a:b], values[a:b], strict=True)) for k, (a, b) in enumerate(spans)}
         self._rows_with: dict[int, set[int]] = defaultdict(set)
         for k, row in self._rows.items():

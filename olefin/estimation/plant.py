@@ -115,9 +115,9 @@ def _meters(plant: Plant, data: Readings) -> tuple[list[Measurement], list[str]]
         if fold(str(column)) in ignored:
             continue
         if (name := known.get(fold(str(column)))) is None:
-            hint = suggestion(str(column), plant._tags).rstrip("?")
+            where = f"not in the tags or ignored_tags of {plant._source}"
             raise InputError(
-                f"{data.source}: unknown tag '{column}', which {plant._source} lists neither in [tags] nor in ignored_tags{hint}?"
+                f"{data.source}: unknown tag '{column}', {where}{suggestion(str(column), plant._tags)}"
             )
         tag = plant._tags[name]
         samples = _in_tag_unit(plant, tag, data, column)

@@ -1,5 +1,6 @@
 """Dynamic reconciliation and estimation over a moving window."""
 
+import itertools
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -59,6 +60,7 @@ def reconcile_windows(
     `build` is called once, with the sample times of a window. `sigmas` names the columns to use; a relative
     one is of the window's mean. No window straddles a gap. `options` go to `reconcile_model`.
     """
+    options.setdefault("strategy", "none")
     interval, firsts = _windows(records, samples, step)
     times = [k * interval for k in range(samples)]
     model = build(times)
@@ -83,9 +85,7 @@ def reconcile_windows(
         try:
             if model.start:
                 model.start(window)
-            result = reconcile_model(
-                model.block, measurements, free=free, outputs=wanted, **{"strategy": "none"} | options
-            )
+            result = reconcile_model(model.block, measurements, free=free, outputs=wanted, **options)
         except SolveError as error:
             rows[end] = {"start": window.index[0], "status": str(error.status), "reason": str(error)}
             continue
@@ -159,7 +159,7 @@ def _windows(records: pd.DataFrame, samples: int, step: int) -> tuple[float, lis
     usual = np.quantile(spacing, 0.5, method="lower")
     is_even = abs(spacing - usual) <= _JITTER * usual
     edges = [0, *(np.flatnonzero(~is_even) + 1).tolist(), len(records)]
-    stretches = list(zip(edges, edges[1:], strict=False))
+    stretches = list(itertools.pairwise(edges))
     firsts = [first for start, end in stretches for first in range(start, end - samples + 1, step)]
     if not firsts:
         longest = max(end - start for start, end in stretches)

@@ -37,7 +37,7 @@ def build_flowsheet(spec: PlantSpec) -> Any:
         fs.add_component(f"fresh_{header}", feed)
 
     # In flow order from the fresh feeds, which is the order of initialisation too.
-    pipes = []
+    pipes: list[Any] = []
     for header in HEADERS:
         if names := spec.on_header(header):
             other = OTHER_HEADER[header]

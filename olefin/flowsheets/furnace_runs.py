@@ -46,7 +46,8 @@ class FurnaceRuns(Result):
     runs: pd.DataFrame
 
     def summary(self) -> str:
-        return f"{(self.runs['status'] == 'ok').sum()} of {len(self.runs)} runs solved with the {self.kinetics} kinetics."
+        solved = (self.runs["status"] == "ok").sum()
+        return f"{solved} of {len(self.runs)} runs solved with the {self.kinetics} kinetics."
 
     def to_dict(self) -> dict[str, Any]:
         content = super().to_dict()
@@ -130,7 +131,8 @@ def simulate_furnaces(
     mechanism = load_mechanism(kinetics)
     runs = read_runs(Path(path), mechanism)
     model = furnace_flowsheet(mechanism, ["run"])
-    furnace, rows, warnings = model.fs.furnace["run"], {}, []
+    furnace, conditions = model.fs.furnace["run"], {}
+    rows: dict[str, dict[str, Any]] = {}
     for run in runs:
         with restoring(variables_of(model)):
             try:
@@ -139,14 +141,18 @@ def simulate_furnaces(
             except SolveError as error:
                 rows[run.name] = {"status": str(error.status), "reason": str(error)}
                 continue
-            rows[run.name] = {"status": "ok", "reason": None} | _outcome(furnace)
-            for key in mechanism.checked_range:
-                if words := mechanism.outside_checked_range(key, furnace_input(furnace, key).value):
-                    warnings.append(f"The {_HEADERS[key]} of {run.name} is {words}.")
+            rows[run.name] = {"status": "ok", "reason": None, **_outcome(furnace)}
+            conditions[run.name] = run.values | {"outlet_temperature": furnace.outlet_temperature.value}
+            conditions[run.name] |= {f"feed.{j}": run.feed.get(j, 0.0) for j in mechanism.species}
     columns = ["status", "reason", *_outcome_names()]
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="run"), columns)
     status = "ok" if (table["status"] == "ok").all() else "failed"
-    return FurnaceRuns(status=status, kinetics=mechanism.name, runs=table, warnings=tuple(warnings))
+    return FurnaceRuns(
+        status=status,
+        kinetics=mechanism.name,
+        runs=table,
+        warnings=tuple(mechanism.extrapolations(conditions)),
+    )
 
 
 def _outcome_names() -> list[str]:

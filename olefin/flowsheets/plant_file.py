@@ -41,7 +41,7 @@ class Prices(Section):
 
 
 class _Recovery(Section):
-    fuel_per_recycle: float = Field(0.0, ge=0, description="t of fuel gas for each t recycled")
+    fuel_per_recycle: float = Field(default=0.0, ge=0, description="t of fuel gas for each t recycled")
 
 
 class _Fuel(Section):

@@ -18,8 +18,11 @@ from olefin.solvers.scaling import set_typical
 # The names are the source's symbols. Each maps to its column in the published records.
 INPUTS = {
     "PH2": "PH2_atm",
-    **{name: f"{name}_kg_per_h" for name in "m_e m_rec m_purge m_cat m_TEA m_PEEB m_A m_B m_w".split()},
-    **{name: f"{name}_K" for name in "T_feed T_rec T_A T_B T_w_in".split()},
+    **{
+        name: f"{name}_kg_per_h"
+        for name in ["m_e", "m_rec", "m_purge", "m_cat", "m_TEA", "m_PEEB", "m_A", "m_B", "m_w"]
+    },
+    **{name: f"{name}_K" for name in ["T_feed", "T_rec", "T_A", "T_B", "T_w_in"]},
 }
 OUTPUTS = {
     "Ca": "Ca_kg_per_kg",
@@ -96,7 +99,7 @@ def _relations(v: Any, p: Any, propagation: Any) -> dict[str, Any]:
         "MI": pyo.log(v.MI) == pyo.log(_MI_FACTOR) + _MI_EXPONENT * pyo.log(_POLYDISPERSITY * v.Pol / v.N),
         "T_w_out": v.T_w_out == v.T_w_in + v.Q / (v.m_w * p.Cp_w),
         "R_pol": v.R_pol == propagation * v.Cat * v.Pe / (liquid + v.Pol),
-        "Q": v.Q == _condenser_duty(v, p),
+        "Q": _condenser_duty(v, p) == v.Q,
     }
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from olefin.errors import InputError, suggestion
+from olefin.flowsheets.inputs import SET_POINTS
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.plant_file import HEADERS
 from olefin.plant_data.toml_file import at
@@ -86,11 +87,9 @@ def _closure(fs: Any) -> dict[str, float]:
 
 
 def _extrapolations(plant: Plant) -> tuple[str, ...]:
-    mechanism, found = plant._spec.mechanism, []
-    for key in mechanism.checked_range:
-        words = {
-            n: mechanism.outside_checked_range(key, plant[f"{n}.{key}"].value) for n in plant._spec.running
-        }
-        if outside := [name for name in words if words[name]]:
-            found.append(f"The {key.replace('_', ' ')} of {', '.join(outside)} is {words[outside[0]]}.")
-    return tuple(found)
+    conditions: dict[str, dict[str, float]] = {name: {} for name in plant._spec.running}
+    for name, quantity in plant._present.items():
+        owner, _, key = name.partition(".")
+        if owner in conditions and (key in SET_POINTS or key.startswith("feed.")):
+            conditions[owner][key] = pyo.value(quantity.expression)
+    return tuple(plant._spec.mechanism.extrapolations(conditions))

@@ -47,8 +47,7 @@ class Optimum(Result):
         text = f"Profit {self.current.profit:,.0f} {money} now and {self.profit:,.0f} at the optimum: {self.gain:+,.0f}"
         if self.current.profit > 0:
             text += f" ({100 * self.gain / self.current.profit:+.1f} %)"
-        if self.profit_at_current_feed not in (None, self.profit):
-            assert self.profit_at_current_feed is not None
+        if self.profit_at_current_feed is not None and self.profit_at_current_feed < self.profit:
             text += f", or {self.profit_at_current_feed - self.current.profit:+,.0f} with no more fresh feed than now"
         return text + "."
 

@@ -3,7 +3,8 @@
 import hashlib
 import os
 import re
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -74,13 +75,39 @@ class Mechanism:
         totals = {r.number: sum(r.change.get(name, 0) for name in names) for r in self.reactions}
         return {number: moles for number, moles in totals.items() if moles}
 
-    def outside_checked_range(self, quantity: str, value: float) -> str | None:
-        """Words for a value at which these kinetics have not been compared with a furnace."""
-        low, high = self.checked_range.get(quantity, (-float("inf"), float("inf")))
-        if low - 0.05 * (high - low) <= value <= high + 0.05 * (high - low):
-            return None
-        unit = _RANGE_KINDS[quantity].unit
-        return f"outside {unit.from_si(low):.5g} to {unit.show(high)}, where the kinetics were checked"
+    def extrapolations(self, furnaces: Mapping[str, Mapping[str, float]]) -> list[str]:
+        """Sentences on the furnaces whose conditions lie where these kinetics were not compared with a plant.
+
+        Each furnace gives its `outlet_temperature`, its `steam_ratio`, and each `feed.<species>`.
+        """
+        outside: dict[str, dict[str, None]] = defaultdict(dict)
+        has_feeds = any(key.startswith("feed.") for key in self.checked_range)
+        for name, values in furnaces.items():
+            for key, value in values.items():
+                is_feed = key.startswith("feed.")
+                if key in self.checked_range or (is_feed and has_feeds):
+                    low, high = self.checked_range.get(key, (0.0, 0.0))
+                    margin = 0.05 * (high - low) + 0.02 * is_feed
+                    if not low - margin <= value <= high + margin:
+                        unit = range_kind(key).unit
+                        span = f"outside {unit.from_si(low):.5g} to {unit.show(high)},"
+                        outside[
+                            "feed of {} is unlike those"
+                            if is_feed
+                            else f"{key.replace('_', ' ')} of {{}} is {span}"
+                        ][name] = None
+        return [
+            f"The {words.format(', '.join(names))} where the kinetics were checked."
+            for words, names in outside.items()
+        ]
+
+
+def range_kind(key: str) -> units.Kind:
+    if key.startswith("feed."):
+        return units.MOLE_FRACTION
+    if key not in _RANGE_KINDS:
+        raise InputError(f"unknown key{suggestion(key, [*_RANGE_KINDS, 'feed.C2H6'])}")
+    return _RANGE_KINDS[key]
 
 
 class _ReactionEntry(Section):
@@ -145,11 +172,12 @@ def _mechanism(file: _KineticsFile, fallback_name: str) -> Mechanism:
             raise InputError(f"multipliers: there is no reaction {key}")
         reactions[int(key)] = replace(reactions[int(key)], multiplier=multiplier)
 
-    ranges = dict(base.checked_range)
+    ranges = {} if file.checked_range else dict(base.checked_range)
     for quantity, (low, high) in file.checked_range.items():
         with at(f"checked_range.{quantity}"):
-            if (kind := _RANGE_KINDS.get(quantity)) is None:
-                raise InputError(f"unknown key{suggestion(quantity, _RANGE_KINDS)}")
+            kind = range_kind(quantity)
+            if quantity.startswith("feed.") and quantity.removeprefix("feed.") not in species:
+                raise InputError(f"unknown species{suggestion(quantity.removeprefix('feed.'), species)}")
             ranges[quantity] = (units.parse_value(low, kind), units.parse_value(high, kind))
     name = file.name or fallback_name
     mechanism = Mechanism(name, file.source, file.accuracy, species, radicals, (*reactions.values(),), ranges)

@@ -72,7 +72,8 @@ def of_optimum(best: "Optimum") -> list[Section]:
             "Recommended set points",
             ["Set point", *changes, "Unit"],
             setpoints,
-            "Temperatures are as the thermocouples read. Flows are reconciled ones; the fresh feeds follow from the rest.",
+            "Temperatures are as the thermocouples read. Flows are reconciled ones, not meter readings; "
+            "the fresh feeds follow from the rest.",
         ),
         Section(
             "Active limits",

@@ -26,7 +26,13 @@ DEFAULTS: dict[str, Any] = {
     "acceptable_iter": 0,  # an "acceptable" point is not a converged one
 }
 # For a scaled model that starts from a converged simulation.
-_FROM_SIMULATION = {"mu_init": 1e-3, "constr_viol_tol": 1e-8, "max_iter": 200, "nlp_scaling_method": "none"}
+_FROM_SIMULATION = {
+    "bound_relax_factor": 1e-10,
+    "mu_init": 1e-3,
+    "constr_viol_tol": 1e-8,
+    "max_iter": 200,
+    "nlp_scaling_method": "none",
+}
 _WARM = {"warm_start_init_point": "yes", "mu_init": 1e-8} | {
     f"warm_start_{push}": 1e-9
     for push in ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
@@ -50,7 +56,12 @@ def solve(*blocks: Any) -> Solution:
     """Solve the blocks as one problem, from a consistent start. Only a converged answer is loaded."""
     problem = Problem.of(*blocks)
     point = problem.read()
-    solution = run_ipopt(problem, point, scaling_of(problem, point, equilibrate=True), _FROM_SIMULATION)
+    scaling = scaling_of(problem, point, equilibrate=True)
+    # IPOPT has no trust region, and far from feasibility Arrhenius terms lose it. So first keep it near.
+    near = {"theta_max_fact": max(10.0, len(problem.constraints) / 1000), "max_iter": 100}
+    solution = run_ipopt(problem, point, scaling, _FROM_SIMULATION | near)
+    if not solution.ok:
+        solution = run_ipopt(problem, point, scaling, _FROM_SIMULATION)
     if solution.x is not None:
         problem.load(solution.x)
     return solution

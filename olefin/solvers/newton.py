@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from olefin.errors import InputError, SolveError
-from olefin.solvers.problem import Point, Problem
+from olefin.solvers.problem import Problem
 from olefin.solvers.scaling import scaling_of, suffix_values
 from olefin.solvers.solution import settled_without_solver
 

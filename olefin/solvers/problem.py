@@ -113,7 +113,8 @@ class Problem:
         """The active parts of the blocks as one problem, compiled again only if its structure changed."""
         with PauseGC():  # recording makes many small objects and no garbage
             caches = [_Cache.of(block) for block in blocks]
-            objectives, by_block = [], []
+            objectives: list[_Entry] = []
+            by_block = []
             for block, cache in zip(blocks, caches, strict=True):
                 _check_components(block)
                 objectives += map(cache.entry, block.component_data_objects(pyo.Objective, active=True))
@@ -200,7 +201,7 @@ def _variable_bounds(variable: Any) -> tuple[Any, Any]:
     return (lower, upper) if is_plain else variable.bounds
 
 
-def _limit(entry: _Entry, bound: Any) -> float | None:
+def _limit(entry: _Entry, bound: Any) -> Any:
     if bound.__class__ in _PLAIN:
         return bound
     if not is_fixed(bound):

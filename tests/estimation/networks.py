@@ -1,5 +1,7 @@
 """Flow networks for tests and benchmarks, with the textbook formulas beside them."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
@@ -38,7 +40,7 @@ def random_network(streams, unmeasured=0.2, reach=12, seed=0):
             random.integers(1, reach + 1, 8) * random.choice([-1, 1, 1], 8)
         )
         ends, amount = ["env", *(f"n{k % nodes}" for k in path), "env"], random.lognormal(3, 1)
-        for pair in zip(ends, ends[1:], strict=False):
+        for pair in itertools.pairwise(ends):
             if pair[0] != pair[1]:
                 flows[pair] = flows.get(pair, 0) + amount
     table = pd.DataFrame(

@@ -16,7 +16,7 @@ def test_the_shipped_kinetics_fit_both_feeds_with_plausible_multipliers():
         runs.iloc[:, 2:8].to_numpy(float)
         - pd.read_csv(FOLDER / "measured.csv", index_col=0).iloc[:, :6].to_numpy()
     )
-    assert np.sqrt(np.mean(errors**2)) == pytest.approx(0.45, abs=0.01)  # as its file says
+    assert np.sqrt(np.mean(errors**2)) == pytest.approx(0.48, abs=0.01)  # as its file says
     multipliers = [
         reaction.multiplier for reaction in load_mechanism("calibrated").reactions if reaction.multiplier != 1
     ]

@@ -3,7 +3,7 @@ import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import optimize, special, stats
 
 from olefin.estimation import reconcile_model
 from olefin.estimation.gross_errors import STRATEGIES
@@ -44,11 +44,11 @@ def test_a_detectable_bias_is_detected_nine_times_in_ten():
 
 
 def test_exchange_lets_back_a_sound_meter():
-    """Two meters on a line read high. The sound one in the middle, being more precise, looks the worst."""
-    table = pd.DataFrame({"stream": list("abcde"), "from": ["env", *"wxyz"], "to": [*"wxyz", "env"]})
-    table = table.assign(measured=[100, 112, 100, 113, 100], sigma=[1.5, 1, 0.8, 1, 1.5])
-    assert "c" in reconcile_model(*model_of(table), strategy="measurement").suspects
-    assert set(reconcile_model(*model_of(table)).suspects) != {"c"}
+    """These two errors together make a third meter look the worst."""
+    table = random_network(40, unmeasured=0, reach=4)
+    table["measured"] = table["true"] + 10 * table["sigma"] * table["stream"].isin(["s2", "s14"])
+    assert set(reconcile_model(*model_of(table), strategy="measurement").suspects) - {"s2", "s14"}
+    assert set(reconcile_model(*model_of(table)).suspects) == {"s2", "s14"}
 
 
 @pytest.mark.parametrize(
@@ -104,10 +104,17 @@ def test_robust_fits_of_the_bypass(row):
     assert "2" in result.suspects
 
 
-@pytest.mark.parametrize("name", ["welsch", "huber"])
-def test_the_other_robust_fits_resist_an_outlier(name):
+@pytest.mark.parametrize(
+    ("name", "rho"),
+    [("welsch", lambda e: -np.exp(-((e / 2.9846) ** 2))), ("huber", lambda e: special.huber(1.345, e))],
+)
+def test_the_other_robust_fits_agree_with_a_direct_search(name, rho):
     table = bypass()
     table.loc[1, "measured"] = 84.45
     result = reconcile_model(*model_of(table), objective=name)
+    routes = np.array([[1, 1, 0, 1, 0, 1], [1, 0, 1, 0, 1, 1]]).T
+    search = optimize.fmin(
+        lambda x: rho(table["measured"] - routes @ x).sum(), [64, 36], xtol=1e-7, ftol=1e-12, disp=False
+    )
     assert result.suspects == ("2",)
-    assert result.table.loc["2", "reconciled"] == pytest.approx(64.525, abs=0.8)  # least squares gives 71.2
+    assert_allclose(result.table["reconciled"], routes @ search, atol=1e-4)

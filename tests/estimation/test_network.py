@@ -144,7 +144,8 @@ def test_the_swartz_heat_exchanger_network(public, tmp_path, write):
         pd.read_csv(folder / "variables.csv", index_col=0),
         pd.read_csv(folder / "enthalpy.csv", index_col=0),
     )
-    ends = "A1::a1 A2:a1:split A3:split:a2 A4:a2:a3 A5:a3:mix A6:split:a4 A7:a4:mix A8:mix: B1::b2 B2:b2:b1 B3:b1: C1::c3 C2:c3: D1::d4 D2:d4:"
+    ends = "A1::a1 A2:a1:split A3:split:a2 A4:a2:a3 A5:a3:mix A6:split:a4 A7:a4:mix A8:mix: "
+    ends += "B1::b2 B2:b2:b1 B3:b1: C1::c3 C2:c3: D1::d4 D2:d4:"
     rows = [
         (
             name,
@@ -158,7 +159,7 @@ def test_the_swartz_heat_exchanger_network(public, tmp_path, write):
     ]
     headers = f"{HEADER[:-1]},temperature,sigma temperature,heat capacity,heat capacity slope".split(",")
     streams = saved(pd.DataFrame(rows, columns=headers), tmp_path)
-    sides = "".join(f"{node},,E{node[1]}\n" for node in "a1 b1 a2 b2 a3 c3 a4 d4".split())
+    sides = "".join(f"{node},,E{node[1]}\n" for node in ["a1", "b1", "a2", "b2", "a3", "c3", "a4", "d4"])
     nodes = write("nodes.csv", f"node,kind,exchanger\nsplit,splitter,\n{sides}")
     names = [name[2:] + ("" if name[0] == "F" else ".temperature") for name in values.index]
 

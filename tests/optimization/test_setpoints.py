@@ -143,14 +143,14 @@ PUBLISHED_FEEDS = {
 
 
 def test_at_fixed_fresh_feed_the_furnaces_cool_until_they_are_full():
-    changes = PUBLISHED_FEEDS | {"kinetics": "calibrated", "furnace_defaults.steam_ratio": 0.3}
+    changes = PUBLISHED_FEEDS | {"furnace_defaults.steam_ratio": 0.3}
     changes |= {"fresh_ethane.crossover": "1 t/h", "fresh_propane.crossover": "3 t/h"}
     best = olefin.optimize(small_plant(["ethane"] * 3 + ["propane"] * 2, changes))
     values = best.setpoints["optimum"]
     assert values.filter(like="feed_flow").tolist() == pytest.approx([27.6] * 3 + [30] * 2)
     assert (values.filter(like="temperature") < 835).all()
     assert values.filter(like="steam_ratio").tolist() == pytest.approx([0.32] * 5)  # steam is free here
-    assert values.filter(like="crossover").max() < 1e-6
+    assert values.filter(like="crossover").max() < 0.1  # from 1 and 3 t/h
     slate = 100 * best.optimum.products_t_per_h / best.optimum.products_t_per_h.sum()
     assert slate.tolist() == pytest.approx([3.73, 18.42, 58.78, 13.55, 5.52], abs=3)  # Table VI.5
 

@@ -46,7 +46,7 @@ def kinetics(equation):
 
 
 def test_a_file_adds_to_a_built_in_mechanism(write):
-    benzene = '[species]\nC6H6 = { formula = "C6H6", heat_of_formation = 19800, heat_capacity = [4e4, 2e5, 1500, 1e5, 700] }'
+    benzene = '[species.C6H6]\nformula = "C6H6"\nheat_of_formation = 19800\nheat_capacity = [4e4, 2e5, 1500, 1e5, 700]'
     text = kinetics("C4H6 + C2H2 -> C6H6 + H2") + f"{benzene}\n[multipliers]\n132 = 0.3"
     mechanism = load_mechanism(write("mine.toml", text))
     assert (mechanism.name, len(mechanism.reactions), mechanism.reactions[131].multiplier) == (
