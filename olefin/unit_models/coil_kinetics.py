@@ -33,6 +33,8 @@ def add_kinetics(coil: Any) -> None:
     add_variable(
         block, "radical_ratio", points, others, units=None, start=0, doc="a radical over the carrier"
     )
+    # The balances have roots with negative radicals too. The margin keeps IPOPT's barrier off trace radicals.
+    block.radical_ratio.setlb(-0.1)
     set_longest_step(block.log_carrier, 1.0)
     block.inverse_temperature = pyo.Expression(points, rule=lambda _, k: u.K / coil.temperature_at(k))
 
