@@ -5,37 +5,26 @@ Power is the share of biased meters set aside. "Wrong" is the number of sound on
 
 import os
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from olefin.estimation import reconcile_model
 from olefin.estimation.gross_errors import STRATEGIES
-from tests.estimation.networks import analysis_of, from_public, model_of, noisy, random_network
+from tests.estimation.networks import analysis_of, from_public, noisy, random_network
 
-TRIALS, ROBUST_TRIALS, SIZES = 2000, 300, (5, 15)
+TRIALS, SIZES = 4000, (5, 15)
 
 
 def compare(table):
-    analysis, (model, meters), rows = analysis_of(table), model_of(table), {}
-
-    def robustly(readings, objective):
-        given = [replace(meter, value=value) for meter, value in zip(meters, readings.tolist(), strict=True)]
-        return np.flatnonzero(reconcile_model(model, given, objective=objective).table["set_aside"])
-
-    methods = {
-        name: lambda y, s=s: s(analysis.of(y), 0.05) for name, s in STRATEGIES.items() if name != "none"
-    }
-    methods["contaminated_normal"] = lambda y: robustly(y, "contaminated_normal")
-    for name, method in methods.items():
+    analysis, rows = analysis_of(table), {}
+    for name in (name for name in STRATEGIES if name != "none"):
         rows[name] = {}
         for count in range(4):
             random, right, wrong = np.random.default_rng(count), [], []
-            for _ in range(TRIALS if name in STRATEGIES else ROBUST_TRIALS):
+            for _ in range(TRIALS):
                 biased = set(random.choice(len(table), count, replace=False).tolist())
-                accused = set(method(noisy(table, random, biased, SIZES)))
+                accused = set(STRATEGIES[name](analysis.of(noisy(table, random, biased, SIZES)), 0.05))
                 right.append(len(accused & biased))
                 wrong.append(len(accused - biased))
             if count:

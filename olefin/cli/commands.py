@@ -8,7 +8,7 @@ import typer
 
 import olefin
 from olefin.cli.output import finish, progress, working
-from olefin.errors import InputError
+from olefin.errors import InputError, OlefinError
 from olefin.example import FOLDER, write_example
 from olefin.plant_data.text_file import write_text
 from olefin.reports import sections
@@ -143,11 +143,16 @@ def rto(
 ) -> None:
     """Reconcile a plant, optimise it from that state, and write report.html."""
     with working(as_json):
-        plant, state = _reconciled(
-            plant_file, data, _given(strategy=strategy, objective=objective, alpha=alpha)
-        )
-        progress(state.summary())
-        best = olefin.optimize(plant, state)
+        try:
+            plant, state = _reconciled(
+                plant_file, data, _given(strategy=strategy, objective=objective, alpha=alpha)
+            )
+            progress(state.summary())
+            best = olefin.optimize(plant, state)
+        except OlefinError:
+            if (out / "report.html").exists():
+                progress(f"Warning: {out / 'report.html'} is from an earlier run.")
+            raise
         olefin.write_report(best, out / "report.html")
     tables = [sections.of_faults(state), *sections.of_optimum(best)]
     finish(best, as_json, tables, *best.notes, f"Wrote {out / 'report.html'}", warnings=state.warnings)

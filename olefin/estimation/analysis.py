@@ -12,10 +12,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse, stats
 
+from olefin.errors import InputError
 from olefin.estimation.linearisation import Linearisation
 from olefin.estimation.symmetric import SymmetricSystem
 
 _EXPLAINED = 1e-8  # a signature with less than this left of it is a combination of those set aside
+_HUGE = 1e8  # chi-square
 
 
 def critical_z(alpha: float, tests: int) -> float:
@@ -27,53 +29,71 @@ def critical_chi_square(alpha: float, redundancy: int) -> float:
     return float(stats.chi2.isf(alpha, redundancy)) if redundancy else np.nan
 
 
+class IllConditioned(InputError):
+    """The balances, as written, cannot be told apart in floating point."""
+
+
 class Analysis:
     """What does not depend on the readings."""
 
-    def __init__(self, model: Linearisation, covariance: sparse.csr_matrix) -> None:
+    def __init__(self, model: Linearisation, covariance: sparse.csr_matrix, tolerance: float) -> None:
         self.model, self.covariance = model, covariance
         self.residual_covariance = model.balances @ covariance @ model.balances.T
-        self.system = SymmetricSystem(self.residual_covariance + self._for_leaks_only(), tolerance=1e-15)
+        self.system = SymmetricSystem(self.residual_covariance, tolerance)
+        if len(self.system.kept) < model.balances.shape[0]:
+            raise IllConditioned(
+                "the equations alone fix a leak or a parameter, or the sigmas differ by too many orders of magnitude"
+            )
         self.information = self.system.quadratic(model.balances)  # the diagonal of W
-        self._columns: dict[int, np.ndarray] = {}
-
-    def _for_leaks_only(self) -> sparse.spmatrix:
-        """A balance of leaks alone has no variance. Giving it a huge one leaves it out."""
-        empty = self.residual_covariance.diagonal() <= 0
-        return sparse.diags(1e200 * empty, shape=self.residual_covariance.shape)
+        self._columns: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
     def times_w(self, right: np.ndarray) -> np.ndarray:
         return self.model.balances.T @ self.system.solve(self.model.balances @ right)
 
-    def w_columns(self, members: Sequence[int]) -> np.ndarray:
-        size = len(self.information)
+    def signatures(self, members: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+        """The whitened residuals of a unit error in each member, and its column of W."""
+        height, width = self.model.balances.shape
         if missing := [k for k in members if k not in self._columns]:
-            units = np.zeros((size, len(missing)))
-            units[missing, range(len(missing))] = 1.0
-            self._columns.update(zip(missing, self.times_w(units).T, strict=True))
-        return np.array([self._columns[k] for k in members]).reshape(len(members), size).T
+            whitened = self.system.whiten(self.model.balances[:, missing].toarray())
+            columns = self.model.balances.T @ self.system.weigh(whitened)
+            self._columns.update(zip(missing, zip(whitened.T, columns.T, strict=True), strict=True))
+        whitened, columns = (np.array([self._columns[k][part] for k in members]) for part in (0, 1))
+        return whitened.reshape(len(members), height).T, columns.reshape(len(members), width).T
+
+    def can_estimate(self, members: Sequence[int]) -> bool:
+        """Whether biases in all of these at once can be told apart."""
+        signatures = self.signatures(members)[0]
+        lengths = np.maximum(np.linalg.norm(signatures, axis=0), 1e-300)
+        return int((np.linalg.svd(signatures / lengths, compute_uv=False) > 1e-11).sum()) == len(members)
 
     def influence(self, members: Sequence[int]) -> np.ndarray:
         """d outputs / d readings, with none set aside."""
         slopes = self.model.slopes
-        return slopes[:, list(members)].toarray() - slopes @ (self.covariance @ self.w_columns(members))
+        return slopes[:, list(members)].toarray() - slopes @ (self.covariance @ self.signatures(members)[1])
+
+    def influence_on(self, outputs: Sequence[int]) -> np.ndarray:
+        slopes = self.model.slopes[list(outputs)].toarray()
+        return slopes - self.times_w(self.covariance @ slopes.T).T
 
     @cached_property
     def output_variance(self) -> np.ndarray:
         spread = self.model.slopes @ self.covariance
         before = np.asarray(spread.multiply(self.model.slopes).sum(axis=1)).ravel()
-        return np.maximum(before - self.system.quadratic(self.model.balances @ spread.T), 0.0)
+        variance = before - self.system.quadratic(self.model.balances @ spread.T)
+        for k in np.flatnonzero(variance < 1e-7 * before).tolist():  # too few digits are left
+            (influence,) = self.influence_on([k])
+            variance[k] = influence @ (self.covariance @ influence)
+        return variance
 
     @cached_property
     def is_observable(self) -> np.ndarray:
         return np.diff(self.model.undetermined.indptr) == 0
 
-    def of(self, readings: np.ndarray) -> "Evidence":
+    def of(self, readings: np.ndarray, largest_biases: np.ndarray | float = np.inf) -> "Evidence":
         residuals = self.model.balances @ (readings - self.model.measured) + self.model.imbalance
-        weighted = self.system.solve(residuals)
-        return Evidence(
-            self, readings, residuals, self.model.balances.T @ weighted, float(residuals @ weighted)
-        )
+        whitened = self.system.whiten(residuals[:, None])
+        scores = (self.model.balances.T @ self.system.weigh(whitened)).ravel()
+        return Evidence(self, readings, residuals, whitened.ravel(), scores, largest_biases)
 
 
 @dataclass(frozen=True)
@@ -83,8 +103,13 @@ class Evidence:
     analysis: Analysis
     readings: np.ndarray
     residuals: np.ndarray
+    whitened: np.ndarray
     scores: np.ndarray  # G' V^-1 r
-    chi_square: float
+    largest_biases: np.ndarray | float
+
+    @property
+    def chi_square(self) -> float:
+        return float(self.whitened @ self.whitened)
 
     def without(self, aside: Sequence[int] = ()) -> "Estimate":
         return Estimate(self, list(aside))
@@ -95,49 +120,55 @@ class Estimate:
 
     def __init__(self, evidence: Evidence, aside: list[int]) -> None:
         self.evidence, self.analysis, self.aside = evidence, evidence.analysis, aside
-        self._w = w = self.analysis.w_columns(aside)
-        scale = np.sqrt(self.analysis.information[aside])
-        self.bias_covariance = np.linalg.pinv(w[aside] / np.outer(scale, scale), 1e-12) / np.outer(
-            scale, scale
-        )
-        self.biases = self.bias_covariance @ evidence.scores[aside]
-        self.scores = evidence.scores - w @ self.biases
-        self.chi_square = max(evidence.chi_square - evidence.scores[aside] @ self.biases, 0.0)
-        self.redundancy = self.analysis.model.balances.shape[0] - len(aside)
-        left = self.analysis.information - ((w @ self.bias_covariance) * w).sum(axis=1)
-        self.is_redundant = left > _EXPLAINED * self.analysis.information
+        analysis, self._rest = self.analysis, evidence
+        if aside and evidence.chi_square > _HUGE:
+            # What is set aside has no bearing on the rest, but a historian's 1e30 would swamp it in rounding.
+            readings = evidence.readings.copy()
+            readings[aside] = analysis.model.measured[aside]
+            self._rest = analysis.of(readings)
+        signatures, self._w = analysis.signatures(aside)
+        basis, triangle = np.linalg.qr(signatures)
+        root = np.linalg.inv(triangle)
+        explained, self._taken = basis.T @ self._rest.whitened, self._w @ root
+        self._rest_biases, self._root = root @ explained, root
+        self.biases = self._rest_biases + (evidence.readings - self._rest.readings)[aside]
+        self.bias_covariance = root @ root.T
+        self.scores = self._rest.scores - self._taken @ explained
+        self.chi_square = float(((self._rest.whitened - basis @ explained) ** 2).sum())
+        self.redundancy = analysis.model.balances.shape[0] - len(aside)
+        left = analysis.information - (self._taken**2).sum(axis=1)
+        self.is_redundant = (left > _EXPLAINED * analysis.information) & (self.redundancy > 0)
+        self.is_redundant[aside] = False
         self.information = np.where(self.is_redundant, left, np.nan)
         # The maximum-power measurement test. Its square is the likelihood ratio, and the fall in chi-square.
         self.z = abs(self.scores) / np.sqrt(self.information)
+        self.blame = np.where(abs(self.scores) <= evidence.largest_biases * self.information, self.z, 0.0)
 
     def w_column(self, k: int) -> np.ndarray:
-        column = self.analysis.w_columns([k])[:, 0]
-        return column - self._w @ (self.bias_covariance @ column[self.aside])
+        return self.analysis.signatures([k])[1][:, 0] - self._taken @ self._taken[k]
 
     @cached_property
     def reconciled(self) -> np.ndarray:
-        values = self.evidence.readings - self.analysis.covariance @ self.scores
-        values[self.aside] -= self.biases
+        values = self._rest.readings - self.analysis.covariance @ self.scores
+        values[self.aside] -= self._rest_biases
         return values
 
     @cached_property
     def _lost(self) -> np.ndarray:
-        return self.analysis.influence(self.aside)
+        return self.analysis.influence(self.aside) @ self._root
 
     @cached_property
     def output_variance(self) -> np.ndarray:
-        return self.analysis.output_variance + ((self._lost @ self.bias_covariance) * self._lost).sum(axis=1)
+        return self.analysis.output_variance + (self._lost**2).sum(axis=1)
 
     def influence(self, members: Sequence[int]) -> np.ndarray:
         """d outputs / d readings, for some readings."""
-        return self.analysis.influence(members) - self._lost @ self.bias_covariance @ self._w[list(members)].T
+        return self.analysis.influence(members) - self._lost @ self._taken[list(members)].T
 
     def influence_on(self, outputs: Sequence[int]) -> np.ndarray:
         """d outputs / d readings, for some outputs."""
-        analysis = self.analysis
-        slopes = analysis.model.slopes[list(outputs)].toarray()
-        direct = slopes - analysis.times_w(analysis.covariance @ slopes.T).T
-        return direct - direct[:, self.aside] @ self.bias_covariance @ self._w.T
+        direct = self.analysis.influence_on(outputs)
+        return direct - direct[:, self.aside] @ self._root @ self._taken.T
 
     def output_covariance(self, outputs: Sequence[int]) -> np.ndarray:
         influence = self.influence_on(outputs)

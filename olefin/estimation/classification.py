@@ -57,8 +57,10 @@ def classify(block: Any, measured: Sequence[Any]) -> Classification:
         for variable in measured:
             variable.unfix()
         variables = list({id(v): v for v in [*variables_of(block), *measured] if not v.fixed}.values())
-        model, _ = by_elimination(block, measured, variables)
         local = linearize(block, variables)
+        for variable in () if local.is_linear else (v for v in local.variables if v.value is None):
+            raise InputError(f"'{variable}' has no value, and a nonlinear model is classified at its values")
+        model, _ = by_elimination(block, measured, variables)
     names = {id(variable): variable.name for variable in local.variables}
     is_unknown = np.diff(model.undetermined.indptr) > 0
     classes = pd.Series(

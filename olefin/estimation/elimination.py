@@ -6,6 +6,7 @@ On a flow network this merges the nodes that unmeasured streams join.
 import heapq
 import itertools
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
@@ -17,9 +18,13 @@ Row = dict[int, float]
 
 
 class Elimination:
-    """Of the first `count` columns of a matrix whose rows equal zero. The other columns are carried along."""
+    """Of the first `count` columns of a matrix whose rows equal zero. The other columns are carried along.
 
-    def __init__(self, matrix: sparse.csr_matrix, count: int) -> None:
+    The rows in `last` are solved for a variable only after all others, and in that order.
+    """
+
+    def __init__(self, matrix: sparse.csr_matrix, count: int, last: Sequence[int] = ()) -> None:
+        self._last = set(last)
         matrix = matrix.tocsr()
         matrix.eliminate_zeros()
         self._count, self._width = count, matrix.shape[1]
@@ -39,11 +44,10 @@ class Elimination:
                     self._rows_with[column].add(k)
         self._pivots: list[tuple[int, Row]] = []
 
-        for k in list(self._rows):  # measured variables first: they are plain substitutions
-            if (
-                len(own := [column for column in self._rows[k] if column < count]) == 1
-                and len(self._rows[k]) <= 3
-            ):
+        for k in sorted(
+            self._rows.keys() - self._last
+        ):  # measured variables first: they are plain substitutions
+            if len(self._rows[k]) <= 3 and len(own := self._variables(k)) == 1:
                 self._eliminate(own[0], k)
         queue = [(len(rows), column) for column, rows in self._rows_with.items() if rows]
         heapq.heapify(queue)
@@ -51,14 +55,20 @@ class Elimination:
             length, column = heapq.heappop(queue)
             if len(rows := self._rows_with[column]) > length:
                 heapq.heappush(queue, (len(rows), column))
-            elif rows:
+            elif not rows <= self._last:
                 for touched in self._eliminate(column, self._pivot_row(column)):
                     heapq.heappush(queue, (len(self._rows_with[touched]), touched))
+        for k in last:
+            if own := self._variables(k):
+                self._eliminate(max(own, key=lambda c: abs(self._rows[k][c]) * self._weight[c]), k)
+
+    def _variables(self, k: int) -> list[int]:
+        return [column for column in self._rows[k] if column < self._count]
 
     def _pivot_row(self, column: int) -> int:
         """The shortest row in which the coefficient is not small, or else the one in which it is largest."""
         best = (0.0, -1)
-        for k in sorted(self._rows_with[column], key=lambda k: (len(self._rows[k]), k)):
+        for k in sorted(self._rows_with[column] - self._last, key=lambda k: (len(self._rows[k]), k)):
             row = self._rows[k]
             largest = max(abs(value) * self._weight[c] for c, value in row.items() if c < self._count)
             if (share := abs(row[column]) * self._weight[column] / largest) >= _PIVOT:

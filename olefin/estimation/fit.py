@@ -1,6 +1,7 @@
 """The maximum-likelihood problem on any Pyomo block. It moves the model; the caller puts it back."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -9,15 +10,17 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from olefin.errors import InputError, SolveError
-from olefin.estimation.analysis import Analysis, Evidence
-from olefin.estimation.linearisation import Step, by_elimination, by_sensitivity
+from olefin.estimation.analysis import Analysis, Evidence, IllConditioned
+from olefin.estimation.linearisation import Step, by_elimination, by_null_space, by_sensitivity
 from olefin.estimation.measurements import Measurement, correlated_sets, error_covariance
 from olefin.estimation.robust import OBJECTIVES
 from olefin.solvers import ipopt
 from olefin.solvers.explicit import least_squares
 from olefin.solvers.problem import Problem
-from olefin.solvers.scaling import set_typical, typical_sizes
-from olefin.solvers.specification import is_variable, keeping_specification
+from olefin.solvers.scaling import set_typical
+from olefin.solvers.specification import is_variable, keeping_specification, restoring
+
+_SAFE_PIVOT, _LEAST_PIVOT = 1e-7, 1e-12  # of the balances' correlation matrix
 
 
 class Fit:
@@ -62,7 +65,8 @@ class Fit:
 
     def evidence(self) -> Evidence:
         """The readings against the model, linearised where it now stands."""
-        return (self._linear[0] if self._linear else self._analyse()[0]).of(self.readings)
+        largest = [m.largest_bias * m.unit.factor for m in self.measurements] + [np.inf] * len(self.held)
+        return (self._linear[0] if self._linear else self._analyse()[0]).of(self.readings, np.array(largest))
 
     @cached_property
     def is_simulation(self) -> bool:
@@ -83,33 +87,54 @@ class Fit:
                 variable.unfix()
             if not (Problem.of(self.block).is_linear and Problem.of_expressions(self.measured).is_linear):
                 return None
-        analysis, step = self._analyse(sparse_route=True)
+        # Any point will do for a linear model, and zero keeps a wild reading out of the arithmetic.
+        read = [e for e in self.measured[: len(self.sigmas)] if is_variable(e)]
+        with restoring(read):
+            for variable in read:
+                variable.set_value(0.0, skip_validation=True)
+            analysis, step = self._analyse(sparse_route=True)
         return (analysis, step) if step is not None and step.is_exact else None
+
+    @property
+    def is_linear(self) -> bool:
+        return self._linear is not None
 
     def _analyse(self, sparse_route: bool = False) -> tuple[Analysis, Step | None]:
         by_inputs = not sparse_route and self.is_simulation
         with keeping_specification(self.held):
             for variable in self.held:
                 variable.unfix()
+            read = self.measured[: len(self.sigmas)]
             if by_inputs:
-                sigmas = np.append(self.sigmas, 1e-3 * typical_sizes(self.held))
-                try:
+                with suppress(SolveError, InputError):  # the counts agreed by chance
                     model = by_sensitivity(
-                        self.block, self.inputs + self.held, self.measured, sigmas, self.outputs
+                        self.block, self.inputs, read, self.sigmas, self.held, self.outputs
                     )
-                    return Analysis(model, self.covariance), None
-                except (SolveError, InputError):  # the counts agreed by chance
-                    pass
-            model, step = by_elimination(self.block, self.measured, self.outputs)
-        return Analysis(model, self.covariance), step
+                    return Analysis(model, self.covariance, _LEAST_PIVOT), None
+            with suppress(IllConditioned):
+                model, step = by_elimination(self.block, self.measured, self.outputs)
+                return Analysis(model, self.covariance, _SAFE_PIVOT), step
+            if not sparse_route:
+                model = by_null_space(self.block, read, self.sigmas, self.held, self.outputs)
+                return Analysis(model, self.covariance, _LEAST_PIVOT), None
+            model, step = by_elimination(
+                self.block, self.measured, self.outputs, np.sqrt(self.covariance.diagonal())
+            )
+            return Analysis(model, self.covariance, _LEAST_PIVOT), step
 
     def errors(self) -> np.ndarray:
         """Reading minus model, in sigmas."""
         values = [pyo.value(m.expression, exception=False) for m in self.measurements]
         return (self.readings[: len(values)] - np.array(values, dtype=float)) / self.sigmas
 
+    def output_values(self) -> np.ndarray:
+        return np.array([pyo.value(expression, exception=False) for expression in self.outputs], dtype=float)
+
+    def misfit(self, objective: str) -> float:
+        return sum(pyo.value(OBJECTIVES[objective](error)) for error in self.errors().tolist())
+
     def chi_square(self, aside: Sequence[int] = ()) -> float:
-        errors = self.errors()
+        errors = np.where(np.isin(np.arange(len(self.sigmas)), aside), 0.0, self.errors())
         return float(errors @ (self._weights(aside) @ errors))
 
     def _weights(self, aside: Sequence[int]) -> sparse.csr_matrix:
@@ -138,16 +163,22 @@ class Fit:
                 )
         elif self._linear:
             analysis, step = self._linear
-            step.take(analysis.of(self.readings).without(aside).reconciled - analysis.model.measured)
-            if Problem.of(self.block).is_satisfied():
-                return
+            if analysis.can_estimate(aside):
+                step.take(analysis.of(self.readings).without(aside).reconciled - analysis.model.measured)
+                if Problem.of(self.block).is_satisfied():
+                    return
         elif not self._correlated and not Problem.of(self.block).constraints:
             kept = np.setdiff1d(np.arange(len(self.sigmas)), aside)
             return least_squares([self.measured[k] for k in kept], self.readings[kept], self.sigmas[kept])
         study, weights = self._study(objective), self._weights(aside)
         for pair, weight in study.weight.items():
             weight.set_value(weights[pair])
-        study.error.set_values(dict(enumerate(np.nan_to_num(self.errors(), posinf=0, neginf=0).tolist())))
+        errors = np.nan_to_num(self.errors(), posinf=0, neginf=0)
+        for k, error in enumerate(errors.tolist()):
+            # A reading that is set aside may be wild, so the model's own value stands in for it.
+            is_wild = k in aside and abs(error) > 1e3
+            study.target[k] = pyo.value(self.measured[k]) if is_wild else float(self.readings[k])
+            study.error[k].set_value(0.0 if is_wild else error)
         solution = ipopt.solve(self.block, study)
         if not solution.ok:
             raise SolveError(f"the reconciliation did not converge: {solution.message}", solution.status)
@@ -166,11 +197,12 @@ class Fit:
             ]
             study.error = pyo.Var(numbers, initialize=0.0)
             study.sigma = pyo.Param(numbers, initialize=dict(enumerate(self.sigmas.tolist())), mutable=True)
+            study.target = pyo.Param(numbers, initialize=0.0, mutable=True)
             study.weight = pyo.Param([(k, k) for k in numbers] + pairs, initialize=1.0, mutable=True)
 
             @study.Constraint(numbers)
             def reading(_: Any, k: int) -> Any:
-                return self.measured[k] + study.sigma[k] * study.error[k] == float(self.readings[k])
+                return self.measured[k] + study.sigma[k] * study.error[k] == study.target[k]
 
             for k in numbers:
                 set_typical(study.reading[k], self.sigmas[k])

@@ -17,21 +17,20 @@ def z_limit(estimate: Estimate, alpha: float) -> float:
 
 def look_alikes(estimate: Estimate, k: int) -> np.ndarray:
     """The readings, k among them, whose errors leave the same trace as k's."""
-    with np.errstate(invalid="ignore"):
-        return np.flatnonzero(
-            abs(estimate.w_column(k)) > _SAME * np.sqrt(estimate.information * estimate.information[k])
-        )
+    alike = abs(estimate.w_column(k)) > _SAME * np.sqrt(estimate.information * estimate.information[k])
+    return np.union1d(np.flatnonzero(alike), [k])
 
 
 def _worst(estimate: Estimate) -> int:
     """The largest statistic. Among look-alikes, the one that needs the smallest error in its own sigmas."""
-    group = look_alikes(estimate, int(np.nanargmax(estimate.z)))
+    group = look_alikes(estimate, int(np.argmax(estimate.blame)))
+    group = group[estimate.blame[group] > 0]
     detectability = estimate.information[group] * estimate.analysis.covariance.diagonal()[group]
     return int(group[np.argmax(np.round(np.log(detectability + 1e-300), 6))])
 
 
 def _fails(estimate: Estimate, alpha: float) -> bool:
-    return bool(estimate.is_redundant.any() and np.nanmax(estimate.z) > z_limit(estimate, alpha))
+    return bool(estimate.blame.max() > z_limit(estimate, alpha))
 
 
 def measurement(evidence: Evidence, alpha: float) -> list[int]:
@@ -45,7 +44,7 @@ def measurement(evidence: Evidence, alpha: float) -> list[int]:
 def serial(evidence: Evidence, alpha: float) -> list[int]:
     """Ripps's serial elimination: the same, until the global test passes."""
     aside: list[int] = []
-    while (estimate := evidence.without(aside)).is_redundant.any():
+    while (estimate := evidence.without(aside)).blame.any():
         if not estimate.chi_square > critical_chi_square(alpha, estimate.redundancy):
             break
         aside.append(_worst(estimate))
@@ -59,23 +58,26 @@ def exchange(evidence: Evidence, alpha: float) -> list[int]:
     """
     aside: list[int] = []
     seen: set[frozenset[int]] = set()
-    while frozenset(aside) not in seen and _fails(estimate := evidence.without(aside), alpha):
+    while _fails(estimate := evidence.without(aside), alpha):
+        aside = [*aside, _worst(estimate)]
         seen.add(frozenset(aside))
-        aside.append(_worst(estimate))
-        while (better := _reconsider(evidence, aside, alpha)) is not None:
-            aside = better
+        while frozenset(other := _reconsider(evidence, aside, alpha)) not in seen:  # never the same set twice
+            seen.add(frozenset(aside := other))
     return aside
 
 
-def _reconsider(evidence: Evidence, aside: list[int], alpha: float) -> list[int] | None:
-    for k in aside:
+def _reconsider(evidence: Evidence, aside: list[int], alpha: float) -> list[int]:
+    """Take back or swap one choice, among those that the newest has any bearing on."""
+    covariance = evidence.without(aside).bias_covariance
+    bearing = abs(covariance[-1]) / np.sqrt(np.diag(covariance) * covariance[-1, -1])
+    for k in (k for k, share in zip(aside[:-1], bearing, strict=False) if share > 0.01):
         others = [j for j in aside if j != k]
         estimate = evidence.without(others)
         if not _fails(estimate, alpha):
             return others
-        if not np.nanmax(estimate.z) * _SAME <= estimate.z[k]:
+        if not estimate.blame.max() * _SAME <= estimate.blame[k]:
             return [*others, _worst(estimate)]
-    return None
+    return aside
 
 
 def combined(evidence: Evidence, alpha: float) -> list[int]:
@@ -84,20 +86,22 @@ def combined(evidence: Evidence, alpha: float) -> list[int]:
     Read strictly it misses an error that fails only one node, so the best suspect at that node is taken then.
     """
     if evidence.analysis.model.origins is None:
-        raise InputError("the combined test needs node balances, which a simulation model does not have")
+        raise InputError("the combined test needs node balances, which this problem does not offer")
     balances, residuals = evidence.analysis.model.balances.tocsc(), evidence.residuals
     aside: list[int] = []
     while _fails(estimate := evidence.without(aside), alpha):
         spread = np.sqrt((balances @ evidence.analysis.covariance @ balances.T).diagonal())
         fails = abs(residuals) > critical_z(alpha, 1) * spread
         ends = [balances.indices[a:b] for a, b in zip(balances.indptr, balances.indptr[1:], strict=False)]
-        order = np.argsort(-np.nan_to_num(estimate.z))
-        suspects = [k for k in order if estimate.z[k] > z_limit(estimate, alpha) and fails[ends[k]].any()]
+        order = np.argsort(-estimate.blame)
+        suspects = [k for k in order if estimate.blame[k] > z_limit(estimate, alpha) and fails[ends[k]].any()]
         if not suspects:
             break
         adjustment = abs(evidence.readings - estimate.reconciled) / np.maximum(abs(evidence.readings), 1e-300)
         at_node = np.unique(balances.tocsr()[ends[suspects[0]][fails[ends[suspects[0]]]]].indices)
-        confirmed = [k for k in at_node if estimate.is_redundant[k] and fails[ends[k]].all()]
+        confirmed = [
+            k for k in at_node if estimate.blame[k] > z_limit(estimate, alpha) and fails[ends[k]].all()
+        ]
         chosen = int(max(confirmed, key=adjustment.__getitem__) if confirmed else suspects[0])
         aside.append(chosen)
         # Without that meter, its two nodes become one.

@@ -1,19 +1,20 @@
 """Reconciliation of any Pyomo block: fit, find the faulty meters, fit again."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from olefin.errors import InputError, suggestion
-from olefin.estimation.analysis import Estimate, critical_z
+from olefin.errors import InputError, SolveError, suggestion
+from olefin.estimation.analysis import Estimate
 from olefin.estimation.fit import Fit
 from olefin.estimation.gross_errors import DEFAULT_STRATEGY, STRATEGIES
 from olefin.estimation.measurements import Measurement, Output
 from olefin.estimation.reconciliation import Reconciliation
 from olefin.estimation.robust import OBJECTIVES
 from olefin.estimation.tabulation import tabulate
-from olefin.solvers.problem import Problem
 from olefin.solvers.specification import is_variable, restoring, variables_of
 
 _MOST_ROUNDS = 6
@@ -38,7 +39,8 @@ def reconcile_model(
     Unfixed variables are unknowns. So are fixed ones that are measured, or listed in `free`.
     `outputs` are the unmeasured variables and expressions to report; by default, every unknown.
     `leaks` are variables fixed at zero, each of which may be accused like a meter.
-    A robust `objective` takes the place of the `strategy`. `alpha` is the chance of any false alarm.
+    A robust `objective` fits the values, and the `strategy` still names the suspects.
+    `alpha` is the chance of any false alarm.
     The model is left as it was, unless `keep_solution` asks for the reconciled values to stay.
     """
     for word, choices, what in ((objective, OBJECTIVES, "objective"), (strategy, STRATEGIES, "strategy")):
@@ -47,16 +49,18 @@ def reconcile_model(
     if not 0 < alpha < 1:
         raise InputError(f"alpha must lie between 0 and 1, not {alpha}")
     leaks = leaks or {}
+    if leaks and objective != "least_squares":
+        raise InputError("leaks cannot be estimated with a robust objective")
     reported = named_outputs(block, measurements, free, outputs)
     variables = touched_variables(block, measurements, [*free, *leaks.values()])
     with restoring(variables, keep="all" if keep_solution else "nothing"):
         expressions = [output.expression for output in reported.values()]
         fit = Fit(block, measurements, free, expressions, correlations, list(leaks.values()))
-        if objective == "least_squares":
-            estimate = _fit_and_test(fit, strategy, alpha)
-        else:
-            estimate = _fit_robustly(fit, objective, alpha)
-        return tabulate(fit, estimate, reported, list(leaks), objective, strategy, alpha)
+        estimate, is_settled = _fit_and_test(fit, strategy, alpha, variables)
+        pull = 0.0 if objective == "least_squares" else _fit_robustly(fit, objective, variables)
+        result = tabulate(fit, estimate, reported, list(leaks), objective, strategy, alpha, pull)
+    unsettled = "The choice of faulty meters did not settle, so treat the suspects and the values with doubt."
+    return result if is_settled else replace(result, warnings=(unsettled, *result.warnings))
 
 
 def named_outputs(
@@ -83,30 +87,43 @@ def touched_variables(block: Any, measurements: Sequence[Measurement], others: S
     )
 
 
-def _fit_and_test(fit: Fit, strategy: str, alpha: float) -> Estimate:
+def _fit_and_test(fit: Fit, strategy: str, alpha: float, variables: list[Any]) -> tuple[Estimate, bool]:
     """A gross error distorts a nonlinear fit, so the choice is made afresh at each new solution."""
-    choose, aside, tried = STRATEGIES[strategy], [], []
-    if strategy != "none" and fit.is_simulation and Problem.of(fit.block).is_satisfied():
-        aside = choose(fit.evidence(), _GROSS)  # spares the solver an analyser that reads 100 %
+    choose, aside, tried = STRATEGIES[strategy], list[int](), []
+    start = [variable.value for variable in variables]
+    if strategy != "none":
+        # Screening at the start spares the solver an analyser that reads 100 %, or nothing.
+        with suppress(SolveError, InputError), np.errstate(all="ignore"):
+            aside = choose(fit.evidence(), alpha if fit.is_linear else _GROSS)
     while True:
         fit.solve(aside)
         evidence = fit.evidence()
         tried.append(set(aside))
-        chosen = choose(evidence, alpha)
+        if not evidence.analysis.can_estimate(aside):  # it was chosen at a point unlike this one
+            aside = [k for n, k in enumerate(aside) if evidence.analysis.can_estimate(aside[: n + 1])]
+        chosen = aside if fit.is_linear else choose(evidence, alpha)
         # Between two choices that each call for the other, end on the one that trusts fewer meters.
         if (set(chosen) in tried and len(chosen) <= len(aside)) or len(tried) == _MOST_ROUNDS:
-            return evidence.without(aside)
+            return evidence.without(aside), set(chosen) == set(aside)
+        if not fit.is_simulation:  # the last fit may have bent to a degenerate point, such as no flow
+            _load(variables, start)
         aside = chosen
 
 
-def _fit_robustly(fit: Fit, objective: str, alpha: float) -> Estimate:
-    """Most robust objectives have several minima. The convex Fair function leads to the right one."""
-    for stage in dict.fromkeys(["fair", objective]):
-        fit.solve(objective=stage)
-    evidence, errors = fit.evidence(), abs(fit.errors())
-    limit = critical_z(alpha, int(evidence.without().is_redundant.sum()))
-    aside: list[int] = []
-    for k in np.argsort(-errors).tolist():
-        if errors[k] > limit and evidence.without(aside).is_redundant[k]:
-            aside.append(k)
-    return evidence.without(aside)
+def _fit_robustly(fit: Fit, objective: str, variables: list[Any]) -> np.ndarray:
+    """Take the better of two minima: from the least-squares fit, and from the convex Fair function's.
+
+    Returns how far each output has moved from the least-squares fit.
+    """
+    before, found = fit.output_values(), []
+    for stages in ([objective], ["fair", objective]):
+        for stage in stages:
+            fit.solve(objective=stage)
+        found.append((fit.misfit(objective), [variable.value for variable in variables]))
+    _load(variables, min(found, key=lambda pair: round(pair[0], 8))[1])
+    return np.nan_to_num(fit.output_values() - before)
+
+
+def _load(variables: list[Any], values: list[Any]) -> None:
+    for variable, value in zip(variables, values, strict=True):
+        variable.set_value(value, skip_validation=True)

@@ -1,7 +1,8 @@
 """A model near one point, reduced to what it says of the measured quantities.
 
-Two routes give the same form. A model that its inputs make square goes through its sensitivities, which
-suits many states and few inputs. Any other goes through sparse elimination, which suits networks.
+Three routes give the same form. A model that its inputs make square goes through its sensitivities, which
+suits many states and few inputs. Any other goes through sparse elimination, which suits networks,
+or through its null space where elimination loses too many digits.
 """
 
 from collections.abc import Sequence
@@ -11,7 +12,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from scipy import linalg, sparse
+from scipy.sparse.linalg import norm
 
+from olefin.errors import InputError
 from olefin.estimation.elimination import Elimination
 from olefin.estimation.symmetric import SymmetricSystem
 from olefin.solvers.derivatives import linearize, sensitivity
@@ -19,6 +22,8 @@ from olefin.solvers.scaling import typical_sizes
 
 _RANK = 1e-9  # a singular value below this share of the largest is zero
 _NEGLIGIBLE = 1e-7
+_DENSE_LIMIT = 6000  # variables
+_UNSEEN = 1e-11  # sigmas by which the readings move when an input moves by its own size
 
 
 @dataclass(frozen=True)
@@ -39,30 +44,75 @@ class Linearisation:
 
 
 def by_sensitivity(
-    block: Any, inputs: Sequence[Any], measured: Sequence[Any], sigmas: np.ndarray, outputs: Sequence[Any]
+    block: Any,
+    inputs: Sequence[Any],
+    measured: Sequence[Any],
+    sigmas: np.ndarray,
+    held: Sequence[Any],
+    outputs: Sequence[Any],
 ) -> Linearisation:
-    everything = [*measured, *outputs]
-    slopes = sensitivity(block, inputs, everything) * typical_sizes(inputs)
-    weighted, of_outputs = slopes[: len(measured)] / sigmas[:, None], slopes[len(measured) :]
-    lengths = np.linalg.norm(weighted, axis=0)
-    is_seen = lengths > 1e-13 * lengths.max(initial=0.0)  # otherwise rounding error would pass for a signal
-    lengths = np.where(is_seen, lengths, 1.0)
-    weighted, of_outputs = weighted * is_seen / lengths, of_outputs / lengths
-    left, singular, right = (
-        linalg.svd(weighted) if weighted.size else (np.eye(len(measured)), np.zeros(0), np.eye(len(inputs)))
+    """The `held` variables count as further measured quantities, which have no sigma."""
+    slopes = sensitivity(block, [*inputs, *held], [*measured, *outputs])
+    sizes = np.maximum(typical_sizes([*inputs, *held]), 1.0)
+    return _reduce(slopes, sizes, measured, sigmas, held, outputs)
+
+
+def by_null_space(
+    block: Any, measured: Sequence[Any], sigmas: np.ndarray, held: Sequence[Any], outputs: Sequence[Any]
+) -> Linearisation:
+    """The same with no inputs named, from the directions in which the equations let the variables move."""
+    local = linearize(block, [*measured, *outputs, *held])
+    if len(local.variables) > _DENSE_LIMIT:
+        raise InputError("this model is too large to analyse unless its inputs are fixed and listed as free")
+    sizes, equations = np.maximum(typical_sizes(local.variables), 1e-3), local.equation_slopes.toarray()
+    equations *= sizes
+    equations /= np.maximum(np.linalg.norm(equations, axis=1, keepdims=True), 1e-300)
+    place = {id(variable): k for k, variable in enumerate(local.variables)}
+    given = [place[id(variable)] for variable in held]
+    rest = np.setdiff1d(np.arange(len(sizes)), given)
+    basis = linalg.null_space(equations[:, rest], _RANK)
+    moves = np.zeros((len(sizes), basis.shape[1] + len(held)))
+    moves[rest] = (
+        np.hstack([basis, -linalg.lstsq(equations[:, rest], equations[:, given] / sizes[given], _RANK)[0]])
+        if held
+        else basis
     )
+    moves[given, range(basis.shape[1], moves.shape[1])] = 1 / sizes[given]
+    slopes = local.slopes[: len(measured) + len(outputs)] @ (moves * sizes[:, None])
+    return _reduce(slopes, np.ones(moves.shape[1]), measured, sigmas, held, outputs)
+
+
+def _reduce(
+    everything: np.ndarray,
+    sizes: np.ndarray,
+    measured: Sequence[Any],
+    sigmas: np.ndarray,
+    held: Sequence[Any],
+    outputs: Sequence[Any],
+) -> Linearisation:
+    """From the slopes of the measured quantities and the outputs, along each free direction and held variable."""
+    n, count = len(measured), len(sizes) - len(held)
+    weighted, of_outputs = everything[:n] / sigmas[:, None], everything[n:]
+    lengths = np.linalg.norm(weighted, axis=0)
+    is_seen = lengths * sizes > _UNSEEN  # otherwise rounding error would pass for a signal
+    weighted, lengths = weighted * is_seen, np.where(is_seen, lengths, 1 / sizes)
+    left, singular, right = np.linalg.svd((weighted / lengths)[:, :count])
     rank = int((singular > _RANK * singular.max(initial=0.0)).sum())
-    balances = left[:, rank:].T
-    balances = balances * (np.linalg.norm(balances, axis=0) > _NEGLIGIBLE) / sigmas
-    undetermined = of_outputs @ right[rank:].T
-    undetermined *= abs(undetermined) > _NEGLIGIBLE * np.linalg.norm(of_outputs, axis=1, keepdims=True)
-    values = np.array([pyo.value(expression) for expression in everything], dtype=float)
+    moves, spare = (of_outputs / lengths)[:, :count], left[:, rank:].T
+
+    balances = np.hstack([spare, -spare @ weighted[:, count:]])
+    balances *= np.linalg.norm(balances, axis=0) > np.append(np.full(n, _NEGLIGIBLE), _RANK * lengths[count:])
+    slopes = (moves @ right[:rank].T / singular[:rank]) @ left[:, :rank].T
+    slopes = np.hstack([slopes, of_outputs[:, count:] - slopes @ weighted[:, count:]])
+    undetermined = moves @ right[rank:].T
+    undetermined *= abs(undetermined) > _NEGLIGIBLE * np.linalg.norm(moves, axis=1, keepdims=True)
+    weights = np.append(1 / sigmas, np.ones(len(held)))
     return Linearisation(
-        measured=values[: len(measured)],
-        balances=sparse.csr_matrix(balances),
+        measured=np.array([pyo.value(expression) for expression in [*measured, *held]], dtype=float),
+        balances=sparse.csr_matrix(balances * weights),
         imbalance=np.zeros(len(balances)),
-        outputs=values[len(measured) :],
-        slopes=sparse.csr_matrix((of_outputs @ right[:rank].T / singular[:rank]) @ left[:, :rank].T / sigmas),
+        outputs=np.array([pyo.value(expression) for expression in outputs], dtype=float),
+        slopes=sparse.csr_matrix(slopes * weights),
         undetermined=sparse.csr_matrix(undetermined),
     )
 
@@ -81,7 +131,12 @@ class Step:
             variable.set_value(value, skip_validation=True)
 
 
-def by_elimination(block: Any, measured: Sequence[Any], outputs: Sequence[Any]) -> tuple[Linearisation, Step]:
+def by_elimination(
+    block: Any, measured: Sequence[Any], outputs: Sequence[Any], sigmas: np.ndarray | None = None
+) -> tuple[Linearisation, Step]:
+    """With `sigmas`, each balance sets one meter against better ones. That is slower, and names no node,
+    but it stays accurate however far the sigmas differ.
+    """
     local = linearize(block, [*measured, *outputs])
     n, m, count = len(measured), len(local.equations), len(local.variables)
     # Carried along: dy, a column of constants, and a mark for each constraint.
@@ -92,13 +147,17 @@ def by_elimination(block: Any, measured: Sequence[Any], outputs: Sequence[Any]) 
         ]
     )
     stacked = sparse.vstack([local.equation_slopes, local.slopes[:n]])
-    elimination = Elimination(sparse.hstack([stacked, carried]).tocsr(), count)
+    last = []
+    if sigmas is not None:
+        reach = abs(local.slopes[:n]) @ norm(local.equation_slopes, axis=0)
+        last = (
+            m + np.argsort(sigmas * reach / np.maximum(norm(local.slopes[:n], axis=1) ** 2, 1e-300))
+        ).tolist()
+    elimination = Elimination(sparse.hstack([stacked, carried]).tocsr(), count, last)
 
     left_over = elimination.remaining()
     left_over = left_over[np.diff(left_over[:, :n].indptr) > 0]
-    even = left_over[:, :n] @ sparse.diags(
-        1 / np.maximum(sparse.linalg.norm(left_over[:, :n], axis=0), 1e-300)
-    )
+    even = left_over[:, :n] @ sparse.diags(1 / np.maximum(norm(left_over[:, :n], axis=0), 1e-300))
     left_over = left_over[SymmetricSystem(even @ even.T).kept]
     marks = left_over[:, n + 1 :].tolil().rows
 
@@ -117,7 +176,7 @@ def by_elimination(block: Any, measured: Sequence[Any], outputs: Sequence[Any]) 
         outputs=local.values[n:] + of_outputs @ shift,
         slopes=of_outputs @ slopes,
         undetermined=undetermined[:, np.unique(undetermined.indices)],
-        origins=[[_label(local.equations[k]) for k in row] for row in marks],
+        origins=[[_label(local.equations[k]) for k in row] for row in marks] if sigmas is None else None,
     )
     return linearisation, Step(local.variables, local.point + shift, slopes, local.is_linear)
 

@@ -30,6 +30,7 @@ class Measurement:
     """A reading of a variable or expression, with a `sigma` or a 95 % `half_width`.
 
     Either is a number, a share of the reading ("2%"), or their sum ("0.1 + 2%").
+    It is not accused of a bias above `largest_bias`: a reading that is barely checked could explain any misfit.
     """
 
     name: str
@@ -38,6 +39,7 @@ class Measurement:
     sigma: Any = None
     half_width: Any = field(default=None, kw_only=True, repr=False)
     unit: Unit = field(default=_AS_IS, kw_only=True, repr=False)
+    largest_bias: float = field(default=math.inf, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         with at(self.name):

@@ -10,7 +10,7 @@ from olefin.estimation.least_squares import reconcile_model
 from olefin.estimation.measurements import Measurement, Output
 from olefin.estimation.reconciliation import Reconciliation
 from olefin.estimation.tabulation import listing
-from olefin.flowsheets.network import build_network
+from olefin.flowsheets.network import build_network, open_nodes
 from olefin.plant_data.streams import read_network
 from olefin.plant_data.toml_file import at
 from olefin.plant_data.units import Unit
@@ -40,7 +40,8 @@ def reconcile_network(
                     measurements.append(Measurement(name, variable, reading.value, reading.sigma, unit=unit))
                 else:
                     outputs[name] = Output(variable, unit)
-        hypotheses = {f"leak at {node}": leak for node, leak in model.leak.items() if leaks}
+        suspected = open_nodes(network) if leaks else set()
+        hypotheses = {f"leak at {node}": leak for node, leak in model.leak.items() if node in suspected}
         try:
             result = reconcile_model(
                 model,
@@ -58,4 +59,10 @@ def reconcile_network(
     warnings = network.warnings + result.warnings
     if backward := list(flows.index[flows < -1e-9 * flows.abs().max()]):
         warnings += (f"Reconciled to a negative flow, which a min of 0 would prevent: {listing(backward)}.",)
+    scale = max((abs(s.readings["flow"].value) for s in network.streams if "flow" in s.readings), default=1.0)
+    vanished = [name for name in flows.index if name in outputs and abs(flows[name]) < 1e-8 * scale]
+    if vanished and len(units) > 1:
+        warnings += (
+            f"The readings were fitted by stopping these flows, which no meter holds: {listing(vanished)}.",
+        )
     return replace(result, table=table, warnings=warnings)

@@ -1,7 +1,7 @@
 """Parameter estimation with errors in all variables, for any Pyomo block."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,10 @@ from scipy import optimize, stats
 
 from olefin.errors import InputError, SolveError, suggestion
 from olefin.estimation.fit import Fit
-from olefin.estimation.least_squares import named_outputs, touched_variables
+from olefin.estimation.least_squares import reconcile_model, touched_variables
 from olefin.estimation.measurements import Measurement
 from olefin.estimation.reconciliation import Reconciliation
-from olefin.estimation.tabulation import listing, tabulate
+from olefin.estimation.tabulation import listing
 from olefin.results import Result
 from olefin.solvers.scaling import typical_sizes
 from olefin.solvers.specification import is_on_bound, restoring
@@ -30,6 +30,7 @@ class ParameterEstimate(Result):
     correlation: pd.DataFrame
     regions: dict[tuple[str, str], pd.DataFrame]  # points on each boundary; NaN where it is open
     confidence: float
+    sigma_scale: float  # what `sigma_from_fit` multiplied the sigmas by
     reconciliation: Reconciliation
 
     def summary(self) -> str:
@@ -72,17 +73,12 @@ def estimate_parameters(
         starts, sizes = [variable.value for variable in variables], typical_sizes(variables)
         for variable in variables:
             variable.fix()
-        outputs = named_outputs(block, measurements, free, None)
-        fit = Fit(
-            block, measurements, free, [o.expression for o in outputs.values()], correlations, variables
-        )
+        fit = Fit(block, measurements, free, (), correlations, variables)
         study = _Study(fit, sigma_from_fit)
         study.fit_estimable(sizes, largest_relative_sigma)
         estimate, chosen = fit.evidence().without(study.chosen), [k - study.first for k in study.chosen]
-        reconciliation = tabulate(
-            fit, estimate, outputs, [f"parameter {n}" for n in names], "least_squares", "none", 0.05
-        )
-        covariance = estimate.bias_covariance * study.variance()
+        scale = float(np.sqrt(study.variance()))
+        covariance = estimate.bias_covariance * scale**2
         sigmas, index = np.sqrt(np.diag(covariance)), [names[k] for k in chosen]
         values = np.array([variables[k].value for k in chosen])
         reach = sigmas * np.sqrt(study.threshold(1, confidence))
@@ -107,6 +103,15 @@ def estimate_parameters(
         table = table.assign(
             start=starts, estimable=[n in index for n in names], on_bound=list(map(is_on_bound, variables))
         )
+        # Once more from the answer, with the parameters as plain unknowns, for the readings' own table.
+        rescaled = [replace(m, sigma=m.sigma * (scale or 1.0)) for m in measurements]
+        reconciliation = reconcile_model(
+            block,
+            rescaled,
+            free=[*free, *(variables[k] for k in chosen)],
+            correlations=correlations,
+            strategy="none",
+        )
     warnings = [
         f"{words}: {listing(table.index[flagged])}."
         for words, flagged in (
@@ -129,6 +134,7 @@ def estimate_parameters(
         correlation=pd.DataFrame(covariance / np.outer(sigmas, sigmas), labels, index),
         regions=boundaries,
         confidence=confidence,
+        sigma_scale=scale,
         reconciliation=reconciliation,
         warnings=tuple(warnings),
     )
@@ -166,17 +172,18 @@ class _Study:
         """Take parameters in order of the information that each adds, while all stay within their sigmas."""
         analysis = self.fit.evidence().analysis
         scale = largest_sigmas / np.sqrt(self.variance() or 1.0)
-        information = analysis.w_columns(self.all)[self.all] * np.outer(scale, scale)
-        remaining, chosen = information.copy(), list[int]()
+        signatures = analysis.signatures(self.all)[0] * scale
+        remaining, chosen = signatures.copy(), list[int]()
         for _ in self.all:
-            k = int(np.argmax(np.diag(remaining)))
-            if remaining[k, k] < max(1.0, 1e-12 * information[k, k]):
+            k = int(np.argmax(lengths := np.linalg.norm(remaining, axis=0)))
+            if lengths[k] < 1:
                 break
-            trial = [*chosen, k]
-            if np.diag(np.linalg.inv(information[np.ix_(trial, trial)])).max() <= 1:
-                chosen = trial
-                remaining -= np.outer(remaining[k], remaining[k]) / remaining[k, k]
-            remaining[k], remaining[:, k] = 0.0, 0.0
+            direction, remaining[:, k] = remaining[:, k] / lengths[k], 0.0
+            if lengths[k] > 1e-10 * np.linalg.norm(signatures[:, k]):  # otherwise it is rounding error
+                root = np.linalg.inv(np.linalg.qr(signatures[:, [*chosen, k]], mode="r"))
+                if (root**2).sum(axis=1).max() <= 1:
+                    chosen.append(k)
+                    remaining -= np.outer(direction, direction @ remaining)
         return sorted(self.first + k for k in chosen)
 
     def _redundancy(self) -> int:

@@ -28,9 +28,10 @@ class Reconciliation(Result):
     objective_value: float
     strategy: str
     alpha: float
+    source: str = ""  # of a plant's readings
     _sensors: SensorStudy
     _inputs: dict[str, float] = field(default_factory=dict)  # a plant's estimated inputs, in SI
-    _plant_identity: str | None = None
+    _plant_identity: dict[str, Any] | None = None
 
     @property
     def passes_global_test(self) -> bool | None:

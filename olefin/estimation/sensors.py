@@ -19,6 +19,7 @@ class SensorStudy:
     rows: dict[str, int]  # each name's place among the outputs, which start with the readings
     factors: np.ndarray  # of each output's unit
     meters: list[str]
+    doubt: np.ndarray  # shifts of the outputs that their sigmas allow for, one to a column
 
     def _rows(self, names: Sequence[str]) -> list[int]:
         for name in names:
@@ -30,7 +31,8 @@ class SensorStudy:
         return self.estimate.analysis.model.undetermined[rows].toarray() / self.factors[rows, None]
 
     def _covariance(self, rows: list[int]) -> np.ndarray:
-        return self.estimate.output_covariance(rows) / np.outer(self.factors[rows], self.factors[rows])
+        covariance = self.estimate.output_covariance(rows) + self.doubt[rows] @ self.doubt[rows].T
+        return covariance / np.outer(self.factors[rows], self.factors[rows])
 
     def covariance(self, names: Sequence[str]) -> pd.DataFrame:
         rows = self._rows(names)
@@ -65,7 +67,10 @@ class SensorStudy:
         estimate, (row,) = self.estimate, self._rows([target])
         if not estimate.analysis.is_observable[row]:
             raise InputError(f"'{target}' is unobservable already")
-        influence, variance = estimate.influence_on([row])[0], estimate.output_variance[row]
+        influence, variance = (
+            estimate.influence_on([row])[0],
+            estimate.output_variance[row] + (self.doubt[row] ** 2).sum(),
+        )
         is_needed = influence**2 * estimate.analysis.covariance.diagonal() > 1e-14 * variance
         added = np.where(
             estimate.is_redundant, influence**2 / estimate.information, np.where(is_needed, np.inf, 0)

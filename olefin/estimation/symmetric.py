@@ -16,9 +16,10 @@ class SymmetricSystem:
     """A positive semidefinite matrix. Rows that depend on others are left out, and `kept` lists the rest."""
 
     def __init__(self, matrix: sparse.spmatrix, tolerance: float = _DEPENDENT) -> None:
-        self._scale = 1 / np.sqrt(matrix.diagonal())
+        self._scale = 1 / np.sqrt(np.maximum(matrix.diagonal(), 1e-300))
         scale = sparse.diags(self._scale, shape=matrix.shape)
         remainder, names = (scale @ matrix @ scale).tocsr(), np.arange(matrix.shape[0])
+        remainder.setdiag(np.maximum(remainder.diagonal(), 1e-300))  # every row keeps an entry
         self._rounds = []
         kept, random = [], np.random.default_rng(0)
         while len(names) > _DENSE_SIZE and remainder.nnz < _DENSE_SHARE * len(names) ** 2:
@@ -28,32 +29,41 @@ class SymmetricSystem:
             multipliers = (coupling @ sparse.diags(1 / pivots[now], shape=(len(now), len(now)))).tocsr()
             self._rounds.append((len(names), now, later, pivots[now], multipliers))
             remainder = (remainder[later][:, later] - multipliers @ coupling.T).tocsr()
-            remainder.setdiag(np.maximum(remainder.diagonal(), 1e-300))  # every row keeps an entry
+            remainder.setdiag(np.maximum(remainder.diagonal(), 1e-300))
             kept.append(names[now])
             names = names[later]
-        self._inverse = np.zeros((len(names), len(names)))
+        self._core_size, self._order, self._factor = len(names), np.zeros(0, dtype=int), np.zeros((0, 0))
         if len(names) and remainder.diagonal().max() > tolerance:
             factor, order, rank, _ = linalg.lapack.dpstrf(remainder.toarray(), tol=tolerance)
-            order = order[:rank] - 1
-            upper = np.triu(linalg.lapack.dpotri(factor[:rank, :rank])[0])
-            self._inverse[np.ix_(order, order)] = upper + np.triu(upper, 1).T
-            kept.append(names[order])
+            self._order = order[:rank] - 1
+            self._factor = np.triu(
+                linalg.lapack.dtrtri(factor[:rank, :rank])[0]
+            )  # inverse of the Cholesky factor
+            kept.append(names[self._order])
         self.kept = np.sort(np.concatenate([np.zeros(0, dtype=int), *kept]))
 
-    def solve(self, right: np.ndarray) -> np.ndarray:
-        """V^-1 times a vector or a matrix."""
-        if right.ndim == 1:
-            return self.solve(right[:, None])[:, 0]
+    def whiten(self, right: np.ndarray) -> np.ndarray:
+        """L^-1 times a matrix, where V = L L'."""
         remaining, parts = right * self._scale[:, None], []
         for _, now, later, pivots, multipliers in self._rounds:
-            parts.append(remaining[now] / pivots[:, None])
+            parts.append(remaining[now] / np.sqrt(pivots)[:, None])
             remaining = remaining[later] - multipliers @ remaining[now]
-        solution = self._inverse @ remaining
-        for (size, now, later, _, multipliers), part in zip(self._rounds[::-1], parts[::-1], strict=True):
-            whole = np.zeros((size, right.shape[1]))
+        return np.vstack([*parts, self._factor.T @ remaining[self._order]])
+
+    def weigh(self, whitened: np.ndarray) -> np.ndarray:
+        """L^-T times a matrix."""
+        end = len(whitened) - len(self._order)
+        solution = np.zeros((self._core_size, whitened.shape[1]))
+        solution[self._order] = self._factor @ whitened[end:]
+        for size, now, later, pivots, multipliers in self._rounds[::-1]:
+            part, end = whitened[end - len(now) : end] / np.sqrt(pivots)[:, None], end - len(now)
+            whole = np.zeros((size, whitened.shape[1]))
             whole[later], whole[now] = solution, part - multipliers.T @ solution
             solution = whole
         return solution * self._scale[:, None]
+
+    def solve(self, right: np.ndarray) -> np.ndarray:
+        return self.weigh(self.whiten(right))
 
     def quadratic(self, columns: sparse.spmatrix) -> np.ndarray:
         """b' V^-1 b for each column b."""
@@ -64,12 +74,9 @@ class SymmetricSystem:
             part = remaining[now]
             total += part.power(2).T @ (1 / pivots)
             remaining = remaining[later] - multipliers @ part
-        rows = remaining.T.tocsr()
-        for start in range(0, len(total) if len(self._inverse) else 0, _BLOCK):
-            block = rows[start : start + _BLOCK]
-            total[start : start + _BLOCK] += np.asarray(
-                block.multiply(block @ self._inverse).sum(axis=1)
-            ).ravel()
+        rows, factor = remaining[self._order].T.tocsr(), np.ascontiguousarray(self._factor)
+        for start in range(0, len(total), _BLOCK):
+            total[start : start + _BLOCK] += ((rows[start : start + _BLOCK] @ factor) ** 2).sum(axis=1)
         return total
 
 

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyomo.environ as pyo
 from scipy import sparse, stats
 
 from olefin.estimation.analysis import Estimate, critical_chi_square, critical_z
@@ -12,7 +11,6 @@ from olefin.estimation.fit import Fit
 from olefin.estimation.gross_errors import look_alikes, z_limit
 from olefin.estimation.measurements import Output, Prior
 from olefin.estimation.reconciliation import Reconciliation
-from olefin.estimation.robust import OBJECTIVES
 from olefin.estimation.sensors import SensorStudy
 from olefin.plant_data.units import Unit
 from olefin.solvers.specification import is_on_bound
@@ -30,9 +28,12 @@ def tabulate(
     objective: str,
     strategy: str,
     alpha: float,
+    pull: np.ndarray | float = 0.0,
 ) -> Reconciliation:
+    """`pull` is how far a robust fit lies from the least-squares one that the statistics describe."""
     readings = _Readings(fit, leaks, outputs)
-    faults, doubt = _faults(readings, estimate, alpha)
+    faults, shifts = _faults(readings, estimate, alpha)
+    doubt = np.column_stack([*shifts, pull + np.zeros(len(readings.names))])
     everything = _values(readings, estimate, doubt, alpha)
     kinds = np.array(readings.kinds)
     parameters = everything[kinds == "prior"].rename(
@@ -48,7 +49,7 @@ def tabulate(
     is_robust = objective != "least_squares"
     chi_square = estimate.chi_square if is_robust else fit.chi_square(estimate.aside)
     limit = critical_chi_square(alpha, estimate.redundancy)
-    rho = OBJECTIVES[objective]
+    is_held_back = chi_square - estimate.chi_square > critical_chi_square(alpha, 1)
     meters = [
         name for k, name in enumerate(readings.names) if kinds[k] == "meter" and k not in estimate.aside
     ]
@@ -66,14 +67,12 @@ def tabulate(
         nodes=_nodes(estimate, alpha),
         initial_chi_square=estimate.evidence.chi_square if estimate.aside else chi_square,
         objective=objective,
-        objective_value=sum(pyo.value(rho(e)) for e in fit.errors().tolist())
-        if is_robust
-        else chi_square / 2,
+        objective_value=fit.misfit(objective) if is_robust else chi_square / 2,
         strategy=strategy,
         alpha=alpha,
-        warnings=_warnings(table, faults, estimate.redundancy, chi_square > limit),
+        warnings=_warnings(table, faults, estimate.redundancy, chi_square > limit, is_held_back),
         _sensors=SensorStudy(
-            estimate, {name: k for k, name in enumerate(readings.names)}, readings.factors, meters
+            estimate, {name: k for k, name in enumerate(readings.names)}, readings.factors, meters, doubt
         ),
     )
 
@@ -98,10 +97,8 @@ class _Readings:
 
 def _values(readings: _Readings, estimate: Estimate, doubt: np.ndarray, alpha: float) -> pd.DataFrame:
     fit, known = readings.fit, estimate.analysis.is_observable
-    values = np.array(
-        [pyo.value(e) if k else np.nan for e, k in zip(fit.outputs, known, strict=True)], dtype=float
-    )
-    variance = np.where(known, estimate.output_variance + doubt, np.nan)
+    values = np.where(known, fit.output_values(), np.nan)
+    variance = np.where(known, estimate.output_variance + (doubt**2).sum(axis=1), np.nan)
     priors = [k for k, kind in enumerate(readings.kinds) if kind == "prior"]
     from_priors = ((estimate.influence(priors) * fit.sigmas[priors]) ** 2).sum(axis=1)
     aside = np.isin(np.arange(len(values)), estimate.aside)
@@ -127,11 +124,11 @@ def _values(readings: _Readings, estimate: Estimate, doubt: np.ndarray, alpha: f
     return pd.DataFrame(columns, pd.Index(readings.names, name="name"))
 
 
-def _faults(readings: _Readings, estimate: Estimate, alpha: float) -> tuple[pd.DataFrame, np.ndarray]:
-    """The suspects, and the variance that not knowing which of a group is at fault adds to each output."""
+def _faults(readings: _Readings, estimate: Estimate, alpha: float) -> tuple[pd.DataFrame, list[np.ndarray]]:
+    """The suspects, and how the outputs would shift were another of a group at fault."""
     rows: dict[str, tuple[Any, ...]] = {}
     names, slopes = readings.names, estimate.analysis.model.slopes
-    doubt = np.zeros(len(names))
+    shifts = []
 
     def add(k: int, given: Estimate, is_aside: bool, group: list[int], remark: str) -> None:
         unit, kind, is_leak = readings.units[k], readings.kinds[k], readings.kinds[k] == "leak"
@@ -154,7 +151,9 @@ def _faults(readings: _Readings, estimate: Estimate, alpha: float) -> tuple[pd.D
     for k in estimate.aside:
         given = estimate.evidence.without([j for j in estimate.aside if j != k])
         group = look_alikes(given, k).tolist()
-        rivals = [names[j] for j in np.flatnonzero(given.z**2 > given.z[k] ** 2 - _RIVAL) if j not in group]
+        rivals = [
+            names[j] for j in np.flatnonzero(given.blame**2 > given.z[k] ** 2 - _RIVAL) if j not in group
+        ]
         add(
             k,
             given,
@@ -165,10 +164,10 @@ def _faults(readings: _Readings, estimate: Estimate, alpha: float) -> tuple[pd.D
         biases = given.scores / given.information
         for j in (j for j in group if j != k):
             add(j, given, False, group, "")
-            doubt += (slopes[:, [k, j]] @ np.array([biases[k], -biases[j]])) ** 2 / (len(group) - 1)
-    for k in np.flatnonzero(estimate.z > z_limit(estimate, alpha)).tolist():
+            shifts.append(slopes[:, [k, j]] @ np.array([biases[k], -biases[j]]) / np.sqrt(len(group) - 1))
+    for k in np.flatnonzero(estimate.blame > z_limit(estimate, alpha)).tolist():
         add(k, estimate, False, [k], "; it was kept in the fit")
-    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="name"), _FAULT_COLUMNS), doubt
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="name"), _FAULT_COLUMNS), shifts
 
 
 def _tests(readings: _Readings, plain: Estimate, alpha: float) -> pd.DataFrame:
@@ -195,7 +194,7 @@ def _nodes(estimate: Estimate, alpha: float) -> pd.DataFrame:
         "balances": [" + ".join(sorted(origins[k])) for k in named],
         "residual": residuals[named],
         "nodal_test": abs(residuals[named]) / np.sqrt(variance[named]),
-        "maximum_power_test": abs(analysis.system.solve(residuals)[named])
+        "maximum_power_test": abs(analysis.system.solve(residuals[:, None])[named, 0])
         / np.sqrt(analysis.system.quadratic(units)),
         "limit": critical_z(alpha, len(named)),
     }
@@ -207,9 +206,16 @@ def listing(names: Any, most: int = 8) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
-def _warnings(table: pd.DataFrame, faults: pd.DataFrame, redundancy: int, fails: bool) -> tuple[str, ...]:
+def _warnings(
+    table: pd.DataFrame, faults: pd.DataFrame, redundancy: int, fails: bool, is_held_back: bool
+) -> tuple[str, ...]:
     found = []
-    if not redundancy:
+    if is_held_back:
+        found.append(
+            "The readings conflict with a bound or an inequality by more than their sigmas allow: "
+            "a meter or the bound is wrong."
+        )
+    elif not redundancy:
         found.append(
             "There is no redundancy, so no reading can be checked or improved, and a faulty meter would go unseen."
         )

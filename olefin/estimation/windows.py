@@ -16,6 +16,7 @@ from olefin.flowsheets.dynamic import WindowModel
 from olefin.plant_data.toml_file import at
 from olefin.plant_data.uncertainty import parse_uncertainty
 from olefin.results import Result
+from olefin.solvers.specification import is_variable
 
 _JITTER = 0.05  # of the sampling interval; any other spacing is a gap
 _WORTHWHILE = 0.1  # the least fall in a parameter's variance that justifies a longer window
@@ -26,7 +27,9 @@ Builder = Callable[[list[float]], WindowModel]
 class MovingWindows(Result):
     """Each table has a row for each window, under the time of its newest sample. A failed one has no numbers."""
 
-    windows: pd.DataFrame  # start, status, reason, chi_square, chi_square_limit, redundancy, seconds
+    windows: (
+        pd.DataFrame
+    )  # start, status, reason, chi_square, chi_square_limit, redundancy, suspects, seconds
     values: pd.DataFrame  # the parameters, and everything else at the newest sample
     sigmas: pd.DataFrame
     parameters: tuple[str, ...]
@@ -71,7 +74,9 @@ def reconcile_windows(
     outputs = dict(model.parameters) | {
         name: item[times[-1]] for name, item in (model.reported or {}).items()
     }
-    free = [*model.parameters.values(), *model.inputs]
+    # An input with no reading in some sample is unknown there, not fixed at whatever it started from.
+    sampled = [model.measured[name][t] for name in sigmas for t in times]
+    free = [*model.parameters.values(), *model.inputs, *(v for v in sampled if is_variable(v) and v.fixed)]
     rows, values, spreads = {}, {}, {}
     for first in firsts:
         window, started = records.iloc[first : first + samples], time.perf_counter()
@@ -99,9 +104,19 @@ def reconcile_windows(
             "chi_square": result.chi_square,
             "chi_square_limit": result.chi_square_limit,
             "redundancy": result.redundancy,
+            "suspects": result.suspects,
             "seconds": time.perf_counter() - started,
         }
-    columns = ["start", "status", "reason", "chi_square", "chi_square_limit", "redundancy", "seconds"]
+    columns = [
+        "start",
+        "status",
+        "reason",
+        "chi_square",
+        "chi_square_limit",
+        "redundancy",
+        "suspects",
+        "seconds",
+    ]
     windows = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="end"), columns)
     warnings = []
     if failing := int((windows["chi_square"] > windows["chi_square_limit"]).sum()):

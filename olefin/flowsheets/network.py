@@ -23,19 +23,33 @@ def build_network(network: Network) -> Any:
         for key in network.units
     }
 
+    def whole(key: str) -> float | None:
+        """A header's unit, such as ppm, may mean any scale. Without one, small readings are shares of one."""
+        if network.units[key]:
+            return 100.0 if "%" in network.units[key] else None
+        return (
+            1.0 if all(s.readings[key].value <= 1.1 for s in streams.values() if key in s.readings) else None
+        )
+
+    wholes = {key: whole(key) for key in properties}
+
+    def bounds(_: Any, name: str, key: str = "flow") -> tuple[float | None, float | None]:
+        if key == "flow":
+            return streams[name].bounds
+        return (None, None) if key == "temperature" else (0.0, wholes[key])
+
     def start(_: Any, name: str, key: str = "flow") -> float:
-        low, high = streams[name].bounds if key == "flow" else (None if key == "temperature" else 0.0, None)
+        low, high = bounds(_, name, key)
         value = streams[name].readings[key].value if key in streams[name].readings else means[key]
         return min(max(value, value if low is None else low), float("inf") if high is None else high)
 
     m = pyo.ConcreteModel(name="network")
-    m.flow = pyo.Var(list(streams), initialize=start, bounds=lambda _, name: streams[name].bounds)
-    m.state = pyo.Var(
-        list(streams),
-        properties,
-        initialize=start,
-        bounds=lambda _, name, key: (None if key == "temperature" else 0, None),
-    )
+    m.flow = pyo.Var(list(streams), initialize=start, bounds=bounds)
+    m.state = pyo.Var(list(streams), properties, initialize=start, bounds=bounds)
+    known = [name for name, s in streams.items() if s.bounds[0] is not None and s.bounds[0] == s.bounds[1]]
+    m.known = pyo.Constraint(known, rule=lambda _, name: m.flow[name] == streams[name].bounds[0])
+    for name in known:
+        m.flow[name].bounds = (None, None)
     m.leak = pyo.Var(list(nodes), initialize=0.0)
     m.leak.fix()
 
@@ -83,3 +97,17 @@ def build_network(network: Network) -> Any:
         list(sides), rule=lambda _, unit: sum(accumulation(node, "temperature") for node in sides[unit]) == 0
     )
     return m
+
+
+def open_nodes(network: Network) -> set[str]:
+    """The nodes linked to the surroundings. In a closed loop nothing could make up for a steady leak."""
+    neighbours = defaultdict(set)
+    for stream in network.streams:
+        neighbours[stream.source].add(stream.target)
+        neighbours[stream.target].add(stream.source)
+    reached, waiting = set(), list(neighbours[None])
+    while waiting:
+        if (node := waiting.pop()) is not None and node not in reached:
+            reached.add(node)
+            waiting += neighbours[node]
+    return reached

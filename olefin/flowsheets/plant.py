@@ -1,6 +1,5 @@
 """The plant that the studies take: its flowsheet, quantities, tags and limits."""
 
-import hashlib
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -9,15 +8,17 @@ from typing import Any
 
 from pyomo.common.gc_manager import PauseGC
 
-from olefin.errors import InputError, SolveError
+from olefin.errors import InputError, SolveError, suggestion
 from olefin.flowsheets.economics import add_economics
 from olefin.flowsheets.ethylene_plant import build_flowsheet, initialize_flowsheet
 from olefin.flowsheets.instruments import known_quantity, read_limits, read_tags
-from olefin.flowsheets.plant_file import FORMAT, read_spec, with_changes
+from olefin.flowsheets.plant_file import FORMAT, OTHER_HEADER, check_minor_species, read_spec, with_changes
 from olefin.flowsheets.quantities import plant_quantities
 from olefin.plant_data.toml_file import at, read_toml
+from olefin.plant_data.units import FLOW, parse_value
 from olefin.solvers.newton import solve_square, solve_toward
 from olefin.solvers.specification import restoring, variables_of
+from olefin.unit_models.coil_geometry import check_coke
 
 
 class Plant:
@@ -40,6 +41,8 @@ class Plant:
         self._inputs = {name: q for name, q in self._present.items() if q.is_input}
         for quantity in self._inputs.values():
             quantity.expression.fix(quantity.setting.value if quantity.setting else quantity.expression.value)
+        with at(source):
+            self._check_possible({name: quantity.expression.value for name, quantity in self._inputs.items()})
         self._is_initialized = False
 
     @property
@@ -70,26 +73,66 @@ class Plant:
         self._is_initialized = True
 
     @property
-    def _identity(self) -> str:
-        """Equal for plants that can take each other's reconciled state."""
+    def _identity(self) -> dict[str, Any]:
+        """All that a reconciled state rests on. Prices and limits are no part of it."""
         spec = self._spec
-        coils = [(name, spec.furnaces[name].header, spec.furnaces[name].sections) for name in spec.running]
-        return hashlib.sha256(
-            repr((coils, sorted(self._inputs), spec.mechanism.digest)).encode()
-        ).hexdigest()[:16]
+        furnaces = {
+            f"furnaces.{name}": (spec.furnaces[name].header, spec.furnaces[name].sections)
+            for name in spec.running
+        }
+        inputs = {name: quantity.expression.value for name, quantity in self._inputs.items()}
+        return (
+            furnaces
+            | {"kinetics": spec.mechanism.digest, "fuel.oxygen_basis": spec.file.fuel.oxygen_basis}
+            | inputs
+        )
 
     @contextmanager
-    def _study(self, state: Any = None) -> Iterator[None]:
+    def _study(self, state: Any = None, changes: Mapping[str, Any] | None = None) -> Iterator[None]:
         """The model solved at a reconciled state, or else at its own values. All is put back afterwards."""
-        if state is not None and getattr(state, "_plant_identity", None) != self._identity:
-            raise InputError(
-                "the state was not reconciled on a plant with these furnaces, feeds and kinetics"
-            )
+        if state is not None:
+            if getattr(state, "_plant_identity", None) is None:
+                raise InputError("the state must be the result of olefin.reconcile on a plant")
+            then, now = state._plant_identity, self._identity
+            for name in (name for name in now | then if then.get(name) != now.get(name)):
+                raise InputError(
+                    f"{name} differs from the plant that the state was reconciled on; reconcile again, "
+                    "or leave the plant as it was and pass a new value in `changes`"
+                )
+        targets = (state._inputs if state is not None else {}) | self._changed(changes or {})
+        if changes:
+            self._check_possible({name: q.expression.value for name, q in self._inputs.items()} | targets)
         self.initialize()
         with restoring(variables_of(self.model)):
-            if state is not None:
-                self._move(state._inputs)
+            if targets:
+                self._move(targets)
             yield
+
+    def _changed(self, changes: Mapping[str, Any]) -> dict[str, float]:
+        targets = {}
+        for name, given in changes.items():
+            if name not in self._inputs:
+                raise InputError(f"'{name}' is not an input of this plant{suggestion(name, self._inputs)}")
+            rule = self._inputs[name].rule
+            assert rule is not None
+            with at(name):
+                targets[name] = rule.check(parse_value(given, rule.kind))
+        return targets
+
+    def _check_possible(self, values: Mapping[str, float]) -> None:
+        """Catches in plant words what the solver would take long to fail on."""
+        spec = self._spec
+        for name in spec.running:
+            with at(f"{name}.coke_thickness"):
+                check_coke(spec.furnaces[name].sections, values[f"{name}.coke_thickness"])
+        for header, other in OTHER_HEADER.items():
+            with at(f"fresh_{header}"):
+                check_minor_species([values[f"fresh_{header}.{j}"] for j in spec.feeds[header].minor_species])
+            drawn = sum(values[f"{name}.feed_flow"] for name in spec.on_header(other))
+            if values.get(f"fresh_{header}.crossover", 0.0) > drawn:
+                raise InputError(
+                    f"fresh_{header}.crossover is more than the {FLOW.unit.show(drawn)} that the {other} furnaces draw"
+                )
 
     def _move(self, values: Mapping[str, float]) -> None:
         solve_toward(self.model.fs, [(self[name], value) for name, value in values.items()])

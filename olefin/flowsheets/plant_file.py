@@ -168,6 +168,11 @@ def with_changes(description: Mapping[str, Any], changes: Mapping[str, Any]) -> 
     return changed
 
 
+def check_minor_species(fractions: list[float]) -> None:
+    if sum(fractions) > 1 + 1e-12:
+        raise InputError(f"the minor species add up to {100 * sum(fractions):.4g} mol%")
+
+
 def _coil(name: str, tubes: list[_Tube]) -> tuple[TubeSection, ...]:
     sections = []
     for number, tube in enumerate(tubes, start=1):
@@ -211,10 +216,6 @@ def _furnace(
         if key not in entries:
             raise InputError(f"{place}.{key}: this key is required, here or in furnace_defaults")
     header, sections = entries.pop("header"), coils.get(entries.pop("coil", None), ())
-    coke = entries.get("coke_thickness", Setting(0.0)).value
-    for number, section in enumerate(sections, start=1):
-        if section.is_blocked_by(coke):
-            raise InputError(f"{place}.coke_thickness: {units.LENGTH.unit.show(coke)} fills section {number}")
     return FurnaceSpec(header, sections, entries)
 
 
@@ -228,7 +229,5 @@ def _feed(header: str, given: _FreshFeed, mechanism: Mechanism) -> FeedSpec:
             if name not in allowed:
                 raise InputError(f"unknown species '{name}'{suggestion(name, allowed)}")
             minor[name] = parse_setting(value, inputs.MINOR_SPECIES)
-    if (total := sum(setting.value for setting in minor.values())) > 1 + 1e-12:
-        raise InputError(f"fresh_{header}.minor_species: these add up to {100 * total:.4g} mol%")
     with at(f"fresh_{header}.crossover"):
         return FeedSpec(minor, parse_setting(given.crossover, inputs.CROSSOVER))

@@ -12,6 +12,7 @@ import pandas as pd
 import pyomo.environ as pyo
 from pyomo.dae import ContinuousSet, DerivativeVar
 
+from olefin.errors import SolveError
 from olefin.flowsheets.dynamic import WindowModel
 from olefin.solvers.scaling import set_typical
 
@@ -160,7 +161,10 @@ def steady_state(record: pd.Series) -> SimpleNamespace:
 
 
 def _start(m: Any, window: pd.DataFrame) -> None:
-    for name, value in vars(steady_state(window.mean())).items():
+    means = window.reindex(columns=list((INPUTS | OUTPUTS).values())).mean()
+    if means.isna().any():
+        raise SolveError(f"the window has no reading of {means.index[means.isna()][0]} to start from")
+    for name, value in vars(steady_state(means)).items():
         variable, size = m.component(name), 10.0 if name.split("_")[0] == "T" else abs(value) or 1.0
         for item in variable.values():
             item.set_value(value, skip_validation=True)

@@ -7,12 +7,9 @@ from typing import Any
 import pandas as pd
 import pyomo.environ as pyo
 
-from olefin.errors import InputError, suggestion
 from olefin.flowsheets.inputs import SET_POINTS
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.plant_file import HEADERS
-from olefin.plant_data.toml_file import at
-from olefin.plant_data.units import parse_value
 from olefin.results import Result
 from olefin.unit_models.recovery import PRODUCTS, WASTES
 
@@ -35,16 +32,7 @@ class Operation(Result):
 
 def simulate(plant: Plant, state: Any = None, changes: Mapping[str, Any] | None = None) -> Operation:
     """The plant at its own values or a reconciled state, with changes such as {"F1.feed_flow": "25 t/h"}."""
-    targets = {}
-    for name, given in (changes or {}).items():
-        if name not in plant._inputs:
-            raise InputError(f"'{name}' is not an input of this plant{suggestion(name, plant._inputs)}")
-        quantity = plant._inputs[name]
-        assert quantity.rule is not None
-        with at(name):
-            targets[name] = quantity.rule.check(parse_value(given, quantity.kind))
-    with plant._study(state):
-        plant._move(targets)
+    with plant._study(state, changes):
         return operation_of(plant)
 
 

@@ -6,13 +6,18 @@ from typing import Any, Literal
 
 import numpy as np
 import pyomo.environ as pyo
+from scipy import linalg
+from scipy.optimize import linprog
 
 from olefin.errors import SolveError
 from olefin.solvers import ipopt
-from olefin.solvers.scaling import set_typical, suffix_values
+from olefin.solvers.derivatives import sensitivity
+from olefin.solvers.problem import Problem
+from olefin.solvers.scaling import set_typical, suffix_values, typical_sizes
 from olefin.solvers.solution import Solution, Status
 from olefin.solvers.specification import is_variable, keeping_specification
 
+OF_THE_MODEL = "set in the model"
 _AT_LIMIT = 1e-6  # of the quantity's typical size
 _SET_POINT_WEIGHT = 1000  # in a clash, bend the limits on results rather than leave the decisions' range
 
@@ -37,12 +42,18 @@ class Limit:
         return self.excess() > _AT_LIMIT
 
 
+@dataclass(frozen=True)
+class Worth:
+    slope: float  # of the objective against the limit's value, as the limit is relaxed
+    is_shared: bool  # other limits say the same here, so tightening this one would cost more
+
+
 def maximize(
     block: Any, objective: Any, decisions: Sequence[Any], limits: Sequence[Limit], ties: Sequence[Any] = ()
-) -> dict[Limit, float]:
+) -> dict[Limit, Worth]:
     """Free the decisions of a solved block and move it to the optimum. `ties` are further equations.
 
-    Returns each active limit's marginal value: the rise of the objective for a unit rise of the limit.
+    Returns the active limits with their marginal values.
     """
     tightest: dict[tuple[int, str], Limit] = {}
     for limit in sorted(limits, key=lambda limit: limit.sign * limit.value):
@@ -69,16 +80,66 @@ def maximize(
             _find_feasible(block, moved, limits, ties)
             solution, bounded = _solve(block, objective, limits, ties)
         _check(solution)
-        assert solution.bound_duals is not None
-        duals = {
-            id(v): dual for v, dual in zip(solution.problem.variables, solution.bound_duals, strict=True)
-        }
-    active = {}
-    for limit, variable in zip(limits, bounded, strict=True):
-        dual = float(duals.get(id(variable), 0.0))
-        if limit.excess() > -_AT_LIMIT and limit.sign * dual > 0:
-            active[limit] = dual
-    return active
+    return _marginal_values(block, solution, dict(zip(limits, bounded, strict=True)), decisions, ties)
+
+
+def _marginal_values(
+    block: Any, solution: Solution, carriers: dict[Limit, Any], decisions: Sequence[Any], ties: Sequence[Any]
+) -> dict[Limit, Worth]:
+    problem = solution.problem
+    assert solution.bound_duals is not None and solution.duals is not None
+    duals = dict(zip(map(id, problem.variables), solution.bound_duals.tolist(), strict=True))
+    active = {
+        limit: max(limit.sign * duals.get(id(variable), 0.0), 0.0)
+        for limit, variable in carriers.items()
+        if limit.excess() > -_AT_LIMIT
+    }
+    # Bounds and inequalities of the model itself can bind too.
+    carried = {id(carriers[limit]) for limit in active}
+    own = [
+        (v, v, duals[id(v)]) for v in problem.variables if id(v) not in carried and abs(duals[id(v)]) > 1e-6
+    ]
+    own += [
+        (c, c.body, dual)
+        for c, dual in zip(problem.constraints, solution.duals.tolist(), strict=True)
+        if not c.equality
+    ]
+    for component, expression, dual in own:
+        if (bound := component.ub if dual > 0 else component.lb) is not None:
+            limit = Limit(component.name, expression, "max" if dual > 0 else "min", bound, OF_THE_MODEL)
+            if limit.excess() > -_AT_LIMIT:
+                active[limit] = abs(dual)
+
+    # Where limits say the same thing, any split of their worth satisfies the solver. Relaxing one alone
+    # earns the least share that any such split gives it.
+    limits, shares = list(active), np.array(list(active.values()))
+    known = {id(variable) for variable in [*Problem.of(block).variables, *decisions]}
+    expressions = [limit.expression for limit in limits] + [tie.arg(0) - tie.arg(1) for tie in ties]
+    helpers = [v for v in Problem.of_expressions(expressions).variables if id(v) not in known]
+    inputs = [*decisions, *helpers]
+    if not limits or not inputs:
+        return {}
+    slopes = sensitivity(block, inputs, expressions) * typical_sizes(inputs)
+    slopes[: len(limits)] *= np.array([[limit.sign] for limit in limits])
+    lengths = np.maximum(np.linalg.norm(slopes, axis=1), 1e-300)
+    trades = linalg.null_space((slopes / lengths[:, None]).T, 1e-8)[: len(limits)]
+    trades *= abs(trades) > 1e-7
+    worths = {}
+    for k, limit in enumerate(limits):
+        least, is_shared = shares[k], False
+        if trades[k].any():
+            ends = [
+                linprog(way * trades[k], -trades, shares * lengths[: len(limits)], bounds=(None, None))
+                for way in (1, -1)
+            ]
+            least = max(shares[k] + ends[0].fun / lengths[k], 0.0) if ends[0].success else 0.0
+            is_shared = not ends[1].success or -ends[1].fun - ends[0].fun > 1e-6 * (
+                shares @ lengths[: len(limits)]
+            )
+        pinned = any(other.expression is limit.expression and other.side != limit.side for other in limits)
+        if not (pinned and least * lengths[k] <= 1e-6 * (shares @ lengths[: len(limits)])):
+            worths[limit] = Worth(limit.sign * float(least) + 0.0, bool(is_shared and not pinned))
+    return worths
 
 
 def _solve(

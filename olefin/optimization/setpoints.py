@@ -1,5 +1,6 @@
 """The most profitable set points of the ethylene plant."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,13 +8,13 @@ import pandas as pd
 import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
 
-from olefin.errors import SolveError
+from olefin.errors import InputError, SolveError
 from olefin.flowsheets.inputs import SET_POINTS
 from olefin.flowsheets.instruments import set_point_names
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.plant_file import HEADERS
 from olefin.flowsheets.simulation import Operation, operation_of
-from olefin.optimization.limits import Limit, maximize
+from olefin.optimization.limits import OF_THE_MODEL, Limit, Worth, maximize
 from olefin.plant_data.units import Unit
 from olefin.results import Result
 from olefin.solvers.specification import restoring, variables_of
@@ -61,15 +62,19 @@ class Optimum(Result):
         return {"status": self.status, "profit_per_hour": profits} | at_optimum | content
 
 
-def optimize(plant: Plant, state: Any = None) -> Optimum:
-    """Maximise profit from a reconciled state, or else from the plant's own values."""
-    with plant._study(state):
+def optimize(plant: Plant, state: Any = None, changes: Mapping[str, Any] | None = None) -> Optimum:
+    """Maximise profit from a reconciled state, or else from the plant's own values, after any `changes`."""
+    for objective in plant.model.component_data_objects(pyo.Objective, active=True):
+        raise InputError(
+            f"deactivate the objective '{objective.name}': optimize maximises the plant's profit"
+        )
+    with plant._study(state, changes):
         current = operation_of(plant)
         leaders = _leaders(plant)
         names, held = _decisions(plant, leaders)
         limits = _plant_limits(plant) + _user_limits(plant)
         warnings = [f"{name} is held: it needs a min and a max, or a move limit." for name in held]
-        if broken := [limit for limit in limits if limit.is_broken()]:
+        if broken := [limit for limit in limits if limit.is_broken() and _is_of_plant(plant, limit)]:
             places = "; ".join(f"{_now(plant, limit)}{limit.words}" for limit in broken)
             warnings.append(
                 f"The current state is outside its limits, so the optimum may earn less: {places}."
@@ -85,7 +90,7 @@ def optimize(plant: Plant, state: Any = None) -> Optimum:
         ]
         as_now = [Limit(n, plant[n], "max", pyo.value(plant[n]), f"{n} as now") for n in _FRESH_FEEDS]
 
-        def best(extra: list[Limit]) -> dict[Limit, float]:
+        def best(extra: list[Limit]) -> dict[Limit, Worth]:
             return maximize(
                 plant.model.fs, plant["profit"], [plant[name] for name in names], limits + extra, ties
             )
@@ -94,7 +99,10 @@ def optimize(plant: Plant, state: Any = None) -> Optimum:
             try:
                 active = best([])
             except SolveError as error:
-                raise SolveError(f"{plant._source}: {error}", error.status) from None
+                tied = (
+                    " (setpoints is per_header, which ties each header's furnaces together)" if ties else ""
+                )
+                raise SolveError(f"{plant._source}: {error}{tied}", error.status) from None
             optimum, needs_more_feed = operation_of(plant), any(limit.is_broken() for limit in as_now)
         at_current_feed: float | None = optimum.profit
         if needs_more_feed:
@@ -119,7 +127,11 @@ def optimize(plant: Plant, state: Any = None) -> Optimum:
         setpoints=setpoints,
         active_limits=_limit_table(plant, active, leaders, optimum.currency),
         reconciliation=state,
-        warnings=(*warnings, *(f"At the optimum: {warning}" for warning in optimum.warnings)),
+        warnings=(
+            *_doubts(plant, state, setpoints),
+            *warnings,
+            *(f"At the optimum: {warning}" for warning in optimum.warnings),
+        ),
     )
 
 
@@ -161,14 +173,42 @@ def _plant_limits(plant: Plant) -> list[Limit]:
     return limits
 
 
+def _doubts(plant: Plant, state: Any, setpoints: pd.DataFrame) -> list[str]:
+    """What the reconciliation means for whoever enters these set points."""
+    if state is None:
+        return []
+    found = []
+    if state.passes_global_test is False:
+        found.append(
+            "The reconciliation failed its global test, so the model does not describe these readings: "
+            "do not act on this optimum before finding why."
+        )
+    for name, reading in state.table[state.table["set_aside"] & state.table["measured"].notna()].iterrows():
+        quantity = reading["quantity"].replace(".steam_flow", ".steam_ratio")
+        if quantity in setpoints.index:
+            bias = f"{reading['measured'] - reading['reconciled']:+.3g} {reading['unit']}"
+            found.append(
+                f"The set point of {quantity} is a true value, but its meter {name} is off by {bias}: allow for that."
+            )
+    return found
+
+
+def _is_in_flowsheet(plant: Plant, component: Any) -> bool:
+    while component is not None and component is not plant.model.fs:
+        component = component.parent_block()
+    return component is not None
+
+
+def _is_of_plant(plant: Plant, limit: Limit) -> bool:
+    """False where a variable of the user's own, which has no current value to judge, takes part."""
+    return all(_is_in_flowsheet(plant, v) for v in identify_variables(limit.expression, include_fixed=False))
+
+
 def _user_limits(plant: Plant) -> list[Limit]:
     """The constraints on `plant.model` outside the flowsheet."""
     limits = []
     for constraint in plant.model.component_data_objects(pyo.Constraint, active=True):
-        block = constraint.parent_block()
-        while block is not None and block is not plant.model.fs:
-            block = block.parent_block()
-        if block is None:
+        if not _is_in_flowsheet(plant, constraint):
             body, words = constraint.body, f"the constraint '{constraint.name}'"
             for variable in identify_variables(body):
                 if variable.value is None:
@@ -189,15 +229,18 @@ def _now(plant: Plant, limit: Limit) -> str:
 
 
 def _limit_table(
-    plant: Plant, active: dict[Limit, float], leaders: dict[str, str], currency: str
+    plant: Plant, active: dict[Limit, Worth], leaders: dict[str, str], currency: str
 ) -> pd.DataFrame:
     rows = []
-    for limit, slope in active.items():
+    names = {id(quantity.expression): name for name, quantity in plant._present.items()}
+    for limit, worth in active.items():
+        if limit.words == OF_THE_MODEL:
+            limit = replace(limit, name=names.get(id(limit.expression), limit.name))
         unit, name = _unit(plant, limit), limit.name
         if name in leaders:
             furnace, key = name.split(".")
             name = f"{plant._spec.furnaces[furnace].header}_furnaces.{key}"
-        worth = (slope * unit.factor, f"{currency}/h per {unit.name}")
-        rows.append((name, limit.side, round(unit.from_si(limit.value), 9), unit.name, *worth, limit.words))
-    columns = ["name", "side", "limit", "unit", "marginal_value", "marginal_unit", "source"]
+        value = (worth.slope * unit.factor, f"{currency}/h per {unit.name}", worth.is_shared)
+        rows.append((name, limit.side, round(unit.from_si(limit.value), 9), unit.name, *value, limit.words))
+    columns = ["name", "side", "limit", "unit", "marginal_value", "marginal_unit", "shared", "source"]
     return pd.DataFrame(rows, columns=columns)

@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,9 +25,25 @@ class Readings:
     bad_samples: dict[str, str] = field(default_factory=dict)  # the first text found instead of a number
     lines: tuple[int, ...] = ()
 
+    @property
+    def description(self) -> str:
+        """Where the readings came from, and their period as the file writes it."""
+        ends = dict.fromkeys(self.samples.index[[0, -1]] if self.lines else ())
+        return self.source + (f", {' to '.join(ends)}" if ends else "")
+
     def place(self, tag: str, sample: int) -> str:
         line = f", line {self.lines[sample]}" if self.lines else ""
         return f"{self.source}{line}, tag '{tag}'"
+
+
+def as_readings(data: Any) -> Readings:
+    """From Readings, a file's path, a DataFrame with a column for each tag, or a mapping from tag to value."""
+    if isinstance(data, Readings):
+        return data
+    if isinstance(data, str | os.PathLike):
+        return read_data(data)
+    table = data if isinstance(data, pd.DataFrame) else pd.DataFrame([dict(data)])
+    return Readings(table[[column for column in table if fold(str(column)) not in _TIME_HEADERS]])
 
 
 def read_data(path: str | os.PathLike[str]) -> Readings:

@@ -101,6 +101,15 @@ def read_network(path: Path, nodes: Path | None = None, correlations: Path | Non
     for node in sorted({s.source or "" for s in listed} ^ {s.target or "" for s in listed}):
         if node:
             warnings.append(f"Streams only enter or only leave the node '{node}'. Is its name mistyped?")
+    capacities: dict[str | None, set[tuple[float, float]]] = {}
+    for stream in listed:
+        for end in (stream.source, stream.target):
+            capacities.setdefault(end, set()).add(stream.heat_capacity)
+    if mixed := [node for node, own in capacities.items() if node and len(own) > 1]:
+        warnings.append(
+            f"Heat capacities differ at the node '{mixed[0]}'. Each must be the mean from zero on the table's "
+            "temperature scale, where all enthalpies are taken as zero."
+        )
     return Network(
         listed,
         dict.fromkeys(spelling.values(), Node()) | (_read_nodes(nodes, spelling) if nodes else {}),
@@ -119,11 +128,11 @@ class _Meter:
         self.columns = [value, *self.spreads]
         if not any(self.spreads):
             table.require(f"sigma {suffix}".strip())
-        for column in self.spreads:
-            if column and column.unit not in (None, "%", value.unit) and value.unit:
-                raise InputError(
-                    f"{table.path}: '{column.header}' must be in the unit of '{value.header}', or in %"
-                )
+        bounds = [] if suffix else [table.find("min"), table.find("max")]
+        for column in self.spreads + bounds:
+            is_relative = column in self.spreads and column is not None and column.unit == "%"
+            if column and column.unit and fold(column.unit) != fold(value.unit or "") and not is_relative:
+                raise InputError(f"{table.path}: '{column.header}' must be in the unit of '{value.header}'")
 
     def read(self, row: Row) -> Reading | None:
         if (value := self.table.number(row, self.value)) is None:

@@ -1,6 +1,7 @@
 """The optimisation as one HTML page that needs no network."""
 
 import os
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -21,6 +22,7 @@ def write_report(best: "Optimum", path: str | os.PathLike[str]) -> None:
     state = best.reconciliation
     page = environment.get_template("report.html").render(
         best=best,
+        written=datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %Z"),
         state=state,
         decision=sections.of_optimum(best),
         evidence=sections.of_reconciliation(state) if state else [],

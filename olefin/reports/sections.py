@@ -55,7 +55,7 @@ def of_optimum(best: "Optimum") -> list[Section]:
             row["side"],
             f"{row['limit']:.5g} {row['unit']}",
             number(row["marginal_value"], 1, "+"),
-            row["marginal_unit"],
+            row["marginal_unit"] + (", shared" if row["shared"] else ""),
         ]
         for _, row in best.active_limits.iterrows()
     ]
@@ -79,7 +79,13 @@ def of_optimum(best: "Optimum") -> list[Section]:
             "Active limits",
             ["Quantity", "Side", ">Limit", ">Marginal value", "Unit"],
             limits,
-            "The marginal value is the change in profit for each unit that the limit is raised, for small changes.",
+            "The marginal value is the change in profit for each unit that the limit is raised, for a small step that "
+            "relaxes it alone."
+            + (
+                " Shared limits bind together, so tightening one costs more."
+                if best.active_limits["shared"].any()
+                else ""
+            ),
         ),
         Section("Products in t/h", ["Product", *changes], products, "As made, before any is burnt."),
         Section(

@@ -55,6 +55,7 @@ _SOLVERS_KEPT = 4
 def solve(*blocks: Any) -> Solution:
     """Solve the blocks as one problem, from a consistent start. Only a converged answer is loaded."""
     problem = Problem.of(*blocks)
+    refuse_integers(problem)
     point = problem.read()
     scaling = scaling_of(problem, point, equilibrate=True)
     # IPOPT has no trust region, and far from feasibility Arrhenius terms lose it. So first keep it near.
@@ -65,6 +66,15 @@ def solve(*blocks: Any) -> Solution:
     if solution.x is not None:
         problem.load(solution.x)
     return solution
+
+
+def refuse_integers(problem: Problem) -> None:
+    """A relaxed answer would look like a real one."""
+    for variable in problem.variables:
+        if variable.domain is not pyo.Reals and variable.is_integer():
+            raise InputError(
+                f"'{variable}' is an integer variable, which IPOPT cannot take: fix it or relax it"
+            )
 
 
 def run_ipopt(problem: Problem, point: Point, scaling: Scaling, options: Mapping[str, Any]) -> Solution:
@@ -157,7 +167,7 @@ def _solver(problem: Problem, options: dict[str, Any]) -> ca.Function:
                 "ipopt", "ipopt", nlp, derivatives | QUIET | NO_EXTRA_DERIVATIVES | {"ipopt": options}
             )
         except RuntimeError as error:
-            raise InputError(f"IPOPT refused its options: {casadi_message(error)}") from None
+            raise InputError(f"IPOPT refused its options {options}: {casadi_message(error)}") from None
         if len(solvers) >= _SOLVERS_KEPT:
             del solvers[next(iter(solvers))]
         solvers[key] = solver

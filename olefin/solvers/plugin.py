@@ -1,7 +1,9 @@
 """IPOPT and Bonmin behind Pyomo's usual solver interface."""
 
+import re
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
@@ -11,9 +13,9 @@ from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import Solution as PyomoSolution
 from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
-from olefin.errors import InputError
+from olefin.errors import InputError, SolveError
 from olefin.solvers.bonmin import Interrupted, run_bonmin
-from olefin.solvers.ipopt import load_plugin, run_ipopt
+from olefin.solvers.ipopt import load_plugin, refuse_integers, run_ipopt
 from olefin.solvers.problem import Point, Problem
 from olefin.solvers.scaling import Scaling, no_scaling, scaling_of
 from olefin.solvers.solution import Solution, Status
@@ -33,6 +35,7 @@ _FILE_KEYWORDS = {
     "export_defined_variables",
     "report_timing",
     "warmstart",
+    "suffixes",
 }
 _EXECUTABLE_OPTIONS = {"halt_on_ampl_error", "wantsol"}
 _HSL = ("ma27", "ma57", "ma77", "ma86", "ma97")
@@ -40,6 +43,7 @@ _HSL = ("ma27", "ma57", "ma77", "ma86", "ma97")
 
 class _Plugin:
     library = ""
+    library_version = (0, 0, 0)  # the least that the supported CasADi wheels carry
 
     def __init__(
         self,
@@ -60,6 +64,9 @@ class _Plugin:
     def available(self, exception_flag: bool = False) -> bool:
         return load_plugin(self.library)
 
+    def version(self) -> tuple[int, ...]:
+        return self.library_version
+
     def license_is_valid(self) -> bool:
         return True
 
@@ -74,6 +81,8 @@ class _Plugin:
         load_solutions: bool = True,
         timelimit: float | None = None,
         options: Mapping[str, Any] | None = None,
+        options_string: str = "",
+        raise_exception_on_nonoptimal_result: bool = False,
         **keywords: Any,
     ) -> SolverResults:
         """Solve a Pyomo block. The model changes only if there is an answer, or a best point of Bonmin's."""
@@ -84,7 +93,9 @@ class _Plugin:
         point = problem.read()
         use_suffixes = self.config.writer_config.get("scale_model", True)
         scaling = scaling_of(problem, point, equilibrate=False) if use_suffixes else no_scaling(problem)
-        chosen = _for_this_build({**self.options, **(options or {})})
+        chosen = _for_this_build(
+            {**self.options, **dict(re.findall(r"(\S+)=(\S+)", options_string)), **(options or {})}
+        )
         if chosen.get("nlp_scaling_method") == "user-scaling":
             scaling, chosen["nlp_scaling_method"] = scaling_of(problem, point, equilibrate=False), "none"
         try:
@@ -93,6 +104,8 @@ class _Plugin:
             if load_solutions:
                 _load(model, interrupt.solution)
             raise
+        if raise_exception_on_nonoptimal_result and not solution.ok:
+            raise SolveError(solution.message, solution.status)
         results = _results(self.name, solution, time.perf_counter() - started)
         if load_solutions:
             _load(model, solution)
@@ -109,16 +122,12 @@ class _Plugin:
 class Ipopt(_Plugin):
     """`SolverFactory("olefin.ipopt")`"""
 
-    library = "ipopt"
+    library, library_version = "ipopt", (3, 14, 0)
 
     def _run(
         self, problem: Problem, point: Point, scaling: Scaling, options: dict[str, Any], limit: Any, tee: bool
     ) -> Solution:
-        for variable in problem.variables:
-            if variable.is_integer():
-                raise InputError(
-                    f"'{variable}' is an integer variable: fix it, relax it or use olefin.bonmin"
-                )
+        refuse_integers(problem)
         if limit is not None:
             options["max_wall_time"] = float(limit)
         return run_ipopt(problem, point, scaling, ({"print_level": 5} if tee else {}) | options)
@@ -127,7 +136,7 @@ class Ipopt(_Plugin):
 class Bonmin(_Plugin):
     """`SolverFactory("olefin.bonmin")`. The option `starts` asks for searches from several points."""
 
-    library = "bonmin"
+    library, library_version = "bonmin", (1, 8, 0)
 
     def _run(
         self, problem: Problem, point: Point, scaling: Scaling, options: dict[str, Any], limit: Any, tee: bool
@@ -143,10 +152,20 @@ class Bonmin(_Plugin):
 
 def _for_this_build(options: dict[str, Any]) -> dict[str, Any]:
     """The wheel has MUMPS only, and IDAES asks for HSL by default."""
-    kept = {k: v for k, v in options.items() if k not in _EXECUTABLE_OPTIONS and not k.startswith(_HSL)}
+    kept = {
+        k: _typed(v) for k, v in options.items() if k not in _EXECUTABLE_OPTIONS and not k.startswith(_HSL)
+    }
     if kept.get("linear_solver") in _HSL:
         kept["linear_solver"] = "mumps"
     return kept
+
+
+def _typed(value: Any) -> Any:
+    """An executable reads its options as text, so users write numbers either way."""
+    for kind in (int, float) if isinstance(value, str) else ():
+        with suppress(ValueError):
+            return kind(value)
+    return value
 
 
 def _results(name: str, solution: Solution, seconds: float) -> SolverResults:

@@ -198,15 +198,24 @@ def _variable_bounds(variable: Any) -> tuple[Any, Any]:
     """Pyomo's own property is ten times slower, and is needed only for domains and parameters."""
     lower, upper = variable._lb, variable._ub
     is_plain = variable.domain is pyo.Reals and lower.__class__ in _PLAIN and upper.__class__ in _PLAIN
-    return (lower, upper) if is_plain else variable.bounds
+    if not (is_plain or variable.is_continuous() or variable.is_integer()):
+        raise UnsupportedExpression(f"'{variable}' has a domain with gaps; write it with binary variables")
+    bounds = (lower, upper) if is_plain else variable.bounds
+    if bounds[0] != bounds[0] or bounds[1] != bounds[1]:
+        raise InputError(f"a bound of '{variable}' is not a number")
+    return bounds
 
 
 def _limit(entry: _Entry, bound: Any) -> Any:
-    if bound.__class__ in _PLAIN:
-        return bound
-    if not is_fixed(bound):
-        raise UnsupportedExpression(f"'{entry.component}' has a variable as a bound; write two constraints")
-    return pyo.value(bound)
+    if bound.__class__ not in _PLAIN:
+        if not is_fixed(bound):
+            raise UnsupportedExpression(
+                f"'{entry.component}' has a variable as a bound; write two constraints"
+            )
+        bound = pyo.value(bound)
+    if bound != bound:
+        raise InputError(f"a bound of '{entry.component}' is not a number")
+    return bound
 
 
 def _bounds(pairs: list[tuple[Any, Any]]) -> tuple[np.ndarray, np.ndarray]:

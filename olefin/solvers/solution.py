@@ -56,6 +56,8 @@ def settled_without_solver(problem: Problem, point: Point, scaling: Scaling) -> 
             message = f"'{names[k]}' has no free variable and is broken by {excess[k]:.3g}"
             return Solution(Status.INFEASIBLE, message, problem)
     if not problem.variables:
+        if not np.isfinite(values[0]):
+            return Solution(Status.FAILED, f"'{problem.objective}' is undefined", problem)
         duals = np.zeros(len(problem.constraints))
         return Solution(Status.OK, "no free variables", problem, point.x, values[0], duals, point.x)
     return None

@@ -14,7 +14,7 @@ from pyomo.common.config import ConfigValue, PositiveFloat
 from olefin.errors import InputError, SolveError
 from olefin.properties.variables import add_pressure, add_temperature, add_variable, u
 from olefin.solvers.scaling import set_longest_step, set_typical
-from olefin.unit_models.coil_geometry import PUBLISHED_COIL, mesh
+from olefin.unit_models.coil_geometry import PUBLISHED_COIL, check_coke, mesh
 from olefin.unit_models.coil_kinetics import add_kinetics, march
 from olefin.unit_models.plant_unit import PlantUnit
 
@@ -220,9 +220,8 @@ class CoilData(PlantUnit):
         if not value(inlet.flow_mass) > 0 or min(v.value for v in inlet.flow_mol_comp.values()) < -1e-6:
             raise InputError(f"'{self.name}' needs inlet flows that are not negative, and not all zero")
         self.flow_mass.set_value(value(inlet.flow_mass))
-        for s, section in enumerate(self.config.sections):
-            if section.is_blocked_by(self.coke_thickness.value):
-                raise InputError(f"coke fills section {s + 1} of '{self.name}'")
+        check_coke(self.config.sections, self.coke_thickness.value)
+        for s in self.sections:
             for definition in (self.open_bore[s], self.open_area[s], self.friction[s]):
                 variable, formula = definition.expr.args
                 variable.set_value(value(formula))

@@ -42,8 +42,11 @@ class TubeSection:
     def metal_bore(self) -> float:
         return self.outside_diameter - 2 * self.wall
 
-    def is_blocked_by(self, coke_thickness: float) -> bool:
-        return 2 * self.coke_share * coke_thickness > 0.9 * self.metal_bore
+
+def check_coke(sections: Sequence[TubeSection], thickness: float) -> None:
+    for number, section in enumerate(sections, start=1):
+        if 2 * section.coke_share * thickness > 0.9 * section.metal_bore:
+            raise InputError(f"{1e3 * thickness:.4g} mm of coke fills section {number}")
 
 
 # de Jesus (2011), Table III.1. The coke shares are those of the tubes examined in its chapter V.

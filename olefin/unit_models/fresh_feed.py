@@ -29,7 +29,13 @@ class FreshFeedData(PlantUnit):
         super().build()
         (main, *minor), ports, species = self.config.species, self.config.outlets, self.gas.species
         add_variable(
-            self, "flow_mass", ports, units=u.kg / u.s, start=1, bounds=(0, None), doc="fresh feed drawn"
+            self,
+            "flow_mass",
+            ports,
+            units=u.kg / u.s,
+            start=1,
+            bounds=(0, None),
+            doc="fresh feed that the furnaces draw beyond recycle and crossover",
         )
         add_variable(self, "mole_fraction", self.config.species, units=None, start=0, typical=0.1, bounds=(0, 1),
                      doc="share of the fresh feed")  # fmt: skip

@@ -115,3 +115,16 @@ def test_sensor_studies_agree_with_reconciling_again():
     for additions in base.fewest_additions(most=3):
         added = [meter for meter in spare if meter.name in additions]
         assert np.isfinite(sigmas(kept + added)[1]).all() and np.isinf(sigmas(kept + added[1:])[1]).any()
+
+
+def test_an_input_that_reconciles_to_zero_keeps_its_slope():
+    m = pyo.ConcreteModel()
+    m.a, m.b, m.y = (pyo.Var(initialize=value) for value in (1, 100, 102.01))
+    m.law = pyo.Constraint(expr=m.y == (m.a + m.b) ** 2 / 100)
+    m.a.fix()
+    m.b.fix()
+    result = reconcile_model(
+        m, [Measurement(v.name, v, value, 1) for v, value in ((m.a, 0), (m.b, 100), (m.y, 100))]
+    )
+    assert result.redundancy == 1
+    assert_allclose(result.table["sigma"], np.sqrt([5 / 9, 5 / 9, 8 / 9]), rtol=1e-6)

@@ -193,3 +193,60 @@ def test_contradictory_correlations_are_refused(tmp_path, write):
     pairs = write("c.csv", "variable_a,variable_b,correlation\n1,2,0.9\n2,3,0.9\n1,3,-0.9\n")
     with pytest.raises(InputError, match=r"c\.csv: the correlations among 1, 2, 3 .*not positive definite"):
         reconcile_network(saved(bypass(), tmp_path), correlations=pairs)
+
+
+def table_of(write, rows, columns=""):
+    return write("s.csv", f"{HEADER[:-1]}{columns}\n" + rows.replace("|", "\n"))
+
+
+@pytest.mark.parametrize("strategy", ["exchange", "measurement", "serial"])
+def test_an_analyser_stuck_at_zero_does_not_stop_the_flow(write, strategy):
+    rows = "f,,C,100,1,.4,.01|t,C,D,37.9,1,0,.01|b,C,,62.5,1,.1,.01|u,D,,37.5,1,.905,.01"
+    result = reconcile_network(table_of(write, rows, ",fraction A,sigma fraction A"), strategy=strategy)
+    assert result.suspects == ("t.A",)
+    assert result.table.loc[["t", "t.A"], "reconciled"].tolist() == pytest.approx([37.5, 0.9], rel=0.01)
+
+
+@pytest.mark.parametrize("sigma", [30, 300, 3e4, 1e6, 1e12])
+def test_a_guess_with_a_huge_sigma_is_as_good_as_no_reading(write, sigma):
+    result = reconcile_network(table_of(write, f"a,,A,100,0.01|b,A,B,90,{sigma}|c,B,,100.01,0.01"))
+    assert result.redundancy == 2
+    assert_allclose(result.table[["reconciled", "sigma"]], [[100.005, 0.01 / 2**0.5]] * 3, rtol=1e-6)
+
+
+@pytest.mark.parametrize("columns", ["", ",min"])
+@pytest.mark.parametrize("wild", ["1e16", "3.4e38"])
+def test_a_historians_sentinel_is_set_aside(write, wild, columns):
+    rows = [
+        f"a,,A,100,1|b,A,B,{wild},1|c,B,C,101,1|d,C,,99,1",
+        f"a,,A,100,1,|b,A,B,{wild},1,|c,B,C,101,1,|d,C,,99,1,100.5",
+    ]
+    result = reconcile_network(table_of(write, rows[bool(columns)], columns))
+    assert result.suspects == ("b",)
+    assert_allclose(result.table["reconciled"], 100.5 if columns else 100, rtol=1e-7)
+
+
+def test_a_robust_fit_that_an_outlier_still_pulls_says_so_in_its_sigma(write):
+    table = table_of(write, "a,,A,100,1|b,A,B,1000,1|c,B,,100,1")
+    for objective in ("contaminated_normal", "fair", "welsch"):
+        result = reconcile_network(table, objective=objective)
+        assert result.suspects == ("b",)
+        assert abs(result.table.loc["a", "reconciled"] - 100) <= result.table.loc["a", "sigma"]
+        assert result.covariance(["a"]).iloc[0, 0] == pytest.approx(result.table.loc["a", "sigma"] ** 2)
+
+
+def test_a_conflict_with_a_bound_is_reported(write):
+    result = reconcile_network(table_of(write, "a,,A,100,1,0|b,A,,150,1,0|c,A,,,,0", ",min"))
+    assert "conflict with a bound" in result.warnings[0]
+
+
+def test_equal_bounds_make_a_flow_known(write):
+    result = reconcile_network(table_of(write, "a,,A,100,1,,|b,A,,,,30,30|c,A,,,,,", ",min,max"))
+    assert_allclose(result.table[["reconciled", "sigma"]], [[100, 1], [30, 0], [70, 1]])
+    with pytest.raises(InputError, match=r"'max \(t/h\)' must be in the unit of"):
+        reconcile_network(table_of(write, "a,,A,100,1,50", ",max (t/h)"))
+
+
+def test_a_closed_loop_cannot_leak(write):
+    result = reconcile_network(table_of(write, "a,A,B,10,1|b,B,C,11,1|c,C,A,30,1"), leaks=True)
+    assert (result.suspects, result.redundancy) == (("c",), 1)

@@ -43,9 +43,7 @@ def test_nist_to_six_digits(public, name, start):
         result.parameters[["estimate", "sigma"]], certified[["certified_value", "certified_sd"]], rtol=1e-6
     )
     summary = pd.read_csv(folder / "certified_summary.csv", index_col=0)
-    assert result.reconciliation.chi_square == pytest.approx(
-        summary.loc[name, "residual_sum_of_squares"], rel=1e-8
-    )
+    assert result.sigma_scale == pytest.approx(summary.loc[name, "residual_sd"], rel=1e-8)
 
 
 def test_kims_reactor_with_errors_in_all_variables(public):
@@ -113,3 +111,13 @@ def test_a_parameter_on_its_bound_is_flagged():
     result = regression(NIST["BoxBOD"], [8, 0.2], X, Y, 0.5, bounds={1: (0, 0.4)}, likelihood_intervals=True)
     assert list(result.parameters["on_bound"]) == [False, True]
     assert result.parameters.loc["b2", ["estimate", "high"]].tolist() == pytest.approx([0.4, 0.4])
+
+
+def test_an_ill_conditioned_polynomial_agrees_with_numpy():
+    x = np.linspace(300, 320, 21)
+    y = np.polyval([1, 1, 1, 1], x - 310) + np.random.default_rng(0).normal(0, 0.1, 21)
+    result = regression(lambda b, x: sum(b[k] * x**k for k in b), [1.0] * 4, x, y, 0.1)
+    assert_allclose(
+        result.parameters["estimate"], np.polynomial.Polynomial.fit(x, y, 3).convert().coef, rtol=1e-6
+    )
+    assert not result.reconciliation.suspects and result.reconciliation.redundancy == 17

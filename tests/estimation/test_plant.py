@@ -65,6 +65,7 @@ def test_faulty_meters_are_named_and_cost_little(synthetic):
     assert not sound.suspects and set(state.suspects) == set(FAULTS)
     assert state.faults.loc["F1-FEED", "bias"] == pytest.approx(0.1 * readings["F1-FEED"], rel=0.3)
     assert true_profit(synthetic, inputs, state) > 0.999 * true_profit(synthetic, inputs, sound)
+    assert "its meter F1-FEED is off by +" in olefin.optimize(synthetic, state).warnings[0]
     assert (sound.table.dropna(subset="measured")["detectable_bias"] > 0).all()
 
 
@@ -103,3 +104,32 @@ def test_a_furnace_that_is_off_must_not_read_a_flow():
     plant = olefin.load_plant(FOLDER / "plant.toml", {"furnaces.F2.header": "off"})
     with pytest.raises(olefin.InputError, match=r"F2-FEED.*but F2 is off"):
         olefin.reconcile(plant, olefin.read_data(FOLDER / "data.csv"))
+
+
+def test_mistakes_that_look_like_many_faulty_meters_are_refused(plant):
+    in_kilopascals = {f"tags.F{k}-P-OUT.unit": "kPa g" for k in range(1, 6)}
+    with pytest.raises(olefin.InputError, match="F5-P-OUT all read far from the outlet_pressure"):
+        olefin.reconcile(olefin.load_plant(FOLDER / "plant.toml", in_kilopascals), FOLDER / "data.csv")
+    with pytest.raises(olefin.InputError, match=r"F3-FEED-C2H6.*furnaces\.F3\.header is propane"):
+        olefin.reconcile(
+            olefin.load_plant(FOLDER / "plant.toml", {"furnaces.F3.header": "propane"}), FOLDER / "data.csv"
+        )
+    table = pd.read_csv(FOLDER / "data.csv")
+    table[table.filter(like="F2-OUT").columns] /= 100
+    with pytest.raises(olefin.InputError, match="their unit should be mol/mol"):
+        olefin.reconcile(plant, table)
+
+
+def test_a_poor_model_fails_the_global_test_instead_of_bending_a_set_point():
+    plant = olefin.load_plant(FOLDER / "plant.toml", {"kinetics": "published"})
+    state = olefin.reconcile(plant, FOLDER / "data.csv")
+    ratios = state.table.filter(like="STEAM-RATIO", axis=0)
+    assert (ratios["reconciled"] - ratios["measured"]).abs().max() < 0.03
+    assert "failed its global test" in olefin.optimize(plant, state).warnings[0]
+
+
+def test_a_whole_analyser_at_fault(synthetic):
+    stuck = {name: 100.0 * name.endswith("-H2") for name in synthetic._tags if name.startswith("F3-OUT-")}
+    assert set(olefin.reconcile(synthetic, draw(synthetic, 0)[2] | stuck).suspects) >= set(stuck) - {
+        "F3-OUT-C3H8"
+    }

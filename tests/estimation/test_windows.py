@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
@@ -66,3 +68,35 @@ def test_the_real_records_give_what_single_shooting_gave(name, start, expected):
     assert (values.Kp, values.C, window.chi_square) == pytest.approx(expected, rel=0.01)
     assert window.redundancy == 165
     assert "fail the global test" in result.warnings[0]
+
+
+def test_a_missing_input_sample_is_estimated():
+    def fed_tank(times):
+        tank = draining_tank(times).block
+        tank.feed = pyo.Var(times, initialize=0)
+        tank.feed.fix()
+        for t in tank.t:
+            tank.balance[t] = (
+                tank.slope[t] == tank.feed[min(s for s in times if s >= t)] - tank.k * tank.level[t]
+            )
+        return WindowModel(tank, {"level": tank.level, "feed": tank.feed}, {"k": tank.k})
+
+    steady = pd.DataFrame({"level": 10.0, "feed": [3, 3, 3, 3, np.nan]}, np.arange(5.0))
+    result = reconcile_windows(fed_tank, steady, {"level": 0.1, "feed": 0.1}, 5)
+    assert result.values.iloc[0][["k", "feed"]].tolist() == pytest.approx([0.3, 3])
+    assert result.sigmas.iloc[0]["feed"] > 0.1
+
+
+def test_a_model_with_no_inputs_named_gives_the_same():
+    def all_unknown(times):
+        reactor = polypropylene_reactor(times)
+        for variable in [*reactor.inputs, *reactor.parameters.values()]:
+            variable.unfix()
+        return replace(reactor, inputs=())
+
+    window = records("B").iloc[:13]
+    named, unnamed = (
+        reconcile_windows(build, window, SIGMAS, 13) for build in (polypropylene_reactor, all_unknown)
+    )
+    assert unnamed.windows["redundancy"].tolist() == named.windows["redundancy"].tolist()
+    assert unnamed.sigmas.iloc[0].tolist() == pytest.approx(named.sigmas.iloc[0].tolist(), rel=1e-5)

@@ -75,7 +75,9 @@ def test_a_simulation_leaves_the_plant_as_it_was_and_says_when_it_extrapolates(p
     hot = olefin.simulate(plant, changes={"F1.outlet_temperature": "870 degC"})
     assert "outlet temperature of F1 is outside" in hot.warnings[0]
     with pytest.raises(olefin.SolveError, match="fresh feed"):
-        olefin.simulate(plant, changes={"fresh_propane.crossover": "70 t/h"})
+        olefin.simulate(plant, changes={"fresh_propane.crossover": "80 t/h"})
+    with pytest.raises(olefin.InputError, match="more than the 54 t/h that the propane furnaces draw"):
+        olefin.simulate(plant, changes={"fresh_ethane.crossover": "60 t/h"})
     assert specification(plant.model, with_values=True) == before
     assert olefin.simulate(plant).profit == pytest.approx(pyo.value(plant["profit"]))
 
@@ -124,7 +126,7 @@ def test_a_coil_with_bends_from_the_plant_file():
         ),
         ("[limits.fresh_ethane]", "[limits.fresh_etane]", "limits: unknown key 'fresh_etane'"),
         ('wall = "7.9 mm"', 'wall = "79 mm"', r"coils.standard\[4\]: the wall is so thick"),
-        ('value = "4 mm"', 'value = "40 mm"', "furnaces.F1.coke_thickness: 40 mm fills section 2"),
+        ('value = "4 mm"', 'value = "40 mm"', "F1.coke_thickness: 40 mm of coke fills section 2"),
         ('"calibrated"', '"mine.toml"', "kinetics: .*mine.toml: no such kinetics file"),
         ("format = 1", "", "the file must start with its format number"),
         ("[prices]", "[prices", r"not valid TOML: .*line \d+"),

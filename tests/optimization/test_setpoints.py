@@ -121,9 +121,45 @@ def test_a_state_outside_its_limits_is_said_to_be():
     assert "outside its limits" in best.warnings[0] and "fresh_ethane.flow" in best.warnings[0]
 
 
-def test_a_state_of_another_plant_is_refused(state):
-    with pytest.raises(olefin.InputError, match="not reconciled on a plant with these furnaces"):
+def test_a_state_is_refused_by_a_plant_that_differs_in_more_than_prices_and_limits(plant, state):
+    with pytest.raises(olefin.InputError, match="differs from the plant that the state was reconciled on"):
         olefin.optimize(small_plant(), state)
+    with pytest.raises(olefin.InputError, match=r"F1\.coke_thickness differs"):
+        olefin.simulate(
+            olefin.load_plant(FOLDER / "plant.toml", {"furnaces.F1.coke_thickness": "12 mm"}), state
+        )
+    coked = olefin.simulate(plant, state, {"F1.coke_thickness": "12 mm"})
+    assert (
+        coked.table.loc["F1.pressure_drop", "value"] > 2 * state.table.loc["F1.pressure_drop", "reconciled"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("key", "at", "relaxed"),
+    [
+        ("limits.fresh_propane.flow.max", "0 t/h", "0.01 t/h"),
+        ("limits.ethane_header.flow.max", "27.6 t/h", "27.61 t/h"),
+    ],
+)
+def test_limits_that_bind_together_are_worth_what_relaxing_one_earns(key, at, relaxed):
+    changes = {"limits.fresh_ethane.crossover.max": "30 t/h", "limits.fresh_ethane.flow.max": "60 t/h"}
+    base, moved = (olefin.optimize(small_plant(changes=changes | {key: value})) for value in (at, relaxed))
+    (limit,) = base.active_limits[base.active_limits["source"].str.startswith(key)].itertuples()
+    assert limit.shared
+    assert limit.marginal_value == pytest.approx((moved.profit - base.profit) / 0.01, rel=0.01, abs=0.1)
+
+
+def test_additions_to_the_model_are_obeyed_and_listed_or_refused():
+    plant = small_plant(changes=SUPPLY)
+    plant["F2.outlet_temperature"].setlb(830 + 273.15)
+    plant.model.sold = pyo.Var(bounds=(0, 10 / 3.6))
+    plant.model.sales = pyo.Constraint(expr=plant.model.sold == plant["products.propylene"])
+    best = olefin.optimize(plant)
+    assert best.active_limits.set_index("name").loc["F2.outlet_temperature", "marginal_value"] < 0
+    assert not any("sales" in warning for warning in best.warnings)
+    plant.model.sold.domain = pyo.Integers
+    with pytest.raises(olefin.InputError, match="'sold' is an integer"):
+        olefin.optimize(plant)
 
 
 def test_every_example_scenario_is_a_valid_plant():

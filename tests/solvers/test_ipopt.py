@@ -147,6 +147,7 @@ def test_without_loading_the_model_waits_for_load_from():
         (lambda m: m.x[0].setlb(6), {}, TerminationCondition.infeasible),
         (lambda m: m.x.fix(), {}, TerminationCondition.infeasible),
         (lambda m: None, {"options": {"max_iter": 2}}, TerminationCondition.maxIterations),
+        (lambda m: None, {"options_string": "max_iter=2 tol=1e-6"}, TerminationCondition.maxIterations),
         (lambda m: None, {"timelimit": 1e-9}, TerminationCondition.maxTimeLimit),
         (lambda m: m.cost.set_value(pyo.log(m.x[0] - 3)), {}, TerminationCondition.error),
     ],
@@ -200,6 +201,8 @@ def test_refusals_name_the_component():
     refused(lambda m: m.add_component("again", pyo.Objective(expr=m.x[0])), "cost, again")
     refused(lambda m: setattr(m.x[2], "domain", pyo.Integers), r"'x\[2\]' is an integer")
     refused(lambda m: (m.x[2].set_value(None), m.x[2].fix()), r"'x\[2\]' is fixed.*no value")
+    refused(lambda m: setattr(m.x[2], "domain", pyo.RangeSet(1, 5, 2)), "domain with gaps")
+    refused(lambda m: m.radius.set_value(math.nan), "a bound of 'sphere' is not a number")
     refused(lambda m: None, "no_such_option", options={"no_such_option": 1})
     refused(lambda m: None, "time_limt", time_limt=3)
 

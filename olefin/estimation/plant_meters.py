@@ -1,0 +1,156 @@
+"""A plant's readings as measurements, after the checks that catch a mistake in the files."""
+
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from olefin.errors import InputError, suggestion
+from olefin.estimation.measurements import Measurement
+from olefin.estimation.tabulation import listing
+from olefin.flowsheets.instruments import Tag
+from olefin.flowsheets.plant import Plant
+from olefin.flowsheets.plant_file import HEADERS, OTHER_HEADER
+from olefin.plant_data import units
+from olefin.plant_data.readings import Readings
+from olefin.plant_data.tables import fold
+from olefin.plant_data.toml_file import at
+
+_NOISE = 4  # sigmas by which a sound meter may read outside what is possible
+_FLOW_FACTOR = 4  # a furnace's flow this far from its usual value has the wrong unit, or the furnace is off
+_UNUSUAL = 3  # wide sigmas from the plant file's value
+
+
+def meters_of(plant: Plant, data: Readings) -> tuple[list[Measurement], list[str]]:
+    known = {fold(name): name for name in plant._tags}
+    ignored = {fold(name) for name in plant._spec.file.ignored_tags}
+    meters, warnings, moving = [], [], []
+    for column in data.samples.columns:
+        if fold(str(column)) in ignored:
+            continue
+        if (name := known.get(fold(str(column)))) is None:
+            where = f"not in the tags or ignored_tags of {plant._source}"
+            raise InputError(
+                f"{data.source}: unknown tag '{column}', {where}{suggestion(str(column), plant._tags)}"
+            )
+        tag = plant._tags[name]
+        samples = _in_tag_unit(plant, tag, data, column)
+        if column in data.bad_samples:
+            warnings.append(
+                f"{name} has bad samples, which were left out; the first is {data.bad_samples[column]}."
+            )
+        if not np.isfinite(samples).any():
+            continue
+        mean, expression = float(np.nanmean(samples)), plant._quantities[tag.quantity].expression
+        if expression is None:
+            _check_idle(plant, tag, mean, f"{data.source}, tag '{column}'")
+            continue
+        with at(f"{data.source}, tag '{column}'"):
+            sigma = tag.uncertainty.sigma(mean)
+        for k in (int(np.nanargmin(samples)), int(np.nanargmax(samples))):
+            with at(data.place(column, k)):
+                _check_possible(plant, tag, float(samples[k]), sigma)
+        if np.nanstd(samples) > 2 * sigma:
+            moving.append(name)
+        largest = sum(_distance(plant, tag, mean))  # any more would put the truth beyond the unusual
+        meters.append(Measurement(name, expression, mean, sigma, unit=tag.unit, largest_bias=largest))
+    if not meters:
+        raise InputError(f"{data.source}: no tag of a running furnace or of the plant has a reading")
+    warnings += _check_together(plant, meters, data.source)
+    expected = [
+        n for n, tag in plant._tags.items() if tag.quantity in plant._present and fold(n) not in ignored
+    ]
+    if missing := [name for name in expected if name not in {meter.name for meter in meters}]:
+        warnings.append(f"No reading in {data.source} for {listing(missing)}.")
+    if moving:
+        warnings.append(
+            f"The rows were averaged, but these tags move by more than twice their sigma: {listing(moving)}."
+        )
+    return meters, warnings
+
+
+def _in_tag_unit(plant: Plant, tag: Tag, data: Readings, column: str) -> np.ndarray:
+    samples = pd.to_numeric(data.samples[column], errors="coerce").to_numpy(dtype=float)
+    if column not in data.units:
+        return samples
+    with at(f"{data.source}, tag '{column}'"):
+        stated = units.parse_unit(data.units[column], plant._quantities[tag.quantity].kind)
+    return samples if stated == tag.unit else np.array([tag.unit.from_si(stated.to_si(x)) for x in samples])
+
+
+def _check_possible(plant: Plant, tag: Tag, reading: float, sigma: float) -> None:
+    """A faulty meter is found by the tests. A reading that no plant could give is a mistake in the files."""
+    quantity, value = plant._quantities[tag.quantity], tag.unit.to_si(reading)
+    if (rule := quantity.rule) is None:
+        return
+    margin = _NOISE * sigma * tag.unit.factor if rule.kind in (units.FLOW, units.MOLE_FRACTION) else 0.0
+    if not rule.low - margin <= value <= rule.high + margin:
+        rule.check(value, tag.unit)
+    if tag.quantity.endswith(".feed_flow"):
+        usual = quantity.expression.value
+        if not 1 / _FLOW_FACTOR <= value / usual <= _FLOW_FACTOR:
+            raise InputError(
+                f"{tag.unit.show(value)} is far from the {tag.unit.show(usual)} in {plant._source}; "
+                "check the tag's unit, and whether the furnace is off"
+            )
+
+
+def _check_idle(plant: Plant, tag: Tag, reading: float, place: str) -> None:
+    if tag.quantity.endswith(".feed_flow"):
+        least = min(plant[f"{name}.feed_flow"].value for name in plant._spec.running) / _FLOW_FACTOR
+        if (flow := tag.unit.to_si(reading)) > least:
+            furnace = tag.quantity.split(".")[0]
+            raise InputError(
+                f"{place}: it reads {tag.unit.show(flow)}, but {furnace} is off in {plant._source}"
+            )
+
+
+def _distance(plant: Plant, tag: Tag, reading: float) -> tuple[float, float]:
+    """How far a reading of an operating value lies from the plant file's, and how far is unusual, in its unit."""
+    quantity = plant._quantities[tag.quantity]
+    if quantity.rule is None or quantity.rule.unmetered_sigma is None:
+        return 0.0, np.inf
+    distance = abs(reading - tag.unit.from_si(quantity.expression.value))
+    return distance, _UNUSUAL * quantity.rule.unmetered_sigma / tag.unit.factor
+
+
+def _check_together(plant: Plant, meters: list[Measurement], source: str) -> list[str]:
+    """One odd reading may be a faulty meter. The same oddness in every furnace is a wrong unit."""
+    by_kind, warnings = defaultdict(list), []
+    by_analyser: dict[str, dict[str, tuple[str, float]]] = defaultdict(dict)
+    for meter in meters:
+        tag = plant._tags[meter.name]
+        owner, _, key = tag.quantity.partition(".")
+        if owner in plant._spec.furnaces:
+            distance, unusual = _distance(plant, tag, meter.value)
+            by_kind[key].append((meter.name, distance > unusual))
+        if key.startswith("outlet."):
+            by_analyser[owner][key] = (meter.name, tag.unit.to_si(meter.value))
+    for key, tags in by_kind.items():
+        odd = [name for name, is_odd in tags if is_odd]
+        words = f"far from the {key} in {plant._source}; check that value, and the tags' units"
+        if len(odd) == len(tags) > 1:
+            raise InputError(f"{source}: {listing(odd)} all read {words}")
+        warnings += [f"{listing(odd)}: the reading is {words}."] if odd else []
+    for species in by_analyser.values():
+        names, fractions = zip(*species.values(), strict=True)
+        if len(species) == 6 and abs(100 * sum(fractions) - 1) < 0.1:
+            raise InputError(
+                f"{source}: {listing(names)} add up to 1 mol%, not 100; their unit should be mol/mol"
+            )
+    return warnings
+
+
+def check_line_up(plant: Plant, meters: list[Measurement], source: str) -> None:
+    """Against the solved model: a furnace whose analyser shows the other feed is more likely on that header."""
+    for meter in meters:
+        name = meter.name
+        furnace, _, key = plant._tags[name].quantity.partition(".")
+        header = plant._spec.furnaces[furnace].header if furnace in plant._spec.furnaces else None
+        excess = meter.unit.to_si(meter.value) - pyo.value(meter.expression)
+        if header and key == f"feed.{HEADERS[OTHER_HEADER[header]]}" and excess > 0.5:
+            raise InputError(
+                f"{source}, tag '{name}': it reads mostly {OTHER_HEADER[header]}, but furnaces.{furnace}.header is "
+                f"{header} in {plant._source}; if that is right, list the tag in ignored_tags"
+            )
