@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 import pyomo.environ as pyo
 
+from olefin.errors import SolveError
 from olefin.flowsheets.inputs import SET_POINTS
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.plant_file import HEADERS
@@ -39,6 +40,12 @@ def simulate(plant: Plant, state: Any = None, changes: Mapping[str, Any] | None 
 def operation_of(plant: Plant) -> Operation:
     """A record of the model's present solution."""
     fs, value = plant.model.fs, pyo.value
+    effluent = fs.recovery.stream("inlet")
+    for species, flow in effluent.flow_mol_comp.items():
+        if flow.value < -1e-6 * value(effluent.flow_mol):
+            raise SolveError(
+                f"the equations converged on a negative flow of {species}, which is no real state"
+            )
     named = {*plant._limits, *(tag.quantity for tag in plant._tags.values())}
     rows = {
         name: (quantity.kind.unit.from_si(value(quantity.expression)), quantity.kind.unit.name)

@@ -75,10 +75,10 @@ def maximize(
         is_doubtful = any(limit.is_broken() and id(limit.expression) not in moved for limit in limits)
         if is_doubtful:
             _find_feasible(block, moved, limits, ties)
-        solution, bounded = _solve(block, objective, limits, ties)
+        solution, bounded, _study_kept_alive = _solve(block, objective, decisions, limits, ties)
         if not solution.ok and not is_doubtful:
             _find_feasible(block, moved, limits, ties)
-            solution, bounded = _solve(block, objective, limits, ties)
+            solution, bounded, _study_kept_alive = _solve(block, objective, decisions, limits, ties)
         _check(solution)
     return _marginal_values(block, solution, dict(zip(limits, bounded, strict=True)), decisions, ties)
 
@@ -143,14 +143,15 @@ def _marginal_values(
 
 
 def _solve(
-    block: Any, objective: Any, limits: Sequence[Limit], ties: Sequence[Any]
-) -> tuple[Solution, list[Any]]:
+    block: Any, objective: Any, decisions: Sequence[Any], limits: Sequence[Limit], ties: Sequence[Any]
+) -> tuple[Solution, list[Any], Any]:
+    """Also returns the study's model, since the solution names its components and Pyomo holds them weakly."""
     study = _study(ties)
     study.profit = pyo.Objective(expr=objective, sense=pyo.maximize)
     set_typical(study.profit, max(abs(pyo.value(objective)), 1.0) / 100)
     with keeping_specification(limit.expression for limit in limits if is_variable(limit.expression)):
         bounded = _as_bounds(study, limits)
-        return ipopt.solve(block, study), bounded
+        return ipopt.solve(block, study, steering=decisions), bounded, study
 
 
 def _size(expression: Any) -> float:

@@ -4,7 +4,7 @@ import os
 import re
 import signal
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
@@ -37,6 +37,7 @@ _WARM = {"warm_start_init_point": "yes", "mu_init": 1e-8} | {
     f"warm_start_{push}": 1e-9
     for push in ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
 }
+_SHORT_MOVE = 0.15  # of a variable's range
 _WARM_ITERATIONS = 30  # a warm start that needs more has lost its worth
 _STATUS = {
     "Solve_Succeeded": Status.OK,
@@ -52,20 +53,45 @@ NO_EXTRA_DERIVATIVES = {"calc_lam_p": False, "no_nlp_grad": True}
 _SOLVERS_KEPT = 4
 
 
-def solve(*blocks: Any) -> Solution:
-    """Solve the blocks as one problem, from a consistent start. Only a converged answer is loaded."""
+def solve(*blocks: Any, steering: Sequence[Any] = ()) -> Solution:
+    """Solve the blocks as one problem, from a consistent start. Only a converged answer is loaded.
+
+    IPOPT has no trust region, and far from feasibility Arrhenius terms lose it. So it is first kept near
+    feasibility. If that fails, the `steering` variables are let move only a short way at a time.
+    """
     problem = Problem.of(*blocks)
     refuse_integers(problem)
     point = problem.read()
     scaling = scaling_of(problem, point, equilibrate=True)
-    # IPOPT has no trust region, and far from feasibility Arrhenius terms lose it. So first keep it near.
-    near = {"theta_max_fact": max(10.0, len(problem.constraints) / 1000), "max_iter": 100}
-    solution = run_ipopt(problem, point, scaling, _FROM_SIMULATION | near)
+    near = _FROM_SIMULATION | {"theta_max_fact": max(10.0, len(problem.constraints) / 1000), "max_iter": 40}
+    solution = run_ipopt(problem, point, scaling, near)
+    if not solution.ok and steering:
+        solution = _in_short_moves(problem, point, steering, near | {"max_iter": 100})
     if not solution.ok:
         solution = run_ipopt(problem, point, scaling, _FROM_SIMULATION)
     if solution.x is not None:
         problem.load(solution.x)
     return solution
+
+
+def _in_short_moves(
+    problem: Problem, point: Point, steering: Sequence[Any], options: dict[str, Any]
+) -> Solution:
+    """Solve within a box around the last answer, until no side of the box is touched."""
+    wanted = {id(variable) for variable in steering}
+    is_boxed = np.array([id(variable) in wanted for variable in problem.variables])
+    reach = np.where(is_boxed, _SHORT_MOVE * (point.upper - point.lower), np.inf)
+    x = np.clip(point.x, point.lower, point.upper)
+    for _ in range(round(3 / _SHORT_MOVE)):
+        box = replace(
+            point, x=x, lower=np.maximum(point.lower, x - reach), upper=np.minimum(point.upper, x + reach)
+        )
+        problem.last_solution = None  # its multipliers belong to the last box
+        solution = run_ipopt(problem, box, scaling_of(problem, box, equilibrate=True), options)
+        if solution.x is None or (abs(solution.x - x) <= 0.999 * reach).all():
+            return solution
+        x = solution.x
+    return Solution(Status.ITERATION_LIMIT, "the short moves did not come to rest", problem)
 
 
 def refuse_integers(problem: Problem) -> None:

@@ -15,7 +15,7 @@ from olefin.properties.variables import add_variable, u
 from olefin.solvers.newton import Stage, solve_stages
 from olefin.solvers.scaling import set_longest_step, set_typical
 
-_TRACE = 1e-11  # mol/L
+_TRACE = 1e-10  # mol/L
 
 
 def add_kinetics(coil: Any) -> None:
@@ -40,8 +40,12 @@ def add_kinetics(coil: Any) -> None:
 
     @block.Expression(points, reactants, doc="mol/L")
     def concentration(_: Any, k: int, j: str) -> Any:
-        # Near the inlet a secondary product can dip below zero, which would leave no steady state.
         plain = coil.flow[k, j] / coil.flow_vol[k] * (1e-3 * u.m**3 / u.mol)
+        atoms = mechanism.species[j].elements
+        # Near the inlet an olefin can dip below zero, which would leave no steady state, so its concentration
+        # is kept positive. An alkane's is not: a negative flow that did not react could circle a recycle for ever.
+        if atoms["H"] == 2 * atoms["C"] + 2:
+            return plain
         return 0.5 * (plain + pyo.sqrt(plain**2 + _TRACE**2))
 
     @block.Expression(points, list(reactions), doc="mol/(L s)")
