@@ -42,6 +42,7 @@ if __name__ == "__main__":
         print(f"importing Pyomo and IDAES: {imports:.1f} s, {memory:.0f} MB")
         seconds, memory, _ = measure("-m", "olefin", "demo", "--out", folder)
         print(f"olefin demo: {seconds:.1f} s, {memory:.0f} MB, {seconds / imports:.1f} times the imports")
+        print("  its target of 30 s and 1.5 GB is", "met" if seconds <= 30 and memory <= 1500 else "MISSED")
         for title, reach, sizes in (
             ("local", 12, (1000, 10_000, 100_000)),
             ("far-reaching", 10**6, (1000, 10_000)),

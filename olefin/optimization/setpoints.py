@@ -45,7 +45,7 @@ class Optimum(Result):
 
     def summary(self) -> str:
         money = f"{self.optimum.currency}/h"
-        text = f"Profit {self.current.profit:,.0f} {money} now and {self.profit:,.0f} at the optimum: {self.gain:+,.0f}"
+        text = f"Profit {self.current.profit:,.0f} {money} now and {self.profit:,.0f} at the optimum: {round(self.profit) - round(self.current.profit):+,}"
         if self.current.profit > 0:
             text += f" ({100 * self.gain / self.current.profit:+.1f} %)"
         if self.profit_at_current_feed is not None and self.profit_at_current_feed < self.profit:

@@ -1,6 +1,7 @@
 """Reading a text file in the encodings that editors and spreadsheets save."""
 
 import codecs
+import re
 from pathlib import Path
 
 from olefin.errors import InputError
@@ -30,9 +31,11 @@ def read_text(path: Path) -> str:
             text = raw.decode(encoding)
         except UnicodeDecodeError:
             continue
-        if "\0" not in text:
+        # Runs of accented letters are what another code page, or damaged UTF-8, looks like in Windows-1252.
+        is_garbled = encoding == "cp1252" and re.search(r"[^\x00-\x7f]{3}|Ã[^\x00-\x7f]", text)
+        if "\0" not in text and not is_garbled:
             return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    raise InputError(f"{path}: this is not text in UTF-8, UTF-16 or Windows-1252")
+    raise InputError(f"{path}: this is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
 
 
 def write_text(path: Path, text: str) -> None:

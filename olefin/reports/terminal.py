@@ -1,5 +1,6 @@
 """Results as tables in the terminal."""
 
+import re
 from collections.abc import Iterable
 
 from rich import box
@@ -12,8 +13,12 @@ from olefin.reports.sections import Section
 _PIPE_WIDTH = 140
 
 
+def _plain(text: str) -> Text:
+    return Text(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text))
+
+
 def show(sections: Iterable[Section], *paragraphs: str) -> None:
-    """Everything is printed as plain Text, so that no name is taken for markup."""
+    """Everything is printed as plain Text, so that no name is taken for markup or a control code."""
     console = Console(highlight=False)
     if not console.is_terminal:
         console.width = _PIPE_WIDTH
@@ -23,8 +28,8 @@ def show(sections: Iterable[Section], *paragraphs: str) -> None:
             justify = "right" if header.startswith(">") else "left"
             table.add_column(Text(header.removeprefix(">")), justify=justify, overflow="fold")  # type: ignore[arg-type]
         for row in section.rows:
-            table.add_row(*map(Text, row))
+            table.add_row(*map(_plain, row))
         console.print(Text(section.title, "bold"), table, sep="\n")
         console.print(Text(section.remark + "\n" if section.remark else "", "dim"))
     for paragraph in paragraphs:
-        console.print(Text(paragraph))
+        console.print(_plain(paragraph))

@@ -80,3 +80,8 @@ def test_plant_units(text, kind, si):
 def test_a_doubtful_flow_is_refused(text):
     with pytest.raises(InputError):
         units.parse_value(text, units.FLOW)
+
+
+def test_another_code_page_is_refused_rather_than_garbled(write):
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        read_data(write("data.csv", "time,Расход\n10:00,1\n", "cp1251"))
