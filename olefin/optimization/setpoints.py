@@ -44,8 +44,8 @@ class Optimum(Result):
         return self.optimum.profit - self.current.profit
 
     def summary(self) -> str:
-        money = f"{self.optimum.currency}/h"
-        text = f"Profit {self.current.profit:,.0f} {money} now and {self.profit:,.0f} at the optimum: {round(self.profit) - round(self.current.profit):+,}"
+        now, best = round(self.current.profit), round(self.profit)
+        text = f"Profit {now:,} {self.optimum.currency}/h now and {best:,} at the optimum: {best - now:+,}"
         if self.current.profit > 0:
             text += f" ({100 * self.gain / self.current.profit:+.1f} %)"
         if self.profit_at_current_feed is not None and self.profit_at_current_feed < self.profit:
