@@ -15,6 +15,7 @@ from olefin.estimation.measurements import Measurement, Output
 from olefin.estimation.reconciliation import Reconciliation
 from olefin.estimation.robust import OBJECTIVES
 from olefin.estimation.tabulation import tabulate
+from olefin.solvers.problem import set_values
 from olefin.solvers.specification import is_variable, restoring, variables_of
 
 _MOST_ROUNDS = 6
@@ -106,7 +107,7 @@ def _fit_and_test(fit: Fit, strategy: str, alpha: float, variables: list[Any]) -
         if (set(chosen) in tried and len(chosen) <= len(aside)) or len(tried) == _MOST_ROUNDS:
             return evidence.without(aside), set(chosen) == set(aside)
         if not fit.is_simulation:  # the last fit may have bent to a degenerate point, such as no flow
-            _load(variables, start)
+            set_values(variables, start)
         aside = chosen
 
 
@@ -120,10 +121,5 @@ def _fit_robustly(fit: Fit, objective: str, variables: list[Any]) -> np.ndarray:
         for stage in stages:
             fit.solve(objective=stage)
         found.append((fit.misfit(objective), [variable.value for variable in variables]))
-    _load(variables, min(found, key=lambda pair: round(pair[0], 8))[1])
+    set_values(variables, min(found, key=lambda pair: round(pair[0], 8))[1])
     return np.nan_to_num(fit.output_values() - before)
-
-
-def _load(variables: list[Any], values: list[Any]) -> None:
-    for variable, value in zip(variables, values, strict=True):
-        variable.set_value(value, skip_validation=True)

@@ -18,6 +18,7 @@ from olefin.errors import InputError
 from olefin.estimation.elimination import Elimination
 from olefin.estimation.symmetric import SymmetricSystem
 from olefin.solvers.derivatives import linearize, sensitivity
+from olefin.solvers.problem import set_values
 from olefin.solvers.scaling import typical_sizes
 
 _RANK = 1e-9  # a singular value below this share of the largest is zero
@@ -127,8 +128,7 @@ class Step:
     is_exact: bool
 
     def take(self, dy: np.ndarray) -> None:
-        for variable, value in zip(self.variables, (self.values + self.slopes @ dy).tolist(), strict=True):
-            variable.set_value(value, skip_validation=True)
+        set_values(self.variables, (self.values + self.slopes @ dy).tolist())
 
 
 def by_elimination(

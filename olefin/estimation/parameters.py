@@ -13,8 +13,9 @@ from olefin.estimation.fit import Fit
 from olefin.estimation.least_squares import reconcile_model, touched_variables
 from olefin.estimation.measurements import Measurement
 from olefin.estimation.reconciliation import Reconciliation
-from olefin.estimation.tabulation import listing
+from olefin.estimation.tabulation import ON_BOUND, POOR_FIT, listing
 from olefin.results import Result
+from olefin.solvers.problem import set_values
 from olefin.solvers.scaling import typical_sizes
 from olefin.solvers.specification import is_on_bound, restoring
 
@@ -81,22 +82,26 @@ def estimate_parameters(
         covariance = estimate.bias_covariance * scale**2
         sigmas, index = np.sqrt(np.diag(covariance)), [names[k] for k in chosen]
         values = np.array([variables[k].value for k in chosen])
-        reach = sigmas * np.sqrt(study.threshold(1, confidence))
+        single, joint = (study.threshold(count, confidence) for count in (1, 2))
+        reach = sigmas * np.sqrt(single)
         ends = np.array([values - reach, values + reach]).T
         if likelihood_intervals:
             for row, k in enumerate(study.chosen):
                 ends[row] = [
-                    study.boundary([k], np.array([step]), confidence)[0] for step in (-reach[row], reach[row])
+                    study.boundary([k], np.array([step]), single * scale**2)[0]
+                    for step in (-reach[row], reach[row])
                 ]
         boundaries = {}
         for pair in regions:
             if not set(pair) <= set(index) or pair[0] == pair[1]:
                 raise InputError(f"a region needs two estimable parameters, unlike {pair[0]} and {pair[1]}")
             rows = [index.index(name) for name in pair]
-            shape = np.linalg.cholesky(covariance[np.ix_(rows, rows)] * study.threshold(2, confidence))
+            shape = np.linalg.cholesky(covariance[np.ix_(rows, rows)] * joint)
             angles = np.linspace(0, 2 * np.pi, 36, endpoint=False)
             members = [study.chosen[row] for row in rows]
-            points = [study.boundary(members, shape @ [np.cos(a), np.sin(a)], confidence) for a in angles]
+            points = [
+                study.boundary(members, shape @ [np.cos(a), np.sin(a)], joint * scale**2) for a in angles
+            ]
             boundaries[pair] = pd.DataFrame(points, columns=list(pair))
         found = {"estimate": values, "sigma": sigmas, "low": ends[:, 0], "high": ends[:, 1]}
         table = pd.DataFrame(found, index).reindex(names).rename_axis("name")
@@ -119,14 +124,12 @@ def estimate_parameters(
                 "The data cannot determine these, so they were held, and the rest depend on that",
                 ~table["estimable"],
             ),
-            ("On a bound, so the sigma is only a guide", table["on_bound"]),
+            (ON_BOUND, table["on_bound"]),
         )
         if flagged.any()
     ]
     if reconciliation.passes_global_test is False and not sigma_from_fit:
-        warnings.append(
-            "The readings do not fit the model within their sigmas, so the stated uncertainties are too small."
-        )
+        warnings.append(POOR_FIT)
     labels = pd.Index(index, name="name")
     return ParameterEstimate(
         parameters=table,
@@ -147,15 +150,16 @@ class _Study:
         self.fit, self.sigma_from_fit, self.first = fit, sigma_from_fit, len(fit.measurements)
         self.all = list(range(self.first, len(fit.measured)))
         self.chosen = self.all
+        self._touched = touched_variables(fit.block, fit.measurements, fit.held)
 
     def fit_estimable(self, sizes: np.ndarray, largest: float) -> None:
         fit, failure = self.fit, None
-        with restoring(touched_variables(fit.block, fit.measurements, fit.held)):
+        with restoring(self._touched):
             try:
                 fit.solve(self.all)
                 sizes = np.maximum(sizes, typical_sizes(fit.held))
                 self.chosen = self._estimable(sizes * largest)
-                best = [(v, v.value) for v in touched_variables(fit.block, fit.measurements, fit.held)]
+                best = [variable.value for variable in self._touched]
             except SolveError as error:  # parameters that nothing determines can run away
                 failure = error
         if failure is not None:
@@ -164,8 +168,7 @@ class _Study:
             if self.chosen == self.all:
                 raise failure
         elif self.chosen == self.all:
-            for variable, value in best:
-                variable.set_value(value, skip_validation=True)
+            set_values(self._touched, best)
         fit.solve(self.chosen)
 
     def _estimable(self, largest_sigmas: np.ndarray) -> list[int]:
@@ -202,11 +205,10 @@ class _Study:
             return float(count * stats.f.ppf(confidence, count, self._redundancy()))
         return float(stats.chi2.ppf(confidence, count))
 
-    def boundary(self, members: list[int], step: np.ndarray, confidence: float) -> np.ndarray:
-        """Where the profile likelihood falls to the threshold along a ray from the best fit, or meets a bound."""
+    def boundary(self, members: list[int], step: np.ndarray, rise: float) -> np.ndarray:
+        """Where the profiled chi-square has risen by `rise` along a ray from the best fit, or meets a bound."""
         fit, variables = self.fit, [self.fit.measured[k] for k in members]
         centre, best = np.array([variable.value for variable in variables]), fit.chi_square()
-        rise = self.threshold(len(members), confidence) * self.variance()
         bounds = np.array(
             [v.ub if s > 0 else v.lb for v, s in zip(variables, step, strict=True)], dtype=float
         )
@@ -220,7 +222,7 @@ class _Study:
 
         held_at = fit.readings[members]
         try:
-            with restoring(touched_variables(fit.block, fit.measurements, fit.held)):
+            with restoring(self._touched):
                 near, far = 0.0, min(1.0, room)
                 while excess(far) < 0:
                     if far >= room:

@@ -15,6 +15,8 @@ from olefin.estimation.sensors import SensorStudy
 from olefin.plant_data.units import Unit
 from olefin.solvers.specification import is_on_bound
 
+POOR_FIT = "The readings do not fit the model within their sigmas, so the stated uncertainties are too small."
+ON_BOUND = "On a bound, so the sigma is only a guide"
 _POWER = 0.9  # the chance with which a "detectable" bias is detected
 _RIVAL = 2.0  # another cause within this much chi-square is worth a mention
 _FAULT_COLUMNS = ["kind", "set_aside", "bias", "bias_sigma", "unit", "z", "group", "reason"]
@@ -220,9 +222,7 @@ def _warnings(
             "There is no redundancy, so no reading can be checked or improved, and a faulty meter would go unseen."
         )
     if fails:
-        found.append(
-            "The readings do not fit the model within their sigmas, so the stated uncertainties are too small."
-        )
+        found.append(POOR_FIT)
     for name, fault in faults[faults["kind"] == "prior"].iterrows():
         found.append(
             f"{name}: {fault['reason']}" + ("; the prior was dropped." if fault["set_aside"] else ".")
@@ -233,7 +233,7 @@ def _warnings(
         )
     for words, flagged in {
         "Unobservable, so given no value": table["class"] == "unobservable",
-        "On a bound, so the sigma is only a guide": table["on_bound"],
+        ON_BOUND: table["on_bound"],
         "Known more from priors than from readings": table["measured"].isna() & (table["prior_share"] > 0.5),
     }.items():
         if flagged.any():

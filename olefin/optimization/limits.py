@@ -13,9 +13,9 @@ from olefin.errors import SolveError
 from olefin.solvers import ipopt
 from olefin.solvers.derivatives import sensitivity
 from olefin.solvers.problem import Problem
-from olefin.solvers.scaling import set_typical, suffix_values, typical_sizes
+from olefin.solvers.scaling import set_typical, typical_sizes
 from olefin.solvers.solution import Solution, Status
-from olefin.solvers.specification import is_variable, keeping_specification
+from olefin.solvers.specification import is_variable, keeping_specification, size_of
 
 OF_THE_MODEL = "set in the model"
 _AT_LIMIT = 1e-6  # of the quantity's typical size
@@ -36,7 +36,7 @@ class Limit:
 
     def excess(self) -> float:
         """How far beyond the limit the model stands, in typical sizes."""
-        return self.sign * (pyo.value(self.expression) - self.value) / _size(self.expression)
+        return self.sign * (pyo.value(self.expression) - self.value) / size_of(self.expression)
 
     def is_broken(self) -> bool:
         return self.excess() > _AT_LIMIT
@@ -154,12 +154,6 @@ def _solve(
         return ipopt.solve(block, study, steering=decisions), bounded, study
 
 
-def _size(expression: Any) -> float:
-    if is_variable(expression) and np.isfinite(factor := suffix_values([expression])[0]):
-        return 1 / factor
-    return max(abs(pyo.value(expression)), 1e-2)
-
-
 def _study(ties: Sequence[Any]) -> Any:
     study = pyo.ConcreteModel()
     study.ties = pyo.Constraint(range(len(ties)), rule=lambda _, k: ties[k])
@@ -177,7 +171,7 @@ def _as_bounds(study: Any, limits: Sequence[Limit]) -> list[Any]:
             if not is_variable(expression) or expression.fixed:
                 variable = study.limited.add()
                 variable.set_value(pyo.value(expression))
-                set_typical(variable, _size(expression))
+                set_typical(variable, size_of(expression))
                 study.definitions.add(variable == expression)
             carriers[id(expression)] = variable
         variable = carriers[id(expression)]
@@ -198,7 +192,7 @@ def _find_feasible(block: Any, moved: set[int], limits: Sequence[Limit], ties: S
     @study.Constraint(range(len(limits)))
     def elastic(_: Any, k: int) -> Any:
         limit = limits[k]
-        return limit.sign * (limit.expression - limit.value) / _size(limit.expression) <= study.excess[k]
+        return limit.sign * (limit.expression - limit.value) / size_of(limit.expression) <= study.excess[k]
 
     weights = [_SET_POINT_WEIGHT if id(limit.expression) in moved else 1 for limit in limits]
     study.total = pyo.Objective(expr=sum(weight * study.excess[k] for k, weight in enumerate(weights)))

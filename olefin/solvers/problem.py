@@ -181,14 +181,18 @@ class Problem:
         return bool(within[1:].all() and (point.lower <= point.x).all() and (point.x <= point.upper).all())
 
     def load(self, x: np.ndarray) -> None:
-        for variable, value in zip(self.variables, x.tolist(), strict=True):
-            variable.set_value(value, skip_validation=True)
+        set_values(self.variables, x.tolist())
 
     def values(self, point: Point, x: np.ndarray) -> np.ndarray:
         return self.functions.values(np.append(x, point.data)) + self.constants
 
     def jacobian(self, point: Point, x: np.ndarray) -> sparse.csr_matrix:
         return self.functions.jacobian(np.append(x, point.data))
+
+
+def set_values(variables: Sequence[Any], values: Sequence[Any]) -> None:
+    for variable, value in zip(variables, values, strict=True):
+        variable.set_value(value, skip_validation=True)
 
 
 _PLAIN = {float, int, type(None)}

@@ -14,11 +14,18 @@ def is_variable(item: Any) -> bool:
     return hasattr(item, "is_variable_type") and item.is_variable_type()
 
 
+def size_of(item: Any) -> float:
+    """The size against which a variable or expression counts as standing at a limit."""
+    if is_variable(item) and np.isfinite(factor := suffix_values([item])[0]):
+        return 1 / factor
+    return max(abs(pyo.value(item)), 1e-2)
+
+
 def is_on_bound(item: Any) -> bool:
     """Whether this is a free variable that stands at a bound, as nearly as IPOPT brings one."""
     if not is_variable(item) or item.fixed or item.bounds == (None, None):
         return False
-    near = 1e-6 * np.nan_to_num(1 / suffix_values([item])[0], nan=max(abs(item.value), 1e-2))
+    near = 1e-6 * size_of(item)
     return any(bound is not None and abs(item.value - bound) <= near for bound in item.bounds)
 
 
