@@ -92,10 +92,12 @@ def _fit_and_test(fit: Fit, strategy: str, alpha: float, variables: list[Any]) -
     """A gross error distorts a nonlinear fit, so the choice is made afresh at each new solution."""
     choose, aside, tried = STRATEGIES[strategy], list[int](), []
     start = [variable.value for variable in variables]
-    if strategy != "none":
+    if fit.is_linear:
+        aside = choose(fit.evidence(), alpha)
+    elif strategy != "none":
         # Screening at the start spares the solver an analyser that reads 100 %, or nothing.
         with suppress(SolveError, InputError), np.errstate(all="ignore"):
-            aside = choose(fit.evidence(), alpha if fit.is_linear else _GROSS)
+            aside = choose(fit.evidence(), _GROSS)
     while True:
         fit.solve(aside)
         evidence = fit.evidence()

@@ -250,3 +250,9 @@ def test_equal_bounds_make_a_flow_known(write):
 def test_a_closed_loop_cannot_leak(write):
     result = reconcile_network(table_of(write, "a,A,B,10,1|b,B,C,11,1|c,C,A,30,1"), leaks=True)
     assert (result.suspects, result.redundancy) == (("c",), 1)
+
+
+def test_a_strategy_that_cannot_run_says_so(write):
+    """Sigmas this far apart leave no node balances, and the combined test needs them."""
+    with pytest.raises(InputError, match="needs node balances"):
+        reconcile_network(table_of(write, "a,,A,100,0.01|b,A,B,90,1e6|c,B,,101,0.01"), strategy="combined")
