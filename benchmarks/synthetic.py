@@ -12,7 +12,7 @@ from olefin.example import FOLDER
 SYNTHETIC = FOLDER / "synthetic"
 _NOTES = [
     "All readings are SYNTHETIC: the model generated them, with parameters drawn from their priors and normal noise. They are not plant data. truth.csv holds the values behind them.",  # noqa: E501
-    "Prices, supply limits, fresh-feed compositions, sigmas and priors are illustrative.",
+    "Prices, supply limits, all equipment after the coils, fresh-feed compositions, sigmas and priors are illustrative.",  # noqa: E501
 ]
 _ANALYSER = "0.05 + 0.5%"
 _FURNACE_TAGS = {
@@ -32,7 +32,6 @@ _STRAY = {
     "steam_ratio": 0.008,
     "inlet_temperature": 8,
     "outlet_temperature": 3,
-    "outlet_pressure": 6e3,
 }
 
 
@@ -57,7 +56,12 @@ def tags():
         "gasoline": 3,
     }.items():
         found[product.upper().replace("_", "-")] = (f"products.{product}", "t/h", f"{sigma}%")
-    return found | {"WOBBE": ("fuel.wobbe_number", "kcal/Nm3", 30)}
+    return found | {
+        "WOBBE": ("fuel.wobbe_number", "kcal/Nm3", 30),
+        "SUCTION": ("compressor.suction_pressure", "bar g", 0.005),
+        "COMPRESSOR-POWER": ("compressor.power", "MW", "1.5%"),
+        "C3-REFLUX": ("c3_splitter.reflux_flow", "t/h", "1.5%"),
+    }
 
 
 def draw(plant, seed):

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from olefin.estimation.calibration import calibrate
     from olefin.estimation.network import reconcile_network
     from olefin.estimation.plant import reconcile
+    from olefin.flowsheets.coke_run import simulate_coking
     from olefin.flowsheets.furnace_runs import simulate_furnaces
     from olefin.flowsheets.plant import Plant, load_plant
     from olefin.flowsheets.simulation import simulate
@@ -29,6 +30,7 @@ __all__ = [
     "reconcile",
     "reconcile_network",
     "simulate",
+    "simulate_coking",
     "simulate_furnaces",
     "write_report",
 ]
@@ -43,6 +45,7 @@ _MODULES = {
     "reconcile": "estimation.plant",
     "reconcile_network": "estimation.network",
     "simulate": "flowsheets.simulation",
+    "simulate_coking": "flowsheets.coke_run",
     "simulate_furnaces": "flowsheets.furnace_runs",
     "write_report": "reports.html",
 }

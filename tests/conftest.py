@@ -5,6 +5,7 @@ import pytest
 
 import olefin
 from olefin.example import FOLDER
+from tests.flowsheets.plants import SIMPLE
 
 
 @pytest.fixture(scope="session")
@@ -19,6 +20,16 @@ def public():
 def plant():
     """Shared, because every study must leave it as it was."""
     return olefin.load_plant(FOLDER / "plant.toml")
+
+
+@pytest.fixture(scope="session")
+def simple():
+    return olefin.load_plant(SIMPLE)
+
+
+@pytest.fixture(scope="session")
+def simple_state(simple):
+    return olefin.reconcile(simple, FOLDER / "data.csv")
 
 
 @pytest.fixture(scope="session")

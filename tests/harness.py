@@ -1,12 +1,14 @@
 """One contract for every unit and flowsheet: the specification survives, and all is conserved at the ports.
 
-Molar masses and enthalpies are worked out here from the published table, not taken from the package.
+Molar masses and enthalpies are worked out here from the published table, and latent heats from the
+`chemicals` library, not taken from the package.
 """
 
 import re
 from functools import cache
 from pathlib import Path
 
+import chemicals
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
@@ -20,6 +22,12 @@ from olefin.properties import CrackedGas
 DATA = Path(__file__).parent / "data"
 SPECIES = pd.read_csv(DATA / "braskem-furnaces/species.csv", index_col=0)
 CLOSURE = 1e-6
+NAMES = {
+    "H2": "hydrogen", "CH4": "methane", "C2H2": "acetylene", "C2H4": "ethylene", "C2H6": "ethane", "C3H4": "propyne",
+    "C3H6": "propylene", "C3H8": "propane", "C4H6": "1,3-butadiene", "1-C4H8": "1-butene", "2-C4H8": "cis-2-butene",
+    "iC4H8": "isobutylene", "nC4H10": "butane", "iC4H10": "isobutane", "C5H10": "1-pentene", "C5H12": "pentane",
+    "C6H10": "cyclohexene", "C6H12": "1-hexene", "C7H12": "1-heptyne", "C8H14": "1-octyne", "H2O": "water",
+}  # fmt: skip
 
 
 def atoms(name):
@@ -46,14 +54,42 @@ def enthalpy(name, temperature):
     return formation + quad(lambda t: heat_capacity(name, t), 298.15, temperature)[0]
 
 
+@cache
+def constants(name):
+    """Critical temperature and pressure, acentric factor, and latent heat at 0.7 Tc to the nearest J/mol."""
+    number = chemicals.CAS_from_any(NAMES[name])
+    critical, fit = chemicals.Tc(number), chemicals.phase_change.phase_change_data_Perrys2_150.loc[number]
+    latent = chemicals.dippr.EQ106(0.7 * critical, fit.Tc, fit.C1, fit.C2, fit.C3, fit.C4)
+    return critical, chemicals.Pc(number), chemicals.omega(number), round(latent)
+
+
+def latent_heat(flows, temperature):
+    liquids = {name: flow for name, flow in flows.items() if name in NAMES and name != "H2" and flow > 0}
+    if not liquids:
+        return 0.0
+    critical = np.average([constants(name)[0] for name in liquids], weights=list(liquids.values()))
+    at_reference = sum(flow * constants(name)[3] for name, flow in liquids.items())
+    return chemicals.Watson(temperature, at_reference, 0.7 * critical, critical)
+
+
+def flows_of(port):
+    return port.vars.get("flow_mol_liquid", port.vars.get("flow_mol_comp"))
+
+
 def carried(ports):
     totals = dict.fromkeys(("mass", "C", "H", "O", "N", "energy"), 0.0)
     for port in ports:
-        for (_, name), flow in port.flow_mol_comp.items():
-            totals["mass"] += flow.value * molar_mass(name)
-            totals["energy"] += flow.value * enthalpy(name, port.temperature[0].value)
+        flows, temperature = (
+            {j: flow.value for (_, j), flow in flows_of(port).items()},
+            port.temperature[0].value,
+        )
+        for name, flow in flows.items():
+            totals["mass"] += flow * molar_mass(name)
+            totals["energy"] += flow * enthalpy(name, temperature)
             for element, count in atoms(name).items():
-                totals[element] += flow.value * count
+                totals[element] += flow * count
+        if "flow_mol_liquid" in port.vars:
+            totals["energy"] -= latent_heat(flows, temperature)
     return totals
 
 
@@ -108,5 +144,5 @@ def with_unit(kind, kinetics="published", **options):
 
 
 def fix_flows(port, flows):
-    for (_, name), flow in port.flow_mol_comp.items():
+    for (_, name), flow in flows_of(port).items():
         flow.fix(flows.get(name, 0.0))

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import olefin
+from olefin.cli.arguments import AsJson, OptionalData, PlantFile, plant_and_state
 from olefin.cli.output import finish, progress, working
 from olefin.errors import InputError, OlefinError
 from olefin.example import FOLDER, write_example
@@ -17,7 +18,6 @@ app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Synthetic = Annotated[
     bool, typer.Option("--synthetic", help="Use the fully instrumented, synthetic data set.")
 ]
@@ -122,18 +122,13 @@ def reconcile(
                 "--nodes, --correlations and --leaks are for a table of streams, not for a plant"
             )
         else:
-            _, state = _reconciled(source, data, options)
+            _, state = plant_and_state(source, data, **options)
     finish(state, as_json, sections.of_reconciliation(state))
-
-
-def _reconciled(plant_file: Path, data: Path, options: dict[str, Any]) -> tuple[Any, Any]:
-    readings, plant = olefin.read_data(data), olefin.load_plant(plant_file)
-    return plant, olefin.reconcile(plant, readings, **options)
 
 
 @app.command()
 def rto(
-    plant_file: Annotated[Path, typer.Argument(metavar="PLANT")],
+    plant_file: PlantFile,
     data: Annotated[Path, typer.Argument(metavar="DATA")],
     out: Out = Path(),
     strategy: Strategy = None,
@@ -144,9 +139,8 @@ def rto(
     """Reconcile a plant, optimise it from that state, and write report.html."""
     with working(as_json):
         try:
-            plant, state = _reconciled(
-                plant_file, data, _given(strategy=strategy, objective=objective, alpha=alpha)
-            )
+            options = _given(strategy=strategy, objective=objective, alpha=alpha)
+            plant, state = plant_and_state(plant_file, data, **options)
             progress(state.summary())
             best = olefin.optimize(plant, state)
         except OlefinError:
@@ -156,6 +150,15 @@ def rto(
         olefin.write_report(best, out / "report.html")
     tables = [sections.of_faults(state), *sections.of_optimum(best)]
     finish(best, as_json, tables, *best.notes, f"Wrote {out / 'report.html'}", warnings=state.warnings)
+
+
+@app.command()
+def coke(plant_file: PlantFile, data: OptionalData = None, as_json: AsJson = False) -> None:
+    """Follow each furnace's coke to the end of its run."""
+    with working(as_json):
+        plant, state = plant_and_state(plant_file, data)
+        result = olefin.simulate_coking(plant, state)
+    finish(result, as_json, sections.of_coke_runs(result), warnings=state.warnings if state else ())
 
 
 @app.command()

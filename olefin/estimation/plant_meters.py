@@ -111,6 +111,8 @@ def _distance(plant: Plant, tag: Tag, reading: float) -> tuple[float, float]:
     quantity = plant._quantities[tag.quantity]
     if quantity.rule is None or quantity.rule.unmetered_sigma is None:
         return 0.0, np.inf
+    if not (quantity.is_input or plant._is_initialized):
+        plant.initialize()
     distance = abs(reading - tag.unit.from_si(quantity.expression.value))
     return distance, _UNUSUAL * quantity.rule.unmetered_sigma / tag.unit.factor
 

@@ -72,10 +72,28 @@ FURNACE_INPUTS = {
     "emissivity": Rule(units.NUMBER, 0.05, 1, "of the tube wall"),
     "viscosity": Rule(units.VISCOSITY, 1e-6, 1e-3, "of the gas"),
 }
+# These exist only with the detailed recovery section, where the outlet pressure is a result.
+HOT_SECTION_INPUTS = {
+    "outlet_resistance": Rule(units.NUMBER, 0, 200, "velocity heads lost from the coil to the quench tower"),
+    "exchanger_conductance": Rule(units.CONDUCTANCE, 100, 1e6, "UA of the transfer-line exchangers"),
+    "convection_conductance": Rule(
+        units.CONDUCTANCE, 100, 1e6, "UA of the convection bank's water and steam coils"
+    ),
+}
+# These exist only with a [coking] table.
+COKING_INPUTS = {
+    "coking_factor": Rule(units.NUMBER, 0.01, 100, "multiplier on the coking rate"),
+    "pressure_drop_limit": Rule(
+        units.PRESSURE_DIFFERENCE, 1e4, 4e5, "the coil's pressure drop that ends a run"
+    ),
+    "metal_temperature_limit": Rule(units.TEMPERATURE, 800 + _ZERO_C, 1400 + _ZERO_C, "that ends a run"),
+    "metal_temperature_offset": Rule(units.TEMPERATURE_DIFFERENCE, -300, 300, "metal minus the model's wall"),
+}
 SET_POINTS = ("outlet_temperature", "steam_ratio", "feed_flow")
 CROSSOVER = Rule(units.FLOW, 0, 100, "fresh feed sent to the other header", 1.5)
 MINOR_SPECIES = Rule(units.MOLE_FRACTION, 0, 1, "share of a fresh feed")
 WOBBE_NUMBER = Rule(units.WOBBE, 9200 * 4184, 11485 * 4184, "of the fuel", 500 * 4184)
+ANY_WOBBE_NUMBER = Rule(units.WOBBE, 5000 * 4184, 20000 * 4184, "of the fuel")
 FIREBOX_TEMPERATURE = Rule(units.TEMPERATURE, 700 + _ZERO_C, 1500 + _ZERO_C, "as its thermocouple reads")
 ANY_FLOW = Rule(units.FLOW, 0, math.inf, "mass flow")
 

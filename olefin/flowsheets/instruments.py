@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from olefin.errors import InputError, suggestion
 from olefin.flowsheets.inputs import SET_POINTS
 from olefin.flowsheets.plant_file import HEADERS, PlantSpec
-from olefin.flowsheets.quantities import Quantity
+from olefin.flowsheets.quantity import Quantity
+from olefin.flowsheets.recovery_train import COLUMNS
 from olefin.plant_data.tables import fold
 from olefin.plant_data.toml_file import at
 from olefin.plant_data.uncertainty import Uncertainty, parse_uncertainty
@@ -55,6 +56,16 @@ def set_point_names(spec: PlantSpec) -> list[str]:
     """Everything that an optimisation may move directly. The fresh feeds follow from these."""
     crossovers = [f"fresh_{h}.crossover" for h in HEADERS if "crossover" in spec.feed_outlets(h)]
     return [f"{name}.{key}" for name in spec.running for key in SET_POINTS] + crossovers
+
+
+def optional_set_point_names(spec: PlantSpec) -> list[str]:
+    """Inputs that are usually held, and that an optimisation moves if their limits hem them in."""
+    columns = [f"{name}.{key}" for name in COLUMNS for key in ("heavy_in_top", "light_in_bottom")]
+    return (
+        ["compressor.suction_pressure", "chilling_train.hydrogen_recovery", *columns]
+        if spec.equipment
+        else []
+    )
 
 
 def read_limits(spec: PlantSpec, quantities: dict[str, Quantity]) -> dict[str, dict[str, Bound]]:

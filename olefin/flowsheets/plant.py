@@ -9,14 +9,16 @@ from typing import Any
 from pyomo.common.gc_manager import PauseGC
 
 from olefin.errors import InputError, SolveError, suggestion
+from olefin.flowsheets.cold_start import initialize_flowsheet
 from olefin.flowsheets.economics import add_economics
-from olefin.flowsheets.ethylene_plant import build_flowsheet, initialize_flowsheet
+from olefin.flowsheets.ethylene_plant import build_flowsheet
 from olefin.flowsheets.instruments import known_quantity, read_limits, read_tags
 from olefin.flowsheets.plant_file import FORMAT, OTHER_HEADER, check_minor_species, read_spec, with_changes
 from olefin.flowsheets.quantities import plant_quantities
 from olefin.plant_data.toml_file import at, read_toml
-from olefin.plant_data.units import FLOW, parse_value
+from olefin.plant_data.units import FLOW, PRESSURE, parse_value
 from olefin.solvers.newton import solve_square, solve_toward
+from olefin.solvers.problem import set_values
 from olefin.solvers.specification import restoring, variables_of
 from olefin.unit_models.coil_geometry import check_coke
 
@@ -69,7 +71,9 @@ class Plant:
                         pass
                 initialize_flowsheet(self.model.fs, self._spec)
         except SolveError as error:
-            raise SolveError(f"{self._source}: its operating values cannot be simulated: {error}") from None
+            raise SolveError(
+                f"{self._source}: its operating values cannot be simulated: {error}", error.status
+            ) from None
         self._is_initialized = True
 
     @property
@@ -81,8 +85,11 @@ class Plant:
             for name in spec.running
         }
         inputs = {name: quantity.expression.value for name, quantity in self._inputs.items()}
+        coking = spec.file.coking
         return (
             furnaces
+            | (spec.equipment.layout if spec.equipment else {})
+            | {"coking": coking and (coking.rate, coking.activation_energy)}
             | {"kinetics": spec.mechanism.digest, "fuel.oxygen_basis": spec.file.fuel.oxygen_basis}
             | inputs
         )
@@ -125,6 +132,13 @@ class Plant:
         for name in spec.running:
             with at(f"{name}.coke_thickness"):
                 check_coke(spec.furnaces[name].sections, values[f"{name}.coke_thickness"])
+        if spec.equipment:
+            left = values["deethaniser.pressure"] - values["c2_converter.pressure_drop"]
+            if values["c2_splitter.pressure"] > left:
+                raise InputError(
+                    f"c2_splitter.pressure is above the {PRESSURE.unit.show(left)} "
+                    "at which its gas arrives from the deethaniser"
+                )
         for header, other in OTHER_HEADER.items():
             with at(f"fresh_{header}"):
                 check_minor_species([values[f"fresh_{header}.{j}"] for j in spec.feeds[header].minor_species])
@@ -135,7 +149,13 @@ class Plant:
                 )
 
     def _move(self, values: Mapping[str, float]) -> None:
-        solve_toward(self.model.fs, [(self[name], value) for name, value in values.items()])
+        try:
+            solve_toward(self.model.fs, [(self[name], value) for name, value in values.items()])
+        except SolveError:
+            if self._spec.equipment:  # a column that cannot meet its new specification says so here
+                set_values([self[name] for name in values], list(values.values()))
+                self.model.fs.recovery.estimate()
+            raise
 
 
 def load_plant(path: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Plant:

@@ -5,14 +5,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, create_model
 
 from olefin.errors import InputError, suggestion
 from olefin.flowsheets import inputs
-from olefin.flowsheets.inputs import Setting, parse_setting
+from olefin.flowsheets.equipment_file import EQUIPMENT_INPUTS, EquipmentSpec, Temperature, read_equipment
+from olefin.flowsheets.inputs import Rule, Setting, parse_setting
 from olefin.plant_data import units
 from olefin.plant_data.toml_file import Section, at, in_si, validated
 from olefin.properties.mechanism import BUILT_IN, Mechanism, load_mechanism
+from olefin.unit_models.coil_coking import DAY, CokingRate
 from olefin.unit_models.coil_geometry import PUBLISHED_COIL, TubeSection
 
 FORMAT = 1
@@ -24,6 +26,9 @@ RESERVED = {"furnaces", "products", "fuel", "profit"} | {
 }
 Length: Any = in_si(units.LENGTH)
 Angle: Any = in_si(units.ANGLE)
+Duration: Any = in_si(units.DURATION)
+Growth: Any = in_si(units.GROWTH)
+MolarEnergy: Any = in_si(units.MOLAR_ENERGY)
 
 
 class Prices(Section):
@@ -38,10 +43,23 @@ class Prices(Section):
     ethane: float
     propane: float
     steam: float = 0.0
+    co2: float = 0.0
+    fuel_import: float | None = None  # as fuel_gas, if not given
+    steam_export: float | None = None  # as steam
 
 
 class _Recovery(Section):
+    model: Literal["simple", "detailed"] = "simple"
     fuel_per_recycle: float = Field(default=0.0, ge=0, description="t of fuel gas for each t recycled")
+    cooling_water: Temperature = Field(default=303.15, gt=273.15, lt=333.15)
+
+
+class _Coking(Section):
+    rate: Growth = Field(default=CokingRate.rate, gt=0, description="at 1100 K and 1 mol/m3 of unsaturates")
+    activation_energy: MolarEnergy = Field(default=CokingRate.activation_energy, ge=0, le=5e5)
+    decoking_time: Duration = Field(default=2 * DAY, ge=0)
+    decoking_cost: float = Field(default=0.0, ge=0, description="money for each decoke")
+    weight_profit: bool = Field(default=False, description="charge profit with the time and cost of decoking")
 
 
 class _Fuel(Section):
@@ -83,13 +101,14 @@ class Correlation(Section):
     coefficient: float = Field(gt=-1, lt=1)
 
 
-class PlantFile(Section):
+class _PlantTables(Section):
     name: str = "Ethylene plant"
     notes: list[str] = []
     kinetics: str = "calibrated"
     setpoints: Literal["per_furnace", "per_header"] = "per_furnace"
     prices: Prices
     recovery: _Recovery = _Recovery()
+    coking: _Coking | None = None
     fuel: _Fuel = _Fuel()
     fresh_ethane: _FreshFeed = _FreshFeed()
     fresh_propane: _FreshFeed = _FreshFeed()
@@ -100,6 +119,10 @@ class PlantFile(Section):
     tags: dict[str, TagEntry] = {}
     correlations: list[Correlation] = []
     ignored_tags: list[str] = []
+
+
+_EQUIPMENT_TABLES: dict[str, Any] = dict.fromkeys(EQUIPMENT_INPUTS, (dict[str, Any], {}))
+PlantFile = create_model("PlantFile", __base__=_PlantTables, **_EQUIPMENT_TABLES)
 
 
 @dataclass(frozen=True)
@@ -117,11 +140,16 @@ class FeedSpec:
 
 @dataclass(frozen=True)
 class PlantSpec:
-    file: PlantFile
+    file: _PlantTables
     mechanism: Mechanism
     furnaces: dict[str, FurnaceSpec]
     feeds: dict[str, FeedSpec]
     wobbe_number: Setting
+    equipment: EquipmentSpec | None  # None with the simple recovery section
+
+    @property
+    def furnace_rules(self) -> dict[str, Rule]:
+        return _furnace_rules(self.file)
 
     def on_header(self, header: str) -> list[str]:
         return [name for name, furnace in self.furnaces.items() if furnace.header == header]
@@ -138,16 +166,20 @@ class PlantSpec:
 
 def read_spec(description: Mapping[str, Any], folder: Path) -> PlantSpec:
     file = validated(PlantFile, dict(description))
+    _check_recovery_keys(file)
+    is_detailed = file.recovery.model == "detailed"
+    equipment = (
+        read_equipment({owner: getattr(file, owner) for owner in EQUIPMENT_INPUTS}) if is_detailed else None
+    )
     with at("kinetics"):
         mechanism = load_mechanism(file.kinetics if file.kinetics in BUILT_IN else folder / file.kinetics)
     coils = {"published": PUBLISHED_COIL} | {name: _coil(name, tubes) for name, tubes in file.coils.items()}
-    defaults = _furnace_entries("furnace_defaults", file.furnace_defaults, coils)
-    furnaces = {name: _furnace(name, entry, defaults, coils) for name, entry in file.furnaces.items()}
+    defaults = _furnace_entries("furnace_defaults", file.furnace_defaults, coils, file)
+    furnaces = {name: _furnace(name, entry, defaults, coils, file) for name, entry in file.furnaces.items()}
     feeds = {header: _feed(header, getattr(file, f"fresh_{header}"), mechanism) for header in HEADERS}
     with at("fuel.wobbe_number"):
-        spec = PlantSpec(
-            file, mechanism, furnaces, feeds, parse_setting(file.fuel.wobbe_number, inputs.WOBBE_NUMBER)
-        )
+        wobbe_number = parse_setting(file.fuel.wobbe_number, inputs.WOBBE_NUMBER)
+    spec = PlantSpec(file, mechanism, furnaces, feeds, wobbe_number, equipment)
     if not spec.running:
         raise InputError("furnaces: none is running")
     return spec
@@ -173,6 +205,40 @@ def check_minor_species(fractions: list[float]) -> None:
         raise InputError(f"the minor species add up to {100 * sum(fractions):.4g} mol%")
 
 
+def _check_recovery_keys(file: _PlantTables) -> None:
+    """A key of the other recovery section would be ignored, and its writer misled."""
+    given = set(file.model_fields_set)
+    for table in ("recovery", "fuel", "prices"):
+        given |= {f"{table}.{key}" for key in getattr(file, table).model_fields_set}
+    if file.recovery.model == "simple":
+        for key in sorted(
+            given & {*EQUIPMENT_INPUTS, "recovery.cooling_water", "prices.fuel_import", "prices.steam_export"}
+        ):
+            raise InputError(f'{key}: this needs recovery.model = "detailed"')
+        return
+    for key in sorted(given & {"recovery.fuel_per_recycle", "fuel.wobbe_number"}):
+        raise InputError(
+            f"{key}: the detailed recovery section works this out from its balances; leave it out"
+        )
+    if "prices.steam" not in given:
+        raise InputError("prices.steam: the detailed recovery section needs it, to value its turbines' steam")
+
+
+def _furnace_rules(file: _PlantTables) -> dict[str, Rule]:
+    rules = inputs.FURNACE_INPUTS | (inputs.COKING_INPUTS if file.coking else {})
+    if file.recovery.model == "detailed":
+        del rules["outlet_pressure"]
+        rules |= inputs.HOT_SECTION_INPUTS
+    return rules
+
+
+_NOT_HERE = {
+    "outlet_pressure": "it follows from compressor.suction_pressure and the furnace's outlet_resistance; leave it out",
+    **dict.fromkeys(inputs.HOT_SECTION_INPUTS, 'this needs recovery.model = "detailed"'),
+    **dict.fromkeys(inputs.COKING_INPUTS, "this needs a [coking] table"),
+}
+
+
 def _coil(name: str, tubes: list[_Tube]) -> tuple[TubeSection, ...]:
     sections = []
     for number, tube in enumerate(tubes, start=1):
@@ -189,29 +255,32 @@ def _coil(name: str, tubes: list[_Tube]) -> tuple[TubeSection, ...]:
     return tuple(sections)
 
 
-def _furnace_entries(place: str, given: dict[str, Any], coils: dict[str, Any]) -> dict[str, Any]:
-    choices = {"header": [*HEADERS, "off"], "coil": list(coils)}
+def _furnace_entries(
+    place: str, given: dict[str, Any], coils: dict[str, Any], file: _PlantTables
+) -> dict[str, Any]:
+    choices, rules = {"header": [*HEADERS, "off"], "coil": list(coils)}, _furnace_rules(file)
     entries = {}
     for key, value in given.items():
-        if key not in choices and key not in inputs.FURNACE_INPUTS:
-            raise InputError(
-                f"{place}: unknown key '{key}'{suggestion(key, [*choices, *inputs.FURNACE_INPUTS])}"
-            )
+        if key in _NOT_HERE and key not in rules:
+            raise InputError(f"{place}.{key}: {_NOT_HERE[key]}")
+        if key not in choices and key not in rules:
+            raise InputError(f"{place}: unknown key '{key}'{suggestion(key, [*choices, *rules])}")
         with at(f"{place}.{key}"):
             if key in choices and value not in choices[key]:
                 raise InputError(f"unknown {key} '{value}'{suggestion(str(value), choices[key])}")
-            entries[key] = value if key in choices else parse_setting(value, inputs.FURNACE_INPUTS[key])
+            entries[key] = value if key in choices else parse_setting(value, rules[key])
     return entries
 
 
 def _furnace(
-    name: str, given: dict[str, Any], defaults: dict[str, Any], coils: dict[str, Any]
+    name: str, given: dict[str, Any], defaults: dict[str, Any], coils: dict[str, Any], file: _PlantTables
 ) -> FurnaceSpec:
     place = f"furnaces.{name}"
-    if name in RESERVED or "." in name or not name.strip():
+    is_equipment = file.recovery.model == "detailed" and name in EQUIPMENT_INPUTS
+    if name in RESERVED or is_equipment or "." in name or not name.strip():
         raise InputError(f"{place}: a furnace cannot have this name; it is reserved, empty or has a dot")
-    entries = defaults | _furnace_entries(place, given, coils)
-    required = ["coil", *(key for key, rule in inputs.FURNACE_INPUTS.items() if rule.required)]
+    entries = defaults | _furnace_entries(place, given, coils, file)
+    required = ["coil", *(key for key, rule in _furnace_rules(file).items() if rule.required)]
     for key in ["header", *(required if entries.get("header") != "off" else [])]:
         if key not in entries:
             raise InputError(f"{place}.{key}: this key is required, here or in furnace_defaults")

@@ -1,6 +1,6 @@
 """The plant at given set points."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,8 +11,9 @@ from olefin.errors import SolveError
 from olefin.flowsheets.inputs import SET_POINTS
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.plant_file import HEADERS
+from olefin.flowsheets.recovery_train import COLUMNS
 from olefin.results import Result
-from olefin.unit_models.recovery import PRODUCTS, WASTES
+from olefin.unit_models.recovery import PRODUCTS
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -60,7 +61,7 @@ def operation_of(plant: Plant) -> Operation:
         earnings=pd.Series({item: value(amount) for item, amount in fs.earnings.items()}),
         products_t_per_h=pd.Series({product: rows[f"products.{product}"][0] for product in PRODUCTS}),
         balance_closure=_closure(fs),
-        warnings=_extrapolations(plant),
+        warnings=(*_overloads(plant), *_extrapolations(plant), *_assumptions(plant)),
     )
 
 
@@ -68,7 +69,7 @@ def _closure(fs: Any) -> dict[str, float]:
     feeds = [fs.component(f"fresh_{header}") for header in HEADERS]
     entering = [feed.stream(port) for feed in feeds for port in feed.config.outlets]
     entering += [furnace.stream("steam") for furnace in fs.furnace.values()]
-    leaving = [fs.recovery.stream(port) for port in PRODUCTS + WASTES]
+    leaving = [fs.recovery.stream(port) for port in PRODUCTS + fs.recovery.wastes]
     per_mole = {
         "mass": {j: species.molar_mass for j, species in fs.gas.species.items()},
         "carbon": {j: species.elements["C"] for j, species in fs.gas.species.items()},
@@ -79,6 +80,22 @@ def _closure(fs: Any) -> dict[str, float]:
         return sum(weights[j] * flow.value for state in states for j, flow in state.flow_mol_comp.items())
 
     return {name: abs(total(leaving, w) / total(entering, w) - 1) for name, w in per_mole.items()}
+
+
+def _overloads(plant: Plant) -> Iterator[str]:
+    for name, quantity in plant._present.items():
+        if limit := quantity.limit:
+            value, unit = pyo.value(quantity.expression), quantity.kind.unit
+            if unit.from_si(value if limit.side == "max" else limit.value) - 1e-3 > unit.from_si(
+                limit.value if limit.side == "max" else value
+            ):
+                yield f"The plant cannot run so: {name} is {unit.show(value)}, against {limit.words}."
+
+
+def _assumptions(plant: Plant) -> Iterator[str]:
+    equipment = plant._spec.equipment
+    if equipment and (bare := [name for name in ("compressor", *COLUMNS) if not equipment.settings[name]]):
+        yield f"These were not given, so they have illustrative values and no capacity: {', '.join(bare)}."
 
 
 def _extrapolations(plant: Plant) -> tuple[str, ...]:

@@ -10,7 +10,7 @@ from pyomo.core.expr import identify_variables
 
 from olefin.errors import InputError, SolveError
 from olefin.flowsheets.inputs import SET_POINTS
-from olefin.flowsheets.instruments import set_point_names
+from olefin.flowsheets.instruments import optional_set_point_names, set_point_names
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.plant_file import HEADERS
 from olefin.flowsheets.simulation import Operation, operation_of
@@ -111,7 +111,7 @@ def optimize(plant: Plant, state: Any = None, changes: Mapping[str, Any] | None 
                 at_current_feed = pyo.value(plant["profit"])
             except SolveError:
                 at_current_feed = None
-    shown = set_point_names(plant._spec) + _FRESH_FEEDS
+    shown = list(dict.fromkeys(set_point_names(plant._spec) + names)) + _FRESH_FEEDS
     setpoints = pd.DataFrame({"current": current.table["value"], "optimum": optimum.table["value"]}).loc[
         shown
     ]
@@ -145,14 +145,15 @@ def _leaders(plant: Plant) -> dict[str, str]:
 
 def _decisions(plant: Plant, leaders: dict[str, str]) -> tuple[list[str], list[str]]:
     """The set points that limits hem in on both sides, and the rest."""
-    names, sides = set_point_names(plant._spec), dict[str, set[str]]()
+    usual, sides = set_point_names(plant._spec), dict[str, set[str]]()
+    names = usual + optional_set_point_names(plant._spec)
     for name in names:
         own = set(plant._limits.get(name, ())) | ({"min"} if name.endswith(".crossover") else set())
         sides.setdefault(leaders.get(name, name), set()).update(own)
     free = [
         n for n in names if "move" in sides[leaders.get(n, n)] or {"min", "max"} <= sides[leaders.get(n, n)]
     ]
-    return free, [name for name in names if name not in free]
+    return free, [name for name in usual if name not in free]
 
 
 def _plant_limits(plant: Plant) -> list[Limit]:
@@ -170,6 +171,9 @@ def _plant_limits(plant: Plant) -> list[Limit]:
                 limits.append(Limit(name, expression, "min" if side == "min" else "max", bound.value, words))
     for name in (f"fresh_{h}.{outlet}" for h in HEADERS for outlet in plant._spec.feed_outlets(h)):
         limits.append(Limit(name, plant[name], "min", 0.0, f"{name} cannot be negative"))
+    for name, quantity in plant._present.items():
+        if quantity.limit:
+            limits.append(Limit(name, quantity.expression, *quantity.limit))
     return limits
 
 

@@ -55,11 +55,16 @@ HEAT_TRANSFER = Kind("heat-transfer coefficient", "W/m**2/K", ("W/(m2 K)",))
 VISCOSITY = Kind("viscosity", "Pa*s", ("Pa s", "cP"))
 WOBBE = Kind("Wobbe number", "J/m**3", ("kcal/Nm3", "MJ/Nm3"))
 MOLAR_ENERGY = Kind("molar energy", "J/mol", ("kcal/mol", "kJ/mol", "J/mol"))
+CONDUCTANCE = Kind("conductance", "W/K", ("kW/K", "W/K"))
+VOLUME_FLOW = Kind("volume flow", "m**3/s", ("m3/h", "m3/s"))
+DURATION = Kind("duration", "s", ("d", "h", "min", "s"))
+GROWTH = Kind("growth rate", "m/s", ("mm/d",))
+SHARE = Kind("share", None, ("%",))
 MOLE_FRACTION = Kind("mole fraction", None, ("mol%", "vol%", "mol/mol", "ppmv"))
 MASS_RATIO = Kind("mass ratio", None, ("kg/kg", "t/t", "lb/lb", ""))
 NUMBER = Kind("plain number", None, ("", "-"))
 
-_FACTORS = {"mol%": 0.01, "vol%": 0.01, "ppmv": 1e-6, "deg": math.pi / 180}
+_FACTORS = {"%": 0.01, "mol%": 0.01, "vol%": 0.01, "ppmv": 1e-6, "deg": math.pi / 180}
 _SYNONYMS = {"°c": "degC", "ºc": "degC", "c": "degC", "°f": "degF", "f": "degF", "tph": "t/h", "%mol": "mol%"}
 _NUMBER_THEN_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?![\d.,])\s*(.*?)\s*")
 

@@ -1,4 +1,7 @@
-"""The IDAES property package: an ideal gas of a mechanism's species, which may carry solid carbon."""
+"""The IDAES property package: an ideal gas of a mechanism's species, which may carry solid carbon.
+
+A stream may be declared liquid, which takes the latent heat off its enthalpy.
+"""
 
 import math
 from collections.abc import Mapping
@@ -77,6 +80,25 @@ class CrackedGasData(PhysicalParameterBlock):
         total = sum(flow * self.species[j].heat_capacity(kelvin) for j, flow in flows.items())
         return total * (u.J / u.mol / u.K)
 
+    def entropy_flow(self, flows: Mapping[str, Any], temperature: Any) -> Any:
+        """The part that depends on temperature, from an arbitrary zero."""
+        kelvin = temperature / u.K
+        return sum(flow * self.species[j].entropy(kelvin) for j, flow in flows.items()) * (u.J / u.mol / u.K)
+
+    def latent_heat_flow(self, flows: Mapping[str, Any], temperature: Any) -> Any:
+        """Watson's rule, at the mixture's mean critical temperature."""
+        parts = [(flow, data) for j, flow in flows.items() if (data := self.species[j].data.boiling)]
+        trace = 1e-9 * u.mol / u.s  # keeps an empty stream defined
+        critical = (sum(flow * data.critical_temperature for flow, data in parts) + 1e3 * trace) / (
+            sum(flow for flow, _ in parts) + trace
+        )
+        at_reference = sum(flow * data.latent_heat for flow, data in parts) * (u.J / u.mol)
+        return at_reference * ((1 - temperature / u.K / critical) / 0.3) ** 0.38
+
+    def heating_value_flow(self, flows: Mapping[str, Any]) -> Any:
+        fuels = (self.heating_value(j) * flow for j, flow in flows.items() if self.species[j].is_fuel)
+        return sum(fuels) * (u.J / u.mol)
+
     def heating_value(self, name: str) -> float:
         """J/mol released by burning a fuel to CO2 and steam at 298.15 K."""
         at_298 = {j: self.species[j].enthalpy(STANDARD_TEMPERATURE) for j in (name, "CO2", "H2O")}
@@ -101,6 +123,9 @@ class _States(StateBlock):
 
 @declare_process_block_class("CrackedGasState", block_class=_States)
 class CrackedGasStateData(StateBlockData):
+    CONFIG = StateBlockData.CONFIG()
+    CONFIG.declare("liquid", ConfigValue(False, bool, description="Whether the stream is all condensed"))
+
     def build(self) -> None:
         super().build()
         species = self.params.component_list
@@ -140,7 +165,10 @@ class CrackedGasStateData(StateBlockData):
         return self.flow_mol_comp[j]
 
     def get_enthalpy_flow_terms(self, p: str = "Vap") -> Any:
-        return self.params.enthalpy_flow(self.flow_mol_comp, self.temperature)
+        as_gas = self.params.enthalpy_flow(self.flow_mol_comp, self.temperature)
+        if self.config.liquid:
+            return as_gas - self.params.latent_heat_flow(self.flow_mol_comp, self.temperature)
+        return as_gas
 
     def get_material_flow_basis(self) -> Any:
         return MaterialFlowBasis.molar
@@ -157,3 +185,10 @@ class CrackedGasStateData(StateBlockData):
             "temperature": self.temperature,
             "pressure": self.pressure,
         }
+
+    def define_port_members(self) -> dict[str, Any]:
+        """A liquid's flows go by another name, so that no arc can join it to a gas and lose the latent heat."""
+        members = self.define_state_vars()
+        if self.config.liquid:
+            members["flow_mol_liquid"] = members.pop("flow_mol_comp")
+        return members

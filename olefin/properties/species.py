@@ -8,15 +8,17 @@ from pathlib import Path
 from typing import Any, Self
 
 from pydantic import model_validator
-from pyomo.environ import cosh, sinh, tanh
+from pyomo.environ import cosh, log, sinh, tanh
 
 from olefin.errors import InputError
 from olefin.plant_data.toml_file import Section, read_toml, validated
+from olefin.properties.boiling import Boiling
 
 DATA = Path(__file__).with_name("data")
 CALORIE = 4.184  # J
 GAS_CONSTANT = 8.314462618  # J/(mol K)
 STANDARD_TEMPERATURE = 298.15  # K
+FLUE_GASES = ("O2", "N2", "CO2", "H2O")
 _ATOMIC_MASS = {"C": 12.011e-3, "H": 1.008e-3, "O": 15.999e-3, "N": 14.007e-3}  # kg/mol
 
 
@@ -36,6 +38,7 @@ class SpeciesEntry(Section):
     heat_of_formation: float
     heat_capacity: list[float]
     solid: bool = False
+    boiling: Boiling | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -71,6 +74,10 @@ class Species:
         """Hydrogen or a hydrocarbon."""
         return "H" in self.elements and set(self.elements) <= {"C", "H"}
 
+    @property
+    def is_unsaturated(self) -> bool:
+        return self.is_fuel and self.elements["H"] < 2 * self.elements["C"] + 2
+
     def heat_capacity(self, temperature: Any) -> Any:
         """J/(mol K)"""
         if self.data.solid:
@@ -83,6 +90,17 @@ class Species:
     def enthalpy(self, temperature: Any) -> Any:
         """J/mol, from the elements at 298.15 K."""
         return self._integral(temperature) + self._enthalpy_constant
+
+    def entropy(self, temperature: Any) -> Any:
+        """J/(mol K) at one pressure, from an arbitrary zero."""
+        if self.data.solid:
+            a, b, c = self.data.heat_capacity
+            return CALORIE * (a * log(temperature) + b * temperature - c / 2 / temperature**2)
+        a, b, c, d, e = self.data.heat_capacity
+        x, y = c / temperature, e / temperature
+        return 1e-3 * (
+            a * log(temperature) + b * (x / tanh(x) - log(sinh(x))) - d * (y * tanh(y) - log(cosh(y)))
+        )
 
     @cached_property
     def _enthalpy_constant(self) -> float:

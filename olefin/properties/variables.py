@@ -30,7 +30,7 @@ def add_variable(
 
 
 def add_temperature(block: Any, name: str, *index: Any, start: float, doc: str, fixed: bool = False) -> Any:
-    bounds = (200.0, 2500.0)
+    bounds = (80.0, 2500.0)
     return add_variable(
         block, name, *index, units=u.K, start=start, doc=doc, bounds=bounds, typical=100, fixed=fixed
     )

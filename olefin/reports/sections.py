@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from olefin.estimation.calibration import Calibration
     from olefin.estimation.reconciliation import Reconciliation
+    from olefin.flowsheets.coke_run import CokeRuns
     from olefin.flowsheets.furnace_runs import FurnaceRuns
     from olefin.optimization.setpoints import Optimum
 
@@ -46,7 +47,7 @@ def of_optimum(best: "Optimum") -> list[Section]:
         return [name, number(before, decimals), number(after, decimals), number(change, decimals, "+")]
 
     setpoints = [
-        [*compared(name, row["current"], row["optimum"], _DECIMALS[row["unit"]]), row["unit"]]
+        [*compared(name, row["current"], row["optimum"], _DECIMALS.get(row["unit"], 3)), row["unit"]]
         for name, row in best.setpoints.iterrows()
     ]
     limits = [
@@ -64,7 +65,14 @@ def of_optimum(best: "Optimum") -> list[Section]:
         for name, flow in then.products_t_per_h.items()
     ]
     earnings = [
-        compared(_words(name), now.earnings[name], amount, 0) for name, amount in then.earnings.items()
+        compared(_words(name), now.earnings[name], amount, 0)
+        for name, amount in then.earnings.items()
+        if amount or now.earnings[name]
+    ]
+    shown = then.table[then.table.index.str.contains(r"_load$|\.days_left$|^fuel\.co2$")]
+    equipment = [
+        [*compared(name, now.table.loc[name, "value"], row["value"], 1), row["unit"]]
+        for name, row in shown.iterrows()
     ]
     changes = [">Current", ">Optimum", ">Change"]
     return [
@@ -87,6 +95,7 @@ def of_optimum(best: "Optimum") -> list[Section]:
                 else ""
             ),
         ),
+        Section("Equipment", ["Quantity", *changes, "Unit"], equipment),
         Section("Products in t/h", ["Product", *changes], products, "As made, before any is burnt."),
         Section(
             f"Profit in {money}",
@@ -165,6 +174,32 @@ def of_furnace_runs(result: "FurnaceRuns") -> list[Section]:
             ],
         ),
         Section("Not solved", ["Run", "Reason"], [[name, row["reason"]] for name, row in failed.iterrows()]),
+    ]
+
+
+def of_coke_runs(result: "CokeRuns") -> list[Section]:
+    rows = []
+    for name, end in result.ends.iterrows():
+        run = result.history[result.history["furnace"] == name]
+        spans = [
+            f"{number(run[column].iloc[0], decimals)} to {number(run[column].iloc[-1], decimals)}"
+            for column, decimals in (
+                ("pressure_drop_kPa", 0),
+                ("metal_temperature_degC", 0),
+                ("thickest_coke_mm", 1),
+            )
+        ]
+        rows.append([name, number(end["days_left"], 1), end["ends_on"], *spans])
+    headers = [
+        "Furnace",
+        ">Days left",
+        "Ends on",
+        ">Pressure drop, kPa",
+        ">Metal, degC",
+        ">Thickest coke, mm",
+    ]
+    return [
+        Section("Runs", headers, rows, "From now to the end of the run, at the present feed and set points.")
     ]
 
 

@@ -73,7 +73,7 @@ class _Cache:
         for known, grouping in self._groupings:
             if known == entries:
                 return grouping
-        self.entries = {k: e for k, e in self.entries.items() if e.component.parent_block() is not None}
+        self.entries = {k: e for k, e in self.entries.items() if _is_attached(e.component)}
         self._groupings = [(entries, Grouping([entry.row for entry in entries])), *self._groupings][
             :_PROBLEMS_KEPT
         ]
@@ -188,6 +188,10 @@ class Problem:
 
     def jacobian(self, point: Point, x: np.ndarray) -> sparse.csr_matrix:
         return self.functions.jacobian(np.append(x, point.data))
+
+
+def _is_attached(component: Any) -> bool:
+    return component.parent_component() is not None and component.parent_block() is not None
 
 
 def set_values(variables: Sequence[Any], values: Sequence[Any]) -> None:

@@ -14,9 +14,10 @@ from pyomo.common.config import ConfigValue, PositiveFloat
 from olefin.errors import InputError, SolveError
 from olefin.properties.variables import add_pressure, add_temperature, add_variable, u
 from olefin.solvers.scaling import set_longest_step, set_typical
+from olefin.unit_models.coil_coking import add_coking, estimate_coking
 from olefin.unit_models.coil_geometry import PUBLISHED_COIL, check_coke, mesh
 from olefin.unit_models.coil_kinetics import add_kinetics, march
-from olefin.unit_models.plant_unit import PlantUnit
+from olefin.unit_models.plant_unit import PlantUnit, define
 
 Coil: Any
 
@@ -36,6 +37,7 @@ _PARAMETERS = {
 COIL_CONFIG = PlantUnit.CONFIG()
 COIL_CONFIG.declare("sections", ConfigValue(PUBLISHED_COIL, tuple, description="TubeSections in flow order"))
 COIL_CONFIG.declare("refinement", ConfigValue(1.0, PositiveFloat, description="2 halves the mesh's elements"))
+COIL_CONFIG.declare("coking", ConfigValue(None, description="A CokingRate, to forecast the end of the run"))
 
 
 @declare_process_block_class("Coil")
@@ -50,8 +52,7 @@ class CoilData(PlantUnit):
             raise InputError(f"'{self.name}' needs at least one heated section")
         self.mesh = mesh(self.config.sections, self.config.refinement)
         self.points = pyo.Set(initialize=list(self.mesh))
-        self.heated_points = pyo.Set(initialize=[k for k in self.mesh if self._section(k).heated])
-        self.sections = pyo.Set(initialize=range(len(self.config.sections)))
+        self.heated_points = pyo.Set(initialize=[k for k in self.mesh if self.section_at(k).heated])
         self.add_stream("inlet").temperature.set_value(920)
         self.add_stream("outlet").temperature.set_value(1100)
         for name, (value, units, doc) in _PARAMETERS.items():
@@ -61,8 +62,10 @@ class CoilData(PlantUnit):
         add_kinetics(self)
         self._add_energy_balance()
         self._add_momentum_balance()
+        if self.config.coking:
+            add_coking(self, self.config.coking)
 
-    def _section(self, k: int) -> Any:
+    def section_at(self, k: int) -> Any:
         return self.config.sections[self.mesh[k].section]
 
     def flow_at(self, k: int, j: str) -> Any:
@@ -82,30 +85,55 @@ class CoilData(PlantUnit):
         """The change of a quantity over one metre, at point k."""
         return sum(factor * value_at(point) for point, factor in self.mesh[k].slope.items())
 
+    def thickness_at(self, k: int) -> Any:
+        return self.section_at(k).coke_share * self.coke_thickness + self.coke_growth[k]
+
+    # These take the open bore, so that the end of a run is forecast by the same laws.
+
+    def flow_area(self, k: int, bore: Any) -> Any:
+        return self.section_at(k).tubes * math.pi / 4 * bore**2
+
+    def friction_factor(self, k: int, bore: Any) -> Any:
+        """Fanning's, for turbulent flow in a smooth tube."""
+        return 0.046 * (self.flow_mass / self.flow_area(k, bore) * bore / self.viscosity) ** -0.2
+
+    def resistance(self, k: int, bore: Any) -> Any:
+        """1/U through metal, coke and gas film, on the outside area."""
+        outside, metal_bore = self.section_at(k).outside_diameter * u.m, self.section_at(k).metal_bore * u.m
+        film = self.friction_factor(k, bore) * self.heat_capacity_flow[k] / self.flow_area(k, bore)
+        layers = (
+            pyo.log(outside / metal_bore) / (2 * self.tube_conductivity)
+            + pyo.log(metal_bore / bore) / (2 * self.coke_conductivity)
+            + 1 / (bore * film)
+        )
+        return outside * layers / self.heat_transfer_factor
+
+    def pressure_loss(self, k: int, bore: Any, volume_at: Callable[[int], Any]) -> Any:
+        """Over one metre, by acceleration, wall friction and bends."""
+        section, loss = self.section_at(k), 2 * self.friction_factor(k, bore) * u.m / bore
+        if radius := section.bend_radius:
+            right_angles = section.length / radius / (math.pi / 2)
+            loss += (0.7 + 0.35 * right_angles) * (0.051 + 0.19 * bore / (radius * u.m)) / (math.pi * radius)
+        return (
+            self.flow_mass / self.flow_area(k, bore) ** 2 * (self.slope(k, volume_at) + loss * volume_at(k))
+        )
+
+    def heated_area(self, k: int) -> Any:
+        """The outside area of one metre."""
+        return self.section_at(k).tubes * math.pi * self.section_at(k).outside_diameter * u.m**2
+
     def _add_tubes(self) -> None:
-        sections = self.config.sections
         add_variable(self, "coke_thickness", units=u.m, start=0, typical=0.01, bounds=(0, None), fixed=True,
                      doc="coke thickness where a section's coke_share is 1")  # fmt: skip
-        add_variable(self, "bore", self.sections, units=u.m, start=0.1, bounds=(1e-4, None), doc="open bore")
-        add_variable(
-            self, "flow_area", self.sections, units=u.m**2, start=0.2, doc="open area of all the tubes"
-        )
+        add_variable(self, "coke_growth", self.points, units=u.m, start=0, typical=0.01, fixed=True,
+                     doc="coke on top of that, point by point")  # fmt: skip
+        add_variable(self, "bore", self.points, units=u.m, start=0.1, bounds=(1e-4, None), doc="open bore")
         add_variable(self, "flow_mass", units=u.kg / u.s, start=10, bounds=(1e-9, None), doc="mass flow")
-        add_variable(self, "friction_factor", self.sections, units=None, start=0.004, doc="Fanning's factor")
         self.total_mass = pyo.Constraint(expr=self.flow_mass == self.stream("inlet").flow_mass)
 
-        @self.Constraint(self.sections)
-        def open_bore(b: Any, s: int) -> Any:
-            return b.bore[s] == sections[s].metal_bore * u.m - 2 * sections[s].coke_share * b.coke_thickness
-
-        @self.Constraint(self.sections)
-        def open_area(b: Any, s: int) -> Any:
-            return b.flow_area[s] == sections[s].tubes * math.pi / 4 * b.bore[s] ** 2
-
-        @self.Constraint(self.sections, doc="Turbulent flow in a smooth tube")
-        def friction(b: Any, s: int) -> Any:
-            reynolds = b.flow_mass / b.flow_area[s] * b.bore[s] / b.viscosity
-            return b.friction_factor[s] == 0.046 * reynolds**-0.2
+        @self.Constraint(self.points)
+        def open_bore(b: Any, k: int) -> Any:
+            return b.bore[k] == b.section_at(k).metal_bore * u.m - 2 * b.thickness_at(k)
 
     def _add_states(self) -> None:
         points, outlet, last = self.points, self.stream("outlet"), len(self.mesh)
@@ -140,9 +168,10 @@ class CoilData(PlantUnit):
         add_variable(self, "enthalpy_flow", self.knots, units=u.W, start=0, typical=1e6, doc="enthalpy flow")
         add_variable(self, "heat_duty", units=u.W, start=2e7, typical=1e6, doc="heat taken up by the coil")
 
+        add_variable(self, "heat_capacity_flow", heated, units=u.W / u.K, start=3e4, doc="flow times cp")
+
         def heat_per_metre(k: int) -> Any:
-            perimeter = self._section(k).tubes * math.pi * self._section(k).outside_diameter
-            return perimeter * self.heat_flux[k] * u.m**2 if k in heated else 0
+            return self.heated_area(k) * self.heat_flux[k] if k in heated else 0
 
         @self.Constraint(self.knots)
         def enthalpy(b: Any, k: int) -> Any:
@@ -154,21 +183,13 @@ class CoilData(PlantUnit):
         def energy_balance(b: Any, k: int) -> Any:
             return b.slope(k, b.enthalpy_flow.__getitem__) == heat_per_metre(k)
 
-        @self.Constraint(heated, doc="Through metal, coke and gas film")
+        @self.Constraint(heated)
+        def heat_capacity(b: Any, k: int) -> Any:
+            return b.heat_capacity_flow[k] == b.gas.heat_capacity_flow(b.flows_at(k), b.temperature[k])
+
+        @self.Constraint(heated)
         def wall_to_gas(b: Any, k: int) -> Any:
-            s, section = b.mesh[k].section, b._section(k)
-            outside, metal_bore = section.outside_diameter * u.m, section.metal_bore * u.m
-            capacity = b.gas.heat_capacity_flow(b.flows_at(k), b.temperature[k])
-            film_coefficient = b.friction_factor[s] * capacity / b.flow_area[s]
-            resistance = outside * (
-                pyo.log(outside / metal_bore) / (2 * b.tube_conductivity)
-                + pyo.log(metal_bore / b.bore[s]) / (2 * b.coke_conductivity)
-                + 1 / (b.bore[s] * film_coefficient)
-            )
-            return (
-                b.heat_flux[k]
-                == b.heat_transfer_factor * (b.wall_temperature[k] - b.temperature[k]) / resistance
-            )
+            return b.heat_flux[k] == (b.wall_temperature[k] - b.temperature[k]) / b.resistance(k, b.bore[k])
 
         @self.Constraint(heated, doc="By convection and radiation")
         def firebox_to_wall(b: Any, k: int) -> Any:
@@ -186,45 +207,36 @@ class CoilData(PlantUnit):
         drop = self.stream("inlet").pressure - self.stream("outlet").pressure
         self.pressure_drop = pyo.Expression(expr=drop)
 
-        def inertia(k: int) -> Any:
-            return self.flow_mass / self.flow_area[self.mesh[k].section] ** 2
-
-        @self.Constraint(self.points, doc="Pressure falls by acceleration, wall friction and bends")
+        @self.Constraint(self.points)
         def momentum_balance(b: Any, k: int) -> Any:
-            s, section = b.mesh[k].section, b._section(k)
-            loss = 2 * b.friction_factor[s] * u.m / b.bore[s]
-            if radius := section.bend_radius:
-                right_angles = section.length / radius / (math.pi / 2)
-                loss += (
-                    (0.7 + 0.35 * right_angles)
-                    * (0.051 + 0.19 * b.bore[s] / (radius * u.m))
-                    / (math.pi * radius)
-                )
-            acceleration = b.slope(k, b.flow_vol.__getitem__)
-            return b.slope(k, b.pressure_at) == -inertia(k) * (acceleration + loss * b.flow_vol[k])
+            return b.slope(k, b.pressure_at) == -b.pressure_loss(k, b.bore[k], b.flow_vol.__getitem__)
 
         @self.Constraint(self.points, doc="Against the isothermal speed of sound")
         def mach_number(b: Any, k: int) -> Any:
-            return b.mach_squared[k] == inertia(k) * b.flow_vol[k] / b.pressure[k]
+            inertia = b.flow_mass / b.flow_area(k, b.bore[k]) ** 2
+            return b.mach_squared[k] == inertia * b.flow_vol[k] / b.pressure[k]
 
     def feed_inputs(self) -> list[Any]:
         return [*self.stream("inlet").flow_mol_comp.values(), self.stream("inlet").temperature]
 
     def usual_inputs(self) -> list[Any]:
         outlet = self.stream("outlet")
-        return [outlet.temperature, outlet.pressure, self.coke_thickness, *map(self.component, _PARAMETERS)]
+        coke = [self.coke_thickness, *self.coke_growth.values()]
+        return [outlet.temperature, outlet.pressure, *coke, *map(self.component, _PARAMETERS), *self._held]
 
     def estimate(self) -> None:
+        self._estimate_gas()
+        if self.config.coking:
+            estimate_coking(self)
+
+    def _estimate_gas(self) -> None:
         """Integrate the kinetics along a plausible temperature profile. The balances then correct it."""
         inlet, outlet, value = self.stream("inlet"), self.stream("outlet"), pyo.value
         if not value(inlet.flow_mass) > 0 or min(v.value for v in inlet.flow_mol_comp.values()) < -1e-6:
             raise InputError(f"'{self.name}' needs inlet flows that are not negative, and not all zero")
         self.flow_mass.set_value(value(inlet.flow_mass))
         check_coke(self.config.sections, self.coke_thickness.value)
-        for s in self.sections:
-            for definition in (self.open_bore[s], self.open_area[s], self.friction[s]):
-                variable, formula = definition.expr.args
-                variable.set_value(value(formula))
+        define(self.open_bore)
         set_typical(self.flow, value(inlet.flow_mol) / 50)
 
         # A profile that is too hot can exhaust the feed within one element. A cooler one is as good a start.
@@ -245,6 +257,7 @@ class CoilData(PlantUnit):
             self.pressure_at(k).set_value(pressure.value)
             volume = self.gas.volume_flow(inlet.flow_mol_comp, self.temperature_at(k), pressure)
             self.flow_vol[k].set_value(pyo.value(volume) * (1 + 0.5 * along))
+        define(self.heat_capacity)
         self.firebox_temperature.set_value(last + 150)
         self.wall_temperature.set_values(dict.fromkeys(self.heated_points, last + 145))
 

@@ -41,10 +41,9 @@ def add_kinetics(coil: Any) -> None:
     @block.Expression(points, reactants, doc="mol/L")
     def concentration(_: Any, k: int, j: str) -> Any:
         plain = coil.flow[k, j] / coil.flow_vol[k] * (1e-3 * u.m**3 / u.mol)
-        atoms = mechanism.species[j].elements
         # Near the inlet an olefin can dip below zero, which would leave no steady state, so its concentration
         # is kept positive. An alkane's is not: a negative flow that did not react could circle a recycle for ever.
-        if atoms["H"] == 2 * atoms["C"] + 2:
+        if mechanism.species[j].is_fuel and not mechanism.species[j].is_unsaturated:
             return plain
         return 0.5 * (plain + pyo.sqrt(plain**2 + _TRACE**2))
 
@@ -79,7 +78,7 @@ def add_kinetics(coil: Any) -> None:
 
     @block.Constraint(points, mechanism.reacting, doc="Species balance")
     def species_balance(_: Any, k: int, j: str) -> Any:
-        made = coil.flow_area[coil.mesh[k].section] * net_rate(k, changes[j]) * (1e3 * u.mol / u.m**2 / u.s)
+        made = coil.flow_area(k, coil.bore[k]) * net_rate(k, changes[j]) * (1e3 * u.mol / u.m**2 / u.s)
         return coil.slope(k, lambda point: coil.flow_at(point, j)) == made
 
     set_typical(block.pool_balance, 1)

@@ -1,4 +1,4 @@
-"""The firebox: hydrogen and methane burnt completely with humid air, at one temperature."""
+"""The firebox: fuel gas burnt completely with humid air, at one temperature."""
 
 from typing import Any
 
@@ -20,6 +20,7 @@ _AIR = {"O2": 0.21, "N2": 0.79, "H2O": 0.0196}  # mol a mol of dry air
 OXYGEN_BASIS = ConfigValue(
     "wet", In(["wet", "dry"]), description="Whether the oxygen reading counts the steam"
 )
+FUEL_FROM_HEADER = ConfigValue(False, bool, description="Take `fuel_fraction` in place of a Wobbe number")
 
 
 @declare_process_block_class("Firebox")
@@ -28,6 +29,7 @@ class FireboxData(PlantUnit):
 
     CONFIG = PlantUnit.CONFIG()
     CONFIG.declare("oxygen_basis", OXYGEN_BASIS())
+    CONFIG.declare("fuel_from_header", FUEL_FROM_HEADER())
 
     def build(self) -> None:
         super().build()
@@ -41,17 +43,6 @@ class FireboxData(PlantUnit):
         add_variable(self, "fuel_flow", units=u.kg / u.s, start=1, bounds=(0, None), doc="fuel flow")
         add_variable(self, "fuel_moles", units=mol_s, start=100, doc="molar flow of fuel")
         add_variable(self, "dry_air", units=mol_s, start=700, bounds=(0, None), doc="molar flow of dry air")
-        add_variable(
-            self,
-            "methane_fraction",
-            units=None,
-            start=0.6,
-            bounds=(_LEAST_METHANE, 1.001),
-            doc="methane in the fuel",
-        )
-        add_variable(
-            self, "wobbe_number", units=u.J / u.m**3, start=9684 * _KCAL, typical=1e6, doc="Wobbe number"
-        )
         add_variable(self, "oxygen", units=None, start=0.03, bounds=(0, 0.2), doc="oxygen in the flue gas")
         add_variable(self, "heat_duty", units=u.W, start=2e7, typical=1e6, doc="heat given to the coil")
         add_variable(
@@ -64,13 +55,13 @@ class FireboxData(PlantUnit):
             fixed=True,
         )
 
-        x, species = self.methane_fraction, self.gas.species
-        shares = {"CH4": x, "H2": 1 - x}
+        species, shares = self.gas.species, self._add_fuel_composition()
         burnt = {j: fuel.flow_mol_comp[j] for j in shares}
         carbon, hydrogen = (sum(species[j].elements[e] * flow for j, flow in burnt.items()) for e in "CH")
         made = {"CO2": carbon, "H2O": hydrogen / 2, "O2": -carbon - hydrogen / 4}
-        heat = sum(self.gas.heating_value(j) * flow for j, flow in burnt.items()) * (u.J / u.mol)
-        self.heat_released = pyo.Expression(expr=heat, doc="Fuel flow times its lower heating value")
+        self.heat_released = pyo.Expression(
+            expr=self.gas.heating_value_flow(burnt), doc="Fuel flow times its lower heating value"
+        )
 
         @self.Constraint(list(species))
         def fuel_composition(b: Any, j: str) -> Any:
@@ -88,19 +79,38 @@ class FireboxData(PlantUnit):
         flows = flue.flow_mol_comp
         self.flue_oxygen = pyo.Constraint(expr=flows["O2"] == self.oxygen * sum(flows[j] for j in counted))
         self.fuel_mass = pyo.Constraint(expr=self.fuel_flow == self.gas.mass_flow(burnt))
-        wobbe = (2570 + 6000 * x) / pyo.sqrt((0.09 + 0.63 * x) / 1.293)  # kcal/Nm3; de Jesus (2011)
-        self.wobbe = pyo.Constraint(expr=self.wobbe_number == wobbe * _KCAL * u.J / u.m**3)
         brought = fuel.get_enthalpy_flow_terms() + air.get_enthalpy_flow_terms()
         self.energy_balance = pyo.Constraint(
             expr=brought == flue.get_enthalpy_flow_terms() + self.heat_duty + self.heat_loss
         )
         self.pressure_balance = pyo.Constraint(expr=flue.pressure == air.pressure)
 
+    def _add_fuel_composition(self) -> dict[str, Any]:
+        if self.config.fuel_from_header:
+            fuels = [j for j, species in self.gas.species.items() if species.is_fuel]
+            add_variable(
+                self, "fuel_fraction", fuels, units=None, start=0, typical=0.1, doc="share of the fuel"
+            )
+            self.fuel_fraction["CH4"].set_value(1)
+            self._fuel_inputs = list(self.fuel_fraction.values())
+            return dict(self.fuel_fraction.items())
+        bounds = (_LEAST_METHANE, 1.001)
+        x = add_variable(
+            self, "methane_fraction", units=None, start=0.6, bounds=bounds, doc="methane in the fuel"
+        )
+        add_variable(
+            self, "wobbe_number", units=u.J / u.m**3, start=9684 * _KCAL, typical=1e6, doc="Wobbe number"
+        )
+        wobbe = (2570 + 6000 * x) / pyo.sqrt((0.09 + 0.63 * x) / 1.293)  # kcal/Nm3; de Jesus (2011)
+        self.wobbe = pyo.Constraint(expr=self.wobbe_number == wobbe * _KCAL * u.J / u.m**3)
+        self._fuel_inputs = [self.wobbe_number]
+        return {"CH4": x, "H2": 1 - x}
+
     def supply_inputs(self) -> list[Any]:
         """The inputs that do not depend on the coil."""
         fuel, air = self.stream("fuel"), self.stream("air")
         conditions = [fuel.temperature, fuel.pressure, air.temperature, air.pressure]
-        return [self.wobbe_number, self.oxygen, self.heat_loss, *conditions]
+        return [*self._fuel_inputs, self.oxygen, self.heat_loss, *conditions]
 
     def usual_inputs(self) -> list[Any]:
         return [self.stream("flue").temperature, self.heat_duty, *self.supply_inputs()]
@@ -112,6 +122,3 @@ class FireboxData(PlantUnit):
         self.dry_air.set_value(8 * fuel)
         for j, share in {"O2": 0.3, "N2": 6.3, "CO2": 0.6, "H2O": 1.7}.items():
             self.stream("flue").flow_mol_comp[j].set_value(share * fuel)
-
-    def _get_performance_contents(self, time_point: float = 0) -> dict[str, Any]:
-        return {"vars": {"Fuel flow": self.fuel_flow, "Heat duty": self.heat_duty, "Oxygen": self.oxygen}}

@@ -7,8 +7,8 @@ from idaes.core import declare_process_block_class
 
 from olefin.properties.variables import add_variable, u
 from olefin.unit_models.coil import COIL_CONFIG, Coil
-from olefin.unit_models.firebox import OXYGEN_BASIS, Firebox
-from olefin.unit_models.plant_unit import PlantUnit, state_variables
+from olefin.unit_models.firebox import FUEL_FROM_HEADER, OXYGEN_BASIS, Firebox
+from olefin.unit_models.plant_unit import PlantUnit
 
 Furnace: Any
 
@@ -18,18 +18,23 @@ class FurnaceData(PlantUnit):
     """Give the feed, `steam_ratio`, `inlet_temperature`, `outlet_pressure`, the firebox's Wobbe number and
     oxygen, and one of `outlet_temperature`, `firebox_temperature` and `fuel_flow`.
 
-    The convection bank is not modelled: `preheat_duty` is the heat that it must supply.
+    `preheat_duty` is the heat that the convection bank must supply.
     """
 
     CONFIG = COIL_CONFIG()
     CONFIG.declare("oxygen_basis", OXYGEN_BASIS())
+    CONFIG.declare("fuel_from_header", FUEL_FROM_HEADER())
 
     def build(self) -> None:
         super().build()
         config, gas = self.config, self.gas
-        self.coil = coil = Coil(property_package=gas, sections=config.sections, refinement=config.refinement)
-        self.firebox = firebox = Firebox(property_package=gas, oxygen_basis=config.oxygen_basis)
-        feed, steam = self.add_stream("inlet"), self.add_stream("steam")
+        self.coil = coil = Coil(
+            property_package=gas, sections=config.sections, refinement=config.refinement, coking=config.coking
+        )
+        self.firebox = firebox = Firebox(
+            property_package=gas, oxygen_basis=config.oxygen_basis, fuel_from_header=config.fuel_from_header
+        )
+        feed, steam = self.add_inlet("inlet"), self.add_stream("steam")
         steam.temperature.fix(450)
         steam.pressure.fix(8e5)
         self.add_port("outlet", coil.outlet_state)
@@ -67,9 +72,6 @@ class FurnaceData(PlantUnit):
         self.preheating = pyo.Constraint(expr=brought + self.preheat_duty == coil.enthalpy_flow[0])
         self.same_duty = pyo.Constraint(expr=firebox.heat_duty == coil.heat_duty)
         self.same_temperature = pyo.Constraint(expr=firebox.temperature == coil.firebox_temperature)
-
-    def feed_inputs(self) -> list[Any]:
-        return state_variables(self.stream("inlet"))
 
     def usual_inputs(self) -> list[Any]:
         steam = self.stream("steam")

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import pyomo.environ as pyo
 from idaes.core import UnitModelBlockData
 from idaes.core.initialization import ModularInitializerBase
 from idaes.core.util.config import is_physical_parameter_block
@@ -10,8 +11,10 @@ from idaes.core.util.tables import create_stream_table_dataframe
 from pyomo.common.collections import ComponentSet
 from pyomo.common.config import ConfigValue
 from pyomo.network import Port
+from scipy.optimize import brentq
 
 from olefin.errors import InputError
+from olefin.properties.variables import add_variable, u
 from olefin.solvers.newton import solve_square, solve_toward
 from olefin.solvers.specification import restoring, variables_of
 
@@ -49,20 +52,42 @@ class PlantUnit(UnitModelBlockData):
             )
         if not hasattr(self.config.property_package, "mechanism"):
             raise InputError(f"'{self.name}' needs property_package, a CrackedGas")
+        self._feed: list[Any] = []
+        self._held: list[Any] = []
 
     @property
     def gas(self) -> Any:
         return self.config.property_package
 
-    def add_stream(self, port: str) -> Any:
+    def add_stream(self, port: str, liquid: bool = False) -> Any:
         """Add a port and return the state behind it."""
-        states = self.gas.build_state_block(self.flowsheet().time, defined_state=True)
+        states = self.gas.build_state_block(self.flowsheet().time, defined_state=True, liquid=liquid)
         self.add_component(f"{port}_state", states)
         self.add_port(port, states)
         return self.stream(port)
 
+    def add_inlet(self, port: str, liquid: bool = False) -> Any:
+        """A stream that an upstream unit decides entirely."""
+        state = self.add_stream(port, liquid)
+        self._feed += state_variables(state)
+        return state
+
+    def hold(self, variable: Any, value: float) -> None:
+        """Make a variable one of the usual inputs, fixed at a default."""
+        variable.fix(value)
+        self._held.append(variable)
+
+    def add_parameter(
+        self, name: str, value: float, units: Any, doc: str, typical: float | None = None
+    ) -> None:
+        self.hold(add_variable(self, name, units=units, start=value, typical=typical, doc=doc), value)
+
+    def add_heat(self, name: str, doc: str) -> Any:
+        return add_variable(self, name, units=u.W, start=0, typical=1e6, doc=doc)
+
     def stream(self, port: str) -> Any:
-        return self.component(f"{port}_state")[self.flowsheet().time.first()]
+        """The state behind a port, which may belong to a part of this unit."""
+        return next(iter(self.component(port).temperature.values())).parent_block()
 
     def add_alias(self, name: str, variable: Any) -> None:
         """A direct name for a variable that belongs to a state or a part of this unit."""
@@ -72,13 +97,17 @@ class PlantUnit(UnitModelBlockData):
         ports = {port.local_name: port for port in self.component_objects(Port, descend_into=False)}
         return create_stream_table_dataframe(ports, time_point=time_point)
 
+    def _get_performance_contents(self, time_point: float = 0) -> dict[str, Any]:
+        own = (v for v in self.component_objects(pyo.Var, descend_into=False) if not v.is_indexed())
+        return {"vars": {v.local_name.replace("_", " ").capitalize(): v for v in own if not v.fixed}}
+
     def feed_inputs(self) -> list[Any]:
         """The inlet states that an upstream unit decides."""
-        return []
+        return self._feed
 
     def usual_inputs(self) -> list[Any]:
         """The other variables that, fixed, leave no degree of freedom and are the easiest to solve from."""
-        raise NotImplementedError
+        return self._held
 
     def estimate(self) -> None:
         """Give the free variables starting values. The feed and the usual inputs are fixed."""
@@ -108,6 +137,37 @@ class PlantUnit(UnitModelBlockData):
                 for variable, _value in instead:
                     variable.fix()
                 solve_toward(self, instead)
+
+
+def define(*constraints: Any) -> None:
+    """In turn, give the variable on each equation's left the value of its right."""
+    for constraint in constraints:
+        for equation in constraint.values():
+            variable, formula = equation.expr.args
+            variable.set_value(pyo.value(formula), skip_validation=True)
+
+
+def settle(variable: Any, constraint: Any, low: float, high: float) -> bool:
+    """Solve one equation for one variable. False, with the variable at `high`, if no root lies in the range."""
+
+    def residual(value: float) -> float:
+        variable.set_value(value, skip_validation=True)
+        return pyo.value(constraint.body) - constraint.ub
+
+    if residual(low) * residual(high) > 0:
+        return False
+    residual(brentq(residual, low, high, rtol=1e-6))
+    return True
+
+
+def pull(*ports: Any) -> None:
+    """Copy into each inlet the values at the other end of its pipe."""
+    for port in ports:
+        (pipe,) = port.sources()
+        for name, variable in port.vars.items():
+            for index, item in variable.items():
+                if not item.fixed:
+                    item.set_value(pipe.source.vars[name][index].value, skip_validation=True)
 
 
 def state_variables(state: Any) -> list[Any]:

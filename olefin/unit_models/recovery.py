@@ -5,9 +5,9 @@ from typing import Any
 import pyomo.environ as pyo
 from idaes.core import declare_process_block_class
 
-from olefin.properties.species import Species
+from olefin.properties.species import STANDARD_TEMPERATURE, Species
 from olefin.properties.variables import add_variable, u
-from olefin.unit_models.plant_unit import PlantUnit, state_variables
+from olefin.unit_models.plant_unit import PlantUnit
 
 Recovery: Any
 
@@ -39,17 +39,19 @@ def _route(species: Species) -> tuple[str, str]:
 class RecoveryData(PlantUnit):
     """Needs only its inlet. The outlets are ideal gases at 298.15 K, so `heat_duty` holds no latent heat."""
 
+    wastes = WASTES
+
     def build(self) -> None:
         super().build()
-        species, entering = self.gas.species, self.add_stream("inlet").flow_mol_comp
+        species, entering = self.gas.species, self.add_inlet("inlet").flow_mol_comp
         outlets = {port: self.add_stream(port) for port in PRODUCTS + RECYCLES + WASTES}
         for state in outlets.values():
-            state.temperature.fix()
-            state.pressure.fix(8e5)
+            self.hold(state.temperature, STANDARD_TEMPERATURE)
+            self.hold(state.pressure, 8e5)
         add_variable(
             self, "hydrogen_used", units=u.mol / u.s, start=10, doc="hydrogen taken by hydrogenation"
         )
-        add_variable(self, "heat_duty", units=u.W, start=-1e8, typical=1e6, doc="net heat added")
+        self.add_heat("heat_duty", "net heat added")
         routes = {j: _route(entry) for j, entry in species.items()}
         taken = {
             j: (species[product].elements["H"] - species[j].elements["H"]) / 2
@@ -72,13 +74,3 @@ class RecoveryData(PlantUnit):
         self.energy_balance = pyo.Constraint(
             expr=self.stream("inlet").get_enthalpy_flow_terms() + self.heat_duty == leaving
         )
-
-    def feed_inputs(self) -> list[Any]:
-        return state_variables(self.stream("inlet"))
-
-    def usual_inputs(self) -> list[Any]:
-        states = map(self.stream, PRODUCTS + RECYCLES + WASTES)
-        return [variable for state in states for variable in (state.temperature, state.pressure)]
-
-    def _get_performance_contents(self, time_point: float = 0) -> dict[str, Any]:
-        return {"vars": {"Hydrogen used": self.hydrogen_used, "Heat duty": self.heat_duty}}

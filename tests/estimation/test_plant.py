@@ -6,6 +6,7 @@ import olefin
 from benchmarks.synthetic import SYNTHETIC, draw, plant_text
 from benchmarks.uncertainty import FAULTS, standardised_errors, true_profit, with_faults
 from olefin.example import FOLDER
+from tests.flowsheets.plants import SIMPLE
 from tests.harness import specification
 
 DATA = (FOLDER / "data.csv").read_text()
@@ -101,7 +102,7 @@ def test_bad_data_names_the_place_and_cause(plant, write, old, new, message):
 
 
 def test_a_furnace_that_is_off_must_not_read_a_flow():
-    plant = olefin.load_plant(FOLDER / "plant.toml", {"furnaces.F2.header": "off"})
+    plant = olefin.load_plant(SIMPLE, {"furnaces.F2.header": "off"})
     with pytest.raises(olefin.InputError, match=r"F2-FEED.*but F2 is off"):
         olefin.reconcile(plant, olefin.read_data(FOLDER / "data.csv"))
 
@@ -111,9 +112,7 @@ def test_mistakes_that_look_like_many_faulty_meters_are_refused(plant):
     with pytest.raises(olefin.InputError, match="F5-P-OUT all read far from the outlet_pressure"):
         olefin.reconcile(olefin.load_plant(FOLDER / "plant.toml", in_kilopascals), FOLDER / "data.csv")
     with pytest.raises(olefin.InputError, match=r"F3-FEED-C2H6.*furnaces\.F3\.header is propane"):
-        olefin.reconcile(
-            olefin.load_plant(FOLDER / "plant.toml", {"furnaces.F3.header": "propane"}), FOLDER / "data.csv"
-        )
+        olefin.reconcile(olefin.load_plant(SIMPLE, {"furnaces.F3.header": "propane"}), FOLDER / "data.csv")
     table = pd.read_csv(FOLDER / "data.csv")
     table[table.filter(like="F2-OUT").columns] /= 100
     with pytest.raises(olefin.InputError, match="their unit should be mol/mol"):
@@ -121,7 +120,7 @@ def test_mistakes_that_look_like_many_faulty_meters_are_refused(plant):
 
 
 def test_a_poor_model_fails_the_global_test_instead_of_bending_a_set_point():
-    plant = olefin.load_plant(FOLDER / "plant.toml", {"kinetics": "published"})
+    plant = olefin.load_plant(SIMPLE, {"kinetics": "published"})
     state = olefin.reconcile(plant, FOLDER / "data.csv")
     ratios = state.table.filter(like="STEAM-RATIO", axis=0)
     assert (ratios["reconciled"] - ratios["measured"]).abs().max() < 0.03

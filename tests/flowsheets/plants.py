@@ -2,7 +2,9 @@
 
 import olefin
 from olefin.flowsheets.plant_file import with_changes
+from tests.harness import DATA
 
+SIMPLE = DATA / "simple_plant.toml"
 PRICES = {
     "ethylene": 1100,
     "propylene": 950,
@@ -32,7 +34,7 @@ LIMITS = {
 }
 
 
-def small_plant(headers=("ethane", "propane"), changes=None):
+def small_plant(headers=("ethane", "propane"), changes=None, detailed=False):
     furnaces = {f"F{k}": {"header": header} for k, header in enumerate(headers, start=1)}
     description = {
         "kinetics": "published",
@@ -41,4 +43,11 @@ def small_plant(headers=("ethane", "propane"), changes=None):
         "furnaces": furnaces,
         "limits": LIMITS,
     }
+    if detailed:
+        operation = {key: value for key, value in OPERATION.items() if key != "outlet_pressure"}
+        description |= {
+            "recovery": {"model": "detailed"},
+            "furnace_defaults": operation,
+            "prices": PRICES | {"steam": 18},
+        }
     return olefin.Plant(with_changes(description, changes or {}))

@@ -5,7 +5,7 @@ from idaes.core.util.model_statistics import degrees_of_freedom
 import olefin
 from olefin.example import FOLDER
 from olefin.unit_models.recovery import PRODUCTS, WASTES
-from tests.flowsheets.plants import PRICES, small_plant
+from tests.flowsheets.plants import PRICES, SIMPLE, small_plant
 from tests.harness import assert_closes, assert_unit_closes, carried, specification
 
 
@@ -30,7 +30,8 @@ def assert_plant_closes(fs):
     )
 
 
-def test_the_example_plant_closes(plant):
+def test_the_simple_plant_closes(simple):
+    plant = simple
     before = specification(plant.model)
     plant.initialize()
     assert specification(plant.model) == before
@@ -51,6 +52,15 @@ def test_any_line_up_starts_cold_and_closes(headers):
     plant.initialize()
     assert_plant_closes(plant.model.fs)
     assert carried([plant.model.fs.furnace["F1"].inlet])["mass"] == pytest.approx(24 / 3.6)
+
+
+def test_a_file_for_the_simple_section_gives_what_it_always_gave(simple, simple_state):
+    best = olefin.optimize(simple, simple_state)
+    assert (best.current.profit, best.profit) == pytest.approx((38753, 40535), abs=1)
+    with pytest.raises(olefin.InputError, match=r'compressor: this needs recovery\.model = "detailed"'):
+        olefin.load_plant(SIMPLE, {"compressor.stages": 4})
+    with pytest.raises(olefin.InputError, match=r"coking_factor: this needs a \[coking\] table"):
+        olefin.load_plant(SIMPLE, {"furnaces.F1.coking_factor": 2})
 
 
 def test_profit_is_products_less_feed_and_energy():
@@ -128,6 +138,30 @@ def test_a_coil_with_bends_from_the_plant_file():
         ('wall = "7.9 mm"', 'wall = "79 mm"', r"coils.standard\[4\]: the wall is so thick"),
         ('value = "4 mm"', 'value = "40 mm"', "F1.coke_thickness: 40 mm of coke fills section 2"),
         ('"calibrated"', '"mine.toml"', "kinetics: .*mine.toml: no such kinetics file"),
+        ("[c3_splitter]", "[c3_spliter]", "unknown key 'c3_spliter'; did you mean 'c3_splitter'"),
+        ("stages = 160", "trays = 160", "c3_splitter: unknown key 'trays'"),
+        ("stages = 5", "stages = 0", "compressor: stages: should be greater"),
+        ("stages = 160", 'coolant = "propane"', "c3_splitter.coolant: there is no 'propane'"),
+        ('"85 %"', "0.85", "chilling_train.hydrogen_recovery: a share needs a unit"),
+        ('"19.5 bar"', '"28 bar"', "c2_splitter.pressure is above the 24.487 bar g at which its gas arrives"),
+        (
+            "[quench]",
+            '[steam]\ntemperature = "250 degC"\n[quench]',
+            "steam: temperature must lie between 318",
+        ),
+        ("\nsteam = 18", "\n", "prices.steam: the detailed recovery section needs it"),
+        (
+            'model = "detailed"',
+            'model = "detailed"\nfuel_per_recycle = 0.1',
+            "recovery.fuel_per_recycle: .*leave it out",
+        ),
+        (
+            'coil = "standard"',
+            'coil = "standard"\noutlet_pressure = "1 bar g"',
+            "furnace_defaults.outlet_pressure: it follows from",
+        ),
+        ("F6 = {", "steam = {", "furnaces.steam: a furnace cannot have this name"),
+        ('"2 d"', '"2"', "coking.decoking_time: a duration needs a unit"),
         ("format = 1", "", "the file must start with its format number"),
         ("[prices]", "[prices", r"not valid TOML: .*line \d+"),
     ],

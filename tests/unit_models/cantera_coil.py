@@ -5,6 +5,7 @@ from functools import cache
 import cantera as ct
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 from scipy.integrate import solve_ivp
 from scipy.interpolate import BarycentricInterpolator
 
@@ -41,7 +42,7 @@ def integrate(coil):
         profile = BarycentricInterpolator(
             positions, [[coil.temperature_at(k).value, coil.pressure_at(k).value] for k in knots]
         )
-        area = coil.flow_area[coil.mesh[knots[-1]].section].value
+        area = pyo.value(coil.flow_area(knots[-1], coil.bore[knots[-1]]))
 
         def slopes(z, flows, profile=profile, area=area):
             gas.TPX = *profile(z), np.maximum(flows, 0) * is_gas

@@ -1,0 +1,139 @@
+"""A furnace's run, followed through time with the whole coil, until coke ends it."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from olefin.errors import InputError, SolveError, suggestion
+from olefin.flowsheets.plant import Plant
+from olefin.flowsheets.simulation import operation_of
+from olefin.results import Result
+from olefin.solvers.newton import solve_toward
+from olefin.solvers.specification import restoring, variables_of
+from olefin.unit_models.coil_coking import DAY, without_forecast
+
+_STEP = 1.5e-3  # m of coke, where it grows fastest
+_MOST_STEPS = 200
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class CokeRuns(Result):
+    """Each furnace from its present coke to the end of its run, at its present feed and set points."""
+
+    ends: pd.DataFrame  # by furnace: days_left, ends_on, and forecast_days, which optimisation uses
+    history: pd.DataFrame  # by furnace and day
+    profiles: pd.DataFrame  # by furnace and position along the coil
+
+    def summary(self) -> str:
+        ends = (f"{name} {row['days_left']:.1f} ({row['ends_on']})" for name, row in self.ends.iterrows())
+        return f"Days left: {', '.join(ends)}."
+
+
+def simulate_coking(
+    plant: Plant,
+    state: Any = None,
+    changes: Mapping[str, Any] | None = None,
+    furnaces: Sequence[str] | None = None,
+) -> CokeRuns:
+    """Follow the running furnaces, or those named. For a whole run, change a furnace's coke_thickness to 0 mm."""
+    spec = plant._spec
+    if spec.file.coking is None:
+        raise InputError(f"{plant._source}: add a [coking] table, which may be empty, to model coking")
+    names = spec.running if furnaces is None else [furnaces] if isinstance(furnaces, str) else list(furnaces)
+    for name in names:
+        if name not in spec.running:
+            raise InputError(f"'{name}' is not a running furnace{suggestion(name, spec.running)}")
+    ends, history, profiles = {}, [], []
+    with plant._study(state, changes):
+        warnings = operation_of(plant).warnings
+        for name in names:
+            coil, forecast = plant.model.fs.furnace[name].coil, pyo.value(plant[f"{name}.days_left"]) / DAY
+            profile = {
+                "position_m": [point.position for point in coil.mesh.values()],
+                "rate_mm_per_day": 1e3 * DAY * _rates(coil),
+                "coke_now_mm": 1e3 * _thickness(coil),
+            }
+            try:
+                for day in follow_run(coil):
+                    history.append({"furnace": name, "day": day, **_condition(coil)})
+                    last, limit = _thickness(coil), max(excess := _excess(coil), key=excess.__getitem__)
+            except SolveError as error:
+                raise SolveError(f"{name} could not be followed past day {day:.1f}: {error}") from None
+            ends[name] = {"days_left": day, "ends_on": limit, "forecast_days": forecast}
+            profiles.append(pd.DataFrame({"furnace": name, **profile, "coke_at_end_mm": 1e3 * last}))
+    if "rate" not in spec.file.coking.model_fields_set:
+        warnings += (
+            "The coking rate is fitted to one point of one plant; set coking_factor from your own runs.",
+        )
+    return CokeRuns(
+        ends=pd.DataFrame.from_dict(ends, orient="index").rename_axis("furnace"),
+        history=pd.DataFrame(history),
+        profiles=pd.concat(profiles, ignore_index=True),
+        warnings=warnings,
+    )
+
+
+def follow_run(coil: Any, step: float = _STEP) -> Iterator[float]:
+    """Grow a solved coil's coke by Heun's method, and give the day at each step. The last is at a limit."""
+    growth = list(coil.coke_growth.values())
+
+    def move_to(thickness: np.ndarray) -> None:
+        solve_toward(coil, list(zip(growth, thickness.tolist(), strict=True)))
+
+    with restoring(variables_of(coil)), without_forecast(coil):
+        for variable in coil.feed_inputs() + coil.usual_inputs():
+            variable.fix()
+        seconds, grown, to_limit = 0.0, np.array([variable.value for variable in growth]), math.inf
+        for _ in range(_MOST_STEPS):
+            yield seconds / DAY
+            before, rates = _excess(coil), _rates(coil)
+            if max(before.values()) > -1e-4:
+                return
+            # Short of the estimate, because the pressure drop rises ever faster.
+            span = min(step / rates.max(), to_limit * (0.7 if max(before.values()) < -0.01 else 1))
+            while True:
+                move_to(grown + span * rates)
+                move_to(ahead := grown + span * (rates + _rates(coil)) / 2)
+                after = _excess(coil)
+                slopes = {key: (after[key] - before[key]) / span for key in after}
+                to_limit = min(
+                    (-after[key] / slope for key, slope in slopes.items() if slope > 0), default=math.inf
+                )
+                if max(after.values()) < 1e-3:
+                    break
+                span += to_limit
+            seconds, grown = seconds + span, ahead
+    raise SolveError("the run reaches neither limit")
+
+
+def _rates(coil: Any) -> np.ndarray:
+    return np.array([rate.value for rate in coil.coking.rate.values()])
+
+
+def _thickness(coil: Any) -> np.ndarray:
+    return np.array([pyo.value(coil.thickness_at(k)) for k in coil.points])
+
+
+def _excess(coil: Any) -> dict[str, float]:
+    return {
+        "pressure drop": math.log(pyo.value(coil.pressure_drop) / coil.pressure_drop_limit.value),
+        "metal temperature": (coil.coking.metal_temperature.value - coil.metal_temperature_limit.value) / 100,
+    }
+
+
+def _condition(coil: Any) -> dict[str, float]:
+    inlet, outlet = coil.stream("inlet").flow_mol_comp, coil.stream("outlet").flow_mol_comp
+    feed = coil.gas.mass_flow({j: flow for j, flow in inlet.items() if j != "H2O"})
+    values = {
+        "pressure_drop_kPa": coil.pressure_drop / 1e3,
+        "metal_temperature_degC": coil.coking.metal_temperature.value - 273.15,
+        "thickest_coke_mm": 1e3 * _thickness(coil).max(),
+        "duty_MW": coil.heat_duty / 1e6,
+        "ethylene_wt_percent": 100 * coil.gas.mass_flow({"C2H4": outlet["C2H4"]}) / feed,
+    }
+    return {name: float(pyo.value(value)) for name, value in values.items()}

@@ -1,0 +1,96 @@
+"""Solving the plant's flowsheet with no starting values."""
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+from olefin.errors import SolveError
+from olefin.flowsheets.plant_file import HEADERS, OTHER_HEADER, PlantSpec
+from olefin.flowsheets.utilities import estimate_transfer_lines, estimate_utilities, quench_pressure
+from olefin.solvers.newton import solve_square
+from olefin.solvers.scaling import copy_typical
+from olefin.solvers.specification import restoring, variables_of
+from olefin.unit_models.plant_unit import pull
+
+_SEQUENTIAL_PASSES = 4
+_USUAL_LINE_LOSS = 4e4  # Pa, from a coil to the quench tower
+
+
+def initialize_flowsheet(fs: Any, spec: PlantSpec) -> None:
+    """Solve the units in flow order, then everything at once with the recycles closed."""
+    for passes in range(1, _SEQUENTIAL_PASSES + 1):
+        for header in HEADERS:
+            if spec.on_header(header):
+                _estimate_header(fs, header, [fs.furnace[name] for name in spec.on_header(header)])
+        solved: dict[Any, Any] = {}
+        for name, furnace in fs.furnace.items():
+            twin = solved.setdefault((spec.furnaces[name].header, spec.furnaces[name].sections), furnace)
+            if twin is not furnace and passes == 1:
+                _start_from(twin, furnace)
+                continue
+            furnace.outlet_temperature.set_value(fs.outlet_reading[name].value - fs.outlet_offset[name].value)
+            if spec.equipment is None:
+                furnace.firebox.wobbe_number.set_value(fs.wobbe_number.value)
+            else:
+                line = fs.transfer_line[name].stream("inlet").pressure
+                furnace.outlet_pressure.set_value(
+                    line.value if passes > 1 else quench_pressure(fs) + _USUAL_LINE_LOSS
+                )
+            with restoring([furnace.feed_flow], keep="free"):
+                furnace.feed_flow.unfix()  # the inlet flows stand in for it
+                furnace.initialize()
+        _estimate_recovery(fs, spec)
+        try:
+            return solve_square(fs)
+        except SolveError:
+            if passes == _SEQUENTIAL_PASSES:
+                raise
+
+
+def _estimate_recovery(fs: Any, spec: PlantSpec) -> None:
+    if spec.equipment:
+        estimate_transfer_lines(fs)
+    _estimate_mixer(fs.effluent)
+    fs.effluent.outlet.temperature[0].set_value(fs.effluent.furnace_1.temperature[0].value)
+    pull(fs.recovery.inlet)
+    if spec.equipment:
+        fs.recovery.estimate()
+        estimate_utilities(fs)
+    else:
+        fs.recovery.initialize()
+
+
+def _start_from(twin: Any, furnace: Any) -> None:
+    """A solved furnace with the same coil and feed is start enough for another."""
+    sources, targets = variables_of(twin), variables_of(furnace)
+    for source, target in zip(sources, targets, strict=True):
+        if not target.fixed:
+            target.set_value(source.value, skip_validation=True)
+    copy_typical(sources, targets)
+
+
+def _estimate_header(fs: Any, header: str, furnaces: list[Any]) -> None:
+    mixer, manifold = fs.component(f"{header}_header"), fs.component(f"{header}_manifold")
+    feed, drawn = fs.component(f"fresh_{header}"), sum(furnace.feed_flow.value for furnace in furnaces)
+    fs.component(f"fresh_{OTHER_HEADER[header]}").initialize()
+    feed.flow_mass["direct"].set_value(0)
+    feed.initialize()
+    _estimate_mixer(mixer)
+    feed.flow_mass["direct"].set_value(max(drawn - pyo.value(mixer.mixed_state[0].flow_mass), 0.01 * drawn))
+    feed.initialize()
+    _estimate_mixer(mixer)
+    pull(manifold.inlet)
+    for branch, furnace in zip(manifold.config.outlet_list, furnaces, strict=True):
+        share = furnace.feed_flow.value / pyo.value(mixer.mixed_state[0].flow_mass)
+        manifold.split_fraction[0, branch].set_value(share)
+        for index, flow in manifold.component(branch).flow_mol_comp.items():
+            flow.set_value(share * manifold.inlet.flow_mol_comp[index].value)
+        pull(furnace.inlet)
+
+
+def _estimate_mixer(mixer: Any) -> None:
+    inlets = [mixer.component(name) for name in mixer.config.inlet_list]
+    for inlet in inlets:
+        pull(inlet)
+    for index, flow in mixer.outlet.flow_mol_comp.items():
+        flow.set_value(sum(inlet.flow_mol_comp[index].value for inlet in inlets))

@@ -1,0 +1,151 @@
+"""A column solved stage by stage, with mass and heat balances on each and the Peng-Robinson equation.
+
+It shares nothing with the package but the specification: the constants come from `chemicals`.
+"""
+
+import casadi as ca
+import numpy as np
+from scipy.linalg import solve_banded
+from scipy.optimize import brentq
+
+from tests.harness import constants, heat_capacity
+
+R = 8.314462618
+
+
+class PengRobinson:
+    def __init__(self, names, temperature):
+        self.tc, self.pc, self.omega, _ = np.array([constants(j) for j in names]).T
+        self.cp = np.array([heat_capacity(j, temperature) for j in names])
+        x, t, p, z = ca.SX.sym("x", len(names)), ca.SX.sym("t"), ca.SX.sym("p"), ca.SX.sym("z")
+        slope = 0.37464 + 1.54226 * self.omega - 0.26992 * self.omega**2
+        roots = np.sqrt(0.45724 / self.pc) * R * self.tc * (1 + slope * (1 - ca.sqrt(t / self.tc)))
+        sizes = 0.0778 * R * self.tc / self.pc
+        root, b = ca.dot(x, roots), ca.dot(x, sizes)
+        big_a, big_b = root**2 * p / (R * t) ** 2, b * p / (R * t)
+        cubic = [big_b - 1, big_a - 3 * big_b**2 - 2 * big_b, big_b**3 + big_b**2 - big_a * big_b]
+        log = ca.log((z + 2.41421356 * big_b) / (z - 0.41421356 * big_b)) / (8**0.5 * b)
+        log_phi = (
+            sizes / b * (z - 1) - ca.log(z - big_b) - root**2 / (R * t) * (2 * roots / root - sizes / b) * log
+        )
+        enthalpy = ca.dot(x, self.cp) * t + R * t * (z - 1) + (t * ca.jacobian(root**2, t) - root**2) * log
+        residual = z**3 + cubic[0] * z**2 + cubic[1] * z + cubic[2]
+        self.phase = ca.Function("phase", [x, t, p, z], [residual, log_phi, enthalpy / 1e4])
+        self._cubic = ca.Function("cubic", [x, t, p], [ca.vertcat(1, *cubic)])
+
+    def z(self, x, t, p, pick):
+        roots = np.roots(self._cubic(x, t, p).full().ravel())
+        return pick(roots.real[abs(roots.imag) < 1e-9])
+
+    def wilson(self, t, p):
+        return (self.pc / p * np.exp(5.373 * (1 + self.omega) * (1 - self.tc / t))) ** 0.6
+
+    def bubble_point(self, x, p):
+        return brentq(lambda t: self.wilson(t, p) @ x - 1, 100, 600)
+
+
+def _start(eos, z, n, top_flow, vapour, q, pressures):
+    """Constant molar overflow with rough K values, and Holland's correction of the products."""
+    feed = n // 2
+    v = np.where(np.arange(n) <= feed, vapour, vapour - 1 + q)
+    liquid = np.where(np.arange(n) < feed, vapour - top_flow, vapour - top_flow + q)
+    liquid[-1], v[0] = 1 - top_flow, top_flow
+    t = np.full(n, eos.bubble_point(z, pressures[0]))
+    for _ in range(60):
+        k = np.array([eos.wilson(*at) for at in zip(t, pressures, strict=True)])
+        x = np.zeros_like(k)
+        for j in range(len(z)):
+            bands = [v * k[:, j], -liquid - v * k[:, j], liquid]
+            x[:, j] = solve_banded((1, 1), bands, -z[j] * (np.arange(n) == feed))
+        ratio = liquid[-1] * x[-1] / np.maximum(v[0] * k[0] * x[0], 1e-200)
+        theta = np.exp(brentq(lambda s, r=ratio: (z / (1 + np.exp(s) * r)).sum() - top_flow, -80, 80))
+        x *= (1 + ratio) / (1 + theta * ratio)
+        x /= x.sum(axis=1, keepdims=True)
+        t -= np.log((k * x).sum(axis=1)) * t**2 / (3.2 * x @ eos.tc * 1.2) * 0.7
+    y = k * x / (k * x).sum(axis=1, keepdims=True)
+    return x, y, t, liquid, v
+
+
+def stage_by_stage(column):
+    """The least vapour, over all feed stages, that meets a solved Column's two specifications."""
+    config, inlet = column.config, column.stream("inlet")
+    flows = {j: flow.value for j, flow in inlet.flow_mol_comp.items()}
+    keys, total = (config.light_key, config.heavy_key), sum(flows.values())
+    names = [*keys, *(j for j, flow in flows.items() if flow > 2e-4 * total and j not in keys)]
+    z = np.array([flows[j] for j in names]) / sum(flows[j] for j in names)
+    eos = PengRobinson(names, column.feed_bubble_point.value)
+    n = round(column.stages.value) + config.liquid_top  # a total condenser is no stage
+    pressures = column.pressure.value + np.linspace(0, column.pressure_drop.value, n)
+    top_flow = sum(column.stream("top").flow_mol_comp[j].value for j in names) / sum(flows[j] for j in names)
+    x0, y0, t0, l0, v0 = _start(
+        eos, z, n, top_flow, column.vapour.value / total, 1 - column.feed_vapour.value, pressures
+    )
+    at_inlet = (z, inlet.temperature.value, inlet.pressure.value)
+    feed_heat = eos.phase(*at_inlet, eos.z(*at_inlet, min if config.liquid_feed else max))[2]
+
+    opti = ca.Opti()
+    x, y = opti.variable(len(z), n), opti.variable(len(z), n)
+    t, liquid, v, zl, zv = (opti.variable(1, n) for _ in range(5))
+    fed = opti.parameter(1, n)
+    phases = eos.phase.map(n)
+    (rl, fl, hl), (rv, fv, hv) = phases(x, 100 * t, pressures, zl), phases(y, 100 * t, pressures, zv)
+    opti.subject_to(
+        [rl == 0, rv == 0, ca.sum1(x) == 1, ca.sum1(y) == 1, ca.vec(y - x * ca.exp(fl - fv)) == 0]
+    )
+    top, top_heat = (x[:, 0], hl[0]) if config.liquid_top else (y[:, 0], hv[0])
+    heats = []
+    for k in range(n):
+        moles, heat = fed[k] * z - liquid[k] * x[:, k], fed[k] * feed_heat - liquid[k] * hl[k]
+        moles, heat = moles - v[k] * (y[:, k] if k else top), heat - v[k] * (hv[k] if k else top_heat)
+        if k:
+            moles, heat = moles + liquid[k - 1] * x[:, k - 1], heat + liquid[k - 1] * hl[k - 1]
+        if k < n - 1:
+            moles, heat = moles + v[k + 1] * y[:, k + 1], heat + v[k + 1] * hv[k + 1]
+        opti.subject_to(moles == 0)
+        heats.append(heat)
+    opti.subject_to(ca.vertcat(*heats[1:-1]) == 0)
+    opti.subject_to(zv - zl >= 0.1)
+    for variable, value in ((x, x0.T), (y, y0.T), (t, t0 / 100), (liquid, l0), (v, v0)):
+        opti.set_initial(variable, value)
+    opti.set_value(fed, 1.0 * (np.arange(n) == n // 2))
+    opti.set_initial(zl, [min(eos.z(*at, min), 0.15) for at in zip(x0, t0, pressures, strict=True)])
+    opti.set_initial(zv, [max(eos.z(*at, max), 0.55) for at in zip(y0, t0, pressures, strict=True)])
+    quiet = {"print_level": 0, "sb": "yes", "mu_init": 1e-4, "bound_push": 1e-5, "max_iter": 200}
+    opti.solver("ipopt", {"print_time": False, "expand": True, "show_eval_warnings": False}, quiet)
+    # First at the start's flows; then at the specifications; then with the feed moved while that saves vapour.
+    ratios = ca.vertcat(top[1] / column.heavy_in_top.value, x[0, -1] / column.light_in_bottom.value)
+    for miss in (1e3 * (v[0] - v0[0]) ** 2 + (v[1] - v0[1]) ** 2, ca.sumsqr(ca.asinh(ratios - 1))):
+        opti.minimize(miss)
+        opti.set_initial((best := opti.solve()).value_variables())
+    opti.subject_to(ratios == 1)
+    opti.minimize(0)
+    stage = n // 2
+    for move in (-max(n // 24, 1), max(n // 24, 1)):
+        while True:
+            trial = best
+            for share in (0.3, 1):
+                opti.set_initial(trial.value_variables())
+                opti.set_value(fed, (1 - share) * np.eye(n)[stage] + share * np.eye(n)[stage + move])
+                trial = opti.solve()
+            if trial.value(v[1]) > best.value(v[1]):
+                break
+            best, stage = trial, stage + move
+    found = best.value
+    assert abs(found(ratios) - 1).max() < 1e-3
+    return {
+        "vapour": found(v[1]) * total,
+        "condenser_duty": 1e4 * found(heats[0]) * total,
+        "reboiler_duty": -1e4 * found(heats[-1]) * total,
+        "top_temperature": 100 * found(t[0]),
+        "bottom_temperature": 100 * found(t[-1]),
+    }
+
+
+def differences(column):
+    """The package's less these: in K for temperatures, and otherwise in %."""
+    return {
+        name: getattr(column, name).value - value
+        if name.endswith("temperature")
+        else 100 * (getattr(column, name).value / value - 1)
+        for name, value in stage_by_stage(column).items()
+    }
