@@ -78,13 +78,13 @@ class Plant:
 
     @property
     def _identity(self) -> dict[str, Any]:
-        """All that a reconciled state rests on. Prices and limits are no part of it."""
+        """All that a reconciled state rests on. Prices, limits and capacities are no part of it."""
         spec = self._spec
         furnaces = {
             f"furnaces.{name}": (spec.furnaces[name].header, spec.furnaces[name].sections)
             for name in spec.running
         }
-        inputs = {name: quantity.expression.value for name, quantity in self._inputs.items()}
+        inputs = {name: q.expression.value for name, q in self._inputs.items() if not name.endswith("capacity")}
         coking = spec.file.coking
         return (
             furnaces
