@@ -84,11 +84,11 @@ def run_bonmin(
         if status is not Status.OK:
             message += undefined_row(problem, point)
     solution = Solution(status, message, problem, best_bound=_best_bound(log, problem, scaling))
-    for search in sorted((s for s in searches if abs(s.get("f", np.inf)) < _NO_POINT), key=lambda s: s["f"]):
-        x = np.clip(search["x"] / scaling.variables, point.lower, point.upper)
-        if polished := _polish(solution, point, scaling, np.where(discrete, x.round(), x), discrete):
-            solution = polished
-            break
+    try:
+        solution = _with_best_point(solution, searches, point, scaling, discrete)
+    except KeyboardInterrupt:
+        stop, solution = "interrupt", replace(solution, status=Status.FAILED, message="interrupted")
+        solution = _with_best_point(solution, searches, point, scaling, discrete)
     if solution.ok and solution.x is None:
         solution = replace(solution, status=Status.FAILED, message="Bonmin's answer breaks a constraint")
     if stop == "interrupt":
@@ -101,6 +101,16 @@ def _starting_points(point: Point, count: int) -> list[np.ndarray]:
     lower = np.where(np.isfinite(point.lower), point.lower, np.minimum(point.x, point.upper) - reach)
     upper = np.where(np.isfinite(point.upper), point.upper, np.maximum(point.x, point.lower) + reach)
     return [point.x, *np.random.default_rng(0).uniform(lower, upper, (count - 1, len(lower)))]
+
+
+def _with_best_point(
+    solution: Solution, searches: list[dict[str, Any]], point: Point, scaling: Scaling, discrete: np.ndarray
+) -> Solution:
+    for search in sorted((s for s in searches if abs(s.get("f", np.inf)) < _NO_POINT), key=lambda s: s["f"]):
+        x = np.clip(search["x"] / scaling.variables, point.lower, point.upper)
+        if polished := _polish(solution, point, scaling, np.where(discrete, x.round(), x), discrete):
+            return polished
+    return solution
 
 
 def _polish(
@@ -126,10 +136,12 @@ _STAY_NEAR = {"mu_init": 1e-6, "bound_push": 1e-6, "bound_frac": 1e-6, "max_iter
 
 def _best_bound(log: str, problem: Problem, scaling: Scaling) -> float | None:
     """Bonmin states its bound only in the log of an unfinished search."""
-    found = re.findall(r"Cbc0005I.*best possible ([-+.\de]+)", log)
-    if not found or abs(float(found[-1])) >= _NO_POINT:
+    # An interrupt aborts the node in hand, so the closing line counts only with the progress line before it.
+    lines = (re.findall(rf"{code}.*best possible ([-+.\de]+)", log) for code in ("Cbc0005I", "Cbc0010I"))
+    closing, progress = ([float(bound) for bound in found[-1:]] for found in lines)
+    if not closing or abs(bound := min(closing + progress)) >= _NO_POINT:
         return None
-    return float(found[-1]) / ipopt.signed_rows(problem, scaling)[0]
+    return (bound - 1e-7 * abs(bound)) / ipopt.signed_rows(problem, scaling)[0]  # the log has eight digits
 
 
 def _run_child(job: dict[str, Any], time_limit: float | None) -> tuple[list[dict[str, Any]], str, str | None]:

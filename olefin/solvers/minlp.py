@@ -1,0 +1,200 @@
+"""One way to solve a mixed-integer model: Bonmin, or HiGHS alone or with outer approximation."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from olefin.errors import InputError, suggestion
+from olefin.solvers import ipopt
+from olefin.solvers.bonmin import Interrupted, run_bonmin
+from olefin.solvers.highs import Master, complete_linear, solve_linear
+from olefin.solvers.outer_approximation import solve_by_outer_approximation
+from olefin.solvers.problem import Problem
+from olefin.solvers.search import INTERRUPTED, Search
+from olefin.solvers.solution import Status, settled_without_solver
+
+SOLVERS = ("bonmin", "highs")
+_BONMIN, _HIGHS, _APPROXIMATION = "Bonmin", "HiGHS", "outer approximation with HiGHS"
+_BEATEN = 1e-5  # a point this much better than the bound disproves the bound
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """How a search ended. With an objective there is a feasible point, and the model holds it."""
+
+    status: str  # ok, time_limit, interrupted, infeasible, unbounded or failed
+    message: str  # why the search stopped
+    solver: str
+    reason: str  # why that solver
+    objective: float | None
+    bound: float | None  # no point is better; None where that is not known
+    gap: float | None  # between the two, as a share of the objective, or of 1 if that is more
+    proven: bool  # optimal to within the gap asked for; only of a convex model
+    start_used: bool
+    seconds: float
+
+
+def solve_minlp(
+    model: Any,
+    *,
+    time_limit: float | None = None,
+    gap: float = 1e-4,
+    start: bool = False,
+    convex: bool = False,
+    solver: str | None = None,
+) -> Outcome:
+    """Search until the gap closes, the time is up or Ctrl-C is pressed, and load the best point.
+
+    With `start`, the model's present values are a known solution, and the answer is never worse. The
+    integers are enough. `convex` is the caller's word that the model is convex once its integers are
+    relaxed; without it a nonlinear model gets no bound. `solver` is "bonmin" or "highs".
+    """
+    check_settings(time_limit, gap, solver)
+    began = time.monotonic()
+    search = Search(Problem.of(model), convex, gap, began + (math.inf if time_limit is None else time_limit))
+    if convex:
+        _refuse_nonlinear_equations(search)
+    name, reason = _choose(search, solver)
+    start_used = False
+    try:
+        if settled := settled_without_solver(search.problem, search.point, search.scaling):
+            status, message = str(settled.status), settled.message
+            if settled.x is not None:
+                search.best = (search.sign * float(settled.objective or 0.0), settled.x)
+                search.raise_bound(search.best[0])
+        else:
+            start_used = start and (search.offer(search.point.x) or _complete(search, search.point.x))
+            status, message = _METHODS[name](search)
+            if (name, status, solver) == (_BONMIN, Status.FAILED, None):
+                name, reason = _APPROXIMATION, f"Bonmin failed ({message})"
+                status, message = _METHODS[name](search)
+    except KeyboardInterrupt:
+        status, message = INTERRUPTED, ""
+    status, message = _verdict(search, status, message)
+    cost, x = search.best
+    if x is not None:
+        search.problem.load(x)
+    has_bound = math.isfinite(search.least_cost)
+    return Outcome(
+        status=str(status),
+        message=message,
+        solver=name,
+        reason=reason,
+        objective=None if x is None else search.sign * cost,
+        bound=search.sign * float(min(search.least_cost, cost)) if has_bound else None,
+        gap=max(float(search.gap), 0.0) if has_bound and x is not None else None,
+        proven=status == Status.OK and search.convex,
+        start_used=start_used,
+        seconds=time.monotonic() - began,
+    )
+
+
+def check_settings(time_limit: float | None, gap: float, solver: str | None) -> None:
+    if time_limit is not None and not time_limit > 0:
+        raise InputError(f"the time limit must be above zero, not {time_limit}")
+    if not 0 <= gap < 1:
+        raise InputError(f"the gap must be a fraction from 0 to below 1, not {gap}")
+    if solver is not None and solver not in SOLVERS:
+        raise InputError(f"unknown solver '{solver}'{suggestion(solver, SOLVERS)}")
+
+
+def _refuse_nonlinear_equations(search: Search) -> None:
+    two_sided = np.isfinite(search.point.row_lower) & np.isfinite(search.point.row_upper)
+    for row in np.flatnonzero(search.nonlinear & two_sided):
+        raise InputError(
+            f"'{search.problem.constraints[row - 1]}' is nonlinear and bounded on both sides, "
+            "so the model is not convex; keep only the side that binds"
+        )
+
+
+def _choose(search: Search, wanted: str | None) -> tuple[str, str]:
+    if wanted != "bonmin" and not search.nonlinear.any():
+        return _HIGHS, "the model is linear"
+    if wanted == "highs":
+        return _APPROXIMATION, "it was asked for"
+    if not ipopt.load_plugin("bonmin"):
+        return _APPROXIMATION if search.nonlinear.any() else _HIGHS, "this platform has no Bonmin"
+    return _BONMIN, "it was asked for" if wanted else "it is the default"
+
+
+def _complete(search: Search, x: np.ndarray) -> bool:
+    """Offer the best point that has the integers of x."""
+    if not search.nonlinear.any():
+        return complete_linear(search, Master(search), x)
+    found = search.solve_continuous(x, *search.held(x)).x
+    return found is not None and search.offer(found)
+
+
+def _refine(search: Search, x: np.ndarray) -> bool:
+    """Bonmin's points lean on its tolerances, so one is offered as it is only if it cannot be solved finely."""
+    is_refined = False
+    try:
+        is_refined = _complete(search, x)
+    finally:
+        is_feasible = is_refined or search.offer(x)
+    return is_feasible
+
+
+def _solve_by_bonmin(search: Search) -> tuple[str, str]:
+    scale, (known, x) = search.scaling.rows[0], search.best
+    # Bonmin measures its gap against the bound if that is the larger, and does not tell where it ended.
+    share = search.wanted_gap / 2
+    options = {
+        "allowable_fraction_gap": share,
+        "allowable_gap": share * scale,
+        "cutoff_decr": share * scale / 2,
+        "bb_log_interval": 10,
+    }
+    if x is not None:
+        # Bonmin takes no incumbent. A cutoff just short of it prunes as well, and leaves it to be found.
+        options["cutoff"] = (known + max(2 * share, 1e-6) * max(abs(known), 1.0)) * scale
+    point = search.point if x is None else replace(search.point, x=x)
+    limit = search.seconds_left if math.isfinite(search.deadline) else None
+    try:
+        solution = run_bonmin(search.problem, point, search.scaling, options, limit)
+        status = str(solution.status)
+    except Interrupted as interrupt:
+        solution, status = interrupt.solution, INTERRUPTED
+    if solution.best_bound is not None:
+        search.raise_bound(search.sign * solution.best_bound)
+    if solution.x is not None and not _refine(search, solution.x):
+        return Status.FAILED if solution.ok else status, "its answer breaks a constraint"
+    if solution.ok and solution.objective is not None:
+        cost = search.sign * solution.objective
+        search.raise_bound(cost - share / (1 - share) * max(abs(cost), 1.0))
+    if status == Status.INFEASIBLE and x is not None and not search.convex:
+        return Status.OK, ""  # a local search need not come upon the start again
+    return status, f"Bonmin ended with '{solution.message}'"
+
+
+_METHODS = {_BONMIN: _solve_by_bonmin, _HIGHS: solve_linear, _APPROXIMATION: solve_by_outer_approximation}
+
+
+def _verdict(search: Search, status: str, message: str) -> tuple[str, str]:
+    """The solver's word, held against the points that are known to be feasible."""
+    has_point = search.best[1] is not None
+    if search.gap < -_BEATEN or (status == Status.INFEASIBLE and has_point):
+        search.least_cost = -math.inf
+        return (
+            Status.FAILED,
+            "a feasible point disproves the solver's bound; is the model convex and well scaled?",
+        )
+    if status == INTERRUPTED:
+        return status, "interrupted"
+    if search.is_closed:
+        return Status.OK, "the gap closed"
+    if status == Status.TIME_LIMIT:
+        return status, "the time limit was reached"
+    if status == Status.OK and not has_point:
+        return Status.FAILED, "the solver's answer breaks a constraint"
+    if status == Status.OK and search.convex:
+        return Status.FAILED, "the solver ended, but its bound leaves the gap open"
+    if status == Status.OK:
+        return status, "no better point was found, but the model is not known to be convex"
+    if status == Status.INFEASIBLE:
+        local = "no feasible point was found, but the model is not known to be convex"
+        return status, f"no point is feasible: {message}" if search.convex else local
+    return status if status == Status.UNBOUNDED else Status.FAILED, message
