@@ -1,0 +1,56 @@
+"""The commands under `olefin schedule`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from olefin.cli.output import finish, working
+from olefin.reports.of_cyclic import of_cyclic
+
+schedule = typer.Typer(name="schedule", no_args_is_help=True, rich_markup_mode=None)
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+TimeLimit = Annotated[
+    float, typer.Option(metavar="SECONDS", help="Then, or on Ctrl-C, the best schedule so far is given.")
+]
+Gap = Annotated[float, typer.Option(help="Stop when the bound is within this fraction of the profit.")]
+Solver = Annotated[str | None, typer.Option(help="bonmin, or highs for outer approximation with HiGHS.")]
+
+
+@schedule.callback()
+def _schedule() -> None:
+    """Schedule the furnaces' feeds and decokes."""
+
+
+@schedule.command()
+def cyclic(
+    pairs: Annotated[Path, typer.Argument(metavar="PAIRS", help="A row for each feed in each furnace.")],
+    feeds: Annotated[Path, typer.Argument(metavar="FEEDS", help="Each feed's least and most rate.")],
+    max_runs: Annotated[int, typer.Option(metavar="K", help="The most runs of one pair in a cycle.")],
+    max_processing_days: Annotated[
+        float | None, typer.Option(metavar="DAYS", help="The most days that one pair runs in a cycle.")
+    ] = None,
+    epsilon: Annotated[
+        float, typer.Option(help="The share of a decoke that an unused pair pays for; 0.01 as published.")
+    ] = 0.0,
+    solver: Solver = None,
+    time_limit: TimeLimit = 300.0,
+    gap: Gap = 1e-6,
+    as_json: AsJson = False,
+) -> None:
+    """Find the best repeating cycle for furnaces whose yields decay."""
+    from olefin.optimization.scheduling.cyclic import schedule_cyclic
+
+    with working(as_json):
+        result = schedule_cyclic(
+            pairs,
+            feeds,
+            max_runs,
+            max_processing_days=max_processing_days,
+            epsilon=epsilon,
+            solver=solver,
+            time_limit=time_limit,
+            gap=gap,
+        )
+    finish(result, as_json, of_cyclic(result))

@@ -1,0 +1,1 @@
+"""Which furnace cracks which feed, and when it is decoked."""
