@@ -69,7 +69,7 @@ class Master:
             highs.setOptionValue(name, gap)
         if (x := search.best[1]) is not None:
             highs.setSolution(self._size, np.arange(self._size, dtype=np.int32), x)
-        return self._run(highs, search.seconds_left, search.discrete.any())
+        return self._run(highs, search.seconds_left, bool(search.discrete.any()))
 
     def solve_held(self, x: np.ndarray) -> Run:
         """The linear program with the integers as in x. It is given a moment even when time is up."""
@@ -94,7 +94,7 @@ class Master:
         stored.start_, stored.index_, stored.value_ = matrix.indptr, matrix.indices, matrix.data
         highs = highspy.Highs()
         for name, value in _OPTIONS.items():
-            highs.setOptionValue(name, value)  # type: ignore[call-overload]
+            highs.setOptionValue(name, value)
         is_finite = np.isfinite(matrix.data).all() and np.isfinite(self._costs).all()
         if not is_finite or highs.passModel(model) == highspy.HighsStatus.kError:
             raise InputError("HiGHS refused the model: a coefficient is undefined or above 1e15")

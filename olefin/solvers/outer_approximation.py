@@ -37,8 +37,8 @@ class _Approximation:
             self._add_planes(np.clip(point.x, point.lower, point.upper))
         else:
             self._add_planes(relaxed.x, relaxed)
+            search.raise_bound(search.sign * float(relaxed.objective or 0.0))
             if not search.discrete.any() and search.offer(relaxed.x):
-                search.raise_bound(search.best[0])
                 return Status.OK, ""
         if search.best[1] is not None:
             self._try(search.best[1])

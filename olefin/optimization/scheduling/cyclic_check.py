@@ -31,7 +31,7 @@ def faults_of(case: Case, timeline: pd.DataFrame, cycle_days: float, profit_per_
             faults.append(f"the steps of furnace '{furnace}' overlap")
         if not max(days) + case.epsilon * unused <= cycle_days + near:
             faults.append(f"furnace '{furnace}' needs longer than the cycle")
-        for step, following in pairwise([*steps, None]):
+        for step, following in zip(steps, [*steps[1:], None], strict=True):
             if step.kind == "run" and not (
                 following
                 and (following.kind, following.feed) == ("decoke", step.feed)
