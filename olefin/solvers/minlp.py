@@ -147,6 +147,9 @@ def _solve_by_bonmin(search: Search) -> tuple[str, str]:
         "allowable_gap": share * scale,
         "cutoff_decr": share * scale / 2,
         "bb_log_interval": 10,
+        # The default dive solves a whole MILP, deaf to interrupts, before it reports any point.
+        "heuristic_dive_MIP_fractional": "no",
+        "heuristic_dive_fractional": "yes",
     }
     if x is not None:
         # Bonmin takes no incumbent. A cutoff just short of it prunes as well, and leaves it to be found.

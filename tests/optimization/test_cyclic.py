@@ -77,7 +77,7 @@ def best_by_enumeration(case):
             supply = np.append(tonnes - least * x[0], most * x[0] - tonnes) / 500
             return np.append(x[0] - in_furnace @ (x[1:] + n * tau), supply)
 
-        bounds = [(1, 3650), *((0, case.max_processing_days * bool(k)) for k in counts)]
+        bounds = [(1, 3650), *((0, case.max_processing_days if k else 0) for k in counts)]
         start = [100, *(40.0 * bool(k) for k in counts)]
         found = minimize(loss, start, bounds=bounds, constraints={"type": "ineq", "fun": slack}, tol=1e-11)
         if slack(found.x).min() > -1e-7:

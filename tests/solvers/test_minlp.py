@@ -156,7 +156,8 @@ def test_the_time_limit_of_highs_gives_the_best_point_and_a_bound(power):
 
 
 @both
-def test_without_time_the_start_is_the_answer(solver):
+def test_without_time_the_start_is_the_answer(solver, monkeypatch):
+    monkeypatch.setattr(bonmin, "_GRACE_SECONDS", 0.01)  # so Bonmin is killed before it answers
     m = market_split()
     m.y.set_values({k: k % 2 for k in m.y})
     before = pyo.value(m.miss)
@@ -166,7 +167,7 @@ def test_without_time_the_start_is_the_answer(solver):
 
 @pytest.mark.parametrize(("solver", "power"), [("highs", 1), ("highs", 2), ("bonmin", 2)])
 def test_ctrl_c_gives_the_best_point_and_leaves_the_process_usable(solver, power, monkeypatch):
-    timer = threading.Timer(1.0, os.kill, (os.getpid(), signal.SIGINT))
+    timer = threading.Timer(4.0 if solver == "bonmin" else 1.0, os.kill, (os.getpid(), signal.SIGINT))
     for name, method in minlp._METHODS.items():
         monkeypatch.setitem(minlp._METHODS, name, lambda search, go=method: timer.start() or go(search))
     m, handler = hard_split(power), signal.getsignal(signal.SIGINT)
@@ -174,6 +175,7 @@ def test_ctrl_c_gives_the_best_point_and_leaves_the_process_usable(solver, power
     monkeypatch.undo()
     assert (outcome.status, outcome.proven) == ("interrupted", False)
     assert outcome.objective == pytest.approx(pyo.value(m.cost))
+    assert any(m.y[k].value for k in m.y)  # the start has none
     assert signal.getsignal(signal.SIGINT) is handler
     assert solve_minlp(knapsack(), solver=solver).proven
 
