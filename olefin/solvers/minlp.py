@@ -60,17 +60,18 @@ def solve_minlp(
     name, reason = _choose(search, solver)
     start_used = False
     try:
-        if settled := settled_without_solver(search.problem, search.point, search.scaling):
-            status, message = str(settled.status), settled.message
-            if settled.x is not None:
-                search.best = (search.sign * float(settled.objective or 0.0), settled.x)
-                search.raise_bound(search.best[0])
-        else:
-            start_used = start and (search.offer(search.point.x) or _complete(search, search.point.x))
-            status, message = _METHODS[name](search)
-            if (name, status, solver) == (_BONMIN, Status.FAILED, None):
-                name, reason = _APPROXIMATION, f"Bonmin failed ({message})"
+        with ipopt._interruptible():  # CasADi can turn Ctrl-C into another error
+            if settled := settled_without_solver(search.problem, search.point, search.scaling):
+                status, message = str(settled.status), settled.message
+                if settled.x is not None:
+                    search.best = (search.sign * float(settled.objective or 0.0), settled.x)
+                    search.raise_bound(search.best[0])
+            else:
+                start_used = start and (search.offer(search.point.x) or _complete(search, search.point.x))
                 status, message = _METHODS[name](search)
+                if (name, status, solver) == (_BONMIN, Status.FAILED, None):
+                    name, reason = _APPROXIMATION, f"Bonmin failed ({message})"
+                    status, message = _METHODS[name](search)
     except KeyboardInterrupt:
         status, message = INTERRUPTED, ""
     status, message = _verdict(search, status, message)

@@ -42,11 +42,15 @@ class _Approximation:
                 return Status.OK, ""
         if search.best[1] is not None:
             self._try(search.best[1])
-        idle = 0
+        return self._rounds()
+
+    def _rounds(self) -> tuple[str, str]:
+        search = self.search
+        finest, idle, is_repeat = search.wanted_gap / 2, 0, False
         while search.seconds_left:
             # While the planes are coarse, a fine search on them is wasted.
-            finest = search.wanted_gap / 2
-            gap = max(finest, min(search.gap / 100, 1e-3)) if search.convex else finest
+            coarse = min(search.gap / 100, 1e-3) if search.convex and not is_repeat else 0.0
+            gap = max(finest, coarse)
             run = self.master.solve(gap)
             before = search.best[0]
             if run.status == Status.INFEASIBLE and self.excluded and search.best[1] is not None:
@@ -57,10 +61,7 @@ class _Approximation:
                 if run.status in (Status.TIME_LIMIT, INTERRUPTED) and run.points:
                     self._try(run.points[-1])
                 if run.status == Status.UNBOUNDED:
-                    return (
-                        Status.FAILED,
-                        f"the tangent planes bound nothing, and IPOPT says '{relaxed.message}'",
-                    )
+                    return Status.FAILED, "the tangent planes bound nothing; bound every variable"
                 return run.status, run.message
             if search.is_closed:
                 return Status.OK, ""
@@ -73,7 +74,7 @@ class _Approximation:
                 return Status.OK, ""
             idle = 0 if search.best[0] < before - 1e-9 * max(abs(search.best[0]), 1) else idle + 1
             if search.convex:
-                if not is_repeat or gap > max(finest, 1e-7) or self._move_on(run.points[-1]):
+                if not is_repeat or gap > finest or self._move_on(run.points[-1]):
                     continue
                 return Status.FAILED, "the tangent planes stopped closing the gap"
             has_point = search.best[1] is not None

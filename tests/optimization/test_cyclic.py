@@ -187,6 +187,14 @@ def test_bad_tables_are_named(tables, pairs, feeds, words):
         schedule_cyclic(*tables(pairs, feeds), 2)
 
 
+def test_an_extra_column_is_told_and_another_unit_refused(tables, write):
+    pairs, header = tables()[0], "feed;F_lo_t_per_day;F_up_t_per_day"
+    case = read_case(pairs, write("g.csv", f"{header};Remarks\nEthane;0,5;9;new\npropane;0;9;\n"), 2)
+    assert case.feeds["Ethane"] == Feed(0.5, 9) and "'Remarks'" in case.warnings[0]
+    with pytest.raises(InputError, match="units are not converted"):
+        read_case(pairs, write("g.csv", f"{header} (t/h)\nethane;0;9\npropane;0;9\n"), 2)
+
+
 def test_the_command_keeps_the_contract(tables):
     app = typer.Typer()
     app.add_typer(schedule)

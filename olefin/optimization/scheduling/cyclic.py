@@ -166,8 +166,7 @@ def _furnaces(case: Case, plan: _Plan, cycle_days: float) -> pd.DataFrame:
 
 
 def _warnings(case: Case, plan: _Plan, cycle_days: float) -> list[str]:
-    paired = {pair.feed for pair in case.pairs}
-    warnings = [f"No furnace can crack the feed '{name}'." for name in case.feeds if name not in paired]
+    warnings = list(case.warnings)
     if not plan:
         warnings.append("No furnace runs in this cycle.")
     elif cycle_days > 0.999 * LONGEST_CYCLE_DAYS:

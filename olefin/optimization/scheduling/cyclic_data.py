@@ -56,6 +56,7 @@ class Case:
     max_runs: int  # of one pair in a cycle
     max_processing_days: float  # of one pair in a cycle; infinite for no limit
     epsilon: float  # the share of a decoke that an unused pair pays for
+    warnings: tuple[str, ...]
 
     @property
     def furnaces(self) -> list[str]:
@@ -75,14 +76,15 @@ def read_case(
         raise InputError(f"the most processing days must be above zero, not {max_processing_days}")
     if not 0 <= epsilon < 1:
         raise InputError(f"epsilon must be from 0 to below 1, not {epsilon}")
-    rates = _read_feeds(Path(feeds))
-    return Case(
-        _read_pairs(Path(pairs), rates), rates, int(max_runs), max_processing_days or math.inf, epsilon
-    )
+    warnings: list[str] = []
+    rates = _read_feeds(_table(Path(feeds), ["feed"], _FEED_COLUMNS, warnings))
+    listed = _read_pairs(_table(Path(pairs), ["furnace", "feed"], _PAIR_COLUMNS, warnings), rates)
+    paired = {pair.feed for pair in listed}
+    warnings += [f"No furnace can crack the feed '{name}'." for name in rates if name not in paired]
+    return Case(listed, rates, int(max_runs), max_processing_days or math.inf, epsilon, tuple(warnings))
 
 
-def _read_feeds(path: Path) -> dict[str, Feed]:
-    table = _table(path, ["feed", *(header for header, _ in _FEED_COLUMNS.values())])
+def _read_feeds(table: Table) -> dict[str, Feed]:
     feeds: dict[str, Feed] = {}
     lines: dict[str, int] = {}
     for row in table.rows:
@@ -97,8 +99,7 @@ def _read_feeds(path: Path) -> dict[str, Feed]:
     return feeds
 
 
-def _read_pairs(path: Path, feeds: dict[str, Feed]) -> list[Pair]:
-    table = _table(path, ["furnace", "feed", *(header for header, _ in _PAIR_COLUMNS.values())])
+def _read_pairs(table: Table, feeds: dict[str, Feed]) -> list[Pair]:
     feed_names = {fold(name): name for name in feeds}
     furnace_names: dict[str, str] = {}  # "F1" and "f1" are one furnace
     lines: dict[tuple[str, str], int] = {}
@@ -118,11 +119,13 @@ def _read_pairs(path: Path, feeds: dict[str, Feed]) -> list[Pair]:
     return pairs
 
 
-def _table(path: Path, headers: list[str]) -> Table:
+def _table(path: Path, names: list[str], numbers: _Columns, warnings: list[str]) -> Table:
     table = read_table(path)
-    table.refuse_unknown(headers)
-    for column in map(table.require, headers):
-        if column.unit:
+    used = [table.require(header) for header in (*names, *(header for header, _ in numbers.values()))]
+    for column in table.columns:
+        if column not in used:
+            warnings.append(f"The column '{column.header}' of {path} was not used.")
+        elif column.unit:
             raise InputError(
                 f"{path}, column '{column.header}': units are not converted here; "
                 f"give the values in the unit that '{column.name}' names, and drop the brackets"
