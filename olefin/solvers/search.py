@@ -9,13 +9,16 @@ import numpy as np
 from olefin.solvers import ipopt
 from olefin.solvers.problem import Problem
 from olefin.solvers.scaling import scaling_of
-from olefin.solvers.solution import Solution
+from olefin.solvers.solution import Solution, Status
 
 INTERRUPTED = "interrupted"
 _FEASIBLE = 1e-6  # of the sum of a row's terms, or of 1 if that is less
 _NOISE = 1e-7  # no solver settles an objective more finely
 _WHOLE = 1e-5
+_GRACE_SECONDS = 3  # a start, or a solver's last point, is worth completing even when time is up
 _FINE = {"tol": 1e-9, "bound_relax_factor": 1e-10, "constr_viol_tol": 1e-7, "max_iter": 500}
+# Held switches leave a problem no interior, and then IPOPT may need its usual slack on the bounds.
+_USUAL = {"constr_viol_tol": 1e-7, "max_iter": 500}
 
 
 class Search:
@@ -81,8 +84,12 @@ class Search:
 
     def solve_continuous(self, x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Solution:
         """IPOPT from x, with the integers free to take any value within these bounds."""
-        # Whole seconds, because each new set of options builds a new solver.
-        limit = {"max_wall_time": float(int(min(self.seconds_left, 600)) + 1)}
         point = replace(self.point, x=np.clip(x, lower, upper), lower=lower, upper=upper)
-        self.problem.last_solution = None  # its multipliers belong to other bounds
-        return ipopt.run_ipopt(self.problem, point, self.scaling, _FINE | limit)
+        for options in (_FINE, _USUAL):
+            # Whole seconds, because each new set of options builds a new solver.
+            limit = {"max_wall_time": float(int(min(self.seconds_left, 600)) + _GRACE_SECONDS)}
+            self.problem.last_solution = None  # its multipliers belong to other bounds
+            solution = ipopt.run_ipopt(self.problem, point, self.scaling, options | limit)
+            if solution.status not in (Status.FAILED, Status.ITERATION_LIMIT):
+                break
+        return solution

@@ -47,6 +47,12 @@ def test_published_optimum(public, instance, solver):
     assert found.profit_per_day <= found.bound <= found.profit_per_day * (1 + 1e-6)
 
 
+def test_the_start_is_completed_where_the_cycle_has_a_wide_range(public):
+    files = (public / f"jain_grossmann_cyclic_scheduling/example2_{name}.csv" for name in ("pairs", "feeds"))
+    found = schedule_cyclic(*files, 4, time_limit=1e-3)
+    assert found.status == "time_limit" and 0 < found.profit_per_day < 165920.1
+
+
 def test_one_pair_is_decoked_when_its_earnings_fall_to_their_mean(tables):
     def mean(days):
         return (620 * (210 * days + 70 / 0.02 * (1 - math.exp(-0.02 * days))) - 30000) / (days + 2)
