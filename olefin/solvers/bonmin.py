@@ -48,8 +48,12 @@ def run_bonmin(
     time_limit: float | None = None,
     starts: int = 1,
     tee: bool = False,
+    proving: bool = False,
 ) -> Solution:
-    """The best of `starts` searches: from the point, then from seeded random points within the bounds."""
+    """The best of `starts` searches: from the point, then from seeded random points within the bounds.
+
+    With `proving`, a search that dropped a feasible node has failed, and has no bound.
+    """
     if not ipopt.load_plugin("bonmin"):
         raise SolveError("the CasADi wheel for this platform has no Bonmin")
     if verdict := settled_without_solver(problem, point, scaling):
@@ -84,6 +88,10 @@ def run_bonmin(
         if status is not Status.OK:
             message += undefined_row(problem, point)
     solution = Solution(status, message, problem, best_bound=_best_bound(log, problem, scaling))
+    if proving and _dropped_a_feasible_node(log):
+        solution = replace(solution, best_bound=None)
+        if stop is None:
+            solution = replace(solution, status=Status.FAILED, message="a feasible node called infeasible")
     try:
         solution = _with_best_point(solution, searches, point, scaling, discrete)
     except KeyboardInterrupt:
@@ -142,6 +150,11 @@ def _best_bound(log: str, problem: Problem, scaling: Scaling) -> float | None:
     if not closing or abs(bound := min(closing + progress)) >= _NO_POINT:
         return None
     return (bound - 1e-7 * abs(bound)) / ipopt.signed_rows(problem, scaling)[0]  # the log has eight digits
+
+
+def _dropped_a_feasible_node(log: str) -> bool:
+    """IPOPT can call a node without an interior infeasible. The violation in the log gives that away."""
+    return any(float(violation) < 1e-9 for violation in re.findall(r" INFEAS (\d[-+.\de]*)", log))
 
 
 def _run_child(job: dict[str, Any], time_limit: float | None) -> tuple[list[dict[str, Any]], str, str | None]:

@@ -114,8 +114,10 @@ class Master:
         def work() -> None:
             try:
                 highs.run()
-                if highs.getModelStatus() == _ENDS.kUnboundedOrInfeasible:  # presolve cannot tell which
+                # Presolve cannot tell unbounded from infeasible, and undoing it can spoil a point.
+                if highs.getModelStatus() in (_ENDS.kUnboundedOrInfeasible, _ENDS.kSolveError):
                     highs.setOptionValue("presolve", "off")
+                    highs.setOptionValue("time_limit", max(overdue - _GRACE_SECONDS - time.monotonic(), 0.0))
                     highs.run()
                 highs.resetGlobalScheduler(False)  # on Windows the thread would otherwise never end
             finally:

@@ -69,8 +69,8 @@ def solve_minlp(
             else:
                 start_used = start and (search.offer(search.point.x) or _complete(search, search.point.x))
                 status, message = _METHODS[name](search)
-                if (name, status, solver) == (_BONMIN, Status.FAILED, None):
-                    name, reason = _APPROXIMATION, f"Bonmin failed ({message})"
+                if name == _BONMIN and (verdict := _verdict(search, status, message))[0] == Status.FAILED:
+                    name, reason = _APPROXIMATION, f"Bonmin failed ({verdict[1]})"
                     status, message = _METHODS[name](search)
     except KeyboardInterrupt:
         status, message = INTERRUPTED, ""
@@ -153,12 +153,12 @@ def _solve_by_bonmin(search: Search) -> tuple[str, str]:
         "heuristic_dive_fractional": "yes",
     }
     if x is not None:
-        # Bonmin takes no incumbent. A cutoff just short of it prunes as well, and leaves it to be found.
-        options["cutoff"] = (known + max(2 * share, 1e-6) * max(abs(known), 1.0)) * scale
+        # Bonmin takes no incumbent. A cutoff a little short of it prunes as well, and leaves it to be found.
+        options["cutoff"] = (known + max(2 * share, 1e-3) * max(abs(known), 1.0)) * scale
     point = search.point if x is None else replace(search.point, x=x)
     limit = search.seconds_left if math.isfinite(search.deadline) else None
     try:
-        solution = run_bonmin(search.problem, point, search.scaling, options, limit)
+        solution = run_bonmin(search.problem, point, search.scaling, options, limit, proving=search.convex)
         status = str(solution.status)
     except Interrupted as interrupt:
         solution, status = interrupt.solution, INTERRUPTED
@@ -171,7 +171,7 @@ def _solve_by_bonmin(search: Search) -> tuple[str, str]:
         search.raise_bound(cost - share / (1 - share) * max(abs(cost), 1.0))
     if status == Status.INFEASIBLE and x is not None and not search.convex:
         return Status.OK, ""  # a local search need not come upon the start again
-    return status, f"Bonmin ended with '{solution.message}'"
+    return status, solution.message
 
 
 _METHODS = {_BONMIN: _solve_by_bonmin, _HIGHS: solve_linear, _APPROXIMATION: solve_by_outer_approximation}
@@ -199,6 +199,6 @@ def _verdict(search: Search, status: str, message: str) -> tuple[str, str]:
     if status == Status.OK:
         return status, "no better point was found, but the model is not known to be convex"
     if status == Status.INFEASIBLE:
-        local = "no feasible point was found, but the model is not known to be convex"
-        return status, f"no point is feasible: {message}" if search.convex else local
+        doubt = "" if search.convex else ", but the model is not known to be convex"
+        return status, f"no feasible point was found ({message}){doubt}"
     return status if status == Status.UNBOUNDED else Status.FAILED, message

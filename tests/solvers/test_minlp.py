@@ -133,6 +133,14 @@ def test_outer_approximation_stands_in_for_a_bonmin_that_dies(monkeypatch):
     assert "Bonmin failed" in outcome.reason and outcome.objective == pytest.approx(684)
 
 
+def test_bonmin_proves_nothing_once_it_drops_a_feasible_node(monkeypatch):
+    first_alone = {"verdict": "SUCCESS", "x": np.array([24.0, 1, 0, 0]), "f": 726.0}
+    log = "NLP0014I            27      INFEAS 1.110223e-16       55 0.020211"
+    monkeypatch.setattr(bonmin, "_run_child", lambda *_: ([first_alone], log, None))
+    outcome = solve_minlp(shared_load(), convex=True, solver="bonmin")
+    assert "feasible node" in outcome.reason and outcome.objective == pytest.approx(684)
+
+
 def test_planes_alone_finish_where_ipopt_fails(monkeypatch):
     monkeypatch.setattr(Search, "solve_continuous", lambda s, *_: Solution(Status.FAILED, "", s.problem))
     outcome = solve_minlp(shared_load(), convex=True, solver="highs")
