@@ -75,7 +75,7 @@ def estimate_parameters(
         for variable in variables:
             variable.fix()
         fit = Fit(block, measurements, free, (), correlations, variables)
-        study = _Study(fit, sigma_from_fit)
+        study = ParameterStudy(fit, sigma_from_fit)
         study.fit_estimable(sizes, largest_relative_sigma)
         estimate, chosen = fit.evidence().without(study.chosen), [k - study.first for k in study.chosen]
         scale = float(np.sqrt(study.variance()))
@@ -143,7 +143,7 @@ def estimate_parameters(
     )
 
 
-class _Study:
+class ParameterStudy:
     """The parameters are the fit's held variables. W's block for them is their Fisher information."""
 
     def __init__(self, fit: Fit, sigma_from_fit: bool) -> None:

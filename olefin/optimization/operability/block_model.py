@@ -1,0 +1,138 @@
+"""A Pyomo block for the operability methods."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from olefin.errors import InputError, SolveError, suggestion
+from olefin.optimization.limits import OF_THE_MODEL, Limit
+from olefin.optimization.operability.process import Aim, Binding, Process, Reached, Within, numbers
+from olefin.optimization.steering import Steering, check_settable, steering, value_of
+from olefin.solvers.box import Box
+from olefin.solvers.specification import size_of
+
+_NO_WORTH = 1e-6  # of the weightiest limit's worth
+_FAR = 10  # in squared sides of the desired box
+
+
+@dataclass(frozen=True, eq=False)
+class BlockModel:
+    """A block that can be simulated once its `inputs` are fixed.
+
+    An input's range is given by its bounds and by the `limits` on it. `outputs` are variables or expressions.
+    `disturbances` are fixed variables, at their nominal values. `ties` are further equations, each of which
+    settles one input. `units` label the results, and convert nothing.
+    """
+
+    block: Any
+    inputs: Mapping[str, Any]
+    outputs: Mapping[str, Any]
+    disturbances: Mapping[str, Any] = field(default_factory=dict)
+    limits: Sequence[Limit] = ()
+    ties: Sequence[Any] = ()
+    units: Mapping[str, str] = field(default_factory=dict)
+
+    @contextmanager
+    def _open(self, desired: Box) -> Iterator[Process]:
+        for name in (name for name in desired.names if name not in self.outputs):
+            raise InputError(f"'{name}' is not an output of the model{suggestion(name, self.outputs)}")
+        for name, variable in self.disturbances.items():
+            check_settable(name, variable)
+            if not variable.fixed or any(variable is other for other in self.inputs.values()):
+                raise InputError(f"the disturbance '{name}' must be fixed, and no input")
+        for name in (n for n in desired.names if self.inputs.get(n, self.outputs[n]) is not self.outputs[n]):
+            raise InputError(f"'{name}' names an input and a different output")
+        with steering(self.block, self.inputs, self.limits, self.ties) as steered:
+            yield _BlockProcess(self, steered, desired)
+
+
+class _BlockProcess:
+    def __init__(self, model: BlockModel, steered: Steering, desired: Box) -> None:
+        self._model, self._steered, self._desired = model, steered, desired
+        self.names, self.further = list(steered.decisions), [limit.words for limit in steered.further]
+        self._nominal = {name: variable.value for name, variable in model.disturbances.items()}
+        self._wanted = self._nominal
+        self._known: list[Reached] = []
+
+    @property
+    def box(self) -> Box:
+        return self._steered.box
+
+    def disturb(self, changes: Mapping[str, float]) -> None:
+        self._wanted, self._known = self._nominal | dict(changes), []
+
+    def _move(self, inputs: np.ndarray) -> None:
+        """Disturbances move with the inputs, since the last inputs may have no solution under the new ones."""
+        targets = [(self._model.disturbances[name], value) for name, value in self._wanted.items()]
+        targets += zip(self._steered.decisions.values(), inputs.tolist(), strict=True)
+        self._steered.move(targets)
+
+    def _outputs(self) -> list[Any]:
+        outputs = ((name, self._model.outputs[name]) for name in self._desired.names)
+        return [
+            pd.Series({time: value_of(output[time], name) for time in output})
+            if output.is_indexed()
+            else value_of(output, name)
+            for name, output in outputs
+        ]
+
+    def _scaled(self) -> np.ndarray:
+        return self._desired.scaled(numbers(self._outputs(), self._desired))
+
+    def run(self, inputs: np.ndarray) -> tuple[list[Any], np.ndarray]:
+        self._move(inputs)
+        return self._outputs(), self._steered.excesses()
+
+    def maximize(self, aim: Aim, within: Within, enough: float = np.inf) -> Reached:
+        steered, desired = self._steered, self._desired
+        self._start(aim, within)
+        first = aim(self._scaled())
+        scaled = [
+            (self._model.outputs[name] - low) / width
+            for name, low, width in zip(
+                desired.names, desired.low.tolist(), desired.width.tolist(), strict=True
+            )
+        ]
+        walls = []
+        if within == "box":
+            # From 1 to 2, since a limit's size is its value.
+            for name, shifted in zip(desired.names, [output + 1 for output in scaled], strict=True):
+                walls += [
+                    Limit(name, shifted, "min", 1.0, f"the least desired {name}"),
+                    Limit(name, shifted, "max", 2.0, f"the most desired {name}"),
+                ]
+        limits = [] if within == "nothing" else steered.limits + walls
+        active = steered.maximize(aim(scaled), limits)
+        if abs(first) > _FAR * max(abs(aim(self._scaled())), 1.0):  # the solver's tolerance follows its start
+            active = steered.maximize(aim(scaled), limits)
+        weights = {limit: abs(worth.slope) * size_of(limit.expression) for limit, worth in active.items()}
+        least = _NO_WORTH * max(weights.values(), default=0.0)
+        moved = {id(variable) for variable in self._model.inputs.values()}
+        binding = [
+            Binding(limit.name, limit.side, limit.value, _words(limit), active[limit].slope)
+            for limit in sorted(active, key=lambda limit: (id(limit.expression) in moved, -weights[limit]))
+            if limit not in walls and (weights[limit] > least or active[limit].is_shared)
+        ]
+        self._known.append(Reached(steered.place(), self._scaled(), binding))
+        return self._known[-1]
+
+    def _start(self, aim: Aim, within: Within) -> None:
+        """From the best point known in this scenario, so that a local optimum is at least as good as that."""
+        known = [p for p in self._known if within != "box" or abs(p.outputs - 0.5).max() < 0.501]
+        place = max(known, key=lambda point: aim(point.outputs)).inputs if known else self._steered.place()
+        with suppress(SolveError):
+            return self._move(place)
+        for name, value in self._wanted.items():  # IPOPT can move the inputs too, so it may yet succeed
+            self._model.disturbances[name].set_value(value, skip_validation=True)
+
+
+def _words(limit: Limit) -> str:
+    return (
+        f"the bound of {limit.name} ({limit.side} {limit.value:g})"
+        if limit.words == OF_THE_MODEL
+        else limit.words
+    )

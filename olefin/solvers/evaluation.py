@@ -1,0 +1,35 @@
+"""Calling a model that may fail at some points."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from olefin.errors import OlefinError, SolveError
+
+
+@contextmanager
+def numerical_failures() -> Iterator[None]:
+    """Turn a failure of arithmetic into a SolveError. Bad input and faults in the code pass as they are."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except (OlefinError, NotImplementedError, RecursionError):
+        raise
+    except (ArithmeticError, ValueError, RuntimeError) as error:
+        raise SolveError(f"{type(error).__name__}: {error}") from None
+
+
+def finite(value: Any, name: str) -> np.ndarray:
+    """A real number, or an array of them. Python's powers can give complex ones."""
+    array = np.asarray(np.nan if value is None else value)
+    if array.dtype.kind == "c" or not np.isfinite(array := array.astype(float)).all():
+        raise SolveError(f"{name} is not a finite number")
+    return array
+
+
+def failure_warnings(reasons: list[str], total: int, what: str, effect: str) -> tuple[str, ...]:
+    if not reasons:
+        return ()
+    return (f"{len(reasons)} of {total} {what} failed, so {effect}. The first: {reasons[0]}.",)
