@@ -15,6 +15,7 @@ from olefin.optimization.limits import Limit, Worth, maximize
 from olefin.solvers.box import Box
 from olefin.solvers.derivatives import sensitivity
 from olefin.solvers.evaluation import finite, numerical_failures
+from olefin.solvers.ipopt import refuse_integers
 from olefin.solvers.newton import solve_toward
 from olefin.solvers.problem import Problem
 from olefin.solvers.scaling import typical_sizes
@@ -90,6 +91,8 @@ def steering(
         raise InputError("give at least one variable to move, and each only once")
     for name, variable in decisions.items():
         check_settable(name, variable)
+        if not variable.is_continuous():
+            raise InputError(f"'{name}' is not continuous, so it cannot be moved: fix it or relax it")
     for objective in block.component_data_objects(pyo.Objective, active=True):
         raise InputError(f"deactivate the objective '{objective.name}': this study brings its own")
     touched = variables_of(block.model() or block)
@@ -104,6 +107,7 @@ def steering(
                 limits += _as_limits(constraint.name, constraint, f"the constraint '{constraint.name}'")
                 constraint.deactivate()
                 undo.callback(constraint.activate)
+        refuse_integers(Problem.of(block))
         try:
             solve_toward(block, [])
         except SolveError as error:

@@ -1,12 +1,13 @@
 """Calling a model that may fail at some points."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from olefin.errors import OlefinError, SolveError
+from olefin.errors import InputError, OlefinError, SolveError
 
 
 @contextmanager
@@ -23,7 +24,11 @@ def numerical_failures() -> Iterator[None]:
 
 def finite(value: Any, name: str) -> np.ndarray:
     """A real number, or an array of them. Python's powers can give complex ones."""
+    if isinstance(value, float) and math.isfinite(value):  # the usual case, and ten times faster
+        return np.asarray(value)
     array = np.asarray(np.nan if value is None else value)
+    if array.dtype.kind not in "biufc":
+        raise InputError(f"{name} must be a number, not {value!r}")
     if array.dtype.kind == "c" or not np.isfinite(array := array.astype(float)).all():
         raise SolveError(f"{name} is not a finite number")
     return array

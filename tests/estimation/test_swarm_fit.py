@@ -35,7 +35,7 @@ def nist(public, name):
 @pytest.mark.parametrize("name", NIST)
 def test_nist_from_bounds_alone(public, name):
     problem, certified = nist(public, name)
-    result = estimate_by_swarm(*problem, sigma_from_fit=True, region_points=300)
+    result = estimate_by_swarm(*problem, sigma_from_fit=True, region_points=0, iterations=20)
     found = result.estimate.parameters[["estimate", "sigma"]]
     assert_allclose(found, certified[["certified_value", "certified_sd"]], rtol=1e-6)
     summary = pd.read_csv(public / "nist_strd_nonlinear/certified_summary.csv", index_col=0).loc[name]
@@ -53,7 +53,7 @@ def test_the_region_of_a_straight_line_is_its_ellipse():
         (offsets @ np.linalg.inv(covariance) * offsets).sum(1) <= quantile
     )
     covered = (result.ranges["high"] - result.ranges["low"]) / (2 * np.sqrt(quantile * np.diag(covariance)))
-    assert covered.between(0.95, 1).all() and not result.ranges["cut_by_bound"].any()
+    assert covered.between(0.997, 1).all() and not result.ranges["cut_by_bound"].any()
     assert json.loads(pickle.loads(pickle.dumps(result)).to_json())["threshold"] == result.threshold
 
 
@@ -94,6 +94,18 @@ def test_errors_in_both_variables_agree_with_the_orthogonal_line():
         ((Y - p.slope * X - p.level) ** 2).sum() / (1 + p.slope**2) for p in result.points.itertuples()
     ]
     assert_allclose(result.points["chi_square"], misfits, rtol=1e-6)
+
+
+def test_a_curved_regions_ends_lie_on_the_profile_with_correlated_readings():
+    problem = regression(NIST["BoxBOD"], [(1, 30), (0.01, 10)], X, Y, 0.8)
+    result = estimate_by_swarm(*problem, correlations={("y0", "y1"): 0.6}, iterations=5, region_points=0)
+    covariance = 0.64 * np.eye(6)
+    covariance[0, 1] = covariance[1, 0] = 0.64 * 0.6
+    root = np.linalg.cholesky(covariance)
+    for rate in result.ranges.loc["b2", ["low", "high"]]:
+        shape, target = np.linalg.solve(root, np.array([1 - np.exp(-rate * X), Y]).T).T
+        profile = np.linalg.lstsq(shape[:, None], target)[1].item()
+        assert profile - result.chi_square == pytest.approx(stats.chi2.ppf(0.95, 2), rel=0.005)
 
 
 def test_a_parameter_needs_bounds():

@@ -1,5 +1,6 @@
 import json
 import pickle
+from functools import partial
 
 import numpy as np
 import pyomo.environ as pyo
@@ -11,7 +12,9 @@ from olefin.optimization.limits import Limit, maximize
 from olefin.optimization.search import multistart, near_optimal_ranges, swarm
 from tests.optimization.operability.processes import specification
 
-BOTH = pytest.mark.parametrize("search", [swarm, multistart])
+BOTH = pytest.mark.parametrize(
+    "search", [partial(swarm, particles=10, iterations=6), multistart], ids=["swarm", "multistart"]
+)
 
 
 def surface(formula, x=0.0, y=0.0):
@@ -88,8 +91,7 @@ def test_the_near_optimal_region_is_an_ellipse():
 @BOTH
 def test_points_that_cannot_be_simulated_are_counted(search):
     m, limits = surface(lambda x, y: pyo.log(x + 1) - x - y**2 + 1, 0.5, 0.5)
-    options = {"iterations": 5} if search is swarm else {}
-    result = search(m, m.z, [m.x, m.y], limits, **options)
+    result = search(m, m.z, [m.x, m.y], limits)
     failed = result.points[result.points["status"] == "failed"]
     assert result.objective == approx(1) and result.failed == len(failed) > 0 and (failed["x"] <= -1).all()
     assert f"{len(failed)} of" in result.warnings[0]
@@ -98,10 +100,11 @@ def test_points_that_cannot_be_simulated_are_counted(search):
 @BOTH
 def test_bad_input_is_refused(search):
     m, limits = surface(dome)
-    m.spare = pyo.Var(initialize=0)
+    m.spare, m.count = pyo.Var(initialize=0), pyo.Var(initialize=0, domain=pyo.Binary)
     for decisions, given, ties, words in [
         ([m.x, m.y], limits[:3], [], "'y' needs a min and a max"),
         ([m.x, m.x], limits, [], "two columns"),
+        ([m.x, m.count], limits, [], "'count' is not continuous"),
         ([m.x + m.y], limits, [], "single variable"),
         ([m.x, m.y], limits, [m.x == m.y, m.y == m.x], "independent"),
         ([m.x, m.y], [*limits, Limit("s", m.z + m.spare, "max", 1, "mine")], [], "'spare' in mine is free"),

@@ -27,9 +27,10 @@ def schwefel(x):
     return -(x * np.sin(abs(x) ** 0.5)).sum()
 
 
-@pytest.mark.parametrize(
-    ("function", "half", "least"), [(rastrigin, 5.12, 0), (camel, 3, -1.0316285), (schwefel, 500, -837.96577)]
-)
+MINIMA = [(rastrigin, 5.12, 0), (camel, 3, -1.0316285), (schwefel, 500, -837.96577)]
+
+
+@pytest.mark.parametrize(("function", "half", "least"), MINIMA)
 def test_the_global_minimum_among_many(function, half, least):
     result = minimize(function, square(half), particles=40, iterations=120)
     assert result.objective == approx(least, abs=1e-3)

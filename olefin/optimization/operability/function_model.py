@@ -22,7 +22,7 @@ _SCOUTS, _STARTS = (
     32,
     3,
 )  # points tried in each scenario, and how many of the best an optimisation starts from
-_STEP = 1e-6  # of an input's range, for slopes
+_STEP = 1e-5  # of an input's range, for slopes
 _STATIONARY = 1e-3  # the part of the aim's slope that the active limits may leave unexplained
 
 
@@ -129,8 +129,13 @@ class _FunctionProcess:
             return np.concatenate([[aim(outputs)], [] if within == "nothing" else excesses, *walls])
 
         def slopes(place: np.ndarray) -> np.ndarray:
-            steps, here = np.where(place > 0.5, -_STEP, _STEP), rows(place)
-            return np.array([rows(place + move) - here for move in np.diag(steps)]).T / steps
+            """Central differences, but for the half that would pass a bound."""
+            ahead, behind = np.where(abs(place - 1) < _STEP, 0, _STEP), np.where(abs(place) < _STEP, 0, _STEP)
+            rises = [
+                rows(place + a) - rows(place - b)
+                for a, b in zip(np.diag(ahead), np.diag(behind), strict=True)
+            ]
+            return np.array(rises).T / (ahead + behind)
 
         def rank(place: np.ndarray) -> tuple[float, float]:
             at = rows(place)
@@ -179,7 +184,7 @@ class _FunctionProcess:
             method="SLSQP",
             bounds=bounds,
             constraints=[limits] if count > 1 else [],
-            options={"ftol": 1e-12, "maxiter": 200},
+            options={"ftol": 1e-10, "maxiter": 200},
         )
         end = found.x if bounds is None else np.clip(found.x, 0, 1)
         # SLSQP can report success short of an optimum, and failure on one, so its word is not taken.

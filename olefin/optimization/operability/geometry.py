@@ -17,6 +17,7 @@ from olefin.solvers.box import Box
 SQUARE = shapely.box(0, 0, 1, 1)
 EMPTY = shapely.Polygon()
 _GRAIN = 1e-10  # coordinates are snapped to this, so that overlays never fail on rounding
+_CRACK = 1e-10  # of a region's extent
 _MOST_SIMPLICES = 200_000
 
 
@@ -33,7 +34,12 @@ def areas_of(shape: Any) -> list[Any]:
 
 
 def union(shapes: Any) -> Any:
-    return shapely.MultiPolygon(areas_of(shapely.union_all(shapes, grid_size=_GRAIN)))
+    """Rounding leaves hairline cracks between pieces, which have no area but would push the set point aside."""
+    joined = shapely.union_all(shapes)
+    crack = _CRACK * abs(shapely.get_coordinates(joined)).max(initial=1.0)
+    closed = joined.buffer(crack, join_style="bevel").buffer(-crack, join_style="mitre")
+    is_faithful = closed.is_valid and abs(closed.area - joined.area) <= crack * joined.length
+    return shapely.MultiPolygon(areas_of(closed if is_faithful else joined))
 
 
 def intersection(shapes: Iterable[Any]) -> Any:

@@ -29,7 +29,8 @@ class OutputMap(Operability):
     scenario_outlines: pd.DataFrame
 
     def summary(self) -> str:
-        return self._sentence(f"{100 * self.index:.2f} % ({100 * self.coarse_index:.2f} % on half the grid)")
+        coarse = "" if np.isnan(self.coarse_index) else f" ({100 * self.coarse_index:.2f} % on half the grid)"
+        return self._sentence(f"{100 * self.index:.2f} %{coarse}")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

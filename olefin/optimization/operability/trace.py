@@ -24,7 +24,7 @@ from olefin.solvers.solution import Status
 
 ASSUMPTION = (
     "The lower bound holds if the achievable part of the desired box is convex, which was checked only at the "
-    "middle of its longest edges. The upper bound holds if each local optimum is the global one."
+    "middle of a few edges. The upper bound holds if each local optimum is the global one."
 )
 _AXES = np.array([[1.0, 0], [-1, 0], [0, 1], [0, -1]])
 
@@ -112,7 +112,7 @@ def trace_outputs(
         points=log.points(),
         failed=len(reasons),
         units=dict(model.units),
-        warnings=(*_doubts(traces, tolerance), *doubts, *warnings),
+        warnings=(*_warnings(traces, tolerance), *doubts, *warnings),
         **fields,
     )
 
@@ -188,9 +188,9 @@ class _Trace:
         return max(fresh, key=lambda choice: choice[0])[1] if fresh else None
 
     def check(self, count: int) -> None:
-        """Aim at the middle of the longest edges. A dent that is itself convex lies beyond its own tangent."""
+        """Aim at the middle of some edges. A dent that is itself convex lies beyond its own tangent."""
         edges = _edges(hull.simplify(REACHED)) if (hull := self._hull()).area else []
-        edges.sort(key=lambda edge: -round(float(np.linalg.norm(edge[1] - edge[0])), 4))
+        edges.sort(key=lambda edge: -_doubt(*edge))
         for number, (start, end) in enumerate(edges[:count], start=1):
             middle = (start + end) / 2
             point = self._log.nearest(f"check {number}", middle)
@@ -212,7 +212,13 @@ def _edges(hull: Any) -> list[tuple[np.ndarray, np.ndarray]]:
     return [(a, b) for a, b in itertools.pairwise(ring) if np.linalg.norm(b - a) > REACHED]
 
 
-def _doubts(traces: dict[str, _Trace], tolerance: float) -> list[str]:
+def _doubt(start: np.ndarray, end: np.ndarray) -> float:
+    """An edge's length. One along a wall of the box counts for less, since the region mostly goes on beyond it."""
+    is_wall = ((start == end) & np.isin(start, (0, 1))).any()
+    return round(float(np.linalg.norm(end - start)) * (0.25 if is_wall else 1.0), 4)
+
+
+def _warnings(traces: dict[str, _Trace], tolerance: float) -> list[str]:
     found = [
         f"Scenario '{name}' reaches none of the desired box: {trace.refusal}."
         for name, trace in traces.items()

@@ -170,6 +170,14 @@ def test_the_two_reaction_reactor(public, case):
     assert 100 * map_outputs(model, wanted, points=81).index == approx(converged, abs=0.15)
 
 
+@pytest.mark.parametrize("side", [1e-5, 1e4])
+def test_a_box_far_smaller_or_larger_than_the_region(side):
+    result = map_outputs(
+        plane(lambda a, b: {"x": a - b, "y": a + b}), dict.fromkeys("xy", (0, side)), points=7
+    )
+    assert [result.index, result.area] == approx([0.5 if side < 1 else 1 / side**2, 2], rel=1e-4, abs=0)
+
+
 def test_a_fold_is_not_counted_twice():
     result = map_outputs(plane(lambda a, b: {"x": 2 * a * (1 - a), "y": b}), UNIT)
     assert [result.index, result.area] == approx([0.5, 0.5])

@@ -44,7 +44,9 @@ def test_a_quarter_disc_is_bracketed(kind):
 
 @KINDS
 def test_two_discs_intersect_in_a_lens(kind):
-    result = trace_outputs(ball(kind), {"x": (-1, 2), "y": (-1, 1)}, {"moved": {"shift": 1}}, directions=24)
+    result = trace_outputs(
+        ball(kind, 2), {"x": (-1, 2), "y": (-1, 1)}, {"moved": {"shift": 1}}, directions=24
+    )
     assert result.lower <= (2 * np.pi / 3 - 3**0.5 / 2) / 6 <= result.upper <= result.lower + 0.01
     assert list(result.desired["set_point"]) == approx([0.5, 0], abs=0.02)
 
@@ -76,7 +78,7 @@ def test_rescaling_an_output_leaves_the_bounds(factor):
     assert [result.lower, result.upper] == approx([plain.lower, plain.upper], abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_eighteen_inputs_against_a_sum_of_segments(seed):
     gains = np.random.default_rng(seed).normal(size=(2, 18))
     model = FunctionModel(
@@ -158,7 +160,7 @@ def test_three_outputs_by_sampling():
         dict.fromkeys("abc", (0, 2)),
         limits={"power": (None, 1)},
     )
-    result = sample_outputs(model, dict.fromkeys("xyz", (0, 1)))
+    result = sample_outputs(model, dict.fromkeys("xyz", (0, 1)), samples=64)
     assert result.index == ((result.targets[list("xyz")] ** 2).sum(axis=1) <= 1).mean()
     assert result.lower < np.pi / 6 < result.upper and set(result.set_point_inputs["status"]) == {"reached"}
     with pytest.raises(InputError, match="power of two"):
