@@ -116,8 +116,9 @@ def steering(
         if ties:
             for name in _followers(block, decisions, limits, ties):
                 free.pop(name).unfix()
-            tied = pyo.Constraint(range(len(ties)), rule=lambda _, k: ties[k])
-            block.add_component(unique_component_name(block, "ties"), tied)
+        for tie in ties:
+            # One by one: the solver's cache cannot tell that a row of a deleted indexed constraint is gone.
+            block.add_component(unique_component_name(block, "tie"), tied := pyo.Constraint(expr=tie))
             undo.callback(block.del_component, tied)
         yield Steering(block, free, limits, touched)
 

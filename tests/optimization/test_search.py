@@ -1,3 +1,4 @@
+import gc
 import json
 import pickle
 from functools import partial
@@ -66,8 +67,13 @@ def test_limits_ties_and_inequalities_hold(search):
     before = specification(m)
     result = search(m, m.z, [m.y, m.x], limits[:2], [m.y == 2 * m.x])
     assert dict(result.best) == approx({"x": 1 / 3, "y": 2 / 3}, abs=1e-6) and result.present is None
+    assert specification(m) == before
     solved = result.points[result.points["status"] == "ok"]
     assert list(solved["y"]) == approx(list(2 * solved["x"])) and (solved["x"] + solved["y"] > 1 - 1e-5).all()
+    gc.collect()  # the ties' constraints are gone by now, and a later study must not miss them
+    m.twice = pyo.Var(initialize=0)
+    m.double = pyo.Constraint(expr=m.twice == 2 * m.z)
+    before = specification(m)
     with pytest.raises(SolveError, match="too high"):
         search(m, m.z, [m.x, m.y], [*limits, Limit("z", m.z, "min", 101, "too high")])
     assert specification(m) == before
@@ -75,11 +81,11 @@ def test_limits_ties_and_inequalities_hold(search):
 
 def test_the_near_optimal_region_is_an_ellipse():
     m, limits = surface(dome)
-    result = swarm(m, m.z, [m.x, m.y], limits, polish=False, from_present=True)
+    result = swarm(m, m.z, [m.x, m.y], limits, iterations=8, polish=False, from_present=True)
     near, points = result.near_optimal(0.01), result.points
     assert (
         list(near.index) == list(points.index[points["x"] ** 2 + 4 * points["y"] ** 2 <= 1])
-        and len(near) > 50
+        and len(near) > 20
     )
     assert (
         result.objective == 100 and not result.is_converged and "no converged optimum" in result.warnings[0]

@@ -33,7 +33,8 @@ class InverseMap(Result):
         counts = self.points["status"].value_counts()
         text = ", ".join(f"{count} {status}" for status, count in counts.items())
         if len(self.limits):
-            text += f". Most often in the way: {self.limits['words'].value_counts(sort=False).idxmax()}"
+            foremost = self.limits.drop_duplicates(["scenario", "target"])["words"]
+            text += f". Most often first in the way: {foremost.value_counts(sort=False).idxmax()}"
         return f"Of {len(self.points)} targets: {text}."
 
 

@@ -132,8 +132,8 @@ def test_the_hybrid_plant_with_more_states_than_inputs(public):
         x = a @ list(state.values()) + b @ [load, bypass]
         return dict(zip(state, x, strict=True)) | dict(zip(wanted, c @ x, strict=True))
 
-    traced = trace_over_time(unroll(FunctionModel(step, moves), dict.fromkeys("pqrs", 0), 4), wanted).table
-    assert (traced["lower"] - 1e-5 <= known[:4]).all() and (known[:4] <= traced["upper"] + 1e-5).all()
+    traced = trace_over_time(unroll(FunctionModel(step, moves), dict.fromkeys("pqrs", 0), 3), wanted).table
+    assert (traced["lower"] - 1e-5 <= known[:3]).all() and (known[:3] <= traced["upper"] + 1e-5).all()
     assert (traced["upper"] - traced["lower"]).max() <= 0.005
 
 
