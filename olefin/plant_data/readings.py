@@ -1,7 +1,9 @@
-"""Plant readings: a time column, then one column a tag."""
+"""Plant readings: each tag's samples in time, from a historian export or from a DataFrame."""
 
 import os
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -9,69 +11,196 @@ import numpy as np
 import pandas as pd
 
 from olefin.errors import InputError
-from olefin.plant_data.tables import fold, read_table
-from olefin.plant_data.toml_file import at
+from olefin.plant_data.dates import SECOND
+from olefin.plant_data.grid import open_grid
+from olefin.plant_data.headers import TIME_HEADERS
+from olefin.plant_data.historian import MOST_SAMPLES, UNPLACED, Export
+from olefin.plant_data.options import DataOptions, option
+from olefin.plant_data.signals import NO_SAMPLES, Signal
+from olefin.plant_data.tables import fold
+from olefin.plant_data.toml_file import at, validated
+from olefin.plant_data.units import Kind, Unit, parse_unit
 
-_TIME_HEADERS = {"time", "timestamp", "time stamp", "date", "datetime", "date time", "date/time"}
+LARGEST_EXPORT = 20 * 10**9  # bytes
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Readings:
-    """`samples` has a column for each tag, in the tag's own unit. A bad sample is NaN, never zero."""
+    """Each tag's samples, oldest first, in the tag's own unit. A bad sample is NaN, never zero."""
 
-    samples: pd.DataFrame
+    signals: dict[str, Signal]
     source: str = "the data"
-    units: dict[str, str] = field(default_factory=dict)  # where a header states one
-    bad_samples: dict[str, str] = field(default_factory=dict)  # the first text found instead of a number
-    lines: tuple[int, ...] = ()
+    units: dict[str, str] = field(default_factory=dict)  # where the file states one
+    is_utc: bool = False  # else the times are as written, in no known zone
+    is_dated: bool = True  # else they only count from the start of 1970
+    form: dict[str, str] = field(default_factory=dict)  # how the file was read
+    warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"Readings of {len(self.signals)} tags from {self.description}"
+
+    @cached_property
+    def samples(self) -> pd.DataFrame:
+        """A row for each time and a column for each tag, with NaN where a tag has a bad sample or none."""
+        if len(self._times) * len(self.signals) > MOST_SAMPLES:
+            raise InputError(f"{self.source}: the tags' times differ too much for one table; take a shorter period")
+        values = np.full((len(self.signals), len(self._times)), np.nan)
+        for column, (tag, signal) in zip(values, self.signals.items(), strict=True):
+            column[self._rows(tag)] = signal.values
+        index = pd.DatetimeIndex(self._times.view("M8[us]"), name="time", tz="UTC" if self.is_utc else None)
+        return pd.DataFrame(values.T, index, list(self.signals), copy=False)
+
+    @cached_property
+    def _times(self) -> np.ndarray:
+        """Of the rows of `samples`. A time that some tag has twice gets two rows."""
+        distinct = list({id(signal.times): signal.times for signal in self.signals.values()}.values())
+        times, repeats = np.zeros(0, np.int64), [np.zeros(0, np.int64)]
+        for own in distinct:
+            rows = np.searchsorted(times, own)
+            if len(own) and (rows[-1] == len(times) or (times[rows] != own).any()):
+                times = np.union1d(times, own)
+            repeats += [own] if (own[1:] == own[:-1]).any() else []
+        counts = np.ones(len(times), int)
+        for own in repeats:
+            np.maximum(counts, np.bincount(np.searchsorted(times, own), minlength=len(times)), out=counts)
+        return np.repeat(times, counts)
+
+    def _rows(self, tag: str) -> np.ndarray:
+        times = self.signals[tag].times
+        if len(times) == len(self._times):
+            return np.arange(len(times))
+        return np.searchsorted(self._times, times) + np.arange(len(times)) - np.searchsorted(times, times)
+
+    def weights(self, tag: str, stepped: bool = False) -> np.ndarray:
+        """The share of each row of `samples` in the tag's time-weighted mean."""
+        weights = np.zeros(len(self._times))
+        weights[self._rows(tag)] = self.signals[tag].weights(stepped)
+        return weights
+
+    @cached_property
+    def bad_samples(self) -> dict[str, str]:
+        """The earliest reason of each tag that has a bad sample."""
+        firsts = {tag: (s.reasons[0], s.lines[s.is_bad][0]) for tag, s in self.signals.items() if len(s.reasons)}
+        return {tag: f"'{why}'" + (f" in line {line}" if line else "") for tag, (why, line) in firsts.items()}
+
+    @property
+    def period(self) -> tuple[pd.Timestamp, pd.Timestamp] | None:
+        """The first and last time of any sample."""
+        ends = [time for signal in self.signals.values() if len(signal) for time in signal.times[[0, -1]]]
+        return (self.timestamp(min(ends)), self.timestamp(max(ends))) if ends else None
 
     @property
     def description(self) -> str:
-        """Where the readings came from, and their period as the file writes it."""
-        ends = dict.fromkeys(self.samples.index[[0, -1]] if self.lines else ())
+        """Where the readings came from, and their period."""
+        ends = dict.fromkeys(time.isoformat() for time in (self.is_dated and self.period) or ())
         return self.source + (f", {' to '.join(ends)}" if ends else "")
 
     def place(self, tag: str, sample: int) -> str:
-        line = f", line {self.lines[sample]}" if self.lines else ""
-        return f"{self.source}{line}, tag '{tag}'"
+        """Of a row of `samples`."""
+        lines = self.signals[tag].lines[self._rows(tag) == sample]
+        return f"{self.source}{f', line {lines[0]}' if lines.any() else ''}, tag '{tag}'"
+
+    def timestamp(self, microseconds: int) -> pd.Timestamp:
+        return pd.Timestamp(np.datetime64(int(microseconds), "us"), tz="UTC" if self.is_utc else None)
+
+    def microseconds(self, time: Any) -> int:
+        """A datetime or an ISO text as the signals hold it."""
+        try:
+            stamp = pd.to_datetime(time, format="ISO8601") if isinstance(time, str) else pd.Timestamp(time)
+        except (TypeError, ValueError):
+            stamp = pd.NaT
+        if stamp is pd.NaT or isinstance(time, int | float):
+            raise InputError(f"{time!r} is not a time; write it like 2024-01-05T10:00:00Z")
+        if (stamp.tz is not None) != self.is_utc and self.period:
+            remedy = f"give {time} a zone too" if self.is_utc else option("timezone")
+            raise InputError(f"{self.source}: its times {'have a' if self.is_utc else 'state no'} zone; {remedy}")
+        return int(stamp.as_unit("us").asm8.view(np.int64))
+
+    def in_units(self, wanted: Mapping[str, tuple[Unit, Kind]]) -> "Readings":
+        """With these tags in these units. A tag whose unit the file does not state is taken to be in it already."""
+        targets = {fold(tag): target for tag, target in wanted.items()}
+        signals, units = dict(self.signals), dict(self.units)
+        for tag in (tag for tag in signals if fold(tag) in targets):
+            unit, kind = targets[fold(tag)]
+            with at(f"{self.source}, tag '{tag}'"):
+                stated = parse_unit(units[tag], kind) if tag in units else unit
+            if stated != unit:
+                values: Any = signals[tag].values
+                signals[tag] = replace(signals[tag], values=np.asarray(unit.from_si(stated.to_si(values))))
+            units[tag] = unit.name
+        return replace(self, signals=signals, units=units)
+
+
+def read_data(path: str | os.PathLike[str], **options: Any) -> Readings:
+    """Read a historian export: CSV or Excel; wide, long or paired. The options are those of `DataOptions`."""
+    export = Export(open_grid(Path(path), validated(DataOptions, options), LARGEST_EXPORT))
+    export.refuse_too_many()
+    signals = export.read(export.body())
+    first = next(iter(signals.values()), NO_SAMPLES)
+    shared = first.in_order()
+    for tag, signal in signals.items():
+        signals[tag] = signal.in_order()
+        if signal.times is first.times:  # one copy of the times serves all tags of a wide table
+            signals[tag] = replace(signals[tag], times=shared.times, lines=shared.lines)
+    return readings_of(export, signals)
+
+
+def readings_of(export: Export, signals: dict[str, Signal]) -> Readings:
+    clock, path = export.clock, export.grid.path
+    form = {"layout": export.layout.kind, **export.grid.form}
+    form |= {"decimal": {".": "point", ",": "comma"}[export.decimal]} if export.decimal else {}
+    form |= {"date_order": clock.order} if clock.order else {}
+    form |= {"timezone": str(clock.zone or "as each time states")} if clock.is_utc else {}
+    data = Readings(signals, str(path), dict(export.units), clock.is_utc, clock.is_dated, form)
+    warnings = list(export.layout.warnings)
+    if not clock.is_dated:
+        warnings.append("The times have no dates, so they are shown as from the start of 1970.")
+    for tag, signal in signals.items():
+        if len(twice := np.flatnonzero(signal.times[1:] == signal.times[:-1])):
+            cause = "" if clock.is_utc else f" If the clocks went back then, {option('timezone')}."
+            warnings.append(
+                f"Some times are repeated, the first being {data.timestamp(signal.times[twice[0]]).isoformat()} "
+                f"for {tag} in line {signal.lines[twice[0] + 1]}. All their samples were kept.{cause}"
+            )
+            break
+    if clock.zone and (count := sum(np.count_nonzero(s.reasons == UNPLACED) for s in signals.values())):
+        warnings.append(f"{count} samples {UNPLACED} count as bad, since their order does not show which hour it was.")
+    return replace(data, warnings=tuple(warnings))
 
 
 def as_readings(data: Any) -> Readings:
-    """From Readings, a file's path, a DataFrame with a column for each tag, or a mapping from tag to value."""
+    """From Readings, a file's path, a DataFrame with a column for each tag, or a mapping from tag to value.
+
+    A DataFrame's times are its index or its time column. Text in it is a bad sample, and NaN is no sample.
+    """
     if isinstance(data, Readings):
         return data
     if isinstance(data, str | os.PathLike):
         return read_data(data)
     table = data if isinstance(data, pd.DataFrame) else pd.DataFrame([dict(data)])
-    return Readings(table[[column for column in table if fold(str(column)) not in _TIME_HEADERS]])
+    if table.columns.has_duplicates:
+        raise InputError(f"the data: the column '{table.columns[table.columns.duplicated()][0]}' appears twice")
+    timed = [column for column in table if fold(str(column)) in TIME_HEADERS]
+    index = _index_of(table[timed[0]] if len(timed) == 1 else table.index)
+    times = np.arange(len(table), dtype=np.int64) * SECOND if index is None else index.as_unit("us").asi8
+    signals = {}
+    for column in (column for column in table if column not in timed):
+        is_filled = table[column].notna().to_numpy()
+        given = table[column][is_filled]
+        values = pd.to_numeric(given, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+        is_bad = ~np.isfinite(values)
+        reasons = np.array([str(text) for text in given[is_bad]], object)
+        lines = np.zeros(len(values), np.int32)
+        signals[str(column)] = Signal(times[is_filled], np.where(is_bad, np.nan, values), reasons, lines).in_order()
+    return Readings(signals, is_utc=index is not None and index.tz is not None, is_dated=index is not None)
 
 
-def read_data(path: str | os.PathLike[str]) -> Readings:
-    """Read a CSV file of readings. A header may state its unit, as in "FI-101 (kg/h)"."""
-    table = read_table(Path(path))
-    times = [column for column in table.columns if fold(column.name) in _TIME_HEADERS]
-    if not times:
-        raise InputError(f"{path}: the first column must be 'time', not '{table.columns[0].header}'")
-    tags = [column for column in table.columns if column not in times]
-    for column in tags:
-        table.find(column.name)  # refuses one tag in two columns
-    values, bad = np.full((len(table.rows), len(tags)), np.nan), {}
-    for i, row in enumerate(table.rows):
-        if not any(map(str.isdigit, row[times[0]])):
-            raise InputError(f"{table.place(row, times[0])}: '{row[times[0]]}' is not a time")
-        for j, column in enumerate(tags):
-            if text := row[column]:
-                with at(table.place(row, column)):
-                    number = table.parse(text)
-                if number is not None:
-                    values[i, j] = number
-                elif column.name not in bad:
-                    bad[column.name] = f"'{text}' in line {row.line}"
-    index = pd.Index([" ".join(row[column] for column in times) for row in table.rows], name="time")
-    return Readings(
-        pd.DataFrame(values, index, [column.name for column in tags]),
-        str(path),
-        {column.name: column.unit for column in tags if column.unit},
-        bad,
-        tuple(row.line for row in table.rows),
-    )
+def _index_of(times: Any) -> pd.DatetimeIndex | None:
+    """None unless all are datetimes or ISO texts."""
+    if pd.api.types.is_numeric_dtype(times):
+        return None
+    try:
+        index = pd.DatetimeIndex(pd.to_datetime(times, format="ISO8601"))
+    except (TypeError, ValueError):
+        return None
+    return None if index.hasnans else index

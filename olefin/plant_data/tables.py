@@ -1,26 +1,17 @@
-"""CSV tables as people save them: any of the usual encodings, separators and decimal marks."""
+"""Tables as people save them: CSV or Excel, with title rows, a row of units and either decimal mark."""
 
-import csv
-import io
-import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 from olefin.errors import InputError, suggestion
-from olefin.plant_data.text_file import read_text
-
-_SEPARATORS = ",;\t|"
-_GROUP_MARKS = " '\u00a0\u202f"
-
-
-def _number_pattern(decimal: str, group: str) -> re.Pattern[str]:
-    whole = rf"[1-9]\d{{0,2}}(?:[{group}{_GROUP_MARKS}]\d{{3}})+|\d+"
-    return re.compile(rf"[-+]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
-
-
-_NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+from olefin.plant_data.grid import TOP, Grid, open_grid
+from olefin.plant_data.numerals import decimal_mark, is_number, parse_number
+from olefin.plant_data.options import DataOptions
+from olefin.plant_data.text_file import LARGEST_IN_MEMORY
+from olefin.plant_data.toml_file import at
+from olefin.plant_data.unit_rows import UNIT_LABELS, bare_unit, is_unit
 
 
 def fold(name: str) -> str:
@@ -47,6 +38,14 @@ class Column:
         match = re.fullmatch(r"([^(\[]+?)\s*[(\[](.*)[)\]]", self.header)
         return (match[1], match[2].strip()) if match else (self.header, None)
 
+    def with_unit(self, unit: str) -> "Column":
+        """With the unit from a row of units."""
+        if not unit:
+            return self
+        if self.unit and fold(self.unit) != fold(unit):
+            raise InputError(f"the column '{self.header}' is given a second unit, '{unit}'")
+        return Column(self.index, f"{self.name} ({unit})")
+
 
 @dataclass(frozen=True)
 class Row:
@@ -63,6 +62,7 @@ class Table:
     columns: list[Column]
     rows: list[Row]
     decimal: str | None  # None where the file does not settle it
+    _remedy: str = ""
 
     def find(self, name: str) -> Column | None:
         found = [column for column in self.columns if fold(column.name) == fold(name)]
@@ -88,14 +88,7 @@ class Table:
 
     def parse(self, text: str) -> float | None:
         """The number in a cell, or None if it holds none."""
-        text = text.replace("\u2212", "-")
-        readings = {mark: _read(text, mark) for mark in _NUMBER}
-        if self.decimal and readings[self.decimal] is not None:
-            return readings[self.decimal]
-        distinct = {value for value in readings.values() if value is not None}
-        if len(distinct) > 1 or (distinct and self.decimal):
-            raise InputError(f"the decimal mark of '{text}' is unclear; write all numbers like 1234.5")
-        return next(iter(distinct), None)
+        return parse_number(text, self.decimal, self._remedy)
 
     def number(self, row: Row, column: Column | None) -> float | None:
         """The number in a cell that must hold one or be empty."""
@@ -108,81 +101,90 @@ class Table:
         return value
 
 
-def _read(text: str, decimal: str) -> float | None:
-    if not _NUMBER[decimal].fullmatch(text):
-        return None
-    value = float(re.sub(rf"[^-+\deE{decimal}]", "", text).replace(",", "."))
-    return value if math.isfinite(value) else None
+def read_table(path: Path, options: DataOptions | None = None) -> Table:
+    """The header is the first row that is mostly filled; title rows above it and empty rows are skipped.
 
-
-def read_table(path: Path) -> Table:
-    """The header is the first row that is mostly filled; title rows above it and empty rows are skipped."""
-    text = re.sub(r'\A"?sep=.?"?\n', "\n", read_text(path), flags=re.IGNORECASE)
-    separator = max(_SEPARATORS, key=lambda mark: _header_width(_split(path, text[:200_000], mark, 50)))
-    rows = _split(path, text, separator)
-    width = _header_width(rows[:50])
-    if width < 2:
-        raise InputError(f"{path}: there is no header row with two or more columns")
-    start = next(k for k, row in enumerate(rows) if _filled(row) >= 2 and 2 * _filled(row) > width)
+    Messages name an option only if `options` is given.
+    """
+    grid = open_grid(path, options, LARGEST_IN_MEMORY)
+    rows = [Row(line, cells) for line, cells in grid.filled()]
+    start = _header_position(grid, rows[:TOP])
     header, body = rows[start], [row for row in rows[start + 1 :] if row.cells != rows[start].cells]
     columns = [Column(k, " ".join(cell.split())) for k, cell in enumerate(header.cells) if cell]
+    refuse_twins(f"{path}, line {header.line}", columns)
+    named = {column.index for column in columns}
+    if not header.cells[0] and [row.cells[0] for row in body] == list(map(str, range(len(body)))):
+        named.add(0)  # the row numbers that pandas writes
+    for row in body:
+        if grid.is_sheet:
+            row.cells.extend([""] * (len(header.cells) - len(row.cells)))
+        check_cells(path, row, named)
+    if body and _is_unit_row(body[0], body[1:TOP]):
+        units, body = body[0], [row for row in body[1:] if row.cells != body[0].cells]
+        with at(f"{path}, line {units.line}"):
+            columns = [c.with_unit("" if fold(units[c]).rstrip(":") in UNIT_LABELS else bare_unit(units[c])) for c in columns]
+    if not body:
+        raise InputError(f"{path}: there are no rows under the header")
+    decimal = grid.decimal
+    if decimal is None:
+        decimal, _ = decimal_mark((cell for row in body for cell in row.cells), grid.usual_decimal)
+    return Table(path, columns, body, decimal, grid.remedy("decimal", "point or comma"))
+
+
+def refuse_twins(place: str, columns: list[Column]) -> None:
     seen: set[str] = set()
     for column in columns:
         if fold(column.header) in seen:
-            raise InputError(f"{path}, line {header.line}: the column '{column.header}' appears twice")
+            raise InputError(f"{place}: the column '{column.header}' appears twice")
         seen.add(fold(column.header))
-    named = {column.index for column in columns}
-    for row in body:
-        if len(row.cells) <= columns[-1].index:
-            raise InputError(
-                f"{path}, line {row.line}: {len(row.cells)} cells, but the header has {len(columns)}"
-            )
-        for k in range(len(row.cells)) if len(row.cells) != len(named) else ():
-            if row.cells[k] and k not in named:
-                raise InputError(
-                    f"{path}, line {row.line}: '{row.cells[k]}' stands in a column with no header"
-                )
-    if not body:
-        raise InputError(f"{path}: there are no rows under the header")
-    return Table(path, columns, body, _decimal_mark(body, separator))
 
 
-def _split(path: Path, text: str, separator: str, most: int | None = None) -> list[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    rows: list[Row] = []
-    try:
-        for cells in reader:
-            row = Row(reader.line_num, [cell.strip().strip("\u200b\ufeff") for cell in cells])
-            if any(row.cells) and (rows or not row.cells[0].startswith("#")):
-                rows.append(row)
-            if len(rows) == most:
-                break
-    except csv.Error as error:
-        if most is None:
-            raise InputError(f"{path}, line {reader.line_num}: {error}") from None
-    return rows
+def check_cells(path: Path, row: Row, named: set[int]) -> None:
+    """A row must reach the last of the named columns, and hold nothing outside them."""
+    if len(row.cells) <= max(named):
+        raise InputError(f"{path}, line {row.line}: {len(row.cells)} cells, but the header has {len(named)}")
+    for k in range(len(row.cells)) if len(row.cells) != len(named) else ():
+        if row.cells[k] and k not in named:
+            raise InputError(f"{path}, line {row.line}: '{row.cells[k]}' stands in a column with no header")
+
+
+def _header_position(grid: Grid, top: list[Row]) -> int:
+    if top and grid.options and grid.options.header_line:
+        return 0
+    # Counting rows of numbers too would take decimal commas for separators.
+    width = max((_filled(row) for row in top if 2 * _wordy(row) > _filled(row)), default=0)
+    if width < 2:
+        raise InputError(f"{grid.path}: there is no header row with two or more columns")
+    words = [row for row in top if _wordy(row) == _filled(row)]
+    for k, row in enumerate(top):
+        # A title such as "Plant, Unit 4" is known by a longer row of words under it.
+        is_title = any(
+            other.line > row.line and _filled(other) > _filled(row) and _reach(other) > _reach(row)
+            for other in words
+        )
+        if _filled(row) >= 2 and 2 * _filled(row) > width and not is_title:
+            return k
+    raise AssertionError("the last of the fullest rows of words is no title")
 
 
 def _filled(row: Row) -> int:
     return sum(map(bool, row.cells))
 
 
-def _header_width(rows: list[Row]) -> int:
-    """The most filled cells in a row of words. Counting numbers too would take decimal commas for separators."""
-    return max((_filled(row) for row in rows if 2 * _wordy(row) > _filled(row)), default=0)
+def _reach(row: Row) -> int:
+    return max(k for k, cell in enumerate(row.cells) if cell)
 
 
 def _wordy(row: Row) -> int:
     return sum(any(map(str.isalpha, cell)) for cell in row.cells)
 
 
-def _decimal_mark(rows: list[Row], separator: str) -> str | None:
-    """The mark that the first telling number shows. "1,234" and "1.234" tell nothing."""
-    commas = False
-    for row in rows:
-        for cell in row.cells:
-            fits = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
-            if len(fits) == 1:
-                return fits[0]
-            commas |= bool(fits) and "," in cell
-    return None if commas or separator == ";" else "."
+def _is_unit_row(row: Row, below: list[Row]) -> bool:
+    """Units stand over numbers. That tells them from a stream named "a" that enters the node "C"."""
+    is_labelled = fold(row.cells[0]).rstrip(":") in UNIT_LABELS
+    cells = {k: cell for k, cell in enumerate(row.cells) if bare_unit(cell) and not (k == 0 and is_labelled)}
+    if not cells or not all(is_unit(cell) or (is_labelled and not is_number(cell)) for cell in cells.values()):
+        return False
+    under = [other.cells[k] for other in below for k in cells if k < len(other.cells) and other.cells[k]]
+    is_plain = 0 not in cells or any(len(cell) > 1 for cell in cells.values())
+    return is_plain and bool(under) and all(re.match(r"[-+\u2212]?[.,]?\d", cell) for cell in under)

@@ -1,0 +1,75 @@
+"""The options that settle what a file leaves unclear: keywords of `read_data`, flags, and keys of a TOML table."""
+
+import re
+from datetime import UTC, timedelta, timezone, tzinfo
+from typing import Literal
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import Field, field_validator
+
+from olefin.errors import InputError, suggestion
+from olefin.plant_data.toml_file import Section
+
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])([01]?\d)(?::?([0-5]\d))?", re.IGNORECASE)
+
+
+class DataOptions(Section):
+    """None leaves it to the file."""
+
+    timezone: str | None = Field(
+        None, description="The zone of times that state none, like Europe/Berlin, UTC or UTC-03:00."
+    )
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        None, description="How to read a date like 01/02/2024: dmy, mdy or ymd."
+    )
+    decimal: Literal["point", "comma"] | None = Field(None, description="The decimal mark: point or comma.")
+    quality: Literal["opc-ua", "opc-da", "ip21", "phd", "ignore"] | None = Field(
+        None, description="What the numbers in a quality column mean: opc-ua, opc-da, ip21, phd, or ignore."
+    )
+    uncertain: Literal["bad", "good"] | None = Field(
+        None, description="What a sample of uncertain quality counts as: bad (default) or good."
+    )
+    encoding: str | None = Field(None, description="The code page, like cp1251.")
+    separator: Literal["comma", "semicolon", "tab", "bar"] | None = Field(
+        None, description="What stands between cells: comma, semicolon, tab or bar."
+    )
+    sheet: str | None = Field(None, description="The sheet of a workbook.")
+    header_line: int | None = Field(None, ge=1, description="The line of the header; all above it is skipped.")
+    time_column: str | None = Field(None, description="The header of the times.")
+    tag_column: str | None = Field(None, description="In a long table, the header of the tags' names.")
+    value_column: str | None = Field(None, description="In a long table, the header of the values.")
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        if name is not None and zone_of(name) is None:
+            hint = suggestion(name, sorted(available_timezones()))
+            hint = hint if "did you mean" in hint else "; write it like Europe/Berlin, UTC or UTC-03:00"
+            raise InputError(f"unknown time zone '{name}'{hint}")
+        return name
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(name or "utf-8")
+        except (LookupError, ValueError):
+            raise InputError(f"unknown encoding '{name}'; write it like cp1251") from None
+        return name
+
+
+def option(name: str, choices: str = "") -> str:
+    """How a message asks for an option."""
+    return f"set the option {name} (--{name.replace('_', '-')})" + (f" to {choices}" if choices else "")
+
+
+def zone_of(name: str) -> tzinfo | None:
+    if name.upper() in ("Z", "UTC", "GMT"):
+        return UTC
+    if match := _OFFSET.fullmatch(name):
+        offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
+        return timezone(-offset if match[1] == "-" else offset)
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        return None

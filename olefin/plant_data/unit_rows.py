@@ -1,0 +1,31 @@
+"""Telling a row of units, under or over a header, from a row of other words."""
+
+import re
+
+UNIT_LABELS = {"unit", "units", "uom", "eu", "eng unit", "eng units", "engunits", "engineering unit"}
+UNIT_LABELS |= {"engineering units", "ip eng units", "unit of measure", "unidade", "unidad", "einheit", "unité"}
+
+_WORDS = (
+    "kg g t te ton tons tonne tonnes mt kt lb lbs klb tph s sec min h hr hour hours d day days y yr year "
+    "c f k degc degf degk deg rad bar barg bara mbar pa kpa kpag kpaa mpa mpag psi psig psia atm kgf abs a "
+    "mmhg mmh o m cm mm km in ft nm sm scf l gal gpm bbl mol kmol mole wt vol mass v pct ppm ppmv ppmw ppb "
+    "w kw mw gw kwh mwh j kj mj gj cal kcal gcal btu mmbtu cp rpm hz kv usd eur brl per"
+)
+_KNOWN = frozenset(_WORDS.split())
+_DATE_PATTERN = re.compile(r"(?:(?:yy|mm|dd|hh|ss|utc|local)[-/:. T]*)+", re.IGNORECASE)
+
+
+def is_unit(text: str) -> bool:
+    if re.fullmatch(r"\[.*\]|\(.*\)|[-\u2013]", text) or _DATE_PATTERN.fullmatch(text):
+        return True
+    if not re.fullmatch(r"(?:1/|[^\W\d]|[%°$€])[-\w%°$€/*·^(). ]*", text):
+        return False
+    words = re.findall(r"[a-z]+|[^\W\da-z²³º]+", text.lower())
+    return all(word in _KNOWN for word in words)
+
+
+def bare_unit(text: str) -> str:
+    """Without its brackets. A dash stands for none."""
+    match = re.fullmatch(r"\[(.*)\]|\(([^()]*)\)", text)
+    unit = (match[1] or match[2] or "").strip() if match else text
+    return "" if unit in ("-", "\u2013") else unit
