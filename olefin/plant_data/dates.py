@@ -19,7 +19,9 @@ _MONTHS = {name: k for k, names in enumerate(_NAMES.split("|"), start=1) for nam
 # Abbreviations with one meaning. CST, IST, BST and others have several.
 _HOURS = {"WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3, "BRT": -3}
 _WEEKDAY = re.compile(r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", re.IGNORECASE)
-_SPLIT = re.compile(r"(.*?)(?:^|,? |T|_)(\d{1,2}[:h]\d\d.*)|(\d{8})[T_ ]?(\d{4}(?:\d\d)?(?!\d).*)|(.*)", re.DOTALL)
+_SPLIT = re.compile(
+    r"(.*?)(?:^|,? |T|_)(\d{1,2}[:h]\d\d.*)|(\d{8})[T_ ]?(\d{4}(?:\d\d)?(?!\d).*)|(.*)", re.DOTALL
+)
 _CLOCK = re.compile(
     r"(\d{1,2})[:h]?(\d\d)(?::?(\d\d)(?:[.,](\d+))?)? ?(?:([ap])\.? ?m\.?)? ?"
     r"((?:UTC|GMT)? ?[-+]\d{1,2}(?::?\d\d)?|[a-z]{1,5})?",
@@ -59,7 +61,9 @@ def parse_moment(text: str) -> tuple[Day | None, TimeOfDay | None] | None:
 
 def has_date(text: str) -> bool:
     """Digits alone may be a reading, so they do not count."""
-    return len(text) < 60 and not text.isdigit() and (found := parse_moment(text)) is not None and bool(found[0])
+    return (
+        len(text) < 60 and not text.isdigit() and (found := parse_moment(text)) is not None and bool(found[0])
+    )
 
 
 @lru_cache(4096)
@@ -99,7 +103,9 @@ def _since_1970(year: str, month: int, day: str) -> int | None:
         return None
     number = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 70 else 1900)
     try:
-        return (date(number, month, int(day)) - date(1970, 1, 1)).days * DAY if 1900 <= number < 2200 else None
+        return (
+            (date(number, month, int(day)) - date(1970, 1, 1)).days * DAY if 1900 <= number < 2200 else None
+        )
     except ValueError:
         return None
 

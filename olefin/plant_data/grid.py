@@ -18,7 +18,7 @@ Line = tuple[int, list[str]]  # a row's number in the file, and its cells
 
 LONGEST_LINE, MOST_COLUMNS = 2 * 10**6, 20_000
 TOP = 100  # filled rows within which the header must lie
-ESCAPED = re.compile(r"'+\s*[-=+@]")  # text that was kept from becoming a formula
+_GUARD = re.compile(r"(^|[;\t\n])'(?=['\"\s]*[-=+@])")  # the apostrophe that keeps text from being a formula
 _SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ","}  # a tie goes to the earlier
 _MARKS = {"point": ".", "comma": ","}
 _DECORATION = re.compile(r"[-=]{3,}|\(\d+ rows?( affected)?\)|sep=.?", re.IGNORECASE)
@@ -59,7 +59,9 @@ class Grid:
                 continue
             if has_begun or first or not cells[0].startswith("#"):
                 if len(cells) > MOST_COLUMNS:
-                    raise InputError(f"{self.path}, line {line}: more columns than the limit of {MOST_COLUMNS:,}")
+                    raise InputError(
+                        f"{self.path}, line {line}: more columns than the limit of {MOST_COLUMNS:,}"
+                    )
                 has_begun = True
                 yield line, cells
 
@@ -70,9 +72,14 @@ def remedy(options: DataOptions | None, name: str, choices: str = "") -> str:
 
 def tidy(cell: str) -> str:
     text = cell.strip().strip("\u200b\ufeff\x1a").strip()
-    if text[:1] == "'" and ESCAPED.match(text):
-        return text[1:].lstrip()
-    return text[2:-1] if text[:2] == '="' and re.fullmatch(r'="[^"]*"', text) else text
+    if text[:2] == '="' and re.fullmatch(r'="[^"]*"', text):  # how some programs keep leading zeros
+        return text[2:-1]
+    return _GUARD.sub(r"\1", text).strip() if "'" in text else text
+
+
+def guarded(text: str) -> str:
+    """So that a spreadsheet takes it as text, even one that cuts cells at a semicolon. `tidy` undoes this."""
+    return re.sub(r"(^|[;\t\n])(?=['\"\s]*[-=+@])", r"\1'", text)
 
 
 def is_blank(cells: list[str]) -> bool:
@@ -92,7 +99,12 @@ def open_grid(path: Path, options: DataOptions | None, largest: int) -> Grid:
 
     stated = _MARKS.get(options.decimal or "") if options else None
     name, lines, decimal, size = open_sheet(path, opener, options, stated, largest)
-    return Grid(path, options, lines, {"sheet": name}, size, decimal)
+
+    def as_in_csv() -> Iterator[Line]:
+        for line, cells in lines():
+            yield line, [guarded(cell) if "'" in cell or '"' in cell else cell for cell in cells]
+
+    return Grid(path, options, as_in_csv, {"sheet": name}, size, decimal)
 
 
 def text_grid(path: Path, options: DataOptions | None, opener: Opener, size: int) -> Grid:
@@ -104,7 +116,9 @@ def text_grid(path: Path, options: DataOptions | None, opener: Opener, size: int
             with reading(path), io.TextIOWrapper(opener(), encoding) as file:
                 for k, line in enumerate(iter(partial(file.readline, LONGEST_LINE + 1), "")):
                     if len(line) > LONGEST_LINE:
-                        raise InputError(f"{path}, line {k + 1}: longer than the limit of {LONGEST_LINE:,} characters")
+                        raise InputError(
+                            f"{path}, line {k + 1}: longer than the limit of {LONGEST_LINE:,} characters"
+                        )
                     if "\0" in line:
                         raise InputError(f"{path}, line {k + 1}: this is not text; the file may be damaged")
                     yield line if k else line.removeprefix("\ufeff")

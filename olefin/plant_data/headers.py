@@ -22,7 +22,8 @@ _ROLES |= dict.fromkeys(TIME_HEADERS, TIME) | dict.fromkeys(UNIT_LABELS, UNIT)
 _ROLES |= dict.fromkeys(QUALITY_HEADERS, QUALITY)
 _ZONED = re.compile(r"(?:(utc|gmt|local) ?)?(.*?)(?: ?(utc|gmt|local))?")
 _SUFFIX = re.compile(
-    r"(.+?)[-._: /]+(time ?stamp|time|value|quality|status|confidence|questionable|percent good|q)", re.IGNORECASE
+    r"(.+?)[-._: /]+(time ?stamp|time|value|quality|status|confidence|questionable|percent good|q)",
+    re.IGNORECASE,
 )
 # Rows about the tags, which may hold numbers, between the header and the samples.
 ROW_LABELS = frozenset(["min", "max", "minimum", "maximum", "zero", "span", "low", "high", "type", "step"])

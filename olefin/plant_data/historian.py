@@ -52,13 +52,15 @@ class Export:
 
     def __init__(self, grid: Grid) -> None:
         self.grid, self.options, self.layout = grid, grid.options or DataOptions(), find_layout(grid)
-        self.decimal, self._knows_decimal = grid.decimal, grid.decimal is not None
+        self.decimal, self.knows_decimal = grid.decimal, grid.decimal is not None
         self.units: dict[str, str] = {}
         self._spelling: dict[str, str] = {}
         self._width = max(self.layout.named) + 1
         times = self.layout.groups[0].times[-1]
         stated = zone_in(times.header)
-        zone = (zone_of(stated) if stated else None) or (zone_of(name) if (name := self.options.timezone) else None)
+        zone = (zone_of(stated) if stated else None) or (
+            zone_of(name) if (name := self.options.timezone) else None
+        )
         self.clock = Clock(self.options.date_order, zone, times.unit, self._all_times)
 
     def body(self) -> Iterator[Line]:
@@ -92,9 +94,9 @@ class Export:
             columns = list(zip(*(cells for _, cells in block), strict=True))
             sources = [source for group in self.layout.groups for source in group.sources]
             self._refuse_over(count := count + len(block) * len(sources))
-            if not self._knows_decimal:
+            if not self.knows_decimal:
                 cells = chain.from_iterable(columns[source.column.index] for source in sources)
-                self.decimal, self._knows_decimal = decimal_mark(cells, self.grid.usual_decimal)
+                self.decimal, self.knows_decimal = decimal_mark(cells, self.grid.usual_decimal)
             for k, group in enumerate(self.layout.groups):
                 if self.layout.tag:
                     self._add_long(stores, group, columns, lines)
@@ -130,13 +132,19 @@ class Export:
             yield
         except CellError as error:
             name = f"'{column.header}'" if column.header else column.index + 1
-            raise InputError(f"{self.grid.path}, line {lines[error.position]}, column {name}: {error}") from None
+            raise InputError(
+                f"{self.grid.path}, line {lines[error.position]}, column {name}: {error}"
+            ) from None
 
-    def _times(self, group: Group, columns: _Columns, lines: np.ndarray, used: np.ndarray) -> list[np.ndarray]:
+    def _times(
+        self, group: Group, columns: _Columns, lines: np.ndarray, used: np.ndarray
+    ) -> list[np.ndarray]:
         cells: Sequence[str] = columns[group.times[0].index]
         if len(group.times) == 2:
             days = (tidy(day).removesuffix(" 00:00:00") for day in cells)
-            cells = [f"{day} {tidy(time)}" for day, time in zip(days, columns[group.times[1].index], strict=True)]
+            cells = [
+                f"{day} {tidy(time)}" for day, time in zip(days, columns[group.times[1].index], strict=True)
+            ]
         with self._at(lines[used], group.times[0]):
             return [*self.clock.read(list(compress(cells, used.tolist()))), lines[used]]
 
@@ -157,7 +165,9 @@ class Export:
             if source.column.unit:
                 self.units[name] = source.column.unit
 
-    def _add_long(self, stores: dict[int | str, _Store], group: Group, columns: _Columns, lines: np.ndarray) -> None:
+    def _add_long(
+        self, stores: dict[int | str, _Store], group: Group, columns: _Columns, lines: np.ndarray
+    ) -> None:
         (source,), tag, unit = group.sources, self.layout.tag, self.layout.unit
         assert tag is not None
         values, reasons = self._samples(source, columns, lines)
@@ -166,7 +176,10 @@ class Export:
         cells = columns[tag.index]
         numbers: dict[str, int] = {}
         with self._at(lines, tag):
-            codes = {cell: numbers.setdefault(self._tag(cell, cells), len(numbers)) for cell in dict.fromkeys(cells)}
+            codes = {
+                cell: numbers.setdefault(self._tag(cell, cells), len(numbers))
+                for cell in dict.fromkeys(cells)
+            }
         owners = np.array([codes[cell] for cell in cells])
         order = np.argsort(owners, kind="stable")
         for name, rows in zip(numbers, np.split(order, np.cumsum(np.bincount(owners))[:-1]), strict=True):

@@ -75,7 +75,11 @@ class _Top:
         self.used = {self.header.line}
 
     def _role(self, text: str) -> str | None:
-        given = {TIME: self.options.time_column, TAG: self.options.tag_column, VALUE: self.options.value_column}
+        given = {
+            TIME: self.options.time_column,
+            TAG: self.options.tag_column,
+            VALUE: self.options.value_column,
+        }
         for role, name in given.items():
             if name and fold(name) in (fold(text), word_of(text)):
                 return role
@@ -163,10 +167,14 @@ class _Top:
 
     def long(self) -> Layout | None:
         columns = [Column(j, " ".join(text.split())) for j, text in enumerate(self.header.cells) if text]
-        roles = {role: [c for c in columns if self._role(c.header) == role] for role in (TAG, VALUE, UNIT, QUALITY)}
+        roles = {
+            role: [c for c in columns if self._role(c.header) == role] for role in (TAG, VALUE, UNIT, QUALITY)
+        }
         for role, name in ((TAG, self.options.tag_column), (VALUE, self.options.value_column)):
             if name and not roles[role]:
-                raise InputError(f"{self.path}: there is no column '{name}'{suggestion(name, self.header.cells)}")
+                raise InputError(
+                    f"{self.path}: there is no column '{name}'{suggestion(name, self.header.cells)}"
+                )
         times = self._times()
         timed = {column.index for group in times for column in group}
         if not (tags := [column for column in roles[TAG] if column.index not in timed]):
@@ -176,10 +184,16 @@ class _Top:
         others = [c for c in columns if self._role(c.header) is None and c.index not in timed]
         for role, found in ((TAG, tags), (VALUE, roles[VALUE] or others)):
             if len(found) != 1:
-                raise InputError(f"{self.path}: which column holds each {role} is unclear; {option(f'{role}_column')}")
+                raise InputError(
+                    f"{self.path}: which column holds each {role} is unclear; {option(f'{role}_column')}"
+                )
         value = (roles[VALUE] or others)[0]
-        self.warnings += [f"The column '{column.header}' was not used." for column in others if column != value]
-        (source,) = self._with_units([Source(value, tuple(Column(c.index, word_of(c.header)) for c in roles[QUALITY]))])
+        self.warnings += [
+            f"The column '{column.header}' was not used." for column in others if column != value
+        ]
+        (source,) = self._with_units(
+            [Source(value, tuple(Column(c.index, word_of(c.header)) for c in roles[QUALITY]))]
+        )
         named = {column.index for column in columns} | timed | self._row_numbers()
         unit = next(iter(roles[UNIT]), None)
         return Layout("long", [Group(times[0], [source])], self.heading, named, tags[0], unit, self.warnings)
@@ -210,12 +224,16 @@ class _Top:
                 raise InputError(f"{self.path}: there are {count} columns for '{name}'")
         rest = iter(sources)
         groups = [Group(group.times, list(islice(rest, len(group.sources)))) for group in groups]
-        return Layout("paired" if len(groups) > 1 else "wide", groups, self.heading, named, warnings=self.warnings)
+        return Layout(
+            "paired" if len(groups) > 1 else "wide", groups, self.heading, named, warnings=self.warnings
+        )
 
     def _sources(self, span: list[int], timed: list[int], is_paired: bool) -> list[Source]:
         cells, values, qualities = self.header.cells, [], []
         names = {fold(cells[j]) for j in span} | {word_of(cells[j]) for j in span}
-        names |= {fold(suffix[0]) for j in span if (suffix := split_suffix(cells[j])) and suffix[1] == "value"}
+        names |= {
+            fold(suffix[0]) for j in span if (suffix := split_suffix(cells[j])) and suffix[1] == "value"
+        }
         for j in span:
             role, suffix = self._role(cells[j]), split_suffix(cells[j])
             if role == QUALITY and (word_of(cells[j]) != "q" or [word_of(c) for c in cells].count("q") > 1):
@@ -223,7 +241,9 @@ class _Top:
             elif suffix and role_of(suffix[1]) == QUALITY and fold(suffix[0]) in names:
                 qualities.append((j, fold(suffix[0]), suffix[1]))
             elif role == UNIT:
-                raise InputError(f"{self.path}: the column '{cells[j]}' belongs in a long table; {option('tag_column')}")
+                raise InputError(
+                    f"{self.path}: the column '{cells[j]}' belongs in a long table; {option('tag_column')}"
+                )
             elif role != REMARK and (cells[j] or (j == timed[-1] + 1 and self._under(j))):
                 values.append(j)
         is_alone = len(values) == 1
@@ -247,12 +267,16 @@ class _Top:
         twins = [split_suffix(text) for text in self.header.cells] if suffix and suffix[1] == "value" else []
         if suffix and any(t and t != suffix and fold(t[0]) == fold(suffix[0]) for t in twins):
             return Column(j, suffix[0]).with_unit(unit or "")
-        labelled = [row for row in self.heading if role_of(row.cells[self.first_time]) == TAG and row.cells[j]]
+        labelled = [
+            row for row in self.heading if role_of(row.cells[self.first_time]) == TAG and row.cells[j]
+        ]
         if labelled:
             self.used.add(labelled[0].line)
             return Column(j, " ".join(labelled[0].cells[j].split()))
         is_count = bool(timed) and word_of(self.header.cells[timed[0]]) == "number of values"
-        above = [row for row in self.heading if row.line < self.header.line and self._is_of_names(row, is_paired)]
+        above = [
+            row for row in self.heading if row.line < self.header.line and self._is_of_names(row, is_paired)
+        ]
         if own and role_of(own) != VALUE and not is_count and not (above and self._is_of_units(self.header)):
             return Column(j, own)
         for row in [self.header, *above]:
@@ -262,16 +286,24 @@ class _Top:
                     return Column(j, " ".join(text.split())).with_unit(unit or "")
         if own and not is_paired:
             return Column(j, own)
-        raise InputError(f"{self.path}, line {self.header.line}: column {j + 1} holds values, but no tag is named")
+        raise InputError(
+            f"{self.path}, line {self.header.line}: column {j + 1} holds values, but no tag is named"
+        )
 
     def _is_of_names(self, row: Row, is_paired: bool) -> bool:
         """Unlike a title, a row of names reaches over the values."""
         cells = [cell for j, cell in enumerate(row.cells) if cell and (is_paired or j != self.first_time)]
-        is_other = role_of(row.cells[0]) in (UNIT, REMARK) or any(map(has_date, cells)) or self._is_of_units(row)
+        is_other = (
+            role_of(row.cells[0]) in (UNIT, REMARK) or any(map(has_date, cells)) or self._is_of_units(row)
+        )
         return len(cells) > is_paired and not is_other
 
     def _is_of_units(self, row: Row) -> bool:
-        cells = [c for j, c in enumerate(row.cells) if c and j != self.first_time and role_of(c) not in (TIME, QUALITY)]
+        cells = [
+            c
+            for j, c in enumerate(row.cells)
+            if c and j != self.first_time and role_of(c) not in (TIME, QUALITY)
+        ]
         return UNIT in (role_of(row.cells[0]), role_of(row.cells[self.first_time])) or (
             2 * sum(map(is_unit, cells)) > len(cells)
         )
@@ -284,14 +316,20 @@ class _Top:
                 continue
             if (row.line not in self.used or is_header_of_units) and self._is_of_units(row):
                 with at(f"{self.path}, line {row.line}"):
-                    sources = [replace(s, column=s.column.with_unit(bare_unit(row[s.column]))) for s in sources]
+                    sources = [
+                        replace(s, column=s.column.with_unit(bare_unit(row[s.column]))) for s in sources
+                    ]
             elif row.line > self.header.line and row.line not in self.used:
                 label = row.cells[self.first_time]
                 if role_of(label) == REMARK or word_of(label) in ROW_LABELS:
                     continue
                 if any(is_number(row[source.column]) for source in sources):
                     place = f"{self.path}, line {row.line}, column '{self.header.cells[self.first_time]}'"
-                    raise InputError(f"{place}: " + (f"'{label}' is not a time" if label else "the time is missing"))
+                    raise InputError(
+                        f"{place}: " + (f"'{label}' is not a time" if label else "the time is missing")
+                    )
                 first = next(cell for cell in row.cells if cell)
-                self.warnings.append(f"Line {row.line}, which starts '{first}', holds no units or samples; it was skipped.")
+                self.warnings.append(
+                    f"Line {row.line}, which starts '{first}', holds no units or samples; it was skipped."
+                )
         return sources

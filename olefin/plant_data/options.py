@@ -34,7 +34,9 @@ class DataOptions(Section):
         None, description="What stands between cells: comma, semicolon, tab or bar."
     )
     sheet: str | None = Field(None, description="The sheet of a workbook.")
-    header_line: int | None = Field(None, ge=1, description="The line of the header; all above it is skipped.")
+    header_line: int | None = Field(
+        None, ge=1, description="The line of the header; all above it is skipped."
+    )
     time_column: str | None = Field(None, description="The header of the times.")
     tag_column: str | None = Field(None, description="In a long table, the header of the tags' names.")
     value_column: str | None = Field(None, description="In a long table, the header of the values.")

@@ -31,7 +31,9 @@ def _level(word: str, header: str, scheme: str | None) -> str:
         if header == "questionable":
             return UNCERTAIN if _TRUTH[word] else GOOD
         if header.startswith("status"):
-            raise InputError(f"a status of '{word}' could be good or bad; rename the column 'good' or 'questionable'")
+            raise InputError(
+                f"a status of '{word}' could be good or bad; rename the column 'good' or 'questionable'"
+            )
         return GOOD if _TRUTH[word] else BAD
     if re.fullmatch(r"0x[0-9a-f]{1,8}", word):
         code: float = int(word, 16)

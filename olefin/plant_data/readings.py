@@ -43,7 +43,9 @@ class Readings:
     def samples(self) -> pd.DataFrame:
         """A row for each time and a column for each tag, with NaN where a tag has a bad sample or none."""
         if len(self._times) * len(self.signals) > MOST_SAMPLES:
-            raise InputError(f"{self.source}: the tags' times differ too much for one table; take a shorter period")
+            raise InputError(
+                f"{self.source}: the tags' times differ too much for one table; take a shorter period"
+            )
         values = np.full((len(self.signals), len(self._times)), np.nan)
         for column, (tag, signal) in zip(values, self.signals.items(), strict=True):
             column[self._rows(tag)] = signal.values
@@ -80,7 +82,9 @@ class Readings:
     @cached_property
     def bad_samples(self) -> dict[str, str]:
         """The earliest reason of each tag that has a bad sample."""
-        firsts = {tag: (s.reasons[0], s.lines[s.is_bad][0]) for tag, s in self.signals.items() if len(s.reasons)}
+        firsts = {
+            tag: (s.reasons[0], s.lines[s.is_bad][0]) for tag, s in self.signals.items() if len(s.reasons)
+        }
         return {tag: f"'{why}'" + (f" in line {line}" if line else "") for tag, (why, line) in firsts.items()}
 
     @property
@@ -113,7 +117,9 @@ class Readings:
             raise InputError(f"{time!r} is not a time; write it like 2024-01-05T10:00:00Z")
         if (stamp.tz is not None) != self.is_utc and self.period:
             remedy = f"give {time} a zone too" if self.is_utc else option("timezone")
-            raise InputError(f"{self.source}: its times {'have a' if self.is_utc else 'state no'} zone; {remedy}")
+            raise InputError(
+                f"{self.source}: its times {'have a' if self.is_utc else 'state no'} zone; {remedy}"
+            )
         return int(stamp.as_unit("us").asm8.view(np.int64))
 
     def in_units(self, wanted: Mapping[str, tuple[Unit, Kind]]) -> "Readings":
@@ -164,7 +170,9 @@ def readings_of(export: Export, signals: dict[str, Signal]) -> Readings:
             )
             break
     if clock.zone and (count := sum(np.count_nonzero(s.reasons == UNPLACED) for s in signals.values())):
-        warnings.append(f"{count} samples {UNPLACED} count as bad, since their order does not show which hour it was.")
+        warnings.append(
+            f"{count} samples {UNPLACED} count as bad, since their order does not show which hour it was."
+        )
     return replace(data, warnings=tuple(warnings))
 
 
@@ -179,7 +187,9 @@ def as_readings(data: Any) -> Readings:
         return read_data(data)
     table = data if isinstance(data, pd.DataFrame) else pd.DataFrame([dict(data)])
     if table.columns.has_duplicates:
-        raise InputError(f"the data: the column '{table.columns[table.columns.duplicated()][0]}' appears twice")
+        raise InputError(
+            f"the data: the column '{table.columns[table.columns.duplicated()][0]}' appears twice"
+        )
     timed = [column for column in table if fold(str(column)) in TIME_HEADERS]
     index = _index_of(table[timed[0]] if len(timed) == 1 else table.index)
     times = np.arange(len(table), dtype=np.int64) * SECOND if index is None else index.as_unit("us").asi8
@@ -191,7 +201,9 @@ def as_readings(data: Any) -> Readings:
         is_bad = ~np.isfinite(values)
         reasons = np.array([str(text) for text in given[is_bad]], object)
         lines = np.zeros(len(values), np.int32)
-        signals[str(column)] = Signal(times[is_filled], np.where(is_bad, np.nan, values), reasons, lines).in_order()
+        signals[str(column)] = Signal(
+            times[is_filled], np.where(is_bad, np.nan, values), reasons, lines
+        ).in_order()
     return Readings(signals, is_utc=index is not None and index.tz is not None, is_dated=index is not None)
 
 

@@ -122,7 +122,10 @@ def read_table(path: Path, options: DataOptions | None = None) -> Table:
     if body and _is_unit_row(body[0], body[1:TOP]):
         units, body = body[0], [row for row in body[1:] if row.cells != body[0].cells]
         with at(f"{path}, line {units.line}"):
-            columns = [c.with_unit("" if fold(units[c]).rstrip(":") in UNIT_LABELS else bare_unit(units[c])) for c in columns]
+            columns = [
+                c.with_unit("" if fold(units[c]).rstrip(":") in UNIT_LABELS else bare_unit(units[c]))
+                for c in columns
+            ]
     if not body:
         raise InputError(f"{path}: there are no rows under the header")
     decimal = grid.decimal
@@ -183,7 +186,9 @@ def _is_unit_row(row: Row, below: list[Row]) -> bool:
     """Units stand over numbers. That tells them from a stream named "a" that enters the node "C"."""
     is_labelled = fold(row.cells[0]).rstrip(":") in UNIT_LABELS
     cells = {k: cell for k, cell in enumerate(row.cells) if bare_unit(cell) and not (k == 0 and is_labelled)}
-    if not cells or not all(is_unit(cell) or (is_labelled and not is_number(cell)) for cell in cells.values()):
+    if not cells or not all(
+        is_unit(cell) or (is_labelled and not is_number(cell)) for cell in cells.values()
+    ):
         return False
     under = [other.cells[k] for other in below for k in cells if k < len(other.cells) and other.cells[k]]
     is_plain = 0 not in cells or any(len(cell) > 1 for cell in cells.values())

@@ -13,7 +13,9 @@ from olefin.plant_data.grid import tidy
 from olefin.plant_data.options import option
 
 _SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "min": 60, "h": 3600, "hr": 3600, "d": 86_400}
-_SECONDS |= {name + end: _SECONDS[short] for end in ("", "s") for name, short in (("second", "s"), ("minute", "min"))}
+_SECONDS |= {
+    name + end: _SECONDS[short] for end in ("", "s") for name, short in (("second", "s"), ("minute", "min"))
+}
 _SECONDS |= {"hour": 3600, "hours": 3600, "day": 86_400, "days": 86_400}
 _PLAIN = re.compile(r"\d+(?:[.,]\d*)?(?:[eE]\+?\d\d?)?", re.ASCII)
 # Each kind of number: its range, its microseconds, its value at the start of 1970, and whether it is in UTC.
@@ -36,7 +38,11 @@ class CellError(InputError):
 def seconds_in(duration: str) -> float:
     """Of a text such as "10 min"."""
     match = re.fullmatch(r"\s*(\d{1,9}(?:\.\d*)?)\s*([a-z]+)\s*", str(duration).lower())
-    if not match or match[2] not in _SECONDS or not 0 < (seconds := float(match[1]) * _SECONDS[match[2]]) < 4e9:
+    if (
+        not match
+        or match[2] not in _SECONDS
+        or not 0 < (seconds := float(match[1]) * _SECONDS[match[2]]) < 4e9
+    ):
         raise InputError(f'{duration!r} is not a length of time; write it like "30 s", "10 min" or "2 h"')
     return seconds
 
@@ -84,7 +90,9 @@ class Clock:
             if time and time.unknown_zone and self.zone is None:
                 raise InputError(f"the zone '{time.unknown_zone}' has several meanings; {option('timezone')}")
             kind, offset = _DATED if day else _TIME_OF_DAY, time.offset if time else None
-            value = (self._day(day, text) if day else 0) + (time.since_midnight if time else 0) - (offset or 0)
+            value = (
+                (self._day(day, text) if day else 0) + (time.since_midnight if time else 0) - (offset or 0)
+            )
             is_utc = offset is not None
         elif _PLAIN.fullmatch(text):
             kind, value, is_utc = self._count(text)
@@ -95,7 +103,9 @@ class Clock:
         if kind != self._kind and {kind, self._kind} != {_DATED, "an Excel date"}:
             raise InputError(f"'{text}' is {kind}, but the first time is {self._kind}")
         if is_utc != self._states_zone and self.zone is None:
-            raise InputError(f"only some times state their zone, here '{text}'; {option('timezone')} for the rest")
+            raise InputError(
+                f"only some times state their zone, here '{text}'; {option('timezone')} for the rest"
+            )
         return value, is_utc
 
     def _count(self, text: str) -> tuple[str, int, bool]:
@@ -115,7 +125,9 @@ class Clock:
             return day.certain
         if self.order is None:
             if not day.is_telling:
-                raise InputError(f"the year of '{text}' is unclear; {option('date_order', 'dmy, mdy or ymd')}")
+                raise InputError(
+                    f"the year of '{text}' is unclear; {option('date_order', 'dmy, mdy or ymd')}"
+                )
             if "dmy" in day.by_order and day.by_order["dmy"] == day.by_order.get("mdy"):
                 return day.by_order["dmy"]
             self.order = _order_of(day) or self._order_ahead()
@@ -131,7 +143,9 @@ class Clock:
         days = (moment[0] for text in self._ahead() if (moment := parse_moment(tidy(text))))
         return next((order for day in days if day and (order := _order_of(day))), None)
 
-    def settle(self, times: np.ndarray, is_utc: np.ndarray, last: int | None) -> tuple[np.ndarray, np.ndarray]:
+    def settle(
+        self, times: np.ndarray, is_utc: np.ndarray, last: int | None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """One tag's times in the file's order, as final times, with those that could not be placed.
 
         `last` is the final time of the sample before these, if the file is being followed.

@@ -3,7 +3,15 @@
 import re
 
 UNIT_LABELS = {"unit", "units", "uom", "eu", "eng unit", "eng units", "engunits", "engineering unit"}
-UNIT_LABELS |= {"engineering units", "ip eng units", "unit of measure", "unidade", "unidad", "einheit", "unité"}
+UNIT_LABELS |= {
+    "engineering units",
+    "ip eng units",
+    "unit of measure",
+    "unidade",
+    "unidad",
+    "einheit",
+    "unité",
+}
 
 _WORDS = (
     "kg g t te ton tons tonne tonnes mt kt lb lbs klb tph s sec min h hr hour hours d day days y yr year "

@@ -29,11 +29,15 @@ def open_sheet(
     with _damage(path), opener() as file, zipfile.ZipFile(file) as archive:
         parts = {part.filename: part.file_size for part in archive.infolist()}
     if not any(name.endswith("workbook.xml") for name in parts):
-        raise InputError(f"{path}: this is an archive, or a workbook of another kind; save it as .xlsx or CSV")
+        raise InputError(
+            f"{path}: this is an archive, or a workbook of another kind; save it as .xlsx or CSV"
+        )
     held = max(size for name, size in parts.items() if "worksheets/" not in name)
     for size, limit in ((sum(parts.values()), largest), (held, _LARGEST_PART)):
         if size > limit:
-            raise InputError(f"{path}: unpacked, the workbook is over the limit of {in_bytes(limit)}; split it")
+            raise InputError(
+                f"{path}: unpacked, the workbook is over the limit of {in_bytes(limit)}; split it"
+            )
     with _book(path, opener) as book, _damage(path):
         sheet = _choose(path, book, options)
         if decimal is None:  # a number typed as text follows its writer's custom
@@ -76,7 +80,9 @@ def _choose(path: Path, book: Any, options: DataOptions | None) -> Any:
         for sheet in book.worksheets:
             if sheet.title.strip().casefold() == options.sheet.strip().casefold():
                 return sheet
-        raise InputError(f"{path}: there is no sheet '{options.sheet}'{suggestion(options.sheet, book.sheetnames)}")
+        raise InputError(
+            f"{path}: there is no sheet '{options.sheet}'{suggestion(options.sheet, book.sheetnames)}"
+        )
     shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
     tables = [
         sheet
@@ -108,11 +114,15 @@ def _lines(path: Path, opener: Opener, name: str, decimal: str) -> _Lines:
     written = rows(formulas=True)  # opened only if a cell has no value
     for line, row in rows(formulas=False):
         cells = [_text(cell, decimal) for cell in row]
-        if unset := [k for k, c in enumerate(row) if c.value is None and c is not EMPTY_CELL and c.data_type == "n"]:
+        if unset := [
+            k for k, c in enumerate(row) if c.value is None and c is not EMPTY_CELL and c.data_type == "n"
+        ]:
             # A formula that was never calculated must not pass for an empty cell.
             formulas = next(found for number, found in written if number == line)
             for k in (k for k in unset if formulas[k].value is not None):
-                cells[k] = f"a formula with no saved value, {getattr(formulas[k].value, 'text', formulas[k].value)}"
+                cells[k] = (
+                    f"a formula with no saved value, {getattr(formulas[k].value, 'text', formulas[k].value)}"
+                )
         yield line, cells
 
 

@@ -1,0 +1,42 @@
+"""The command that shows how a historian export is read, and the flags that settle what a file leaves unclear."""
+
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import olefin
+from olefin.cli.output import finish, working
+from olefin.plant_data.options import DataOptions
+from olefin.reports.of_data import of_data
+
+
+def with_data_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command one flag for each of the DataOptions. They arrive in its **options, as None if not given."""
+    signature = inspect.signature(command)
+    parameters = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
+    for name, field in DataOptions.model_fields.items():
+        kind = int | None if field.annotation == int | None else str | None
+        flag = Annotated[kind, typer.Option(help=field.description)]  # type: ignore[valid-type]
+        parameters.append(
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flag)
+        )
+    command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return command
+
+
+@with_data_flags
+def data(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A historian export, as CSV or .xlsx.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")] = False,
+    **options: Any,
+) -> None:
+    """Show how a file of readings is read: its tags, their good and bad samples, and their times."""
+    from olefin.plant_data.overview import overview_of
+
+    with working(as_json):
+        overview = overview_of(olefin.read_data(file, **options))
+    finish(overview, as_json, of_data(overview))

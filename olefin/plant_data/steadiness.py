@@ -1,0 +1,83 @@
+"""Whether one tag's samples are steady: by their autocorrelation, by a variance ratio, and by the newest one."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from olefin.plant_data.checks import TagChecks
+
+AUTOCORRELATION_LIMIT = 0.7  # de Jesus (2011)
+FEWEST = 10  # samples for the statistical tests
+_TESTS, _PARTS = 3, 5
+
+
+@dataclass(frozen=True)
+class Movement:
+    moves: bool | None  # None where there are too few samples to tell
+    failed_test: str = ""
+    autocorrelation: float = np.nan
+    variance_ratio: float = np.nan
+
+
+def updates(values: np.ndarray, checks: TagChecks) -> np.ndarray:
+    """The good samples. A stepped tag's repeats of its last value say nothing new, and are left out."""
+    values = values[~np.isnan(values)]
+    return values[np.diff(values, prepend=np.nan) != 0] if checks.stepped else values
+
+
+def autocorrelation(values: np.ndarray) -> float:
+    """Of each sample with the next."""
+    deviations = values - values.mean()
+    return float(deviations[1:] @ deviations[:-1] / (deviations @ deviations)) if np.ptp(values) else np.nan
+
+
+def movement_of(values: np.ndarray, checks: TagChecks, alpha: float) -> Movement:
+    """`alpha` is the chance that the three tests together call this tag moving when it shows only noise."""
+    is_alone = np.count_nonzero(~np.isnan(values)) < 2 and not checks.stepped
+    values = updates(values, checks)
+    if is_alone or not len(values):
+        return Movement(None)
+    if np.ptp(values) <= (checks.steady_band or 0.0):
+        return Movement(False)
+    if len(values) < FEWEST:
+        return Movement(None) if checks.steady_band is None else Movement(True, "band")
+    parts = np.array_split(values, min(_PARTS, len(values) // 3))
+    between = sum(len(part) * (part.mean() - values.mean()) ** 2 for part in parts) / (len(parts) - 1)
+    within = sum(len(part) * part.var() for part in parts) / (len(values) - len(parts))
+    ratio, correlation = float(between / within) if within else np.inf, autocorrelation(values)
+    low, high, most_ratio, most_jump = _limits(
+        tuple(map(len, parts)), checks.noise_correlation, alpha / _TESTS
+    )
+    failures = {
+        "autocorrelation": not low <= correlation <= high,
+        "variance ratio": ratio > most_ratio,
+        # Neither of those sees a step that has only just begun.
+        "newest sample": abs(values[-1] - values[:-1].mean()) > most_jump * values[:-1].std(ddof=1),
+    }
+    failed = next((name for name, fails in failures.items() if fails), "")
+    return Movement(bool(failed), failed, correlation, ratio)
+
+
+@lru_cache(1024)
+def _limits(sizes: tuple[int, ...], rho: float, alpha: float) -> tuple[float, float, float, float]:
+    """What first-order autoregressive noise, with a correlation of up to rho, exceeds with the chance alpha."""
+    from scipy.special import fdtri, ndtri, stdtrit
+
+    n, parts = sum(sizes), len(sizes)
+
+    def of_mean(count: int) -> float:
+        """The variance of a mean of so many samples, times their number, over the variance of one."""
+        lags = np.arange(1, count)
+        return float(1 + 2 * (1 - lags / count) @ rho**lags)
+
+    spread = -ndtri(alpha / 2) / np.sqrt(n - 3)  # of Fisher's transform of the correlation
+    low = min(-AUTOCORRELATION_LIMIT, np.tanh(-spread - 1 / n))
+    high = max(AUTOCORRELATION_LIMIT, np.tanh(np.arctanh(rho) + spread / np.sqrt(1 - rho**2)))
+    # The expected sums of squares under that noise scale the F test, and the correlation costs it freedom.
+    of_parts = sum(map(of_mean, sizes))
+    scale = ((of_parts - of_mean(n)) / (parts - 1)) / ((n - of_parts) / (n - parts))
+    kept = (1 - rho**2) / (1 + rho**2)
+    most_ratio = scale * fdtri(parts - 1, max((n - parts) * kept, min(n - parts, 7)), 1 - alpha)
+    jump = -stdtrit(max((n - 2) * kept, min(n - 2, 7)), alpha / 2) * np.sqrt(n / (n - of_mean(n - 1)))
+    return float(low), float(high), float(most_ratio), float(jump)
