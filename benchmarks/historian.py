@@ -74,12 +74,12 @@ def follow(path, polls=500, new=10):
     for poll in range(1, polls + 1):
         with path.open("a") as file:
             file.writelines(lines[(poll - 1) * new : poll * new])
-        if poll == 100:
+        if poll == 200:
             tracemalloc.start()
         start = time.perf_counter()
         data = source.read()
         seconds.append(time.perf_counter() - start)
-        if poll in (110, polls):
+        if poll in (250, polls):
             held[poll] = tracemalloc.get_traced_memory()[0] / 1e6
     tracemalloc.stop()
     print(f"a poll of {new} new rows: {1000 * np.median(seconds[:99]):.0f} ms; memory held:", end=" ")

@@ -26,11 +26,13 @@ class TagChecks(Section):
     stepped: bool = False  # an analyser or set point, which holds its value until the next
     max_age: str = "30 min"  # for which a sample stands
     frozen_after: str | None = None  # or "never"; by default 1 h, unless the tag is stepped or reads zero
-    spike: float = Field(8.0, ge=0)  # in sigmas of the noise; 0 turns the check off
+    spike: float = Field(default=8.0, ge=0)  # in sigmas of the noise; 0 turns the check off
     steady: bool = True  # whether the tag counts in the steady-state test
-    steady_band: float | None = Field(None, ge=0)  # a tag that stays within a band this wide is steady
+    steady_band: float | None = Field(
+        default=None, ge=0
+    )  # a tag that stays within a band this wide is steady
     noise_correlation: float = Field(
-        0.5, ge=0, lt=1
+        default=0.5, ge=0, lt=1
     )  # the most that its noise has from one sample to the next
 
     @field_validator("max_age")

@@ -160,7 +160,7 @@ class GrowingFile:
         while runs:
             lines, before = runs.pop()
             try:
-                signals = export.read(split(self.path, lines, export.grid.separator, before), self._last)
+                signals = export.read_on(split(self.path, lines, export.grid.separator, before), self._last)
             except InputError as error:
                 half = len(lines) // 2
                 runs += [(lines[half:], before + half), (lines[:half], before)] if half else []

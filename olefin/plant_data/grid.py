@@ -33,6 +33,7 @@ class Grid:
     form: dict[str, str]  # what was found: the encoding and separator, or the sheet
     size: int  # in bytes
     decimal: str | None = None  # where an option or the workbook settles it
+    text: Callable[[], Iterator[str]] | None = None  # the lines of a CSV file, uncut
 
     @property
     def is_sheet(self) -> bool:
@@ -130,7 +131,8 @@ def text_grid(path: Path, options: DataOptions | None, opener: Opener, size: int
     top = list(islice(filter(str.strip, islice(text(), (given.header_line or 1) - 1, None)), TOP))
     if top and re.match(r'\s*(\{\s*("|$)|\[\s*(\{|$)|<[?!a-zA-Z]\w*[ >])', top[0]):
         raise InputError(f"{path}: this is JSON, XML or HTML, not a table; save it as CSV or .xlsx")
-    separator = given.separator or max(_SEPARATORS, key=lambda name: _evenness(top, _SEPARATORS[name]))
+    found: str = max(_SEPARATORS, key=lambda name: _evenness(top, _SEPARATORS[name]))
+    separator = given.separator or found
     return Grid(
         path,
         options,
@@ -138,6 +140,7 @@ def text_grid(path: Path, options: DataOptions | None, opener: Opener, size: int
         {"encoding": encoding, "separator": separator},
         size,
         _MARKS.get(given.decimal or ""),
+        text,
     )
 
 

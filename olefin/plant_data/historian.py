@@ -4,30 +4,28 @@ import math
 import sys
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from itertools import chain, compress, islice
+from functools import partial
+from itertools import compress, islice
 
 import numpy as np
 
 from olefin.errors import InputError
-from olefin.plant_data.grid import Grid, Line, is_blank, tidy
-from olefin.plant_data.headers import zone_in
+from olefin.plant_data.blocks import Block, Blocks
+from olefin.plant_data.grid import Grid, Line, tidy
+from olefin.plant_data.header_words import zone_in
 from olefin.plant_data.layout import Group, Source, find_layout
-from olefin.plant_data.numerals import decimal_mark, parse_number
-from olefin.plant_data.options import DataOptions, option, zone_of
+from olefin.plant_data.numerals import decimal_mark, is_number, parse_number
+from olefin.plant_data.options import DataOptions, zone_of
 from olefin.plant_data.quality import fault_of
 from olefin.plant_data.signals import Signal
-from olefin.plant_data.tables import Column, Row, check_cells, fold
-from olefin.plant_data.times import CellError, Clock
+from olefin.plant_data.tables import Column, fold
+from olefin.plant_data.times import CellError, Clock, each_once
 from olefin.plant_data.unit_rows import bare_unit
 
 MOST_SAMPLES, MOST_TAGS = 500 * 10**6, 20_000
-_BLOCK_CELLS = 100_000
 UNPLACED = "in the hour that the clocks repeated"
-_COMMA_TO_POINT = str.maketrans(",.", ".?")  # a point then fails, and gets a closer look
-
-_Columns = list[tuple[str, ...]]
 
 
 class _Store:
@@ -55,7 +53,7 @@ class Export:
         self.decimal, self.knows_decimal = grid.decimal, grid.decimal is not None
         self.units: dict[str, str] = {}
         self._spelling: dict[str, str] = {}
-        self._width = max(self.layout.named) + 1
+        self._blocks = Blocks(grid, self.layout)
         times = self.layout.groups[0].times[-1]
         stated = zone_in(times.header)
         zone = (zone_of(stated) if stated else None) or (
@@ -63,13 +61,13 @@ class Export:
         )
         self.clock = Clock(self.options.date_order, zone, times.unit, self._all_times)
 
-    def body(self) -> Iterator[Line]:
+    def _body(self) -> Iterator[Line]:
         last = self.layout.heading[-1].line
         return (row for row in self.grid.lines() if row[0] > last)
 
-    def refuse_too_many(self) -> None:
+    def _refuse_by_estimate(self) -> None:
         """By the length of the first rows, so that it takes no time."""
-        top = [cells for _, cells in islice(self.body(), 100) if cells]
+        top = [cells for _, cells in islice(self._body(), 100) if cells]
         width = {"utf-16": 2, "utf-32": 4}.get(self.grid.form.get("encoding", "")[:6], 1)
         cell = 25 if self.grid.is_sheet else 1  # the bytes around each
         rows = self.grid.size * len(top) / (width * sum(len(text) + cell for cells in top for text in cells))
@@ -83,48 +81,42 @@ class Export:
 
     def _all_times(self) -> Iterator[str]:
         columns = [group.times[0].index for group in self.layout.groups]
-        return (cells[k] for _, cells in self.body() for k in columns if k < len(cells))
+        return (cells[k] for _, cells in self._body() for k in columns if k < len(cells))
 
-    def read(self, rows: Iterable[Line], last: Mapping[str, int] | None = None) -> dict[str, Signal]:
-        """Each tag's samples in the order of the rows. `last` has the time of the one before, if there was one."""
+    def read_all(self) -> dict[str, Signal]:
+        """Each tag's samples, in the order of the rows."""
+        self._refuse_by_estimate()
+        return self._read(self._blocks.of_file(lambda: self.decimal), {})
+
+    def read_on(self, rows: Iterable[Line], last: Mapping[str, int]) -> dict[str, Signal]:
+        """The same for some more rows. `last` has the time of each tag's sample before them."""
+        return self._read(self._blocks.of_rows(rows), last)
+
+    def _read(self, blocks: Iterable[Block], last: Mapping[str, int]) -> dict[str, Signal]:
         stores: dict[int | str, _Store] = defaultdict(_Store)
-        complete, count = self._complete(rows), 0
-        while block := list(islice(complete, max(_BLOCK_CELLS // self._width, 200))):
-            lines = np.array([line for line, _ in block], np.int32)
-            columns = list(zip(*(cells for _, cells in block), strict=True))
-            sources = [source for group in self.layout.groups for source in group.sources]
-            self._refuse_over(count := count + len(block) * len(sources))
+        valued, count = [source.column.index for group in self.layout.groups for source in group.sources], 0
+        for block in blocks:
+            self._refuse_over(count := count + len(block.lines) * len(valued))
             if not self.knows_decimal:
-                cells = chain.from_iterable(columns[source.column.index] for source in sources)
-                self.decimal, self.knows_decimal = decimal_mark(cells, self.grid.usual_decimal)
+                self._settle_decimal(block, valued)
             for k, group in enumerate(self.layout.groups):
                 if self.layout.tag:
-                    self._add_long(stores, group, columns, lines)
+                    self._add_long(stores, group, block)
                 else:
-                    self._add_columns(stores[k], group, columns, lines)
+                    self._add_columns(stores[k], group, block)
         signals: dict[str, Signal] = {}
         for key in list(stores):
-            signals |= self._signals(stores.pop(key), last or {})
+            signals |= self._signals(stores.pop(key), last)
         return signals
 
-    def _complete(self, rows: Iterable[Line]) -> Iterator[Line]:
-        """The rows of samples, all of one length. Most need no more than a glance."""
-        layout, width = self.layout, self._width
-        time = layout.groups[0].times[0].index
-        heading = [_trimmed(row.cells) for row in layout.heading]
-        unnamed = [k for k in range(width) if k not in layout.named]
-        ends = {min(column.index for column in group.times) for group in layout.groups[1:]}
-        for line, cells in rows:
-            is_plain = len(cells) == width and cells[time][:1].isdigit()
-            if not is_plain or (unnamed and any(cells[k] for k in unnamed)):
-                tidied = [tidy(cell) for cell in cells]
-                if is_blank(tidied) or _trimmed(tidied) in heading:
-                    continue
-                if self.grid.is_sheet or len(cells) in ends:  # where a row may stop early
-                    tidied += [""] * (width - len(cells))
-                check_cells(self.grid.path, Row(line, tidied), layout.named)
-                cells = (cells + [""] * (width - len(cells)))[:width]
-            yield line, cells
+    def _settle_decimal(self, block: Block, valued: list[int]) -> None:
+        cells = [] if block.numbers else [cell for k in valued for cell in block.texts[k]]
+        self.decimal, is_shown = decimal_mark(cells, self.grid.usual_decimal)
+        # Once "1.234" has been read with a point, a later "1,5" must be refused and not change the mark.
+        has_used_point = self.decimal == "." and any(
+            "." in cell and is_number(cell.strip()) for cell in cells
+        )
+        self.knows_decimal = is_shown or has_used_point or bool(block.numbers)
 
     @contextmanager
     def _at(self, lines: np.ndarray, column: Column) -> Iterator[None]:
@@ -136,56 +128,49 @@ class Export:
                 f"{self.grid.path}, line {lines[error.position]}, column {name}: {error}"
             ) from None
 
-    def _times(
-        self, group: Group, columns: _Columns, lines: np.ndarray, used: np.ndarray
-    ) -> list[np.ndarray]:
-        cells: Sequence[str] = columns[group.times[0].index]
+    def _times(self, group: Group, block: Block, used: np.ndarray) -> list[np.ndarray]:
+        cells, lines = block.texts[group.times[0].index], block.lines[used]
         if len(group.times) == 2:
             days = (tidy(day).removesuffix(" 00:00:00") for day in cells)
-            cells = [
-                f"{day} {tidy(time)}" for day, time in zip(days, columns[group.times[1].index], strict=True)
-            ]
-        with self._at(lines[used], group.times[0]):
-            return [*self.clock.read(list(compress(cells, used.tolist()))), lines[used]]
+            clocks = (tidy(time) or "(no time of day)" for time in block.texts[group.times[1].index])
+            cells = [f"{day} {time}" for day, time in zip(days, clocks, strict=True)]
+        with self._at(lines, group.times[0]):
+            return [*self.clock.read(list(compress(cells, used.tolist()))), lines]
 
-    def _add_columns(self, store: _Store, group: Group, columns: _Columns, lines: np.ndarray) -> None:
-        found = [self._samples(source, columns, lines) for source in group.sources]
-        used = np.ones(len(lines), bool)
+    def _add_columns(self, store: _Store, group: Group, block: Block) -> None:
+        found = [self._samples(source, block) for source in group.sources]
+        used = np.ones(len(block.lines), bool)
         if self.layout.kind == "paired":
             # A tag's columns end where its samples do, or with words that the add-in left there.
-            times = (tidy(cell) for cell in columns[group.times[0].index])
+            times = (tidy(cell) for cell in block.texts[group.times[0].index])
             used = np.array([any(map(str.isdigit, text)) and text[0] != "[" for text in times])
             used |= np.any([np.isfinite(values) for values, _ in found], axis=0)
             for values, reasons in found if len(found) == 1 else ():
                 _mark(values, reasons, np.isinf(values), "no value")
-        store.add_times(*self._times(group, columns, lines, used))
+        store.add_times(*self._times(group, block, used))
         for source, (values, reasons) in zip(group.sources, found, strict=True):
             name = source.column.name
             store.add_values(name, values[used], reasons[used])
             if source.column.unit:
                 self.units[name] = source.column.unit
 
-    def _add_long(
-        self, stores: dict[int | str, _Store], group: Group, columns: _Columns, lines: np.ndarray
-    ) -> None:
-        (source,), tag, unit = group.sources, self.layout.tag, self.layout.unit
+    def _add_long(self, stores: dict[int | str, _Store], group: Group, block: Block) -> None:
+        (source,), tag, unit, lines = group.sources, self.layout.tag, self.layout.unit, block.lines
         assert tag is not None
-        values, reasons = self._samples(source, columns, lines)
+        values, reasons = self._samples(source, block)
         _mark(values, reasons, np.isinf(values), "no value")
-        times = self._times(group, columns, lines, np.ones(len(lines), bool))
-        cells = columns[tag.index]
+        times = self._times(group, block, np.ones(len(lines), bool))
+        cells = block.texts[tag.index]
         numbers: dict[str, int] = {}
         with self._at(lines, tag):
-            codes = {
-                cell: numbers.setdefault(self._tag(cell, cells), len(numbers))
-                for cell in dict.fromkeys(cells)
-            }
-        owners = np.array([codes[cell] for cell in cells])
+            owners = np.array(
+                each_once(cells, lambda cell: numbers.setdefault(self._tag(cell), len(numbers)))
+            )
         order = np.argsort(owners, kind="stable")
         for name, rows in zip(numbers, np.split(order, np.cumsum(np.bincount(owners))[:-1]), strict=True):
             stores[name].add_times(*(part[rows] for part in times))
             stores[name].add_values(name, values[rows], reasons[rows])
-            texts = {columns[unit.index][k]: k for k in rows[::-1].tolist()} if unit else {"": 0}
+            texts = {block.texts[unit.index][k]: k for k in rows[::-1].tolist()} if unit else {"": 0}
             for text, k in sorted(texts.items(), key=lambda item: item[1]):
                 stated = bare_unit(tidy(text)) or source.column.unit
                 if stated and fold(self.units.setdefault(name, stated)) != fold(stated):
@@ -194,45 +179,41 @@ class Export:
                         f"but in '{self.units[name]}' above"
                     )
 
-    def _tag(self, cell: str, cells: Sequence[str]) -> str:
+    def _tag(self, cell: str) -> str:
         if not (name := " ".join(tidy(cell).split())):
-            raise CellError(cells.index(cell), "the tag's name is missing")
+            raise InputError("the tag's name is missing")
         if fold(name) not in self._spelling and len(self._spelling) >= MOST_TAGS:
-            raise CellError(cells.index(cell), f"more tags than the limit of {MOST_TAGS:,}")
+            raise InputError(f"more tags than the limit of {MOST_TAGS:,}")
         return self._spelling.setdefault(fold(name), name)
 
-    def _samples(self, source: Source, columns: _Columns, lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _samples(self, source: Source, block: Block) -> tuple[np.ndarray, np.ndarray]:
         """The values, NaN where bad and infinite where the cell is empty, and the reason for each bad one."""
-        cells = columns[source.column.index]
-        values, reasons = _plain_numbers(cells, self.decimal), np.empty(len(cells), object)
-        seen: dict[str, tuple[float, str]] = {}
-        for k in np.flatnonzero(np.isnan(values)).tolist():
-            if cells[k] not in seen:
-                with self._at(lines, source.column):
-                    seen[cells[k]] = self._other_cell(tidy(cells[k]), k)
-            values[k], reasons[k] = seen[cells[k]]
+        values, others, cells = block.values(source.column.index, self.decimal)
+        reasons = np.empty(len(values), object)
+        with self._at(block.lines[others], source.column):
+            found = each_once(cells, lambda cell: self._other_cell(cell, source.column.unit))
+        values[others], reasons[others] = [value for value, _ in found], [reason for _, reason in found]
         for quality in source.qualities:
-            texts = columns[quality.index]
-            for text in dict.fromkeys(texts):
-                try:
-                    fault = fault_of(tidy(text), quality.header, self.options)
-                except InputError as error:
-                    with self._at(lines, quality):
-                        raise CellError(texts.index(text), str(error)) from None
-                if fault:
-                    _mark(values, reasons, (np.array(texts, object) == text) & ~np.isnan(values), fault)
+            with self._at(block.lines, quality):
+                faults = np.array(
+                    each_once(block.texts[quality.index], partial(self._fault, quality)), object
+                )
+            is_faulty = faults.astype(bool) & ~np.isnan(values)  # a status word says more than its quality
+            _mark(values, reasons, is_faulty, faults[is_faulty])
         return values, reasons
 
-    def _other_cell(self, text: str, position: int) -> tuple[float, str]:
-        if "\n" in text:
-            raise CellError(position, "a cell runs over several lines; check the quotation marks above")
-        try:
-            number = parse_number(text, self.decimal, f", or {option('decimal', 'point or comma')}")
-        except InputError as error:
-            raise CellError(position, str(error)) from None
-        if number is None and text:
-            return math.nan, sys.intern(text[:200])
-        return math.inf if number is None else number, ""
+    def _fault(self, quality: Column, cell: str) -> str | None:
+        return fault_of(tidy(cell), quality.header, self.options)
+
+    def _other_cell(self, cell: str, unit: str | None) -> tuple[float, str]:
+        text = tidy(cell)
+        if "\n" in text and not self.grid.is_sheet and self.grid.separator in text:
+            raise InputError("a cell runs over several lines; check the quotation marks above")
+        remedy = self.grid.remedy("decimal", "point or comma")
+        if (number := parse_number(text.removesuffix(unit or "").rstrip(), self.decimal, remedy)) is not None:
+            return number, ""
+        self._blocks.expect(cell)
+        return (math.nan, sys.intern(" ".join(text[:200].split()))) if text else (math.inf, "")
 
     def _signals(self, store: _Store, last: Mapping[str, int]) -> dict[str, Signal]:
         lines = np.frombuffer(store.lines, np.int32)
@@ -250,31 +231,5 @@ class Export:
         return signals
 
 
-def _trimmed(cells: list[str]) -> list[str]:
-    return cells[: max((k + 1 for k, cell in enumerate(cells) if cell), default=0)]
-
-
-def _mark(values: np.ndarray, reasons: np.ndarray, which: np.ndarray, reason: str) -> None:
+def _mark(values: np.ndarray, reasons: np.ndarray, which: np.ndarray, reason: str | np.ndarray) -> None:
     values[which], reasons[which] = np.nan, reason
-
-
-def _plain_numbers(cells: Sequence[str], decimal: str | None) -> np.ndarray:
-    """Quickly, all that is plainly a number. An empty cell is infinite, and whatever needs a closer look is NaN."""
-    text, plain = "\0".join(cells), cells
-    if decimal != ".":
-        plain = (text.translate(_COMMA_TO_POINT) if decimal else text.replace(".", "?")).split("\0")
-    if "_" in text or not text.isascii():  # float() takes more than a historian means by a number
-        plain = [cell if cell.isascii() and "_" not in cell else "nan" for cell in plain]
-    has_gaps = not all(cells)
-    numbers: list[float] = []
-    rest = map(float, [cell or "nan" for cell in plain] if has_gaps else plain)
-    while len(numbers) < len(cells):
-        try:
-            numbers.extend(rest)  # keeps those before a failure, and goes on after it
-        except ValueError:
-            numbers.append(math.nan)
-    values = np.fromiter(numbers, float, len(cells))
-    values[np.isinf(values)] = np.nan
-    if has_gaps:
-        values[np.array(cells, object) == ""] = np.inf
-    return values

@@ -14,16 +14,18 @@ def _number_pattern(decimal: str, group: str) -> re.Pattern[str]:
     return re.compile(rf"[-+]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 
 
+# The typographic minus, and the full-width forms of East Asian keyboards.
+_TO_ASCII = {0x2212: "-"} | {0xFEE0 + ord(character): character for character in "0123456789.,+-"}
 _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 
 
 def is_number(text: str) -> bool:
-    return any(pattern.fullmatch(text.replace("\u2212", "-")) for pattern in _NUMBER.values())
+    return any(pattern.fullmatch(text.translate(_TO_ASCII)) for pattern in _NUMBER.values())
 
 
 def parse_number(text: str, decimal: str | None, remedy: str = "") -> float | None:
     """The number in a cell, or None if it holds none. `decimal` is None where the file does not settle it."""
-    text = text.replace("\u2212", "-")
+    text = text.translate(_TO_ASCII)
     if decimal and (value := _read(text, decimal)) is not None:
         return value
     distinct = {value for mark in _NUMBER if (value := _read(text, mark)) is not None}
@@ -43,7 +45,7 @@ def decimal_mark(cells: Iterable[str], usual: str | None) -> tuple[str | None, b
     """The mark, and whether a number showed it. "1,234" and "1.234" show nothing, and leave the usual one."""
     for cell in cells:
         if "." in cell or "," in cell:
-            text = cell.strip().replace("\u2212", "-").removesuffix("%").rstrip()
+            text = cell.strip().translate(_TO_ASCII).removesuffix("%").rstrip()
             fits = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]
             if len(fits) == 1:
                 return fits[0], True

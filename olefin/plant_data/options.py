@@ -17,29 +17,34 @@ class DataOptions(Section):
     """None leaves it to the file."""
 
     timezone: str | None = Field(
-        None, description="The zone of times that state none, like Europe/Berlin, UTC or UTC-03:00."
+        default=None, description="The zone of times that state none, like Europe/Berlin, UTC or UTC-03:00."
     )
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
-        None, description="How to read a date like 01/02/2024: dmy, mdy or ymd."
+        default=None, description="How to read a date like 01/02/2024: dmy, mdy or ymd."
     )
-    decimal: Literal["point", "comma"] | None = Field(None, description="The decimal mark: point or comma.")
+    decimal: Literal["point", "comma"] | None = Field(
+        default=None, description="The decimal mark: point or comma."
+    )
     quality: Literal["opc-ua", "opc-da", "ip21", "phd", "ignore"] | None = Field(
-        None, description="What the numbers in a quality column mean: opc-ua, opc-da, ip21, phd, or ignore."
+        default=None,
+        description="What the numbers in a quality column mean: opc-ua, opc-da, ip21, phd, or ignore.",
     )
     uncertain: Literal["bad", "good"] | None = Field(
-        None, description="What a sample of uncertain quality counts as: bad (default) or good."
+        default=None, description="What a sample of uncertain quality counts as: bad (default) or good."
     )
-    encoding: str | None = Field(None, description="The code page, like cp1251.")
+    encoding: str | None = Field(default=None, description="The code page, like cp1251.")
     separator: Literal["comma", "semicolon", "tab", "bar"] | None = Field(
-        None, description="What stands between cells: comma, semicolon, tab or bar."
+        default=None, description="What stands between cells: comma, semicolon, tab or bar."
     )
-    sheet: str | None = Field(None, description="The sheet of a workbook.")
+    sheet: str | None = Field(default=None, description="The sheet of a workbook.")
     header_line: int | None = Field(
-        None, ge=1, description="The line of the header; all above it is skipped."
+        default=None, ge=1, description="The line of the header; all above it is skipped."
     )
-    time_column: str | None = Field(None, description="The header of the times.")
-    tag_column: str | None = Field(None, description="In a long table, the header of the tags' names.")
-    value_column: str | None = Field(None, description="In a long table, the header of the values.")
+    time_column: str | None = Field(default=None, description="The header of the times.")
+    tag_column: str | None = Field(
+        default=None, description="In a long table, the header of the tags' names."
+    )
+    value_column: str | None = Field(default=None, description="In a long table, the header of the values.")
 
     @field_validator("timezone")
     @classmethod

@@ -4,6 +4,7 @@ import re
 
 from olefin.errors import InputError
 from olefin.plant_data.options import DataOptions, option
+from olefin.plant_data.tables import fold
 
 GOOD, UNCERTAIN, BAD = "good", "uncertain", "bad"
 
@@ -18,7 +19,7 @@ _IP21 = {0: GOOD, 1: UNCERTAIN, 2: BAD, 4: GOOD, 5: UNCERTAIN, 6: BAD}
 
 def fault_of(text: str, header: str, options: DataOptions) -> str | None:
     """Why a sample of this quality is not to be used, or None. `header` is one of QUALITY_HEADERS."""
-    level = _level(text.casefold(), header, options.quality) if text and options.quality != "ignore" else GOOD
+    level = _level(fold(text), header, options.quality) if text and options.quality != "ignore" else GOOD
     if level == GOOD or (level == UNCERTAIN and options.uncertain == "good"):
         return None
     return f"{header} {text}" + (f" ({level})" if level not in text.casefold() else "")
@@ -42,7 +43,7 @@ def _level(word: str, header: str, scheme: str | None) -> str:
     elif re.match(r"uncertain|questionable|suspect|doubtful", word):
         return UNCERTAIN
     else:
-        is_good = re.match(r"good(?![ _]?no[ _]?data)|(ok|normal|valid|bom|boa|gut)$", word)
+        is_good = re.match(r"good(?! ?no ?data)|(ok|normal|valid|bom|boa|gut)$", word)
         return GOOD if is_good else BAD
     if header in _PERCENT or scheme == "phd":
         return GOOD if code == 100 else UNCERTAIN if 0 < code < 100 else BAD

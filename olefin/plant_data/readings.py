@@ -13,7 +13,7 @@ import pandas as pd
 from olefin.errors import InputError
 from olefin.plant_data.dates import SECOND
 from olefin.plant_data.grid import open_grid
-from olefin.plant_data.headers import TIME_HEADERS
+from olefin.plant_data.header_words import TIME_HEADERS
 from olefin.plant_data.historian import MOST_SAMPLES, UNPLACED, Export
 from olefin.plant_data.options import DataOptions, option
 from olefin.plant_data.signals import NO_SAMPLES, Signal
@@ -140,8 +140,7 @@ class Readings:
 def read_data(path: str | os.PathLike[str], **options: Any) -> Readings:
     """Read a historian export: CSV or Excel; wide, long or paired. The options are those of `DataOptions`."""
     export = Export(open_grid(Path(path), validated(DataOptions, options), LARGEST_EXPORT))
-    export.refuse_too_many()
-    signals = export.read(export.body())
+    signals = export.read_all()
     first = next(iter(signals.values()), NO_SAMPLES)
     shared = first.in_order()
     for tag, signal in signals.items():

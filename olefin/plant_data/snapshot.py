@@ -178,7 +178,7 @@ def _window(signal: Signal, checks: TagChecks, start: int, end: int) -> _Window:
         return _Window(MISSING, "the data have no sample of it", np.nan, 0.0, np.zeros(0))
     since = min(
         start - int(checks.frozen_limit or 0),
-        signal.times[max(np.searchsorted(signal.times, start) - _CONTEXT, 0)],
+        signal.times[max(int(np.searchsorted(signal.times, start)) - _CONTEXT, 0)],
     )
     signal = checked(signal.between(since, end), checks).between(start, end)
     spans, is_bad = signal.spans(start, end, checks.stepped, checks.age_limit), signal.is_bad

@@ -49,11 +49,12 @@ def movement_of(values: np.ndarray, checks: TagChecks, alpha: float) -> Movement
     low, high, most_ratio, most_jump = _limits(
         tuple(map(len, parts)), checks.noise_correlation, alpha / _TESTS
     )
+    earlier = np.concatenate(parts[:-1])
     failures = {
         "autocorrelation": not low <= correlation <= high,
         "variance ratio": ratio > most_ratio,
         # Neither of those sees a step that has only just begun.
-        "newest sample": abs(values[-1] - values[:-1].mean()) > most_jump * values[:-1].std(ddof=1),
+        "newest sample": abs(values[-1] - earlier.mean()) > most_jump * earlier.std(ddof=1),
     }
     failed = next((name for name, fails in failures.items() if fails), "")
     return Movement(bool(failed), failed, correlation, ratio)
@@ -79,5 +80,7 @@ def _limits(sizes: tuple[int, ...], rho: float, alpha: float) -> tuple[float, fl
     scale = ((of_parts - of_mean(n)) / (parts - 1)) / ((n - of_parts) / (n - parts))
     kept = (1 - rho**2) / (1 + rho**2)
     most_ratio = scale * fdtri(parts - 1, max((n - parts) * kept, min(n - parts, 7)), 1 - alpha)
-    jump = -stdtrit(max((n - 2) * kept, min(n - 2, 7)), alpha / 2) * np.sqrt(n / (n - of_mean(n - 1)))
+    m = n - sizes[-1]  # the samples that the newest is compared with
+    jump = -stdtrit(max((m - 1) * kept, min(m - 1, 7)), alpha / 2)
+    jump *= np.sqrt((1 + of_mean(m) / m) * (m - 1) / (m - of_mean(m)))
     return float(low), float(high), float(most_ratio), float(jump)

@@ -1,6 +1,7 @@
 """Tables as people save them: CSV or Excel, with title rows, a row of units and either decimal mark."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +17,7 @@ from olefin.plant_data.unit_rows import UNIT_LABELS, bare_unit, is_unit
 
 def fold(name: str) -> str:
     """A name without the differences of case and spacing that mean nothing."""
-    return " ".join(name.replace("_", " ").split()).casefold()
+    return " ".join(unicodedata.normalize("NFKC", name).replace("_", " ").split()).casefold()
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Column:
 
     @property
     def _parts(self) -> tuple[str, str | None]:
-        match = re.fullmatch(r"([^(\[]+?)\s*[(\[](.*)[)\]]", self.header)
+        match = re.fullmatch(r"([^(\[\uff08]+?)\s*[(\[\uff08](.*)[)\]\uff09]", self.header)
         return (match[1], match[2].strip()) if match else (self.header, None)
 
     def with_unit(self, unit: str) -> "Column":
@@ -93,7 +94,8 @@ class Table:
     def number(self, row: Row, column: Column | None) -> float | None:
         """The number in a cell that must hold one or be empty."""
         try:
-            value = self.parse(row[column]) if row[column] else None
+            unit = column.unit if column and column.unit else ""  # which the cell may repeat
+            value = self.parse(row[column].removesuffix(unit).rstrip()) if row[column] else None
             if row[column] and value is None:
                 raise InputError(f"'{row[column]}' is not a number")
         except InputError as error:

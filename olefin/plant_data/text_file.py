@@ -99,9 +99,9 @@ def _likely(block: bytes) -> str:
     from charset_normalizer import from_bytes
 
     words = list(dict.fromkeys(word for word in re.split(rb"[,;\t\r\n]", block) if not word.isascii()))[:200]
-    if (best := from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES).best()) is None:
-        return ""
-    return f" (in {best.encoding} it would read '{words[0].decode(best.encoding, 'replace')[:40]}')"
+    found = [match.encoding for match in from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES)][:3]
+    guesses = [f"'{words[0].decode(encoding, 'replace')[:30]}' in {encoding}" for encoding in found]
+    return f" (a cell may read {' or '.join(guesses)})" if guesses else ""
 
 
 def read_text(path: Path) -> str:

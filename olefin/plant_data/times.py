@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from datetime import tzinfo
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,11 +13,8 @@ from olefin.plant_data.dates import DAY, SECOND, Day, parse_moment
 from olefin.plant_data.grid import tidy
 from olefin.plant_data.options import option
 
-_SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "min": 60, "h": 3600, "hr": 3600, "d": 86_400}
-_SECONDS |= {
-    name + end: _SECONDS[short] for end in ("", "s") for name, short in (("second", "s"), ("minute", "min"))
-}
-_SECONDS |= {"hour": 3600, "hours": 3600, "day": 86_400, "days": 86_400}
+_SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "second": 1, "seconds": 1, "min": 60, "minute": 60, "minutes": 60}
+_SECONDS |= {"h": 3600, "hr": 3600, "hour": 3600, "hours": 3600, "d": 86_400, "day": 86_400, "days": 86_400}
 _PLAIN = re.compile(r"\d+(?:[.,]\d*)?(?:[eE]\+?\d\d?)?", re.ASCII)
 # Each kind of number: its range, its microseconds, its value at the start of 1970, and whether it is in UTC.
 _COUNTS = {
@@ -25,6 +23,7 @@ _COUNTS = {
     "Unix milliseconds": (3e11, 4.2e12, 1000, 0, True),
 }
 _DATED, _TIME_OF_DAY, _ELAPSED = "a date", "a time of day", "a count"
+_Found = TypeVar("_Found")
 
 
 class CellError(InputError):
@@ -33,6 +32,17 @@ class CellError(InputError):
     def __init__(self, position: int, message: str) -> None:
         super().__init__(message)
         self.position = position
+
+
+def each_once(cells: Sequence[str], read: Callable[[str], _Found]) -> list[_Found]:
+    """Read every cell, but each distinct text only once."""
+    found = {}
+    for cell in dict.fromkeys(cells):
+        try:
+            found[cell] = read(cell)
+        except InputError as error:
+            raise CellError(cells.index(cell), str(error)) from None
+    return [found[cell] for cell in cells]
 
 
 def seconds_in(duration: str) -> float:
@@ -75,13 +85,7 @@ class Clock:
 
     def read(self, cells: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
         """Microseconds since 1970, and which of them are in UTC already."""
-        found: dict[str, tuple[int, bool]] = {}
-        for cell in dict.fromkeys(cells):
-            try:
-                found[cell] = self._read(tidy(cell))
-            except InputError as error:
-                raise CellError(cells.index(cell), str(error)) from None
-        both = np.array([found[cell] for cell in cells], np.int64).reshape(-1, 2)
+        both = np.array(each_once(cells, lambda cell: self._read(tidy(cell))), np.int64).reshape(-1, 2)
         return both[:, 0].copy(), both[:, 1].astype(bool)
 
     def _read(self, text: str) -> tuple[int, bool]:
