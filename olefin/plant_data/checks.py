@@ -70,7 +70,7 @@ def checked(signal: Signal, checks: TagChecks) -> Signal:
     """With the samples that fail a check marked bad, for that reason."""
     low, high = -np.inf if checks.min is None else checks.min, np.inf if checks.max is None else checks.max
     signal = signal.marked((signal.values < low) | (signal.values > high), OUT_OF_RANGE)
-    for reason, find in ((SPIKE, _spikes), (FROZEN, _frozen)):
+    for reason, find in ((FROZEN, _frozen), (SPIKE, _spikes)):
         good, found = ~signal.is_bad, np.zeros(len(signal), bool)
         found[good] = find(signal.times[good], signal.values[good], checks)
         signal = signal.marked(found, reason)

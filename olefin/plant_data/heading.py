@@ -1,6 +1,5 @@
 """The rows above the samples of a historian export: which is the header, and where the names and units stand."""
 
-from collections import Counter
 from itertools import islice
 
 from olefin.errors import InputError, suggestion
@@ -27,7 +26,7 @@ from olefin.plant_data.unit_rows import bare_unit, is_unit
 
 
 class Heading:
-    """The first rows of a file, parted into those above the samples, with the header among them, and the first samples."""
+    """The first rows of a file, parted into those above the samples, one being the header, and the first samples."""
 
     def __init__(self, grid: Grid) -> None:
         self.path, self.options = grid.path, grid.options or DataOptions()
@@ -86,8 +85,10 @@ class Heading:
             raise InputError(
                 f"{self.path}: the first column must be 'time', not '{first}'; rename it, or {option('time_column')}"
             )
-        column = Counter(j for _, j in dates).most_common(1)[0][0]
-        start = next((k for k, j in dates if j == column and k and sum(map(bool, rows[k].cells)) > 1), 0)
+        # The dates of a title, such as "Start, 5 Jan 2024", stand further right.
+        column, start = min(
+            ((j, k) for k, j in dates if k and sum(map(bool, rows[k].cells)) > 1), default=(0, 0)
+        )
         above = [k for k in range(start) if not any(map(has_date, rows[k].cells))]
         if not above:
             raise InputError(f"{self.path}: there is no header row that names the tags")

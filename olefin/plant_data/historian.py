@@ -86,13 +86,13 @@ class Export:
     def read_all(self) -> dict[str, Signal]:
         """Each tag's samples, in the order of the rows."""
         self._refuse_by_estimate()
-        return self._read(self._blocks.of_file(lambda: self.decimal), {})
+        return self._read(self._blocks.of_file(lambda: self.decimal), None)
 
     def read_on(self, rows: Iterable[Line], last: Mapping[str, int]) -> dict[str, Signal]:
         """The same for some more rows. `last` has the time of each tag's sample before them."""
         return self._read(self._blocks.of_rows(rows), last)
 
-    def _read(self, blocks: Iterable[Block], last: Mapping[str, int]) -> dict[str, Signal]:
+    def _read(self, blocks: Iterable[Block], last: Mapping[str, int] | None) -> dict[str, Signal]:
         stores: dict[int | str, _Store] = defaultdict(_Store)
         valued, count = [source.column.index for group in self.layout.groups for source in group.sources], 0
         for block in blocks:
@@ -215,12 +215,15 @@ class Export:
         self._blocks.expect(cell)
         return (math.nan, sys.intern(" ".join(text[:200].split()))) if text else (math.inf, "")
 
-    def _signals(self, store: _Store, last: Mapping[str, int]) -> dict[str, Signal]:
+    def _signals(self, store: _Store, last: Mapping[str, int] | None) -> dict[str, Signal]:
         lines = np.frombuffer(store.lines, np.int32)
-        before = max((last[name] for name in store.values if name in last), default=None)
+        before = max((last[name] for name in store.values if last and name in last), default=None)
         with self._at(lines, self.layout.groups[0].times[0]):
             times, unplaced = self.clock.settle(
-                np.frombuffer(store.times, np.int64), np.frombuffer(store.is_utc, bool), before
+                np.frombuffer(store.times, np.int64),
+                np.frombuffer(store.is_utc, bool),
+                before,
+                last is not None,
             )
         signals = {}
         for name in list(store.values):

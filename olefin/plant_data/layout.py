@@ -99,6 +99,10 @@ def _by_columns(top: Heading) -> Layout:
     columns = top.with_units([source.column for group in groups for source in group.sources])
     if not columns:
         raise InputError(f"{top.path}: there is no column of values beside the times")
+    if len(columns) > 1 and (bare := [column for column in columns if top.role(column.header) == VALUE]):
+        raise InputError(
+            f"{top.path}: the column '{bare[0].header}' names no tag; for a long table, {option('tag_column')}"
+        )
     refuse_twins(f"{top.path}, line {top.header.line}", columns)
     for name, count in Counter(fold(column.name) for column in columns).items():
         if count > 1:

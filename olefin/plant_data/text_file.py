@@ -79,6 +79,8 @@ def encoding_of(path: Path, opener: Opener, stated: str | None = None, remedy: s
                 break
             block = file.read(_BLOCK)
         block += file.read(4)
+    if block.isascii():  # any zero byte is met with its line
+        return "utf-8"
     if b"\0" not in block:
         try:
             codecs.getincrementaldecoder("utf-8")().decode(block, final=len(block) < _BLOCK)
@@ -110,9 +112,12 @@ def read_text(path: Path) -> str:
     encoding = encoding_of(path, opener)
     try:
         with reading(path), io.TextIOWrapper(opener(), encoding) as file:
-            return file.read().removeprefix("\ufeff").rstrip("\x1a")
+            text = file.read().removeprefix("\ufeff").rstrip("\x1a")
     except UnicodeDecodeError:
         raise InputError(f"{path}: this is not all text in {encoding}; save it as UTF-8") from None
+    if "\0" in text:
+        raise InputError(f"{path}: this is not text; the file may be damaged")
+    return text
 
 
 @contextmanager

@@ -148,11 +148,11 @@ class Clock:
         return next((order for day in days if day and (order := _order_of(day))), None)
 
     def settle(
-        self, times: np.ndarray, is_utc: np.ndarray, last: int | None
+        self, times: np.ndarray, is_utc: np.ndarray, last: int | None, is_growing: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         """One tag's times in the file's order, as final times, with those that could not be placed.
 
-        `last` is the final time of the sample before these, if the file is being followed.
+        In a growing file, `last` is the final time of the sample before these, if there is one.
         """
         unplaced = np.zeros(len(times), bool)
         if self._kind == _TIME_OF_DAY and len(times):  # midnight may pass
@@ -172,14 +172,14 @@ class Clock:
             )
         early = np.where(is_utc, times, np.minimum(first, second))
         late = np.where(is_utc, times, np.maximum(first, second))
-        twice = np.flatnonzero(early != late)[:: 1 if times[0] <= times[-1] or last is not None else -1]
+        twice = np.flatnonzero(early != late)[:: 1 if times[0] <= times[-1] or is_growing else -1]
         for night in np.unique(times[twice] // DAY):
             rows = twice[times[twice] // DAY == night]
             # The clock is seen to go back once, or else the rows do not show which hour they belong to.
             back = np.flatnonzero(np.diff(early[rows], prepend=-(2**62) if last is None else last) <= 0)
             if len(back) == 1:
                 early[rows[back[0] :]] = late[rows[back[0] :]]
-            elif len(back) or last is None:
+            elif len(back) or not is_growing:
                 unplaced[rows] = True
         return early, unplaced
 
