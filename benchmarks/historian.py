@@ -1,5 +1,6 @@
 """Reading a year of minute data for 200 tags, and following a growing file. An argument gives fewer days."""
 
+import gc
 import json
 import os
 import subprocess
@@ -80,6 +81,7 @@ def follow(path, polls=500, new=10):
         data = source.read()
         seconds.append(time.perf_counter() - start)
         if poll in (250, polls):
+            gc.collect()
             held[poll] = tracemalloc.get_traced_memory()[0] / 1e6
     tracemalloc.stop()
     print(f"a poll of {new} new rows: {1000 * np.median(seconds[:99]):.0f} ms; memory held:", end=" ")

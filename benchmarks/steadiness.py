@@ -65,5 +65,5 @@ def detections(random, trials=300, samples=60):
 
 
 if __name__ == "__main__":
-    false_alarms(np.random.default_rng(1), int(sys.argv[1]) if sys.argv[1:] else 400)
+    false_alarms(np.random.default_rng(1), int(sys.argv[1]) if sys.argv[1:] else 200)
     detections(np.random.default_rng(2))

@@ -50,6 +50,9 @@ class TimeOfDay:
 
 def parse_moment(text: str) -> tuple[Day | None, TimeOfDay | None] | None:
     """The date and the time of day, either of which may be absent. None if the text is neither."""
+    # Most files start with ten characters of date, and repeat each date and time of day often.
+    if text[10:11] in (" ", "T") and (day := _day(text[:10])) and (time := _time_of_day(text[11:])):
+        return day, time
     match = _SPLIT.fullmatch(" ".join(text.split()))
     assert match is not None
     day_text, time_text = match[1] or match[3] or match[5], match[2] or match[4]

@@ -4,16 +4,18 @@ import io
 import os
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
 from olefin.errors import InputError
 from olefin.plant_data.dates import SECOND, has_date
-from olefin.plant_data.grid import LONGEST_LINE, TOP, split, text_grid
+from olefin.plant_data.grid import LONGEST_LINE, TOP, split, text_grid, tidy
 from olefin.plant_data.historian import Export
 from olefin.plant_data.options import DataOptions, option
 from olefin.plant_data.readings import Readings, readings_of
 from olefin.plant_data.signals import NO_SAMPLES, Signal, joined
+from olefin.plant_data.tables import fold
 from olefin.plant_data.text_file import encoding_of, reading
 from olefin.plant_data.times import seconds_in
 from olefin.plant_data.toml_file import validated
@@ -116,11 +118,11 @@ class GrowingFile:
         grid = text_grid(self.path, self._options, partial(io.BytesIO, top), len(top))
         try:
             export = Export(grid)
-        except InputError:
-            rows = [cells for (_, cells), _ in zip(grid.filled(), range(TOP), strict=False)]
+        except InputError as error:
+            rows = [cells for _, cells in islice(grid.filled(), TOP)]
             if len(rows) == TOP or any(any(map(has_date, cells)) for cells in rows[1:]):
                 raise
-            self._warnings.append(f"{self.path} has no row with a time yet.")
+            self._warnings.append(f"Waiting for the first samples: {error}")
             return None
         if (
             earlier := self._export
@@ -162,7 +164,11 @@ class GrowingFile:
             try:
                 signals = export.read_on(split(self.path, lines, export.grid.separator, before), self._last)
             except InputError as error:
-                half = len(lines) // 2
+                if not (half := len(lines) // 2) and _is_header(export, lines[0]):
+                    # Skipping it would give the values under it to the wrong tags.
+                    raise InputError(
+                        f"{self.path}, line {before + 1}: the header changes here; start a new file for it"
+                    ) from None
                 runs += [(lines[half:], before + half), (lines[:half], before)] if half else []
                 failures += [] if half else [error]
                 if len(failures) == TOP and not position.has_samples:
@@ -203,6 +209,12 @@ class GrowingFile:
             newest = min(self._last[tag], signal.times[-2:][0])
             kept = signal.between(newest - self._keep, signal.times[-1])
             self._signals[tag] = joined([kept.take(slice(max(len(kept) - MOST_KEPT, 0), None))])
+
+
+def _is_header(export: Export, line: str) -> bool:
+    cells = {fold(tidy(cell).strip('"')) for cell in line.split(export.grid.separator)}
+    names = {fold(source.column.header) for group in export.layout.groups for source in group.sources}
+    return bool(cells & names) and not any(has_date(cell.upper()) for cell in cells)
 
 
 def _identity(status: os.stat_result) -> tuple[int, int]:

@@ -4,7 +4,7 @@ import re
 
 from olefin.plant_data.quality import QUALITY_HEADERS
 from olefin.plant_data.tables import Column, fold
-from olefin.plant_data.unit_rows import UNIT_LABELS
+from olefin.plant_data.unit_rows import UNIT_LABELS, bare_unit
 
 TIME, TAG, VALUE, QUALITY, UNIT, REMARK = "time", "tag", "value", "quality", "unit", "remark"
 
@@ -22,7 +22,7 @@ _ROLES |= dict.fromkeys(TIME_HEADERS, TIME) | dict.fromkeys(UNIT_LABELS, UNIT)
 _ROLES |= dict.fromkeys(QUALITY_HEADERS, QUALITY)
 _ZONED = re.compile(r"(?:(utc|gmt|local) ?)?(.*?)(?: ?(utc|gmt|local))?")
 _SUFFIX = re.compile(
-    r"(.+?)[-._: /]+(time ?stamp|time|value|quality|status|confidence|questionable|percent good|q)",
+    r"(.+?)[-._: /]+(time ?stamp|time|value|quality|status|confidence|questionable|percent good)",
     re.IGNORECASE,
 )
 # Rows about the tags, which may hold numbers, between the header and the samples.
@@ -50,6 +50,6 @@ def split_suffix(header: str) -> tuple[str, str] | None:
 
 def zone_in(header: str) -> str | None:
     """What may be a zone in a header such as "time (Europe/Berlin)" or "time_utc"."""
-    if re.search(r"^(utc|gmt)|(utc|gmt)$", word_of(header)):
+    if re.search(r"^(utc|gmt)|(utc|gmt)$", word_of(header)) and role_of(header) == TIME:
         return "UTC"
-    return Column(0, header).unit
+    return Column(0, header).unit or bare_unit(header)

@@ -1,5 +1,7 @@
 """The rows above the samples of a historian export: which is the header, and where the names and units stand."""
 
+from collections import defaultdict
+from functools import cached_property
 from itertools import islice
 
 from olefin.errors import InputError, suggestion
@@ -138,20 +140,21 @@ class Heading:
         """The tag of a column of values. It may stand in another row, or over the tag's own times."""
         own = " ".join(self.header.cells[j].split())
         suffix, unit = split_suffix(own), Column(j, own).unit
-        twins = [split_suffix(text) for text in self.header.cells] if suffix and suffix[1] == "value" else []
-        if suffix and any(t and t != suffix and fold(t[0]) == fold(suffix[0]) for t in twins):
+        if suffix and suffix[1] == "value" and len(self._suffixes[fold(suffix[0])]) > 1:
             return Column(j, suffix[0]).with_unit(unit or "")
         labelled = [row for row in self.rows if role_of(row.cells[self.first_time]) == TAG and row.cells[j]]
         if labelled:
             self._used.add(labelled[0].line)
             return Column(j, " ".join(labelled[0].cells[j].split()))
         is_count = bool(timed) and word_of(self.header.cells[timed[0]]) == "number of values"
-        above = [
-            row for row in self.rows if row.line < self.header.line and self._is_of_names(row, is_paired)
-        ]
-        if own and role_of(own) != VALUE and not is_count and not (above and self._is_of_units(self.header)):
+        if (
+            own
+            and role_of(own) != VALUE
+            and not is_count
+            and not (self._names_above and self._has_header_of_units)
+        ):
             return Column(j, own)
-        for row in [self.header, *above]:
+        for row in [self.header, *self._names_above]:
             for text in (row.cells[k] for k in (j, *timed)):
                 if text and role_of(text) is None and not (row is self.header and text == own):
                     self._used.add(row.line)
@@ -162,13 +165,30 @@ class Heading:
             f"{self.path}, line {self.header.line}: column {j + 1} holds values, but no tag is named"
         )
 
-    def _is_of_names(self, row: Row, is_paired: bool) -> bool:
-        """Unlike a title, a row of names reaches over the values."""
-        cells = [cell for j, cell in enumerate(row.cells) if cell and (is_paired or j != self.first_time)]
-        is_other = (
-            role_of(row.cells[0]) in (UNIT, REMARK) or any(map(has_date, cells)) or self._is_of_units(row)
-        )
-        return len(cells) > is_paired and not is_other
+    @cached_property
+    def _suffixes(self) -> dict[str, set[str]]:
+        """The words that follow each tag in headers such as "FI-101 Time" and "FI-101 Value"."""
+        found = defaultdict(set)
+        for tag, word in filter(None, map(split_suffix, self.header.cells)):
+            found[fold(tag)].add(word)
+        return found
+
+    @cached_property
+    def _names_above(self) -> list[Row]:
+        """Unlike a title, a row of names reaches beyond the first column of times."""
+        return [
+            row
+            for row in self.rows[: self.rows.index(self.header)]
+            if any(cell for j, cell in enumerate(row.cells) if j != self.first_time)
+            and role_of(row.cells[0]) != REMARK
+            and not (any(map(has_date, row.cells)) or self._is_of_units(row))
+        ]
+
+    @cached_property
+    def _has_header_of_units(self) -> bool:
+        """Single letters alone, such as F and T, are more likely tags."""
+        has_unit = any(len(cell) > 1 and is_unit(cell) for cell in self.header.cells)
+        return has_unit and self._is_of_units(self.header)
 
     def _is_of_units(self, row: Row) -> bool:
         cells = [

@@ -55,10 +55,8 @@ class Export:
         self._spelling: dict[str, str] = {}
         self._blocks = Blocks(grid, self.layout)
         times = self.layout.groups[0].times[-1]
-        stated = zone_in(times.header)
-        zone = (zone_of(stated) if stated else None) or (
-            zone_of(name) if (name := self.options.timezone) else None
-        )
+        stated = [zone_in(row[times]) for row in self.layout.heading if row.line >= self.layout.header_line]
+        zone = next((z for name in (*stated, self.options.timezone) if name and (z := zone_of(name))), None)
         self.clock = Clock(self.options.date_order, zone, times.unit, self._all_times)
 
     def _body(self) -> Iterator[Line]:

@@ -1,5 +1,6 @@
 """Finding the times, tags, values and qualities in the top rows of a historian export."""
 
+from bisect import bisect
 from collections import Counter
 from dataclasses import dataclass, field, replace
 
@@ -41,6 +42,7 @@ class Layout:
     kind: str  # wide, long or paired
     groups: list[Group]
     heading: list[Row]  # all rows above the samples
+    header_line: int
     named: set[int]  # the columns that may hold something
     tag: Column | None = None
     unit: Column | None = None
@@ -81,7 +83,9 @@ def _long(top: Heading) -> Layout | None:
     source = Source(top.with_units([value])[0], qualities)
     named = {column.index for column in columns} | timed | top.row_numbers()
     unit = next(iter(roles[UNIT]), None)
-    return Layout("long", [Group(times[0], [source])], top.rows, named, tags[0], unit, top.warnings)
+    return Layout(
+        "long", [Group(times[0], [source])], top.rows, top.header.line, named, tags[0], unit, top.warnings
+    )
 
 
 def _by_columns(top: Heading) -> Layout:
@@ -109,19 +113,26 @@ def _by_columns(top: Heading) -> Layout:
             raise InputError(f"{top.path}: there are {count} columns for '{name}'")
     rest = iter(columns)
     groups = [Group(group.times, [replace(s, column=next(rest)) for s in group.sources]) for group in groups]
-    return Layout("paired" if len(groups) > 1 else "wide", groups, top.rows, named, warnings=top.warnings)
+    return Layout(
+        "paired" if len(groups) > 1 else "wide",
+        groups,
+        top.rows,
+        top.header.line,
+        named,
+        warnings=top.warnings,
+    )
 
 
 def _sources(top: Heading, span: list[int], timed: list[int], is_paired: bool) -> list[Source]:
     cells, values = top.header.cells, []
-    qualities: list[
-        tuple[int, str | None, str]
-    ] = []  # each one's column, its tag if it names one, and its word
+    # Each one's column, its tag if it names one, and its word.
+    qualities: list[tuple[int, str | None, str]] = []
     names = {fold(cells[j]) for j in span} | {word_of(cells[j]) for j in span}
     names |= {fold(suffix[0]) for j in span if (suffix := split_suffix(cells[j])) and suffix[1] == "value"}
+    has_many_q = sum(cell in ("q", "Q") for cell in cells) > 1  # one alone is more likely a flow or a duty
     for j in span:
         role, suffix = top.role(cells[j]), split_suffix(cells[j])
-        if role == QUALITY and (word_of(cells[j]) != "q" or [word_of(c) for c in cells].count("q") > 1):
+        if role == QUALITY and (word_of(cells[j]) != "q" or has_many_q):
             qualities.append((j, None, word_of(cells[j])))
         elif suffix and role_of(suffix[1]) == QUALITY and fold(suffix[0]) in names:
             qualities.append((j, fold(suffix[0]), suffix[1]))
@@ -129,18 +140,21 @@ def _sources(top: Heading, span: list[int], timed: list[int], is_paired: bool) -
             raise InputError(
                 f"{top.path}: the column '{cells[j]}' belongs in a long table; {option('tag_column')}"
             )
-        elif role != REMARK and (cells[j] or (j == timed[-1] + 1 and top.under(j))):
+        elif role == REMARK:
+            top.warnings.append(f"The column '{cells[j]}' was not used.")
+        elif cells[j] or (j == timed[-1] + 1 and top.under(j)):
             values.append(j)
     is_alone = len(values) == 1
     sources = {j: Source(top.tag_of(j, timed if is_alone else [], is_paired)) for j in values}
     bare = Counter(word for _, tag, word in qualities if tag is None)
+    by_name = {name: k for k in values for name in (fold(sources[k].column.name), word_of(cells[k]))}
     for j, tag, word in qualities:
         if tag is not None:
-            owners = [k for k in values if tag in (fold(sources[k].column.name), word_of(cells[k]))]
+            owners = [by_name[tag]] if tag in by_name else []
         elif bare[word] == 1 and values and not values[0] < j < values[-1]:
             owners = values  # the quality of the whole row
         else:
-            owners = [k for k in values if k < j][-1:]
+            owners = values[: bisect(values, j)][-1:]
         for k in owners:
             sources[k] = replace(sources[k], qualities=(*sources[k].qualities, Column(j, word)))
     return list(sources.values())

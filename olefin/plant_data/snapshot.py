@@ -21,6 +21,7 @@ from olefin.results import Result
 
 GOOD, BAD, STALE, MISSING = "good", "bad", "stale", "missing"
 LEAST_COVERAGE = 0.75  # of the window, by good samples
+_LONGEST_OUTAGE = 0.05  # of the window, for which a tag may have been bad at its end
 _CONTEXT = 30  # samples before the window, against which its first ones are judged
 
 Checks = Mapping[str, TagChecks | dict[str, Any]]
@@ -186,8 +187,9 @@ def _window(signal: Signal, checks: TagChecks, start: int, end: int) -> _Window:
     # A held value from before the window counts in it; any other belongs to the window before.
     values = signal.values[(signal.times > start) | (checks.stepped & (spans > 0))]
     is_fresh = (end - signal.times[~is_bad] <= checks.age_limit).any()
-    is_frozen = len(signal) and is_bad[-1] and signal.reasons[-1] == FROZEN
-    if coverage >= LEAST_COVERAGE - 1e-9 and is_fresh and not is_frozen:
+    outage = spans[signal.times > signal.times[~is_bad][-1]].sum() if is_fresh else np.inf
+    is_down = outage > _LONGEST_OUTAGE * (end - start) or (is_bad[-1] and signal.reasons[-1] == FROZEN)
+    if coverage >= LEAST_COVERAGE - 1e-9 and not is_down:
         good, weights = signal.values[~is_bad], spans[~is_bad]
         return _Window(
             GOOD, "", float(good[0] + np.average(good - good[0], weights=weights)), coverage, values
@@ -197,7 +199,7 @@ def _window(signal: Signal, checks: TagChecks, start: int, end: int) -> _Window:
     lost = Counter({"no samples": end - start - spans.sum()})
     for reason, span in zip(signal.reasons, spans[is_bad], strict=True):
         lost[reason] += span
-    reason = signal.reasons[-1] if is_frozen or not is_fresh else lost.most_common(1)[0][0]
+    reason = signal.reasons[-1] if is_down else lost.most_common(1)[0][0]
     state = {FROZEN: FROZEN, OUT_OF_RANGE: OUT_OF_RANGE, "no samples": STALE}.get(reason, BAD)
     return _Window(
         state, f"{reason} for {lost[reason] / (end - start):.0%} of the window", np.nan, coverage, values

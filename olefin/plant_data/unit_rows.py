@@ -16,7 +16,7 @@ UNIT_LABELS |= {
 _WORDS = (
     "kg g t te ton tons tonne tonnes mt kt lb lbs klb tph s sec min h hr hour hours d day days y yr year "
     "c f k degc degf degk deg rad bar barg bara mbar pa kpa kpag kpaa mpa mpag psi psig psia atm kgf abs a "
-    "mmhg mmh o m cm mm km in ft nm sm scf l gal gpm bbl mol kmol mole wt vol mass v pct ppm ppmv ppmw ppb "
+    "mmhg m cm mm km in ft nm sm scf l gal gpm bbl mol kmol mole wt vol mass v pct ppm ppmv ppmw ppb "
     "w kw mw gw kwh mwh j kj mj gj cal kcal gcal btu mmbtu cp rpm hz kv usd eur brl per"
 )
 _KNOWN = frozenset(_WORDS.split())
@@ -28,7 +28,9 @@ def is_unit(text: str) -> bool:
         return True
     if not re.fullmatch(r"(?:1/|[^\W\d]|[%°$€])[-\w%°$€/*·^(). ]*", text):
         return False
-    words = re.findall(r"[a-z]+|[^\W\da-z²³º]+", text.lower())
+    # Other digits and hyphens belong to names, such as F1-T-IN or C2H4.
+    plain = re.sub(r"^1/|(?<=m)\^?[23]|(?<=ft|in)\^?[23]|h2o|\^?-1\b|(?<=mol)-|(?<=wt)-", " ", text.lower())
+    words = re.findall(r"[a-z]+|[^\W\da-z²³º]+|[-\d]", plain)
     return all(word in _KNOWN for word in words)
 
 

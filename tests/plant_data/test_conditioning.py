@@ -86,6 +86,14 @@ def test_each_tag_has_a_mean_or_a_reason():
     assert take_snapshot(data, checks={"shut": {"frozen_after": "1 h"}}).means == {}
 
 
+def test_a_tag_that_has_just_failed_has_no_mean():
+    data = plant().astype(object)
+    data.loc[at(52) :, "a"] = "Comm Fail"
+    assert [tag(data, end, max_age="1 h")["state"] for end in (51, 58)] == ["good", "bad"]
+    data.loc[at(50), "b"] = "Comm Fail"
+    assert "b" in take_snapshot(data, at(50), "50 min").means  # one sample is no outage
+
+
 def test_a_coarse_meters_flicker_is_no_spike():
     data = (plant("a") * 0.36).round()
     assert 0 < (data["a"][at(0) : at(60)] != 36).sum() < 20 and tag(data)["coverage"] == 1

@@ -95,6 +95,15 @@ def test_a_damaged_line_is_skipped_with_a_warning(write):
     assert ["line 4" in data.warnings[0], "line 5" in data.warnings[1]] == [True, True]
 
 
+def test_a_header_that_changes_is_not_skipped(write):
+    source = GrowingFile(path := write("g.csv", "time,a,b\n2024-01-05 10:00,1,2\n"))
+    source.read()
+    add(path, "time,b,a\n2024-01-05 10:01,2,1\n")
+    for _ in range(2):
+        with pytest.raises(InputError, match="line 3: the header changes"):
+            source.read()
+
+
 def test_an_unclear_file_is_refused_and_not_skipped(write):
     with pytest.raises(InputError, match="--date-order"):
         GrowingFile(write("g.csv", "time,a\n01/02/2024 10:00,1\n")).read()

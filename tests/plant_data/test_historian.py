@@ -70,6 +70,17 @@ def test_layouts(read, text, stated):
     assert (contents(data), data.units) == (EXPECTED, stated)
 
 
+def test_tags_that_look_like_units_are_still_tags(read):
+    for names in (["F1", "C2H4"], ["F", "T"], ["F1-T-IN", "F1_Q"]):
+        data = read(f"Plant,Unit 4|time,{','.join(names)}|{WIDE}")
+        assert (list(data.signals), data.units) == (names, {})
+
+
+def test_a_zone_in_the_heading_outranks_the_option(read):
+    for heading in ("time (UTC),a", "time_utc,a", "time,a|[UTC],t/h"):
+        assert contents(read(f"{heading}|{T0},1", timezone="Asia/Tokyo")) == {"a": [(f"{T0}+00:00", 1)]}
+
+
 def test_pairs_keep_their_own_times(read):
     data = read(f"time,a,time,b|{T0},1,2024-01-15T10:00:30,5|{T1},2")
     assert contents(data) == {"a": [(T0, 1), (T1, 2)], "b": [("2024-01-15T10:00:30", 5)]}
