@@ -34,6 +34,7 @@ class Grid:
     size: int  # in bytes
     decimal: str | None = None  # where an option or the workbook settles it
     text: Callable[[], Iterator[str]] | None = None  # the lines of a CSV file, uncut
+    about_rows: float = 0.0  # of a CSV file, by samples spread over it
 
     @property
     def is_sheet(self) -> bool:
@@ -141,7 +142,18 @@ def text_grid(path: Path, options: DataOptions | None, opener: Opener, size: int
         size,
         _MARKS.get(given.decimal or ""),
         text,
+        _about_rows(path, opener, size),
     )
+
+
+def _about_rows(path: Path, opener: Opener, size: int, probes: int = 16, length: int = 2**18) -> float:
+    ends = 0
+    with reading(path), opener() as file:
+        for start in (offsets := range(0, size, max(size // probes, length))):
+            file.seek(start)
+            block = file.read(length)
+            ends += block.count(b"\n") or block.count(b"\r")
+    return ends * max(size / (len(offsets) * length), 1) if size else 0.0
 
 
 def split(path: Path, text: Iterable[str], separator: str, before: int = 0) -> Iterator[Line]:

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
-from itertools import compress, islice
+from itertools import compress
 
 import numpy as np
 
@@ -63,14 +63,6 @@ class Export:
         last = self.layout.heading[-1].line
         return (row for row in self.grid.lines() if row[0] > last)
 
-    def _refuse_by_estimate(self) -> None:
-        """By the length of the first rows, so that it takes no time."""
-        top = [cells for _, cells in islice(self._body(), 100) if cells]
-        width = {"utf-16": 2, "utf-32": 4}.get(self.grid.form.get("encoding", "")[:6], 1)
-        cell = 25 if self.grid.is_sheet else 1  # the bytes around each
-        rows = self.grid.size * len(top) / (width * sum(len(text) + cell for cells in top for text in cells))
-        self._refuse_over(rows * sum(len(group.sources) for group in self.layout.groups))
-
     def _refuse_over(self, samples: float) -> None:
         if samples > MOST_SAMPLES:
             raise InputError(
@@ -83,7 +75,7 @@ class Export:
 
     def read_all(self) -> dict[str, Signal]:
         """Each tag's samples, in the order of the rows."""
-        self._refuse_by_estimate()
+        self._refuse_over(self.grid.about_rows * sum(len(group.sources) for group in self.layout.groups))
         return self._read(self._blocks.of_file(lambda: self.decimal), None)
 
     def read_on(self, rows: Iterable[Line], last: Mapping[str, int]) -> dict[str, Signal]:
@@ -208,7 +200,8 @@ class Export:
         if "\n" in text and not self.grid.is_sheet and self.grid.separator in text:
             raise InputError("a cell runs over several lines; check the quotation marks above")
         remedy = self.grid.remedy("decimal", "point or comma")
-        if (number := parse_number(text.removesuffix(unit or "").rstrip(), self.decimal, remedy)) is not None:
+        bare = text.removesuffix(unit or "").removesuffix("%" if "%" in (unit or "") else "").rstrip()
+        if (number := parse_number(bare, self.decimal, remedy)) is not None:
             return number, ""
         self._blocks.expect(cell)
         return (math.nan, sys.intern(" ".join(text[:200].split()))) if text else (math.inf, "")

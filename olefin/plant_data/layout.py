@@ -56,7 +56,10 @@ def find_layout(grid: Grid) -> Layout:
 
 def _one_time(top: Heading, times: list[tuple[Column, ...]]) -> InputError:
     headers = " and ".join(f"'{columns[0].header}'" for columns in times[:2])
-    return InputError(f"{top.path}: both {headers} hold times; {option('time_column')}")
+    return InputError(
+        f"{top.path}: both {headers} hold times; {option('time_column')}, "
+        "or put each tag's own times to the left of its values"
+    )
 
 
 def _long(top: Heading) -> Layout | None:

@@ -12,6 +12,7 @@ import pytest
 import olefin
 from olefin import InputError, read_data
 from olefin.example import FOLDER
+from olefin.plant_data import historian
 from olefin.plant_data.options import DataOptions
 from olefin.plant_data.tables import fold, read_table
 from tests.plant_data.saving import as_number, contents, save_csv, save_workbook
@@ -143,16 +144,17 @@ def test_what_is_no_table_is_refused(tmp_path, content, message):
         read_table(tmp_path / "t.csv")
 
 
-def test_size_limits_are_met_before_the_rows_are_read(write, tmp_path):
-    # Past its top each file is a hole, which would be refused as "not text" if it were reached.
-    path = write("big.csv", "time," + ",".join(f"T{k}" for k in range(200)) + ("\n10:00" + ",1" * 200) * 3000)
-    for size, read, message in (
-        (10**8 + 1, read_table, "limit of 100 MB"),
-        (2 * 10**9, read_data, "limit of 500,000,000"),
-        (21 * 10**9, read_data, "limit of 20 GB"),
-    ):
-        os.truncate(path, size)
-        with pytest.raises(InputError, match=message):
+def test_size_limits_are_met_before_the_rows_are_read(write, tmp_path, monkeypatch):
+    top, row = "time,a,b\n" + "10:00,,\n" * 200, "10:00,1.23456789,2.34567891\n"
+    monkeypatch.setattr(historian, "MOST_SAMPLES", 5000)
+    assert (
+        len(read_data(write("big.csv", top + row * 2200)).samples) == 2200
+    )  # short first rows do not mislead
+    with pytest.raises(InputError, match="limit of 5,000"):  # and not for the fault in line 202
+        read_data(path := write("big.csv", top + "Total\n" + row * 2400))
+    for size, read, message in ((10**8 + 1, read_table, "100 MB"), (21 * 10**9, read_data, "20 GB")):
+        os.truncate(path, size)  # a hole, which takes no room
+        with pytest.raises(InputError, match=f"limit of {message}"):
             read(path)
     path.unlink()
     with zipfile.ZipFile(tmp_path / "big.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
