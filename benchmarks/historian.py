@@ -1,4 +1,7 @@
-"""Reading a year of minute data for 200 tags, and following a growing file. An argument gives fewer days."""
+"""Reading a year of minute data for 200 tags, and following a growing file.
+
+An argument gives fewer days: at least 13, since the reader must tell day from month by itself.
+"""
 
 import gc
 import json
