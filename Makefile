@@ -16,7 +16,8 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports
 
 bench: .venv/installed-dev
-	for name in speed accuracy calibration coking recovery gross_errors uncertainty windows; do \
+	for name in speed accuracy calibration coking recovery gross_errors uncertainty windows \
+			cyclic operability swarm historian steadiness; do \
 		$(BIN)/python -m benchmarks.$$name || exit 1; \
 	done
 

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from olefin.flowsheets.furnace_runs import simulate_furnaces
     from olefin.flowsheets.plant import Plant, load_plant
     from olefin.flowsheets.simulation import simulate
+    from olefin.optimization.scheduling.cyclic import schedule_cyclic
     from olefin.optimization.setpoints import optimize
     from olefin.plant_data.readings import read_data
     from olefin.reports.html import write_report
@@ -29,6 +30,7 @@ __all__ = [
     "read_data",
     "reconcile",
     "reconcile_network",
+    "schedule_cyclic",
     "simulate",
     "simulate_coking",
     "simulate_furnaces",
@@ -44,6 +46,7 @@ _MODULES = {
     "read_data": "plant_data.readings",
     "reconcile": "estimation.plant",
     "reconcile_network": "estimation.network",
+    "schedule_cyclic": "optimization.scheduling.cyclic",
     "simulate": "flowsheets.simulation",
     "simulate_coking": "flowsheets.coke_run",
     "simulate_furnaces": "flowsheets.furnace_runs",

@@ -8,7 +8,9 @@ import typer
 
 import olefin
 from olefin.cli.arguments import AsJson, OptionalData, PlantFile, plant_and_state
+from olefin.cli.data import data as show_data
 from olefin.cli.output import finish, progress, working
+from olefin.cli.schedule import schedule
 from olefin.errors import InputError, OlefinError
 from olefin.example import FOLDER, write_example
 from olefin.plant_data.text_file import write_text
@@ -189,3 +191,7 @@ def calibrate(
         )
         write_text(out, result.to_toml(out.stem))
     finish(result, as_json, sections.of_calibration(result), f"Wrote {out}")
+
+
+app.command("data")(show_data)
+app.add_typer(schedule)

@@ -5,12 +5,12 @@ from typing import Annotated
 
 import typer
 
+from olefin.cli.arguments import AsJson
 from olefin.cli.output import finish, working
 from olefin.reports.of_cyclic import of_cyclic
 
 schedule = typer.Typer(name="schedule", no_args_is_help=True, rich_markup_mode=None)
 
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 TimeLimit = Annotated[
     float, typer.Option(metavar="SECONDS", help="Then, or on Ctrl-C, the best schedule so far is given.")
 ]

@@ -14,7 +14,8 @@ from olefin.estimation.analysis import Analysis, Evidence, IllConditioned
 from olefin.estimation.linearisation import Step, by_elimination, by_null_space, by_sensitivity
 from olefin.estimation.measurements import Measurement, correlated_sets, error_covariance
 from olefin.estimation.robust import OBJECTIVES
-from olefin.solvers import ipopt
+from olefin.solvers import ipopt, reduced
+from olefin.solvers.equations import Equations
 from olefin.solvers.explicit import least_squares
 from olefin.solvers.problem import Problem
 from olefin.solvers.scaling import set_typical
@@ -71,13 +72,10 @@ class Fit:
     @cached_property
     def is_simulation(self) -> bool:
         """Whether fixing the inputs leaves as many equations as variables."""
-        with keeping_specification(self.inputs + self.held):
-            for variable in self.inputs + self.held:
-                variable.fix()
-            problem = Problem.of(self.block)
-            return bool(self.inputs or self.held) and len(problem.equations(problem.read())) == len(
-                problem.variables
-            )
+        if not (given := self.inputs + self.held):
+            return False
+        equations = Equations(self.block, given)
+        return len(equations.rows) == len(equations.states)
 
     @cached_property
     def _linear(self) -> tuple[Analysis, Step] | None:
@@ -85,7 +83,10 @@ class Fit:
         with keeping_specification(self.held):
             for variable in self.held:
                 variable.unfix()
-            if not (Problem.of(self.block).is_linear and Problem.of_expressions(self.measured).is_linear):
+            is_curved = Problem.of(self.block, covering=()).is_curved()
+            if is_curved or not (
+                Problem.of(self.block).is_linear and Problem.of_expressions(self.measured).is_linear
+            ):
                 return None
         # Any point will do for a linear model, and zero keeps a wild reading out of the arithmetic.
         read = [e for e in self.measured[: len(self.sigmas)] if is_variable(e)]
@@ -167,10 +168,16 @@ class Fit:
                 step.take(analysis.of(self.readings).without(aside).reconciled - analysis.model.measured)
                 if Problem.of(self.block).is_satisfied():
                     return
-        elif not self._correlated and not Problem.of(self.block).constraints:
+        elif (
+            not self._correlated
+            and next(self.block.component_data_objects(pyo.Constraint, active=True), None) is None
+        ):
             kept = np.setdiff1d(np.arange(len(self.sigmas)), aside)
             return least_squares([self.measured[k] for k in kept], self.readings[kept], self.sigmas[kept])
-        study, weights = self._study(objective), self._weights(aside)
+        weights = self._weights(aside)
+        if objective == "least_squares" and self.is_simulation and self._in_reduced_space(weights.toarray()):
+            return
+        study = self._study(objective)
         for pair, weight in study.weight.items():
             weight.set_value(weights[pair])
         errors = np.nan_to_num(self.errors(), posinf=0, neginf=0)
@@ -182,6 +189,19 @@ class Fit:
         solution = ipopt.solve(self.block, study)
         if not solution.ok:
             raise SolveError(f"the reconciliation did not converge: {solution.message}", solution.status)
+
+    def _in_reduced_space(self, weights: np.ndarray) -> bool:
+        """The quick way, which gives False wherever IPOPT is needed."""
+        count, bend = len(self.sigmas), weights / np.outer(self.sigmas, self.sigmas)
+        readings = np.where(weights.any(axis=0), self.readings[:count], 0.0)
+
+        def misfit(values: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+            rise = bend @ (values - readings)
+            return rise @ (values - readings) / 2, rise, bend
+
+        decisions = self.inputs + [variable for variable in self.held if not variable.fixed]
+        bounds = np.tile([-np.inf, np.inf], (count, 1))
+        return reduced.minimize(self.block, decisions, self.measured[:count], misfit, bounds) is not None
 
     def _study(self, objective: str) -> Any:
         """The weights are parameters, so that setting a reading aside calls for no compiling."""

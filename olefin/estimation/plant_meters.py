@@ -25,7 +25,7 @@ _UNUSUAL = 3  # wide sigmas from the plant file's value
 def meters_of(plant: Plant, data: Readings) -> tuple[list[Measurement], list[str]]:
     known = {fold(name): name for name in plant._tags}
     ignored = {fold(name) for name in plant._spec.file.ignored_tags}
-    meters, warnings, moving = [], [], []
+    meters, warnings, moving = [], list(data.warnings), []
     for column in data.samples.columns:
         if fold(str(column)) in ignored:
             continue
@@ -42,7 +42,8 @@ def meters_of(plant: Plant, data: Readings) -> tuple[list[Measurement], list[str
             )
         if not np.isfinite(samples).any():
             continue
-        mean, expression = float(np.nanmean(samples)), plant._quantities[tag.quantity].expression
+        mean = float(np.nansum(samples * data.weights(column)))
+        expression = plant._quantities[tag.quantity].expression
         if expression is None:
             _check_idle(plant, tag, mean, f"{data.source}, tag '{column}'")
             continue

@@ -18,7 +18,7 @@ from olefin.flowsheets.quantities import plant_quantities
 from olefin.plant_data.toml_file import at, read_toml
 from olefin.plant_data.units import FLOW, PRESSURE, parse_value
 from olefin.solvers.newton import solve_square, solve_toward
-from olefin.solvers.problem import set_values
+from olefin.solvers.problem import expect_freed, set_values
 from olefin.solvers.specification import restoring, variables_of
 from olefin.unit_models.coil_geometry import check_coke
 
@@ -43,6 +43,7 @@ class Plant:
         self._inputs = {name: q for name, q in self._present.items() if q.is_input}
         for quantity in self._inputs.values():
             quantity.expression.fix(quantity.setting.value if quantity.setting else quantity.expression.value)
+        expect_freed(self.model, (quantity.expression for quantity in self._inputs.values()))
         with at(source):
             self._check_possible({name: quantity.expression.value for name, quantity in self._inputs.items()})
         self._is_initialized = False
@@ -84,7 +85,9 @@ class Plant:
             f"furnaces.{name}": (spec.furnaces[name].header, spec.furnaces[name].sections)
             for name in spec.running
         }
-        inputs = {name: q.expression.value for name, q in self._inputs.items() if not name.endswith("capacity")}
+        inputs = {
+            name: q.expression.value for name, q in self._inputs.items() if not name.endswith("capacity")
+        }
         coking = spec.file.coking
         return (
             furnaces

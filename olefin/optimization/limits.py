@@ -10,7 +10,7 @@ from scipy import linalg
 from scipy.optimize import linprog
 
 from olefin.errors import SolveError
-from olefin.solvers import ipopt
+from olefin.solvers import ipopt, reduced
 from olefin.solvers.derivatives import sensitivity
 from olefin.solvers.problem import Problem
 from olefin.solvers.scaling import set_typical, typical_sizes
@@ -67,6 +67,8 @@ def maximize(
         ):
             raise _clash([limit, upper])
 
+    if (worths := _in_reduced_space(block, objective, decisions, limits, ties)) is not None:
+        return worths
     with keeping_specification(decisions):
         for decision in decisions:
             decision.unfix()
@@ -81,6 +83,34 @@ def maximize(
             solution, bounded, _study_kept_alive = _solve(block, objective, decisions, limits, ties)
         _check(solution)
     return _marginal_values(block, solution, dict(zip(limits, bounded, strict=True)), decisions, ties)
+
+
+def _in_reduced_space(
+    block: Any, objective: Any, decisions: Sequence[Any], limits: Sequence[Limit], ties: Sequence[Any]
+) -> dict[Limit, Worth] | None:
+    """The quick way, which gives None wherever IPOPT is needed."""
+    limited = {id(limit.expression): limit.expression for limit in limits}
+    row_of = {key: row for row, key in enumerate(limited, start=1)}
+    outputs = [objective, *limited.values(), *(tie.arg(0) - tie.arg(1) for tie in ties)]
+    bounds = np.tile([-np.inf, np.inf], (len(outputs), 1))
+    bounds[1 + len(limited) :] = 0.0
+    for limit in limits:
+        bounds[row_of[id(limit.expression)], int(limit.side == "max")] = limit.value
+    gradient, flat = -np.eye(len(outputs))[0], np.zeros((len(outputs),) * 2)
+    answer = reduced.minimize(block, decisions, outputs, lambda values: (-values[0], gradient, flat), bounds)
+    if answer is None:
+        return None
+    active = {
+        limit: max(-limit.sign * float(answer.output_duals[row_of[id(limit.expression)]]), 0.0)
+        for limit in limits
+        if limit.excess() > -_AT_LIMIT
+    }
+    if answer.variable_duals:
+        return _worths(
+            block, active | _own_limits([(v, v, -dual) for v, dual in answer.variable_duals]), decisions, ties
+        )
+    rows = [*(row_of[id(limit.expression)] for limit in active), *range(1 + len(limited), len(outputs))]
+    return _least_shares(active, answer.slopes[rows] * typical_sizes(decisions))
 
 
 def _marginal_values(
@@ -104,22 +134,39 @@ def _marginal_values(
         for c, dual in zip(problem.constraints, solution.duals.tolist(), strict=True)
         if not c.equality
     ]
-    for component, expression, dual in own:
+    return _worths(block, active | _own_limits(own), decisions, ties)
+
+
+def _own_limits(candidates: Sequence[tuple[Any, Any, float]]) -> dict[Limit, float]:
+    active = {}
+    for component, expression, dual in candidates:
         if (bound := component.ub if dual > 0 else component.lb) is not None:
             limit = Limit(component.name, expression, "max" if dual > 0 else "min", bound, OF_THE_MODEL)
             if limit.excess() > -_AT_LIMIT:
                 active[limit] = abs(dual)
+    return active
 
-    # Where limits say the same thing, any split of their worth satisfies the solver. Relaxing one alone
-    # earns the least share that any such split gives it.
-    limits, shares = list(active), np.array(list(active.values()))
-    known = {id(variable) for variable in [*Problem.of(block).variables, *decisions]}
-    expressions = [limit.expression for limit in limits] + [tie.arg(0) - tie.arg(1) for tie in ties]
+
+def _worths(
+    block: Any, active: dict[Limit, float], decisions: Sequence[Any], ties: Sequence[Any]
+) -> dict[Limit, Worth]:
+    known = {id(variable) for variable in [*Problem.of(block, covering=decisions).variables, *decisions]}
+    expressions = [limit.expression for limit in active] + [tie.arg(0) - tie.arg(1) for tie in ties]
     helpers = [v for v in Problem.of_expressions(expressions).variables if id(v) not in known]
     inputs = [*decisions, *helpers]
-    if not limits or not inputs:
+    if not active or not inputs:
         return {}
-    slopes = sensitivity(block, inputs, expressions) * typical_sizes(inputs)
+    return _least_shares(active, sensitivity(block, inputs, expressions) * typical_sizes(inputs))
+
+
+def _least_shares(active: dict[Limit, float], slopes: np.ndarray) -> dict[Limit, Worth]:
+    """Where limits say the same thing, any split of their worth satisfies the solver.
+
+    Relaxing one alone earns the least share that any such split gives it. `slopes` has the limits, then the ties.
+    """
+    if not active:
+        return {}
+    limits, shares = list(active), np.array(list(active.values()))
     slopes[: len(limits)] *= np.array([[limit.sign] for limit in limits])
     lengths = np.maximum(np.linalg.norm(slopes, axis=1), 1e-300)
     trades = linalg.null_space((slopes / lengths[:, None]).T, 1e-8)[: len(limits)]

@@ -6,12 +6,10 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from olefin.errors import InputError, SolveError
+from olefin.errors import SolveError
+from olefin.solvers.condensed import Condensed
 from olefin.solvers.problem import Problem
-from olefin.solvers.scaling import scaling_of
-from olefin.solvers.specification import restoring
 
 
 @dataclass(frozen=True)
@@ -71,37 +69,5 @@ def linearize(block: Any, expressions: Sequence[Any]) -> LocalModel:
 
 def sensitivity(block: Any, inputs: Sequence[Any], outputs: Sequence[Any]) -> np.ndarray:
     """d outputs / d inputs while the block's equations hold. Fixing the inputs must make it square."""
-    with restoring(inputs):
-        for variable in inputs:
-            variable.unfix()
-        problem, reported = Problem.of(block), Problem.of_expressions(outputs)
-        point, at = problem.read(), reported.read()
-    scaling = scaling_of(problem, point, equilibrate=True)
-    rows = problem.equations(point)
-    slopes = problem.jacobian(point, point.x)[rows].multiply(scaling.rows[rows, None]).tocsc()
-
-    input_of = {id(variable): k for k, variable in enumerate(inputs)}
-    states = [k for k, variable in enumerate(problem.variables) if id(variable) not in input_of]
-    if len(states) != len(rows):
-        raise InputError(
-            f"with the inputs fixed, '{block.name}' has {len(states) - len(rows)} degrees of freedom"
-        )
-    given = [(k, input_of[id(v)]) for k, v in enumerate(problem.variables) if id(v) in input_of]
-    pushes = np.zeros((len(rows), len(inputs)))
-    pushes[:, [j for _, j in given]] = slopes[:, [k for k, _ in given]].toarray()
-    scale = scaling.variables[states]
-    try:
-        moves = -splu(slopes[:, states].multiply(1 / scale).tocsc()).solve(pushes) if states else pushes
-    except RuntimeError:
-        raise SolveError(f"the equations of '{block.name}' are singular at this point") from None
-
-    state_of = {id(problem.variables[k]): j for j, k in enumerate(states)}
-    chain = np.zeros((len(reported.variables), len(inputs)))
-    for k, variable in enumerate(reported.variables):
-        if (j := input_of.get(id(variable))) is not None:
-            chain[k, j] = 1.0
-        elif (j := state_of.get(id(variable))) is not None:
-            chain[k] = moves[j] / scale[j]
-        else:
-            raise InputError(f"'{variable}' is free, but is no input and is in no equation of '{block.name}'")
-    return reported.jacobian(at, at.x)[1:] @ chain
+    model = Condensed(block, inputs, outputs)
+    return model.slopes(model.moves())

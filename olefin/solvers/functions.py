@@ -49,6 +49,7 @@ class Functions:
         # IPOPT would count a constraint without a free variable against the degrees of freedom.
         self.live_rows = np.setdiff1d(self._rows, [0])
 
+    @cached_property
     def _hessian(self) -> tuple[ca.Function, np.ndarray, np.ndarray]:
         multipliers = ca.MX.sym("multipliers", self.row_count)
         outputs, places, weights = [], [], []
@@ -75,6 +76,16 @@ class Functions:
         shape = (self.row_count, self.free_count)
         return sparse.csr_matrix((_call(self._jacobian, z), (self._rows, self._columns)), shape=shape)
 
+    def hessian(self, z: np.ndarray, weights: np.ndarray) -> sparse.csr_matrix:
+        function, rows, columns = self._hessian
+        half = _call(function, z, weights) * np.where(rows == columns, 0.5, 1.0)
+        triangle = sparse.csr_matrix((half, (rows, columns)), shape=(self.free_count,) * 2)
+        return triangle + triangle.T
+
+    def rows_with(self, is_free: np.ndarray) -> np.ndarray:
+        """The constraints that hold any of these variables."""
+        return np.flatnonzero(np.bincount(self._rows[is_free[self._columns]], minlength=1)[1:]) + 1
+
     @cached_property
     def nlp(self) -> dict[str, ca.Function]:
         """The scaled problem as CasADi's solvers take it: `nlp`, `grad_f`, `jac_g` and `hess_lag`.
@@ -99,7 +110,7 @@ class Functions:
         lam_f, lam_g = ca.MX.sym("lam_f"), ca.MX.sym("lam_g", len(live))
         kept = np.append(0, live)
         multipliers = _scatter([ca.vertcat(lam_f, lam_g)], [kept], [np.ones(len(kept))], self.row_count)
-        function, rows, columns = self._hessian()
+        function, rows, columns = self._hessian
         curvature = function(z, multipliers * row_scale) / (_take(x_scale, rows) * _take(x_scale, columns))
         return {
             "nlp": ca.Function("nlp", [x, p], [f, g], ["x", "p"], ["f", "g"]),
@@ -114,13 +125,14 @@ class Functions:
 functions_for = lru_cache(maxsize=16)(Functions)
 
 
-def _call(function: ca.Function, z: np.ndarray) -> np.ndarray:
+def _call(function: ca.Function, *arguments: np.ndarray) -> np.ndarray:
     """Evaluate without CasADi's element-by-element conversions."""
     result = np.zeros(function.nnz_out(0))
     if result.size:
-        z = np.ascontiguousarray(z, dtype=float)
+        arrays = [np.ascontiguousarray(argument, dtype=float) for argument in arguments]
         buffer, evaluate = function.buffer()
-        buffer.set_arg(0, z.data)
+        for k, array in enumerate(arrays):
+            buffer.set_arg(k, array.data)
         buffer.set_res(0, result.data)
         evaluate()
     return result

@@ -146,7 +146,7 @@ def _run(
     if last is not None and last.duals is not None:
         arguments |= {"lam_g0": last.duals[live - 1] / to_duals, "lam_x0": last.bound_duals / to_bound_duals}
     solver = _solver(problem, options)
-    with _interruptible():
+    with interruptible():
         found = {name: value.full().ravel() for name, value in solver(**arguments).items()}
     verdict = solver.stats()["return_status"]
     if verdict == "Invalid_Option":
@@ -206,7 +206,7 @@ def casadi_message(error: object) -> str:
 
 
 @contextmanager
-def _interruptible() -> Iterator[None]:
+def interruptible() -> Iterator[None]:
     """CasADi turns an exception from a signal handler into a status. Raise it again."""
     handler = signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread() or not callable(handler):

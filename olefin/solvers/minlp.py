@@ -60,7 +60,7 @@ def solve_minlp(
     name, reason = _choose(search, solver)
     start_used = False
     try:
-        with ipopt._interruptible():  # CasADi can turn Ctrl-C into another error
+        with ipopt.interruptible():  # CasADi can turn Ctrl-C into another error
             if settled := settled_without_solver(search.problem, search.point, search.scaling):
                 status, message = str(settled.status), settled.message
                 if settled.x is not None:

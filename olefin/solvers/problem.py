@@ -1,7 +1,8 @@
 """A Pyomo model bound to compiled functions, and kept until its structure changes."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
+from operator import is_
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ _NEEDS_TRANSFORMING = {
     "LogicalConstraint": "apply core.logical_to_linear",
     "SOSConstraint": "write it with binary variables",
 }
-_PROBLEMS_KEPT = 4
+_PROBLEMS_KEPT = 8
 
 
 @dataclass(eq=False, slots=True)
@@ -45,6 +46,8 @@ class _Cache:
         self.recorder = Recorder()
         self.entries: dict[int, _Entry] = {}
         self.problems: list[Problem] = []
+        self.reports: list[tuple[list[Any], Problem]] = []
+        self.spare: dict[int, Any] = {}
         self._groupings: list[tuple[list[_Entry], Grouping]] = []
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -55,8 +58,12 @@ class _Cache:
         model = block.model() or block
         cache = model.__dict__.get("_olefin_cache")
         if cache is None or not cache.recorder.is_current():
-            cache = model.__dict__["_olefin_cache"] = cls()
+            spare, cache = cache.spare if cache else {}, cls()
+            cache.spare, model.__dict__["_olefin_cache"] = spare, cache
         return cache
+
+    def also(self, covering: Sequence[Any] | None) -> set[int]:
+        return set() if covering is None else {*self.spare, *map(id, covering)}
 
     def entry(self, component: Any) -> _Entry:
         entry = self.entries.get(id(component))
@@ -96,21 +103,33 @@ class Problem:
     """An objective (row 0) and constraints over free variables."""
 
     def __init__(
-        self, objective: _Entry | None, constraints: list[_Entry], groupings: list[Grouping]
+        self,
+        objective: _Entry | None,
+        constraints: list[_Entry],
+        groupings: list[Grouping],
+        also: Container[int] = (),
     ) -> None:
         self._entries = (objective, constraints)
         groupings = [Grouping([objective.row if objective else Row()]), *groupings]
-        structure, self._symbols, self._numbers = lay_out(groupings)
+        structure, self._symbols, self._numbers = lay_out(groupings, also)
         self.functions = functions_for(structure)
         self.objective = objective.component if objective else None
         self.constraints = [entry.component for entry in constraints]
         self.variables = self._symbols[: structure.free_count]
         self.constants = np.array([c for grouping in groupings for c in grouping.constants], dtype=float)
         self.last_solution: Any = None  # for a warm start
+        self.memo: dict[str, Any] = {}  # what the solvers keep from one solve to the next
+        bounds = [(None, None), *((entry.lower, entry.upper) for entry in constraints)]
+        is_plain = all(b.__class__ in _PLAIN and b == b for pair in bounds for b in pair)
+        self._row_bounds = _bounds(bounds) if is_plain else None
 
     @classmethod
-    def of(cls, *blocks: Any) -> "Problem":
-        """The active parts of the blocks as one problem, compiled again only if its structure changed."""
+    def of(cls, *blocks: Any, covering: Sequence[Any] | None = None) -> "Problem":
+        """The active parts of the blocks as one problem, compiled again only if its structure changed.
+
+        With `covering`, its variables are the free ones, these, and maybe other fixed ones, which the caller
+        must hold. So one compilation serves studies that free different inputs.
+        """
         with PauseGC():  # recording makes many small objects and no garbage
             caches = [_Cache.of(block) for block in blocks]
             objectives: list[_Entry] = []
@@ -130,10 +149,12 @@ class Problem:
             )
             problems = caches[0].problems
             for problem in problems:
-                if problem._entries == (objective, constraints) and problem._is_fixed_as_before():
+                if problem._entries == (objective, constraints) and problem._suits(covering):
                     return problem
             groupings = [cache.grouping(entries) for cache, entries in zip(caches, by_block, strict=True)]
-            problems[:] = [cls(objective, constraints, groupings), *problems][:_PROBLEMS_KEPT]
+            problems[:] = [cls(objective, constraints, groupings, caches[0].also(covering)), *problems][
+                :_PROBLEMS_KEPT
+            ]
             return problems[0]
 
     @classmethod
@@ -144,9 +165,26 @@ class Problem:
             entries = [_Entry(e, e, recorder.row(e, e)) for e in expressions]
             return cls(None, entries, [Grouping([entry.row for entry in entries])])
 
-    def _is_fixed_as_before(self) -> bool:
+    @classmethod
+    def of_outputs(cls, block: Any, outputs: Sequence[Any], covering: Sequence[Any]) -> "Problem":
+        """As `of_expressions`, but kept with the block's model, and `covering` as in `of`."""
+        cache = _Cache.of(block)
+        for known, problem in cache.reports:
+            if len(known) == len(outputs) and all(map(is_, known, outputs)) and problem._suits(covering):
+                return problem
+        with PauseGC():
+            entries = [_Entry(e, e, cache.recorder.row(e, e)) for e in outputs]
+            problem = cls(None, entries, [Grouping([entry.row for entry in entries])], cache.also(covering))
+        cache.reports = [(list(outputs), problem), *cache.reports][: 2 * _PROBLEMS_KEPT]
+        return problem
+
+    def _suits(self, covering: Sequence[Any] | None) -> bool:
         held = self._symbols[len(self.variables) :]
-        return not any(variable.fixed for variable in self.variables) and not any(map(is_free, held))
+        if any(map(is_free, held)):
+            return False
+        if covering is None:
+            return not any(variable.fixed for variable in self.variables)
+        return set(map(id, covering)).isdisjoint(map(id, held))
 
     def read(self) -> Point:
         """The model's present values and bounds. A variable without a value starts nearest to zero."""
@@ -157,14 +195,30 @@ class Problem:
                 f"'{held[int(np.isnan(data).argmax())]}' is fixed or a parameter, but has no value"
             )
         lower, upper = _bounds(list(map(_variable_bounds, self.variables)))
-        limits = [(_limit(e, e.lower), _limit(e, e.upper)) for e in self._entries[1]]
+        row_lower, row_upper = self._row_bounds or _bounds(
+            [(None, None), *((_limit(e, e.lower), _limit(e, e.upper)) for e in self._entries[1])]
+        )
         x = np.array([variable.value for variable in self.variables], dtype=float)
+        for k in np.flatnonzero(np.isnan(x)):
+            if self.variables[k].fixed:
+                raise InputError(f"'{self.variables[k]}' is fixed or a parameter, but has no value")
         x = np.where(np.isnan(x), np.clip(0.0, lower, upper), x)
-        return Point(x, np.append(data, self._numbers), lower, upper, *_bounds([(None, None), *limits]))
+        return Point(x, np.append(data, self._numbers), lower, upper, row_lower.copy(), row_upper.copy())
 
     @property
     def is_linear(self) -> bool:
         return self.functions.is_linear
+
+    def is_curved(self) -> bool:
+        """A quick test for a covering problem: whether a slope changes when the free variables move a little."""
+        point, is_free = (
+            self.read(),
+            np.array([not variable.fixed for variable in self.variables], dtype=bool),
+        )
+        before, after = (
+            self.jacobian(point, x)[:, is_free].data for x in (point.x, point.x + 1e-3 * is_free)
+        )
+        return not np.allclose(before, after, rtol=1e-12, atol=0)
 
     def equations(self, point: Point) -> np.ndarray:
         """The rows that are equalities and have a free variable."""
@@ -188,6 +242,15 @@ class Problem:
 
     def jacobian(self, point: Point, x: np.ndarray) -> sparse.csr_matrix:
         return self.functions.jacobian(np.append(x, point.data))
+
+    def hessian(self, point: Point, x: np.ndarray, weights: np.ndarray) -> sparse.csr_matrix:
+        """Of the rows' weighted sum."""
+        return self.functions.hessian(np.append(x, point.data), weights)
+
+
+def expect_freed(block: Any, variables: Iterable[Any]) -> None:
+    """Name the fixed variables that studies will free, so that the block is compiled once for them all."""
+    _Cache.of(block).spare |= {id(variable): variable for variable in variables}
 
 
 def _is_attached(component: Any) -> bool:

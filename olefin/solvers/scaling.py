@@ -37,6 +37,7 @@ def set_longest_step(variable: Any, size: float) -> None:
 
 def _suffix(component: Any, name: str, direction: Any) -> Any:
     block = component.parent_block()
+    block.model().__dict__["_olefin_sizes"] = object()  # tells `remembered` that something changed
     if block.component(name) is None:
         block.add_component(name, pyo.Suffix(direction=direction))
     return block.component(name)
@@ -72,6 +73,14 @@ def suffix_values(components: Sequence[Any], name: str = "scaling_factor") -> np
     return np.array(
         [np.nan if component is None else lookup(component) for component in components], dtype=float
     )
+
+
+def remembered(problem: Problem, name: str) -> np.ndarray:
+    """The variables' suffix values, read again only after a change through this module."""
+    stamp = problem.variables[0].model().__dict__.get("_olefin_sizes") if problem.variables else None
+    if name not in problem.memo or problem.memo[name][0] is not stamp or stamp is None:
+        problem.memo[name] = (stamp, suffix_values(problem.variables, name))
+    return problem.memo[name][1]
 
 
 def typical_sizes(variables: Sequence[Any]) -> np.ndarray:

@@ -6,6 +6,7 @@ parameters, then the numbers that stood in the expressions.
 
 import hashlib
 from collections import Counter, defaultdict
+from collections.abc import Container
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -91,11 +92,14 @@ class Grouping:
         }
 
 
-def lay_out(groupings: list[Grouping]) -> tuple[Structure, list[Any], np.ndarray]:
-    """The structure of the rows, their symbols with the free variables first, and their numbers."""
+def lay_out(groupings: list[Grouping], also: Container[int] = ()) -> tuple[Structure, list[Any], np.ndarray]:
+    """The structure of the rows, their symbols with the free variables first, and their numbers.
+
+    The variables whose ids are in `also` count as free, even if they are fixed.
+    """
     distinct = {id(symbol): symbol for grouping in groupings for symbol in grouping.symbols}
-    free = [symbol for symbol in distinct.values() if is_free(symbol)]
-    symbols = free + [symbol for symbol in distinct.values() if not is_free(symbol)]
+    free = [symbol for symbol in distinct.values() if is_free(symbol) or id(symbol) in also]
+    symbols = free + [symbol for symbol in distinct.values() if not (is_free(symbol) or id(symbol) in also)]
     place = {id(symbol): k for k, symbol in enumerate(symbols)}
     repeats, entries, all_numbers = [], [], [np.zeros(0)]
     first_row, size = 0, len(symbols)

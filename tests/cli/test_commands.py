@@ -85,9 +85,9 @@ def test_bad_input_exits_with_2(run, write):
     done = run("rto", "absent.toml", FOLDER / "data.csv", "--json", code=2)
     assert done.stderr == "Error: absent.toml: no such file\n"
     assert json.loads(done.stdout)["status"] == "bad_input"
-    plant = write("plant.toml", (FOLDER / "plant.toml").read_text().replace("[fuel]", "[feul]"))
+    plant = write("plant.toml", (FOLDER / "plant.toml").read_text().replace("[quench]", "[quensh]"))
     assert (
-        "plant.toml: unknown key 'feul'; did you mean 'fuel'?"
+        "plant.toml: unknown key 'quensh'; did you mean 'quench'?"
         in run("reconcile", plant, FOLDER / "data.csv", code=2).stderr
     )
 

@@ -1,0 +1,204 @@
+"""A block's equations on arrays, solved for its free variables by Newton's method."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from olefin.errors import InputError, SolveError
+from olefin.solvers.problem import Problem, set_values
+from olefin.solvers.scaling import remembered, suffix_values
+from olefin.solvers.solution import Status
+
+_TOLERANCE = 1e-10  # on scaled residuals
+_MOST_ITERATIONS = 30
+_MOST_UPDATES = 12  # on one factorisation; each costs a tenth of a new one
+_LEAST_DAMPING = 1e-4
+
+
+@dataclass
+class Factors:
+    """The Jacobian at one point, with its square part factorised. Both solves are in the model's own units."""
+
+    x: np.ndarray
+    data: np.ndarray
+    jacobian: sparse.csr_matrix
+    lu: Any
+    row_scale: np.ndarray
+    scale: np.ndarray
+
+    def solve(self, residuals: np.ndarray) -> np.ndarray:
+        if residuals.ndim == 1:
+            return self.lu.solve(residuals * self.row_scale) / self.scale
+        scaled = np.asfortranarray(residuals * self.row_scale[:, None])
+        for k in range(0, scaled.shape[1], 8):  # wider blocks leave the cache, and wake BLAS's threads
+            scaled[:, k : k + 8] = self.lu.solve(scaled[:, k : k + 8])
+        return scaled / self.scale[:, None]
+
+    def solve_transposed(self, gradient: np.ndarray) -> np.ndarray:
+        return self.lu.solve(gradient / self.scale, "T") * self.row_scale
+
+
+class Equations:
+    """`x` holds the problem's variables. `states` are the places of those that are neither fixed nor `inputs`."""
+
+    def __init__(self, block: Any, inputs: Sequence[Any] = ()) -> None:
+        self.block = block
+        self.problem = problem = Problem.of(block, covering=inputs)
+        self.point = point = problem.read()
+        given = set(map(id, inputs))
+        is_state = np.array([not v.fixed and id(v) not in given for v in problem.variables], dtype=bool)
+        self.x, self.states = point.x.copy(), np.flatnonzero(is_state)
+        live = problem.functions.rows_with(is_state)
+        self.rows = live[point.row_lower[live] == point.row_upper[live]]
+        self._dead = np.setdiff1d(np.arange(1, len(point.row_lower)), live, assume_unique=True)
+        self.has_other_rows = len(self.rows) < len(problem.constraints)
+        self.scale = np.nan_to_num(remembered(problem, "scaling_factor"), nan=1.0)
+        self._longest = np.nan_to_num(remembered(problem, "longest_step"), nan=np.inf) * self.scale
+        self._row_scale: np.ndarray | None = None
+
+    def check_square(self) -> None:
+        problem, point = self.problem, self.point
+        if spare := len(self.states) - len(self.rows):
+            raise InputError(f"'{self.block.name}' has {spare} degrees of freedom; a simulation needs none")
+        for k in self.states[point.lower[self.states] > point.upper[self.states]]:
+            raise SolveError(
+                f"the lower bound of '{problem.variables[k]}' is above its upper", Status.INFEASIBLE
+            )
+        if len(self._dead):
+            values = problem.values(point, self.x)
+            excess = np.maximum(point.row_lower - values, values - point.row_upper)[self._dead]
+            constraints = [problem.constraints[k - 1] for k in self._dead]
+            for k in np.flatnonzero(~(excess * np.nan_to_num(suffix_values(constraints), nan=1.0) <= 1e-6)):
+                message = f"'{constraints[k]}' has no free variable and is broken by {excess[k]:.3g}"
+                raise SolveError(message, Status.INFEASIBLE)
+
+    def load(self) -> None:
+        set_values([self.problem.variables[k] for k in self.states.tolist()], self.x[self.states].tolist())
+
+    def equilibrate(self) -> np.ndarray:
+        """Row factors that give each row a largest slope of 1 among the states, unless the model gives one."""
+        if self._row_scale is None:
+            memo = self.problem.memo
+            if "row_factors" not in memo:
+                memo["row_factors"] = suffix_values([None, *self.problem.constraints])
+            weights = np.zeros(len(self.x))
+            weights[self.states] = 1 / self.scale[self.states]
+            slopes = self.problem.jacobian(self.point, self.x)
+            slopes.data = abs(slopes.data) * weights[slopes.indices]
+            largest = slopes.max(axis=1).toarray().ravel()
+            own = 1 / np.where(np.isfinite(largest) & (largest > 0), largest, 1.0)
+            self._row_scale = np.where(np.isnan(memo["row_factors"]), own, memo["row_factors"])
+        return self._row_scale
+
+    @property
+    def _key(self) -> bytes:
+        return self.rows.tobytes() + self.states.tobytes()
+
+    def _last_factors(self) -> Factors | None:
+        key, factors = self.problem.memo.get("factors", (None, None))
+        return factors if key == self._key else None
+
+    def factors(self) -> Factors | None:
+        """At the present point, or None if the equations are singular there."""
+        last = self._last_factors()
+        if last is not None and np.array_equal(last.x, self.x) and np.array_equal(last.data, self.point.data):
+            return last
+        jacobian = self.problem.jacobian(self.point, self.x)[self.rows]
+        row_scale, scale = self.equilibrate()[self.rows], self.scale[self.states]
+        square = jacobian.tocsc()[:, self.states]
+        square.data *= row_scale[square.indices] / np.repeat(scale, np.diff(square.indptr))
+        if not np.isfinite(square.data).all():
+            return None
+        try:
+            lu = splu(square, relax=1, panel_size=4)
+        except RuntimeError:
+            return None
+        factors = Factors(self.x.copy(), self.point.data, jacobian, lu, row_scale, scale)
+        self.problem.memo["factors"] = (self._key, factors)
+        return factors
+
+    def _residuals_at(self, values: np.ndarray) -> np.ndarray:
+        self.x[self.states] = np.clip(values, self.point.lower[self.states], self.point.upper[self.states])
+        return self.problem.values(self.point, self.x)[self.rows] - self.point.row_lower[self.rows]
+
+    def _is_small(self, residual: np.ndarray) -> bool:
+        return bool(abs(residual * self.equilibrate()[self.rows]).max() < _TOLERANCE)
+
+    def solve(self, most_iterations: int = _MOST_ITERATIONS) -> None:
+        """In place: with bold steps first, then with careful ones.
+
+        A bold step is cut only to respect the variables' longest steps, where a line search would crawl.
+        A careful step must also shorten the next correction (Deuflhard's test).
+        """
+        if not len(self.states):
+            return
+        states, x = self.states, self.x
+        lower, upper, scale = self.point.lower[states], self.point.upper[states], self.scale[states]
+        first, blocked = x[states], np.zeros(len(states), dtype=bool)
+        for bold in (True, False):
+            residual = self._residuals_at(first)
+            if bold and (factors := self._last_factors()) is not None:
+                residual = self._update(factors, residual)
+            for _ in range(most_iterations):
+                if self._is_small(residual):
+                    return
+                if (factors := self.factors()) is None:
+                    break
+                start, step = x[states], -factors.solve(residual)
+                blocked = ((step < 0) & (start <= lower)) | ((step > 0) & (start >= upper))
+                damping = 1 / max(1.0, (abs(step * scale) / self._longest[states]).max())
+                while damping >= _LEAST_DAMPING:
+                    trial = self._residuals_at(start + damping * step)
+                    if np.isfinite(trial).all() and (
+                        bold
+                        or _length(factors.solve(trial) * scale) <= (1 - damping / 4) * _length(step * scale)
+                    ):
+                        break
+                    damping /= 2
+                else:
+                    break
+                residual = self._update(factors, trial, _length(step * scale) / 4) if damping == 1 else trial
+        if blocked.any():
+            variable = self.problem.variables[states[blocked.argmax()]]
+            raise SolveError(f"'{variable}' ({variable.parent_component().doc}) would have to pass its bound")
+        sizes = np.nan_to_num(abs(residual * self.equilibrate()[self.rows]), nan=np.inf)
+        worst = self.problem.constraints[self.rows[sizes.argmax()] - 1]
+        raise SolveError(f"the equations did not converge; '{worst}' is furthest from holding")
+
+    def _update(self, factors: Factors, residual: np.ndarray, longest: float = np.inf) -> np.ndarray:
+        """Broyden's steps on an old factorisation, for as long as each halves the next."""
+        states, scale = self.states, self.scale[self.states]
+        if not np.isfinite(residual).all() or self._is_small(residual):
+            return residual
+        steps = [-factors.solve(residual) * scale]
+        if not (_length(steps[0]) <= longest and (abs(steps[0]) <= self._longest[states]).all()):
+            return residual
+        for _ in range(_MOST_UPDATES):
+            start, last = self.x[states], steps[-1]
+            trial = self._residuals_at(start + last / scale)
+            if self._is_small(trial):
+                return trial
+            ahead = -factors.solve(trial) * scale
+            with np.errstate(all="ignore"):
+                for earlier, later in pairwise(steps):
+                    ahead += _dot(ahead, earlier) / _dot(earlier, earlier) * later
+            if not _length(ahead) <= _length(last) / 2:
+                self.x[states] = start
+                break
+            residual = trial
+            steps.append(ahead / (1 - _dot(ahead, last) / _dot(last, last)))
+        return residual
+
+
+def _dot(first: np.ndarray, second: np.ndarray) -> float:
+    return float(np.einsum("i,i", first, second))  # BLAS would start threads for so little
+
+
+def _length(vector: np.ndarray) -> float:
+    with np.errstate(over="ignore", invalid="ignore"):
+        return float(np.sqrt(_dot(vector, vector)))

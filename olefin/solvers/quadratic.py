@@ -1,0 +1,89 @@
+"""A small dense quadratic programme within a box, by DAQP from the CasADi wheel."""
+
+from functools import lru_cache
+
+import casadi as ca
+import numpy as np
+
+
+def solve_quadratic(
+    gradient: np.ndarray,
+    hessian: np.ndarray,
+    convex: np.ndarray,
+    slopes: np.ndarray,
+    room: np.ndarray,
+    radius: float,
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """The step that keeps `slopes @ step` within each row of `room`, and those rows' duals.
+
+    `convex` is the part of the Hessian that is known to be so. Limits that one step cannot reach are met in part.
+    """
+    lengths = np.linalg.norm(slopes, axis=1)
+    is_broken = (room[:, 0] > 0) | (room[:, 1] < 0)
+    reach = radius * abs(slopes).sum(axis=1)
+    kept = (lengths > 0) & (is_broken | (abs(room).min(axis=1, initial=np.inf) <= reach))
+    if not (np.isfinite(hessian).all() and np.isfinite(gradient).all() and np.isfinite(slopes).all()):
+        return None
+    rows, bounds = slopes[kept] / lengths[kept, None], room[kept] / lengths[kept, None]
+    size = max(abs(gradient).max(), abs(hessian).max(), 1e-300)
+    gradient, hessian, convex = gradient / size, hessian / size, convex / size
+    first, is_exact = _convexified(hessian, convex)
+    for share in (1.0, 0.5, 0.2, 0.05):
+        eased = np.where([bounds[:, 0] > 0, bounds[:, 1] < 0], share, 1.0).T * bounds
+        eased[bounds[:, 0] > 0, 1], eased[bounds[:, 1] < 0, 0] = (
+            bounds[bounds[:, 0] > 0, 1],
+            bounds[bounds[:, 1] < 0, 0],
+        )
+        if (found := _solve(gradient, first, rows, eased, radius)) is not None:
+            break
+    else:
+        return None
+    step, duals = found
+    if not is_exact and (active := duals != 0).any():
+        # Curvature along the active limits has no bearing on the step. Adding some leaves the rest exact.
+        stiffness = 10 * abs(hessian).max() * rows[active].T @ rows[active]
+        stiff = _convexified(hessian + stiffness, convex + stiffness if convex.any() else convex)[0]
+        step, duals = _solve(gradient - stiffness @ step, stiff, rows, eased, radius) or found
+    every = np.zeros(len(slopes))
+    every[kept] = -duals * size / lengths[kept]
+    return step, every
+
+
+def _convexified(hessian: np.ndarray, convex: np.ndarray) -> tuple[np.ndarray, bool]:
+    scale = np.sqrt(np.maximum(abs(np.diag(hessian)), 1e-8))
+    values, vectors = np.linalg.eigh(hessian / np.outer(scale, scale))
+    if values[0] < -1e-8 and convex.any():
+        return _convexified(convex, 0 * convex)[0], False
+    vectors *= scale[:, None]
+    return (vectors * np.maximum(abs(values), 1e-8)) @ vectors.T, bool(values[0] > 1e-8)
+
+
+def _solve(
+    gradient: np.ndarray, hessian: np.ndarray, rows: np.ndarray, bounds: np.ndarray, radius: float
+) -> tuple[np.ndarray, np.ndarray] | None:
+    solver, scale = _solver(*rows.shape), np.sqrt(np.diag(hessian))
+    arguments = {
+        "h": hessian / np.outer(scale, scale),
+        "g": gradient / scale,
+        "a": rows / scale,
+        "lba": bounds[:, 0],
+        "uba": bounds[:, 1],
+        "lbx": -radius * scale,
+        "ubx": radius * scale,
+    }
+    buffer, evaluate = solver.buffer()
+    arrays = {name: np.ravel(array, order="F").copy() for name, array in arguments.items()}
+    for name, array in arrays.items():
+        buffer.set_arg(solver.index_in(name), array.data)
+    step, duals = np.zeros(len(scale)), np.zeros(len(rows))
+    buffer.set_res(solver.index_out("x"), step.data)
+    buffer.set_res(solver.index_out("lam_a"), duals.data)
+    evaluate()
+    return (step / scale, duals) if buffer.stats()["success"] and np.isfinite(step).all() else None
+
+
+@lru_cache(maxsize=64)
+def _solver(rows: int, columns: int) -> ca.Function:
+    shapes = {"h": ca.Sparsity.dense(columns, columns), "a": ca.Sparsity.dense(rows, columns)}
+    tolerances = {"primal_tol": 1e-14, "dual_tol": 1e-15}
+    return ca.conic("step", "daqp", shapes, {"error_on_fail": False, "daqp": tolerances})

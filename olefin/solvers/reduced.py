@@ -1,0 +1,183 @@
+"""Optimisation in the space of a few decisions, for a block that they make square.
+
+Each step solves a small quadratic programme with exact reduced derivatives, within a trust region, and Newton's
+method then restores the equations. IPOPT factorises a system twice the size on each of many more steps. This gives
+up at any difficulty, so that IPOPT can take over.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from olefin.errors import InputError, SolveError
+from olefin.solvers.condensed import Condensed
+from olefin.solvers.quadratic import solve_quadratic
+from olefin.solvers.scaling import typical_sizes
+
+# From the outputs: the value to minimise, its gradient, and its Hessian.
+Objective = Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]
+
+_MOST_STEPS = 40
+_SETTLED = 1e-12  # of the objective: the gain that one more step would bring
+_NEAR = 1e-9  # of a decision's size: how far a limit may be passed
+_SHORT = 0.02  # a step this short is taken on trust, since a merit function refuses some good ones
+
+
+@dataclass(frozen=True)
+class Answer:
+    """Duals are the objective's rise for a unit rise of a bound."""
+
+    output_duals: np.ndarray
+    variable_duals: list[tuple[Any, float]]
+    slopes: np.ndarray  # d outputs / d decisions
+    steps: int
+
+
+def minimize(
+    block: Any, decisions: Sequence[Any], outputs: Sequence[Any], objective: Objective, bounds: np.ndarray
+) -> Answer | None:
+    """`bounds` has each output's lower and upper. Only a converged answer is loaded; otherwise this gives None."""
+    try:
+        model = Condensed(block, decisions, outputs)
+        if model.equations.has_other_rows or not decisions:
+            return None
+        model.equations.check_square()
+        model.equations.solve()
+        with np.errstate(all="ignore"):
+            answer = _Search(model, decisions, outputs, objective, bounds).run()
+    except (InputError, SolveError):
+        return None
+    if answer is not None:
+        model.load()
+    return answer
+
+
+class _Search:
+    """Its limits are on the outputs, then on the variables: all of them as one vector."""
+
+    def __init__(
+        self,
+        model: Condensed,
+        decisions: Sequence[Any],
+        outputs: Sequence[Any],
+        objective: Objective,
+        bounds: np.ndarray,
+    ) -> None:
+        self.model, self.objective, self.count = model, objective, len(outputs)
+        point, states = model.equations.point, model.equations.states
+        own = np.tile([-np.inf, np.inf], (len(model.z), 1))
+        own[states] = np.column_stack([point.lower, point.upper])[states]
+        own[model.inputs] = np.nan_to_num(np.array([d.bounds for d in decisions], dtype=float), nan=np.inf)
+        own[model.inputs, 0] = np.where(np.isinf(own[model.inputs, 0]), -np.inf, own[model.inputs, 0])
+        self.own, spans = own.copy(), own.copy()
+        place = {id(model.variables[k]): k for k in np.append(states, model.inputs).tolist()}
+        for output, (lower, upper) in zip(outputs, bounds.tolist(), strict=True):
+            if (k := place.get(id(output))) is not None:
+                spans[k] = max(spans[k, 0], lower), min(spans[k, 1], upper)
+                # A bound that a limit repeats would take a share of the limit's worth.
+                own[k] = np.where([lower >= own[k, 0], upper <= own[k, 1]], [-np.inf, np.inf], own[k])
+                if np.isfinite([lower, upper]).any():
+                    self._release(k)
+        self.lower, self.upper = np.vstack([bounds, own]).T
+        span, typical = np.diff(spans[model.inputs]).ravel(), typical_sizes(decisions)
+        self.sizes = np.where(span > 0, np.clip(span, 1e-2 * typical, typical), typical)
+        is_limited = np.isfinite(self.lower) | np.isfinite(self.upper)
+        self.watched = np.flatnonzero(is_limited[: self.count])
+        self.duals, self.prices = np.zeros(len(self.lower)), np.zeros(len(self.lower))
+
+    def _release(self, k: int) -> None:
+        """Newton's method may pass a bound that the steps watch, as a curved path will."""
+        if k < len((point := self.model.equations.point).lower):
+            point.lower[k], point.upper[k] = -np.inf, np.inf
+
+    def _values(self) -> np.ndarray:
+        return np.append(self.model.outputs(), self.model.z)
+
+    def _excess(self, values: np.ndarray) -> np.ndarray:
+        return np.maximum(np.maximum(self.lower - values, values - self.upper), 0.0)
+
+    def _merit(self, values: np.ndarray) -> float:
+        return self.objective(values[: self.count])[0] + float((self.prices * self._excess(values)).sum())
+
+    def run(self) -> Answer | None:
+        model, radius = self.model, 0.5
+        for number in range(_MOST_STEPS):
+            values, start, moves = self._values(), model.z.copy(), model.moves() * self.sizes
+            slopes = np.vstack([own := model.slopes(moves), moves])
+            value, rise, bend = self.objective(values[: self.count])
+            gradient, known = rise @ own, own.T @ bend @ own
+            for _ in range(1 if number else 2):  # the first multipliers come from a first look
+                hessian = known + model.curvature(
+                    moves, rise - self.duals[: self.count], -self.duals[self.count :]
+                )
+                if (step := self._step(values, slopes, gradient, hessian, known, radius)) is None:
+                    return None
+                if not self.duals[: self.count].any():
+                    break
+            excess, lengths = self._excess(values), np.linalg.norm(slopes, axis=1)
+            gain = abs(gradient @ step - self.duals @ (slopes @ step)) + abs(self.duals @ (slopes @ step))
+            if (
+                gain <= _SETTLED * max(abs(value), 1.0)
+                and (excess <= _NEAR * lengths).all()
+                and radius > 1e-3
+            ):
+                model.z[:] = np.clip(model.z, *self.own.T)
+                duals = self.duals[self.count :]
+                bound = [(model.variables[k], float(duals[k])) for k in np.flatnonzero(duals)]
+                return Answer(self.duals[: self.count], bound, own / self.sizes, number)
+            while True:
+                assert step is not None
+                self.prices = np.maximum(1.5 * abs(self.duals), (self.prices + abs(self.duals)) / 2)
+                length, before = abs(step).max(), self._merit(values)
+                hoped = (self.prices * (excess - self._excess(values + slopes @ step))).sum()
+                hoped -= gradient @ step + step @ hessian @ step / 2
+                won = before - self._merit(self._values()) if self._restore(start, moves @ step) else -np.inf
+                if won > 0.05 * max(hoped, 0.0) or (length <= _SHORT and np.isfinite(won)):
+                    radius = (
+                        max(radius, min(2 * length, 2.0)) if won > 0.5 * hoped else max(length, _SHORT / 4)
+                    )
+                    break
+                if (radius := length / 3) < 1e-3:
+                    return None
+                if (step := self._step(values, slopes, gradient, hessian, known, radius)) is None:
+                    return None
+        return None
+
+    def _restore(self, start: np.ndarray, move: np.ndarray) -> bool:
+        model = self.model
+        model.z[:] = start + move
+        model.z[model.inputs] = np.clip(model.z[model.inputs], *self.own[model.inputs].T)
+        try:
+            model.equations.solve(most_iterations=7)
+        except SolveError:
+            return False
+        return bool(np.isfinite(model.outputs()).all())
+
+    def _step(
+        self,
+        values: np.ndarray,
+        slopes: np.ndarray,
+        gradient: np.ndarray,
+        hessian: np.ndarray,
+        known: np.ndarray,
+        radius: float,
+    ) -> np.ndarray | None:
+        """Also sets the duals. A variable's bound is watched from when a step would first pass it."""
+        while True:
+            rows = self.watched
+            room = np.column_stack([self.lower[rows], self.upper[rows]]) - values[rows, None]
+            if (found := solve_quadratic(gradient, hessian, known, slopes[rows], room, radius)) is None:
+                return None
+            step, self.duals[rows] = found
+            passed = np.setdiff1d(np.flatnonzero(self._excess(values + slopes @ step)), rows)
+            # Far from a bound, a straight line that passes it says little: a ratio may fall by a factor of ten.
+            room = np.minimum(values - self.lower, self.upper - values)[passed]
+            is_input = np.isin(passed - self.count, self.model.inputs)
+            passed = passed[is_input | (room < 0.3 * abs(slopes[passed] @ step))]
+            if not len(passed):
+                return step
+            self.watched = np.append(rows, passed)
+            for k in (passed - self.count).tolist():
+                self._release(k)
