@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -53,11 +54,10 @@ def reconcile(
     }
     with plant._study():
         check_line_up(plant, meters, data.source)
-        try:
-            with restoring(variables_of(plant.model), keep="all"):
+        if not plant._recall("reconciled", free=set(free)):
+            # If a reading is far off, the plant file's values are a start too.
+            with suppress(SolveError), restoring(variables_of(plant.model), keep="all"):
                 plant._move({name: _start(plant, name, metered[name]) for name in free if name in metered})
-        except SolveError:  # a reading is far off; the plant file's values are a start too
-            pass
         try:
             with at(plant._source):
                 result = reconcile_model(
@@ -71,6 +71,7 @@ def reconcile(
                 )
         except SolveError as error:
             raise SolveError(f"{data.source} against {plant._source}: {error}", error.status) from None
+        plant._remember("reconciled")
         mechanism = plant._spec.mechanism
         if mechanism.accuracy:
             warnings.append(f"The {mechanism.name} kinetics {mechanism.accuracy}.")

@@ -44,7 +44,10 @@ def equipment_quantities(fs: Any, spec: PlantSpec) -> _Named:
     yield "dilution_steam.make_up", flow_quantity(fs.dilution_steam.stream("make_up").flow_mass)
     yield "compressor.flow", flow_quantity(compressor.stream("outlet").flow_mass)
     yield "compressor.suction_volume", Quantity(VOLUME_FLOW, compressor.stream("inlet").flow_vol)
-    yield "compressor.discharge_pressure", Quantity(PRESSURE, compressor.discharge_pressure)
+    yield (
+        "compressor.discharge_pressure",
+        Quantity(PRESSURE, compressor.discharge_pressure, is_reported=False),
+    )
     for stage, temperature in compressor.discharge_temperature.items():
         yield (
             f"compressor.discharge_temperature.{stage}",

@@ -1,12 +1,10 @@
 """The plant that the studies take: its flowsheet, quantities, tags and limits."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
-
-from pyomo.common.gc_manager import PauseGC
 
 from olefin.errors import InputError, SolveError, suggestion
 from olefin.flowsheets.cold_start import initialize_flowsheet
@@ -17,8 +15,10 @@ from olefin.flowsheets.plant_file import FORMAT, OTHER_HEADER, check_minor_speci
 from olefin.flowsheets.quantities import plant_quantities
 from olefin.plant_data.toml_file import at, read_toml
 from olefin.plant_data.units import FLOW, PRESSURE, parse_value
+from olefin.solvers.model_cache import expect_freed, unchanged
 from olefin.solvers.newton import solve_square, solve_toward
-from olefin.solvers.problem import expect_freed, set_values
+from olefin.solvers.problem import set_values
+from olefin.solvers.quiet import undisturbed
 from olefin.solvers.specification import restoring, variables_of
 from olefin.unit_models.coil_geometry import check_coke
 
@@ -32,7 +32,7 @@ class Plant:
 
     def __init__(self, description: Mapping[str, Any], source: str | os.PathLike[str] = "the plant") -> None:
         self._source = str(source)
-        with at(source), PauseGC():
+        with at(source), undisturbed():
             self._spec = spec = read_spec(description, Path(source).parent)
             self.model = build_flowsheet(spec)
             add_economics(self.model.fs, spec)
@@ -47,6 +47,7 @@ class Plant:
         with at(source):
             self._check_possible({name: quantity.expression.value for name, quantity in self._inputs.items()})
         self._is_initialized = False
+        self._solutions: dict[str, tuple[list[Any], list[float]]] = {}
 
     @property
     def name(self) -> str:
@@ -64,7 +65,7 @@ class Plant:
     def initialize(self) -> None:
         """Solve `model` at its fixed inputs. The studies do this by themselves."""
         try:
-            with restoring(variables_of(self.model), keep="free"):
+            with undisturbed(), restoring(variables_of(self.model), keep="free"):
                 if self._is_initialized:
                     try:
                         return solve_square(self.model.fs)
@@ -112,11 +113,40 @@ class Plant:
         targets = (state._inputs if state is not None else {}) | self._changed(changes or {})
         if changes:
             self._check_possible({name: q.expression.value for name, q in self._inputs.items()} | targets)
-        self.initialize()
-        with restoring(variables_of(self.model)):
-            if targets:
-                self._move(targets)
-            yield
+        if not self._is_initialized:
+            self.initialize()
+        with undisturbed(), unchanged(self.model, self.model.fs):
+            self.initialize()
+            with restoring(variables_of(self.model)):
+                if targets and not (state is not None and self._recall("reconciled", targets)):
+                    self._move(targets)
+                yield
+
+    def _remember(self, name: str) -> None:
+        """Keep the present solution, as a start for the next study of its kind."""
+        variables = variables_of(self.model.fs)
+        self._solutions[name] = (variables, [variable.value for variable in variables])
+
+    def _recall(
+        self, name: str, targets: Mapping[str, float] | None = None, free: Collection[str] = ()
+    ) -> bool:
+        """Move from a remembered solution to the targets, and to the present values of all other inputs but `free`."""
+        if name not in self._solutions:
+            return False
+        inputs = {key: q.expression for key, q in self._inputs.items() if q.expression.fixed}
+        wanted = {key: variable.value for key, variable in inputs.items() if key not in free} | dict(
+            targets or {}
+        )
+        is_input = set(map(id, inputs.values()))
+        try:
+            with restoring(variables_of(self.model), keep="all"):
+                for variable, value in zip(*self._solutions[name], strict=True):
+                    if not variable.fixed or id(variable) in is_input:
+                        variable.set_value(value, skip_validation=True)
+                solve_toward(self.model.fs, [(self[key], value) for key, value in wanted.items()])
+        except SolveError:
+            return False
+        return True
 
     def _changed(self, changes: Mapping[str, Any]) -> dict[str, float]:
         targets = {}

@@ -20,6 +20,7 @@ from olefin.unit_models.coil_geometry import PUBLISHED_COIL, TubeSection
 FORMAT = 1
 HEADERS = {"ethane": "C2H6", "propane": "C3H8"}  # with the main species of each fresh feed
 OTHER_HEADER = {"ethane": "propane", "propane": "ethane"}
+_RECYCLED = ("C2H6", "C3H8", "nC4H10", "iC4H10")
 # The owners of plant quantities and of limits, which a furnace's name must not hide.
 RESERVED = {"furnaces", "products", "fuel", "profit"} | {
     name for h in HEADERS for name in (f"fresh_{h}", f"{h}_header", f"{h}_recycle", f"{h}_furnaces")
@@ -173,6 +174,8 @@ def read_spec(description: Mapping[str, Any], folder: Path) -> PlantSpec:
     )
     with at("kinetics"):
         mechanism = load_mechanism(file.kinetics if file.kinetics in BUILT_IN else folder / file.kinetics)
+        for name in (j for j in _RECYCLED if not any(j in r.reactants for r in mechanism.reactions)):
+            raise InputError(f"no reaction consumes {name}, so it could circle the recycle for ever")
     coils = {"published": PUBLISHED_COIL} | {name: _coil(name, tubes) for name, tubes in file.coils.items()}
     defaults = _furnace_entries("furnace_defaults", file.furnace_defaults, coils, file)
     furnaces = {name: _furnace(name, entry, defaults, coils, file) for name, entry in file.furnaces.items()}

@@ -1,6 +1,6 @@
 """The most profitable set points of the ethylene plant."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,7 +17,6 @@ from olefin.flowsheets.simulation import Operation, operation_of
 from olefin.optimization.limits import OF_THE_MODEL, Limit, Worth, maximize
 from olefin.plant_data.units import Unit
 from olefin.results import Result
-from olefin.solvers.specification import restoring, variables_of
 
 _FRESH_FEEDS = [f"fresh_{header}.flow" for header in HEADERS]
 
@@ -90,24 +89,23 @@ def optimize(plant: Plant, state: Any = None, changes: Mapping[str, Any] | None 
         ]
         as_now = [Limit(n, plant[n], "max", pyo.value(plant[n]), f"{n} as now") for n in _FRESH_FEEDS]
 
-        def best(extra: list[Limit]) -> dict[Limit, Worth]:
-            return maximize(
-                plant.model.fs, plant["profit"], [plant[name] for name in names], limits + extra, ties
-            )
+        def best(memory: str, extra: list[Limit]) -> dict[Limit, Worth]:
+            plant._recall(memory, free=names)
+            decisions = [plant[name] for name in names]
+            worths = maximize(plant.model.fs, plant["profit"], decisions, limits + extra, ties)
+            plant._remember(memory)
+            return worths
 
-        with restoring(variables_of(plant.model)):
-            try:
-                active = best([])
-            except SolveError as error:
-                tied = (
-                    " (setpoints is per_header, which ties each header's furnaces together)" if ties else ""
-                )
-                raise SolveError(f"{plant._source}: {error}{tied}", error.status) from None
-            optimum, needs_more_feed = operation_of(plant), any(limit.is_broken() for limit in as_now)
+        try:
+            active = best("optimum", [])
+        except SolveError as error:
+            tied = " (setpoints is per_header, which ties each header's furnaces together)" if ties else ""
+            raise SolveError(f"{plant._source}: {error}{tied}", error.status) from None
+        optimum = operation_of(plant)
         at_current_feed: float | None = optimum.profit
-        if needs_more_feed:
+        if any(limit.is_broken() for limit in as_now):
             try:
-                best(as_now)
+                best("optimum at current feed", as_now)
                 at_current_feed = pyo.value(plant["profit"])
             except SolveError:
                 at_current_feed = None
@@ -208,19 +206,25 @@ def _is_of_plant(plant: Plant, limit: Limit) -> bool:
     return all(_is_in_flowsheet(plant, v) for v in identify_variables(limit.expression, include_fixed=False))
 
 
+def _outside_flowsheet(plant: Plant, block: Any) -> Iterator[Any]:
+    yield from block.component_data_objects(pyo.Constraint, active=True, descend_into=False)
+    for part in block.component_data_objects(pyo.Block, active=True, descend_into=False):
+        if part is not plant.model.fs:
+            yield from _outside_flowsheet(plant, part)
+
+
 def _user_limits(plant: Plant) -> list[Limit]:
     """The constraints on `plant.model` outside the flowsheet."""
     limits = []
-    for constraint in plant.model.component_data_objects(pyo.Constraint, active=True):
-        if not _is_in_flowsheet(plant, constraint):
-            body, words = constraint.body, f"the constraint '{constraint.name}'"
-            for variable in identify_variables(body):
-                if variable.value is None:
-                    variable.set_value(0.0, skip_validation=True)
-            if constraint.lb is not None:
-                limits.append(Limit(constraint.name, body, "min", constraint.lb, words))
-            if constraint.ub is not None:
-                limits.append(Limit(constraint.name, body, "max", constraint.ub, words))
+    for constraint in _outside_flowsheet(plant, plant.model):
+        body, words = constraint.body, f"the constraint '{constraint.name}'"
+        for variable in identify_variables(body):
+            if variable.value is None:
+                variable.set_value(0.0, skip_validation=True)
+        if constraint.lb is not None:
+            limits.append(Limit(constraint.name, body, "min", constraint.lb, words))
+        if constraint.ub is not None:
+            limits.append(Limit(constraint.name, body, "max", constraint.ub, words))
     return limits
 
 

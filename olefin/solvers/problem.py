@@ -1,6 +1,6 @@
 """A Pyomo model bound to compiled functions, and kept until its structure changes."""
 
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from operator import is_
 from typing import Any
@@ -13,78 +13,9 @@ from scipy import sparse
 
 from olefin.errors import InputError
 from olefin.solvers.functions import functions_for
+from olefin.solvers.model_cache import PROBLEMS_KEPT, Cache, Entry
 from olefin.solvers.structure import Grouping, is_free, lay_out
 from olefin.solvers.tape import Recorder, Row, UnsupportedExpression
-
-# Ignoring one of these would solve another problem than the one the user wrote.
-_NEEDS_TRANSFORMING = {
-    "Arc": "apply network.expand_arcs",
-    "Complementarity": "apply an mpec transformation",
-    "DerivativeVar": "discretise the model",
-    "Disjunct": "apply gdp.bigm or gdp.hull",
-    "Disjunction": "apply gdp.bigm or gdp.hull",
-    "Integral": "discretise the model",
-    "LogicalConstraint": "apply core.logical_to_linear",
-    "SOSConstraint": "write it with binary variables",
-}
-_PROBLEMS_KEPT = 8
-
-
-@dataclass(eq=False, slots=True)
-class _Entry:
-    component: Any
-    expression: Any
-    row: Row
-    lower: Any = None
-    upper: Any = None
-
-
-class _Cache:
-    """What has been recorded of one model. It lives on the model, and a copy of the model starts afresh."""
-
-    def __init__(self) -> None:
-        self.recorder = Recorder()
-        self.entries: dict[int, _Entry] = {}
-        self.problems: list[Problem] = []
-        self.reports: list[tuple[list[Any], Problem]] = []
-        self.spare: dict[int, Any] = {}
-        self._groupings: list[tuple[list[_Entry], Grouping]] = []
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Cache, ()
-
-    @classmethod
-    def of(cls, block: Any) -> "_Cache":
-        model = block.model() or block
-        cache = model.__dict__.get("_olefin_cache")
-        if cache is None or not cache.recorder.is_current():
-            spare, cache = cache.spare if cache else {}, cls()
-            cache.spare, model.__dict__["_olefin_cache"] = spare, cache
-        return cache
-
-    def also(self, covering: Sequence[Any] | None) -> set[int]:
-        return set() if covering is None else {*self.spare, *map(id, covering)}
-
-    def entry(self, component: Any) -> _Entry:
-        entry = self.entries.get(id(component))
-        if entry is None or entry.expression is not component.expr:
-            if component.ctype is pyo.Objective:
-                lower, body, upper = None, component.expr, None
-            else:
-                lower, body, upper = component.to_bounded_expression()
-            entry = _Entry(component, component.expr, self.recorder.row(body, component), lower, upper)
-            self.entries[id(component)] = entry
-        return entry
-
-    def grouping(self, entries: list[_Entry]) -> Grouping:
-        for known, grouping in self._groupings:
-            if known == entries:
-                return grouping
-        self.entries = {k: e for k, e in self.entries.items() if _is_attached(e.component)}
-        self._groupings = [(entries, Grouping([entry.row for entry in entries])), *self._groupings][
-            :_PROBLEMS_KEPT
-        ]
-        return self._groupings[0][1]
 
 
 @dataclass
@@ -104,8 +35,8 @@ class Problem:
 
     def __init__(
         self,
-        objective: _Entry | None,
-        constraints: list[_Entry],
+        objective: Entry | None,
+        constraints: list[Entry],
         groupings: list[Grouping],
         also: Container[int] = (),
     ) -> None:
@@ -131,15 +62,13 @@ class Problem:
         must hold. So one compilation serves studies that free different inputs.
         """
         with PauseGC():  # recording makes many small objects and no garbage
-            caches = [_Cache.of(block) for block in blocks]
-            objectives: list[_Entry] = []
+            caches = [Cache.of(block) for block in blocks]
+            objectives: list[Entry] = []
             by_block = []
             for block, cache in zip(blocks, caches, strict=True):
-                _check_components(block)
-                objectives += map(cache.entry, block.component_data_objects(pyo.Objective, active=True))
-                by_block.append(
-                    [*map(cache.entry, block.component_data_objects(pyo.Constraint, active=True))]
-                )
+                own, rows = cache.active_parts(block)
+                objectives += own
+                by_block.append(rows)
             if len(objectives) > 1:
                 names = ", ".join(str(entry.component) for entry in objectives)
                 raise InputError(f"only one objective may be active, but these are: {names}")
@@ -153,7 +82,7 @@ class Problem:
                     return problem
             groupings = [cache.grouping(entries) for cache, entries in zip(caches, by_block, strict=True)]
             problems[:] = [cls(objective, constraints, groupings, caches[0].also(covering)), *problems][
-                :_PROBLEMS_KEPT
+                :PROBLEMS_KEPT
             ]
             return problems[0]
 
@@ -162,20 +91,20 @@ class Problem:
         """Expressions as rows 1, 2, ..., for their values and derivatives."""
         with PauseGC():
             recorder = Recorder()
-            entries = [_Entry(e, e, recorder.row(e, e)) for e in expressions]
+            entries = [Entry(e, e, recorder.row(e, e)) for e in expressions]
             return cls(None, entries, [Grouping([entry.row for entry in entries])])
 
     @classmethod
     def of_outputs(cls, block: Any, outputs: Sequence[Any], covering: Sequence[Any]) -> "Problem":
         """As `of_expressions`, but kept with the block's model, and `covering` as in `of`."""
-        cache = _Cache.of(block)
+        cache = Cache.of(block)
         for known, problem in cache.reports:
             if len(known) == len(outputs) and all(map(is_, known, outputs)) and problem._suits(covering):
                 return problem
         with PauseGC():
-            entries = [_Entry(e, e, cache.recorder.row(e, e)) for e in outputs]
+            entries = [Entry(e, e, cache.recorder.row(e, e)) for e in outputs]
             problem = cls(None, entries, [Grouping([entry.row for entry in entries])], cache.also(covering))
-        cache.reports = [(list(outputs), problem), *cache.reports][: 2 * _PROBLEMS_KEPT]
+        cache.reports = [(list(outputs), problem), *cache.reports][: 2 * PROBLEMS_KEPT]
         return problem
 
     def _suits(self, covering: Sequence[Any] | None) -> bool:
@@ -248,15 +177,6 @@ class Problem:
         return self.functions.hessian(np.append(x, point.data), weights)
 
 
-def expect_freed(block: Any, variables: Iterable[Any]) -> None:
-    """Name the fixed variables that studies will free, so that the block is compiled once for them all."""
-    _Cache.of(block).spare |= {id(variable): variable for variable in variables}
-
-
-def _is_attached(component: Any) -> bool:
-    return component.parent_component() is not None and component.parent_block() is not None
-
-
 def set_values(variables: Sequence[Any], values: Sequence[Any]) -> None:
     for variable, value in zip(variables, values, strict=True):
         variable.set_value(value, skip_validation=True)
@@ -277,7 +197,7 @@ def _variable_bounds(variable: Any) -> tuple[Any, Any]:
     return bounds
 
 
-def _limit(entry: _Entry, bound: Any) -> Any:
+def _limit(entry: Entry, bound: Any) -> Any:
     if bound.__class__ not in _PLAIN:
         if not is_fixed(bound):
             raise UnsupportedExpression(
@@ -292,10 +212,3 @@ def _limit(entry: _Entry, bound: Any) -> Any:
 def _bounds(pairs: list[tuple[Any, Any]]) -> tuple[np.ndarray, np.ndarray]:
     lower, upper = np.array(pairs, dtype=float).reshape(-1, 2).T
     return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
-
-
-def _check_components(block: Any) -> None:
-    for ctype in block.collect_ctypes(active=True):
-        if remedy := _NEEDS_TRANSFORMING.get(ctype.__name__):
-            for component in block.component_data_objects(ctype, active=True):
-                raise UnsupportedExpression(f"'{component}' is an active {ctype.__name__}; {remedy} first")

@@ -27,6 +27,9 @@ def solve_quadratic(
     rows, bounds = slopes[kept] / lengths[kept, None], room[kept] / lengths[kept, None]
     size = max(abs(gradient).max(), abs(hessian).max(), 1e-300)
     gradient, hessian, convex = gradient / size, hessian / size, convex / size
+    # With no curvature at all, the dual method would start so far away that it lost every digit.
+    least = 1e-6 * abs(gradient).max() * np.eye(len(gradient))
+    hessian, convex = hessian + least, convex + least * convex.any()
     first, is_exact = _convexified(hessian, convex)
     for share in (1.0, 0.5, 0.2, 0.05):
         eased = np.where([bounds[:, 0] > 0, bounds[:, 1] < 0], share, 1.0).T * bounds
@@ -79,7 +82,11 @@ def _solve(
     buffer.set_res(solver.index_out("x"), step.data)
     buffer.set_res(solver.index_out("lam_a"), duals.data)
     evaluate()
-    return (step / scale, duals) if buffer.stats()["success"] and np.isfinite(step).all() else None
+    return (
+        (np.clip(step / scale, -radius, radius), duals)
+        if buffer.stats()["success"] and np.isfinite(step).all()
+        else None
+    )
 
 
 @lru_cache(maxsize=64)

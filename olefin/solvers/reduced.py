@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from olefin.errors import InputError, SolveError
 from olefin.solvers.condensed import Condensed
@@ -123,6 +124,8 @@ class _Search:
                 and (excess <= _NEAR * lengths).all()
                 and radius > 1e-3
             ):
+                if not self._is_minimum(hessian, slopes, gradient, may_be_flat=bool(bend.any())):
+                    return None
                 model.z[:] = np.clip(model.z, *self.own.T)
                 duals = self.duals[self.count :]
                 bound = [(model.variables[k], float(duals[k])) for k in np.flatnonzero(duals)]
@@ -144,6 +147,17 @@ class _Search:
                 if (step := self._step(values, slopes, gradient, hessian, known, radius)) is None:
                     return None
         return None
+
+    def _is_minimum(
+        self, hessian: np.ndarray, slopes: np.ndarray, gradient: np.ndarray, may_be_flat: bool
+    ) -> bool:
+        """Steps come to rest on a saddle or a plateau too, which IPOPT's barrier tends to leave."""
+        rows = slopes[self.duals != 0] * self.duals[self.duals != 0, None]
+        lengths, size = np.linalg.norm(rows, axis=1), max(abs(hessian).max(), abs(gradient).max())
+        firm = rows[lengths > 1e-7 * size] / lengths[lengths > 1e-7 * size, None]
+        free = linalg.null_space(firm, 1e-8) if len(firm) else np.eye(len(gradient))
+        least = np.linalg.eigvalsh(free.T @ hessian @ free).min(initial=np.inf)
+        return bool(least > (-1e-8 if may_be_flat else 1e-8) * size)
 
     def _restore(self, start: np.ndarray, move: np.ndarray) -> bool:
         model = self.model

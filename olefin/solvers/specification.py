@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pyomo.environ as pyo
 
+from olefin.solvers.model_cache import variables_of as variables_of
 from olefin.solvers.scaling import suffix_values
 
 
@@ -27,10 +28,6 @@ def is_on_bound(item: Any) -> bool:
         return False
     near = 1e-6 * size_of(item)
     return any(bound is not None and abs(item.value - bound) <= near for bound in item.bounds)
-
-
-def variables_of(block: Any) -> list[Any]:
-    return list(block.component_data_objects(pyo.Var))
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """What the unit models share: options, streams and initialisation."""
 
+from functools import cache
 from typing import Any
 
 import pyomo.environ as pyo
@@ -148,15 +149,18 @@ def define(*constraints: Any) -> None:
 
 
 def settle(variable: Any, constraint: Any, low: float, high: float) -> bool:
-    """Solve one equation for one variable. False, with the variable at `high`, if no root lies in the range."""
+    """Roughly solve one equation for one variable. False if no root lies in the range."""
 
+    @cache
     def residual(value: float) -> float:
         variable.set_value(value, skip_validation=True)
         return pyo.value(constraint.body) - constraint.ub
 
-    if residual(low) * residual(high) > 0:
-        return False
-    residual(brentq(residual, low, high, rtol=1e-6))
+    start, reach = min(max(variable.value, low), high), (high - low) / 40
+    while residual(below := max(start - reach, low)) * residual(min(start + reach, high)) > 0:
+        if (reach := 4 * reach) > 4 * (high - low):
+            return False
+    variable.set_value(brentq(residual, below, min(start + reach, high), xtol=1e-3), skip_validation=True)
     return True
 
 

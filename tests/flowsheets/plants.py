@@ -5,6 +5,7 @@ from olefin.flowsheets.plant_file import with_changes
 from tests.harness import DATA
 
 SIMPLE = DATA / "simple_plant.toml"
+TOY = {"kinetics": str(DATA / "toy_kinetics.toml")}  # for tests that are not about the chemistry
 PRICES = {
     "ethylene": 1100,
     "propylene": 950,
@@ -34,7 +35,7 @@ LIMITS = {
 }
 
 
-def small_plant(headers=("ethane", "propane"), changes=None, detailed=False):
+def description_of(headers=("ethane", "propane"), changes=None, detailed=False):
     furnaces = {f"F{k}": {"header": header} for k, header in enumerate(headers, start=1)}
     description = {
         "kinetics": "published",
@@ -50,4 +51,12 @@ def small_plant(headers=("ethane", "propane"), changes=None, detailed=False):
             "furnace_defaults": operation,
             "prices": PRICES | {"steam": 18},
         }
-    return olefin.Plant(with_changes(description, changes or {}))
+    return with_changes(description, changes or {})
+
+
+def small_plant(headers=("ethane", "propane"), changes=None, detailed=False):
+    return olefin.Plant(description_of(headers, changes, detailed))
+
+
+def toy_plant(headers=("ethane", "propane"), changes=None):
+    return small_plant(headers, TOY | (changes or {}))

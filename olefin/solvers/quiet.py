@@ -1,0 +1,21 @@
+"""Keeping the interpreter and BLAS out of a solve's way."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+from pyomo.common.gc_manager import PauseGC
+from threadpoolctl import ThreadpoolController
+
+
+@cache
+def _controller() -> Any:
+    return ThreadpoolController()
+
+
+@contextmanager
+def undisturbed() -> Iterator[None]:
+    """No garbage collection, which walks the whole model, and one BLAS thread, since the matrices are small."""
+    with PauseGC(), _controller().limit(limits=1, user_api="blas"):
+        yield
