@@ -5,9 +5,11 @@ from typing import Annotated
 
 import typer
 
-from olefin.cli.arguments import AsJson
-from olefin.cli.output import finish, working
+import olefin
+from olefin.cli.arguments import AsJson, OptionalData, PlantFile, plant_and_state
+from olefin.cli.output import finish, progress, working
 from olefin.reports.of_cyclic import of_cyclic
+from olefin.reports.of_schedules import of_line_up, of_plan
 
 schedule = typer.Typer(name="schedule", no_args_is_help=True, rich_markup_mode=None)
 
@@ -54,3 +56,37 @@ def cyclic(
             gap=gap,
         )
     finish(result, as_json, of_cyclic(result))
+
+
+@schedule.command("line-up")
+def line_up(
+    plant_file: PlantFile,
+    data: OptionalData = None,
+    solver: Solver = None,
+    time_limit: TimeLimit = 60.0,
+    as_json: AsJson = False,
+) -> None:
+    """Choose which furnaces run today, on which feed, at what load and severity."""
+    with working(as_json):
+        result = olefin.schedule_line_up(*plant_and_state(plant_file, data), solver=solver, time_limit=time_limit)
+    finish(result, as_json, of_line_up(result))
+
+
+@schedule.command()
+def plan(
+    plant_file: PlantFile,
+    days: Annotated[float, typer.Option(metavar="N", help="How far ahead to plan.")],
+    data: OptionalData = None,
+    step: Annotated[float | None, typer.Option(metavar="DAYS", help="The length of a period.")] = None,
+    solver: Solver = None,
+    time_limit: TimeLimit = 60.0,
+    gap: Gap = 2e-4,
+    as_json: AsJson = False,
+) -> None:
+    """Plan decoking dates, feeds, loads and severities from each furnace's present coke."""
+    with working(as_json):
+        plant, state = plant_and_state(plant_file, data)
+        result = olefin.schedule_plan(
+            plant, days, state, step=step, solver=solver, time_limit=time_limit, gap=gap, progress=progress
+        )
+    finish(result, as_json, of_plan(result))

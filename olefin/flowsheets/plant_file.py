@@ -11,6 +11,7 @@ from olefin.errors import InputError, suggestion
 from olefin.flowsheets import inputs
 from olefin.flowsheets.equipment_file import EQUIPMENT_INPUTS, EquipmentSpec, Temperature, read_equipment
 from olefin.flowsheets.inputs import Rule, Setting, parse_setting
+from olefin.flowsheets.schedule_file import Duration, ScheduleTable
 from olefin.plant_data import units
 from olefin.plant_data.toml_file import Section, at, in_si, validated
 from olefin.properties.mechanism import BUILT_IN, Mechanism, load_mechanism
@@ -27,7 +28,6 @@ RESERVED = {"furnaces", "products", "fuel", "profit"} | {
 }
 Length: Any = in_si(units.LENGTH)
 Angle: Any = in_si(units.ANGLE)
-Duration: Any = in_si(units.DURATION)
 Growth: Any = in_si(units.GROWTH)
 MolarEnergy: Any = in_si(units.MOLAR_ENERGY)
 
@@ -110,6 +110,7 @@ class _PlantTables(Section):
     prices: Prices
     recovery: _Recovery = _Recovery()
     coking: _Coking | None = None
+    schedule: ScheduleTable = ScheduleTable()
     fuel: _Fuel = _Fuel()
     fresh_ethane: _FreshFeed = _FreshFeed()
     fresh_propane: _FreshFeed = _FreshFeed()

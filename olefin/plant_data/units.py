@@ -43,6 +43,7 @@ class Kind:
 
 
 FLOW = Kind("mass flow", "kg/s", ("t/h", "kg/h", "kg/s", "t/d", "lb/h", "klb/h"))
+MASS = Kind("mass", "kg", ("t", "kg"))
 TEMPERATURE = Kind("temperature", "K", ("degC", "K", "degF"))
 TEMPERATURE_DIFFERENCE = Kind("temperature difference", "K", ("K", "degC", "degF"), is_difference=True)
 PRESSURE = Kind("pressure", "Pa", ("bar g", "kgf/cm2 g", "kPa g", "psig", "bar", "kPa", "MPa", "psia"))

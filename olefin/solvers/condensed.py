@@ -68,6 +68,26 @@ class Condensed:
             total += along.T @ (equations.problem.hessian(equations.point, equations.x, multipliers) @ along)
         return (total + total.T) / 2
 
+    def _rows_within(self, variables: Sequence[Any]) -> np.ndarray:
+        equations, given = self.equations, set(map(id, variables))
+        is_outside = np.zeros(len(equations.x), dtype=bool)
+        is_outside[[k for k in equations.states.tolist() if id(self.variables[k]) not in given]] = True
+        return ~np.isin(equations.rows, equations.problem.functions.rows_with(is_outside))
+
+    def constraints_within(self, variables: Sequence[Any]) -> list[Any]:
+        """The equations that have no other free variable than these."""
+        rows = self.equations.rows[self._rows_within(variables)]
+        return [self.equations.problem.constraints[k - 1] for k in rows.tolist()]
+
+    def pull(self, flows: Sequence[Any], part: Sequence[Any]) -> np.ndarray:
+        """d outputs / d flows, were the rest of the block to see more of them than the part has that owns them."""
+        equations, factors = self.equations, self._factors()
+        columns = [equations.problem.memo["columns"][id(flow)] for flow in flows]
+        gradients = np.zeros((self._reported.functions.row_count - 1, len(self.z)))
+        gradients[:, self._columns] = self._reported.jacobian(self._at, self.z[self._columns])[1:].toarray()
+        multipliers = np.array([factors.solve_transposed(gradient[equations.states]) for gradient in gradients])
+        return gradients[:, columns] - (multipliers * ~self._rows_within(part)) @ factors.jacobian[:, columns]
+
     def load(self) -> None:
         moved = np.append(self.equations.states, self.inputs)
         set_values([self.variables[k] for k in moved.tolist()], self.z[moved].tolist())

@@ -1,0 +1,154 @@
+"""Today's line-up: which furnaces run, on which feed, at what load and severity."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from olefin.errors import SolveError
+from olefin.flowsheets.inputs import SET_POINTS
+from olefin.flowsheets.plant import Plant
+from olefin.flowsheets.plant_file import HEADERS
+from olefin.flowsheets.simulation import Operation
+from olefin.optimization.scheduling.line_up_model import Surface, build_model, check_line_up, fit_surfaces
+from olefin.optimization.scheduling.responses import Responses, lined_up
+from olefin.optimization.setpoints import Optimum, optimize
+from olefin.results import Result
+from olefin.solvers.minlp import check_settings, solve_minlp
+
+_MOST_CANDIDATES = 5
+_DOUBT = 0.01  # of the profit; the reduced model is trusted no closer than this
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class LineUp(Result):
+    """The reduced model proposes, and the rigorous one decides. All set points and profits are the rigorous one's."""
+
+    profit: float  # per hour
+    present_profit: float | None  # of today's line-up at its best, if it can meet the limits
+    currency: str
+    furnaces: pd.DataFrame
+    candidates: pd.DataFrame  # each line-up tried, with both models' profit
+    optimum: Operation
+    active_limits: pd.DataFrame
+    fit: pd.DataFrame  # the reduced model's range and error
+    solver: str
+    solver_reason: str
+    bound: float | None = None  # none is known: the model is not convex
+
+    def summary(self) -> str:
+        moved = self.furnaces[self.furnaces["header"] != self.furnaces["present_header"]]
+        steps = ", ".join(f"{name} {row['present_header']} -> {row['header']}" for name, row in moved.iterrows())
+        gain = "" if self.present_profit is None else f", {self.profit - self.present_profit:+,.0f} on today's at its best"
+        return (
+            f"{f'Change {steps}' if steps else 'Keep the line-up'}: {self.profit:,.0f} {self.currency}/h{gain if steps else ''}. "
+            f"Found by {self.solver}; the model is not convex, so this is no proven optimum."
+        )
+
+
+def schedule_line_up(plant: Plant, state: Any = None, *, solver: str | None = None, time_limit: float = 60.0) -> LineUp:
+    """Maximise today's profit over line-ups, with each furnace's present coke. Changing over costs nothing here."""
+    check_settings(time_limit, 1e-4, solver)
+    responses = Responses(plant, state)
+    surfaces, warnings = fit_surfaces(responses)
+    model = build_model(responses, surfaces)
+    present, today = responses.present, responses.today
+    tried: list[tuple[dict[str, str], float, Optimum | str]] = []
+    if today is not None and not check_line_up(responses, present):
+        tried.append((present, np.nan, today))
+    status, doubt, used = "ok", 0.0, None
+    for _ in range(_MOST_CANDIDATES):
+        outcome = solve_minlp(model, time_limit=time_limit / 2, solver=solver)
+        used = used or outcome
+        solved = [best.profit for *_, best in tried if not isinstance(best, str)]
+        if outcome.status in ("time_limit", "interrupted"):
+            status = outcome.status
+        if outcome.objective is None or (solved and outcome.objective < max(solved) - max(doubt, _DOUBT * abs(max(solved)))):
+            break
+        headers = {name: header for name, header in surfaces if model.on[name, header].value > 0.5}
+        try:
+            best: Optimum | str = today if headers == present and today else _rigorous(responses, model, surfaces, headers)
+            doubt = max(doubt, 2 * abs(best.profit - outcome.objective))  # type: ignore[union-attr]
+        except SolveError as error:
+            best = str(error)
+        except KeyboardInterrupt:
+            status = "interrupted"
+            break
+        tried = [entry for entry in tried if entry[0] != headers] + [(headers, outcome.objective, best)]
+        if status == "interrupted":
+            break
+        # Furnaces differ little, so the next candidate must differ in how many crack each feed.
+        model.has_counts[tuple(list(headers.values()).count(header) for header in HEADERS)].fix(0)
+    else:
+        warnings.append(f"Only {_MOST_CANDIDATES} line-ups were tried on the rigorous model, and others come close.")
+    assert used is not None
+    solved_ones = [(headers, best) for headers, _, best in tried if not isinstance(best, str)]
+    if not solved_ones:
+        raise _no_line_up(responses, model, [str(best) for *_, best in tried], status)
+    # A change must earn more than rounding.
+    headers, best = max(solved_ones, key=lambda pair: pair[1].profit + (pair[0] == present) * 1e-6 * abs(pair[1].profit))
+    for fault in check_line_up(responses, headers):
+        raise SolveError(f"the line-up failed its check: {fault}")
+    return LineUp(
+        status=status,
+        profit=best.profit,
+        present_profit=today and today.profit,
+        currency=best.optimum.currency,
+        furnaces=_furnaces(responses, headers, best.optimum),
+        candidates=pd.DataFrame(
+            [
+                (_words(own), reduced, *((np.nan, found) if isinstance(found, str) else (found.profit, "")))
+                for own, reduced, found in tried
+            ],
+            columns=["line_up", "reduced_profit", "profit", "reason"],
+        ),
+        optimum=best.optimum,
+        active_limits=best.active_limits,
+        fit=pd.DataFrame([surface.describe(*pair) for pair, surface in surfaces.items()]),
+        solver=used.solver,
+        solver_reason=used.reason,
+        warnings=(*warnings, *best.optimum.warnings),
+    )
+
+
+def _rigorous(responses: Responses, model: Any, surfaces: Mapping[Any, Surface], headers: dict[str, str]) -> Optimum:
+    values = dict(responses.values)
+    for name, header in headers.items():
+        coded = np.array([model.coded[name, header, key].value or 0.0 for key in SET_POINTS])
+        values |= zip([f"{name}.{key}" for key in SET_POINTS], surfaces[name, header].set_points(coded), strict=True)
+    values |= {f"fresh_{header}.crossover": 0.0 for header in HEADERS if responses.linear.crossover_range[header][0] == 0}
+    return optimize(lined_up(responses.plant, responses.state, headers, values))
+
+
+def _no_line_up(responses: Responses, model: Any, reasons: list[str], status: str) -> SolveError:
+    if reasons or status != "ok":
+        return SolveError(f"no line-up was found: {reasons[0] if reasons else status}", "infeasible" if reasons else status)
+    model.slack.unfix()
+    model.profit.deactivate()
+    model.misses = pyo.Objective(expr=sum(model.slack.values()))
+    if solve_minlp(model, time_limit=30).objective is None:
+        return SolveError(f"{responses.plant._source}: no line-up meets the furnaces' own limits", "infeasible")
+    missed = [str(bound) for k, bound in enumerate(responses.linear.bounds) if (model.slack[k].value or 0) > 1e-5]
+    return SolveError(f"{responses.plant._source}: no line-up meets {'; '.join(missed)}", "infeasible")
+
+
+def _words(headers: Mapping[str, str]) -> str:
+    groups = {header: [name for name, own in headers.items() if own == header] for header in HEADERS}
+    return "; ".join(f"{header}: {', '.join(names)}" for header, names in groups.items() if names)
+
+
+def _furnaces(responses: Responses, headers: Mapping[str, str], operation: Operation) -> pd.DataFrame:
+    columns = {"feed_flow": "feed_t_per_h", "outlet_temperature": "outlet_temperature_degC"}
+    columns |= {"steam_ratio": "steam_ratio", "days_left": "days_left"}
+    names, values = list(responses.plant._spec.furnaces), operation.table["value"]
+    table = pd.DataFrame(
+        {"present_header": [responses.present.get(n, "off") for n in names], "header": [headers.get(n, "off") for n in names]},
+        pd.Index(names, name="furnace"),
+    )
+    for name, (key, column) in product(names, columns.items()):
+        table.loc[name, column] = values.get(f"{name}.{key}", np.nan)
+    return table

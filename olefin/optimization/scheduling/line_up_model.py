@@ -1,0 +1,126 @@
+"""The line-up as a MINLP, on a quadratic response surface for each furnace and feed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import combinations_with_replacement, product
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from olefin.errors import SolveError
+from olefin.flowsheets.inputs import SET_POINTS
+from olefin.flowsheets.plant_file import HEADERS
+from olefin.optimization.scheduling.responses import Point, Range, Responses
+
+# Box and Behnken's design with half the corners, in an order that keeps each step short.
+_DESIGN = sorted(
+    (p for p in product((-1, 0, 1), repeat=3) if sum(map(abs, p)) in (0, 2) or np.prod(p) == 1),
+    key=lambda p: (p[0], p[2] * (-1) ** p[0], p[1]),
+)
+
+
+def _terms(on: Any, coded: Any) -> list[Any]:
+    """With `coded` at zero when a furnace is off, so are all the terms."""
+    return [on, *coded, *(a * b for a, b in combinations_with_replacement(coded, 2))]
+
+
+@dataclass(frozen=True)
+class Surface:
+    range: Range
+    coefficients: np.ndarray  # a row for each term, a column for each quantity
+    profit_error: float
+
+    def set_points(self, coded: np.ndarray) -> list[float]:
+        return _decoded(self.range, coded)
+
+    def describe(self, furnace: str, header: str) -> dict[str, Any]:
+        return {"furnace": furnace, "header": header, **self.range.in_words(), "profit_error": self.profit_error}
+
+
+def _decoded(own: Range, coded: Any) -> list[float]:
+    return (own.low + (own.high - own.low) * (np.asarray(coded) + 1) / 2).tolist()
+
+
+def _is_out(responses: Responses, name: str) -> bool:
+    return any(outage.furnace == name and outage.start == 0 for outage in responses.rules.outages)
+
+
+def fit_surfaces(responses: Responses) -> tuple[dict[tuple[str, str], Surface], list[str]]:
+    surfaces, warnings = {}, []
+    for header in HEADERS:
+        ranges = {n: own for (n, h), own in responses.ranges.items() if h == header and not _is_out(responses, n)}
+        samples = [
+            responses.sample({name: Point(header, tuple(_decoded(own, coded))) for name, own in ranges.items()})
+            for coded in _DESIGN
+        ]
+        for name, own in ranges.items():
+            terms = np.array([_terms(1, coded) for coded, found in zip(_DESIGN, samples, strict=True) if name in found])
+            if len(terms) < 12:
+                warnings.append(f"{name} is not offered {header}: it cannot be simulated over its range there.")
+                continue
+            values = np.array([found[name] for found in samples if name in found])
+            coefficients = np.linalg.lstsq(terms, values, rcond=None)[0]
+            error = abs(terms @ coefficients - values)[:, 0].max()
+            surfaces[name, header] = Surface(own, coefficients, float(error))
+    return surfaces, warnings
+
+
+def check_line_up(responses: Responses, headers: Mapping[str, str]) -> list[str]:
+    """Against the plant file alone. The rigorous optimisation has checked every other limit."""
+    running = responses.rules.running
+    faults = [f"{name} has an outage" for name in headers if _is_out(responses, name)]
+    faults += [f"{n} cannot crack {h}" for n, h in headers.items() if h not in responses.rules.feeds.get(n, HEADERS)]
+    if not running.min <= len(headers) <= (running.max or len(headers)):
+        faults.append(f"{len(headers)} furnaces run")
+    return faults
+
+
+def build_model(responses: Responses, surfaces: Mapping[tuple[str, str], Surface]) -> Any:
+    linear, running = responses.linear, responses.rules.running
+    names = list(dict.fromkeys(name for name, _ in surfaces))
+    allowed = range(max(running.min, 1), min(running.max or len(names), len(names)) + 1)
+    counts = [pair for pair in product(range(len(names) + 1), repeat=2) if sum(pair) in allowed]
+    if not counts:
+        raise SolveError(
+            f"{responses.plant._source}: schedule.running.min is {running.min}, but {len(names)} furnaces can run today",
+            "infeasible",
+        )
+    m = pyo.ConcreteModel()
+    m.on = pyo.Var(list(surfaces), domain=pyo.Binary, initialize=0)
+    m.coded = pyo.Var(list(surfaces), SET_POINTS, bounds=(-1, 1), initialize=0)
+    m.has_counts = pyo.Var(counts, domain=pyo.Binary, initialize=0)
+    m.crossover = pyo.Var(list(HEADERS), bounds=(0, None), initialize=0)
+    m.slack = pyo.Var(range(len(linear.bounds)), bounds=(0, None), initialize=0)
+    m.slack.fix()
+    m.rows = rows = pyo.ConstraintList()
+
+    def effect(pair: tuple[str, str], column: int) -> Any:
+        terms = _terms(m.on[pair], [m.coded[*pair, key] for key in SET_POINTS])
+        return sum(float(c) * term for c, term in zip(surfaces[pair].coefficients[:, column], terms, strict=True))
+
+    for pair, surface in surfaces.items():
+        for key in SET_POINTS:
+            rows.add(m.coded[*pair, key] <= m.on[pair])
+            rows.add(m.coded[*pair, key] >= -m.on[pair])
+        for bound in surface.range.bounds:
+            own = effect(pair, len(linear.names) + responses.own_keys.index(bound.name))
+            rows.add(bound.sign * (own - bound.value * m.on[pair]) <= 1e-6)  # the hair keeps an interior when it is off
+    for name in names:
+        rows.add(sum(m.on[pair] for pair in surfaces if pair[0] == name) <= 1)
+    rows.add(sum(m.has_counts.values()) == 1)
+    is_used = {}
+    for k, header in enumerate(HEADERS):
+        on_header = sum(m.on[pair] for pair in surfaces if pair[1] == header)
+        rows.add(sum(pair[k] * m.has_counts[pair] for pair in counts) == on_header)
+        is_used[header] = sum(m.has_counts[pair] for pair in counts if pair[k])
+    values = {
+        name: linear.around(name, m.crossover) + sum(effect(pair, k) for pair in surfaces)
+        for k, name in enumerate(linear.names)
+    }
+    for row in linear.header_rows(values, m.crossover, is_used, responses.most_flow):
+        rows.add(row)
+    for k, bound in enumerate(linear.bounds):
+        rows.add(bound.excess(values[bound.name]) <= m.slack[k] * max(abs(bound.value), 1))
+    m.profit = pyo.Objective(expr=values["profit"], sense=pyo.maximize)
+    return m

@@ -1,0 +1,83 @@
+"""A plan's tables held against its data, and valued, without the optimisation model."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from olefin.optimization.scheduling.plan_data import PlanData
+from olefin.optimization.scheduling.plan_tables import SET_POINT_COLUMNS, timeline_of
+
+_NEAR = 1e-5
+
+
+def faults_of(data: PlanData, periods: pd.DataFrame, plant: pd.DataFrame) -> Iterator[str]:
+    for name, own in periods.groupby("furnace", sort=False):
+        yield from _of_furnace(data, name, own)
+    for day, now in periods.groupby("start_day"):
+        if not data.running[0] <= (running := (now["kind"] == "run").sum()) <= data.running[1]:
+            yield f"{running} furnaces run on day {day:g}"
+        if (now["kind"] == "decoke").sum() > data.decokes_at_once:
+            yield f"too many decokes on day {day:g}"
+    levels = {name: tank.start for name, tank in data.tanks.items()}
+    for row, bounds in zip(plant.to_dict("records"), data.bounds, strict=True):
+        traded = {tank.quantity: row[f"{name}.traded"] for name, tank in data.tanks.items()}
+        for bound in bounds:
+            if bound.excess(traded.get(bound.name, row[bound.name])) > _NEAR * max(abs(bound.value), 100):
+                yield f"{bound} is broken on day {row['start_day']:g}"
+        for name, tank in data.tanks.items():
+            levels[name] += tank.sign * 24 * (row["end_day"] - row["start_day"]) * (row[tank.quantity] - traded[tank.quantity])
+            least = max(tank.low, tank.end) if row["end_day"] == data.edges[-1] else tank.low
+            if not least - 1e-4 * tank.high <= levels[name] <= (1 + 1e-4) * tank.high:
+                yield f"the {name} tank holds {levels[name]:.0f} t on day {row['end_day']:g}"
+
+
+def _of_furnace(data: PlanData, name: str, periods: pd.DataFrame) -> Iterator[str]:
+    start, outages = data.starts.get(name), [days for own, *days in data.outages if own == name]
+    is_clean = start is None
+    for bar in timeline_of(periods).to_dict("records"):
+        first, last = bar["start_day"], bar["end_day"]
+        place, is_cut = f"{name} on day {first:g}", last == data.edges[-1]
+        if bar["kind"] in ("run", "decoke") and any(begin < last and end > first for begin, end in outages):
+            yield f"{place} works during its outage"
+        if bar["kind"] == "decoke":
+            is_clean = True
+            if last - first < data.decoking_days - _NEAR and not is_cut:
+                yield f"{place} is decoked too briefly"
+        if bar["kind"] != "run":
+            continue
+        goes_on = start is not None and first == 0 and bar["feed"] == start.header
+        if not (is_clean or goes_on):
+            yield f"{place} starts without a decoke"
+        is_cut = is_cut or any(last <= begin < last + data.length(0) for begin, _ in outages)
+        if last - first < data.shortest_run - _NEAR and not (goes_on or is_cut):
+            yield f"{place} runs too briefly"
+        is_clean, wear = False, start.wear if start and goes_on else 0.0
+        for row in periods[periods["start_day"].between(first, last, "left")].to_dict("records"):
+            if (duty := data.duties.get((name, row["feed"]))) is None or row["feed"] != bar["feed"]:
+                yield f"{place} cannot crack {row['feed']}"
+                return
+            for column, span in zip(SET_POINT_COLUMNS, duty.set_points.T, strict=True):
+                if not span.min() - _NEAR <= row[column] <= span.max() + _NEAR:
+                    yield f"{place} leaves its range of {column}"
+            wear += row["wear_per_day"] * (row["end_day"] - row["start_day"])
+            if wear + data.margin * row["wear_per_day"] > row["wear_limit"] + 10 * _NEAR:
+                yield f"{name} passes the end of its run by day {row['end_day']:g}"
+
+
+def earnings_of(data: PlanData, periods: pd.DataFrame, plant: pd.DataFrame) -> pd.Series:
+    """Over the whole plan. What goes into a tank counts at its price, as if sold or not bought."""
+    timeline, wear = timeline_of(periods), 0.0
+    for name, bars in timeline.groupby("furnace"):
+        work = bars[bars["kind"].isin(["run", "decoke"])]
+        if bars["kind"].iloc[-1] == "run":
+            wear += periods.loc[periods["furnace"] == name, "wear"].iloc[-1]
+        elif work["kind"].iloc[-1] == "run" if len(work) else name in data.starts:
+            wear += 1  # it still waits for its decoke
+    added = wear - sum(start.wear for start in data.starts.values())
+    return pd.Series(
+        {
+            "operation": (24 * (plant["end_day"] - plant["start_day"]) * plant["profit"]).sum(),
+            "decokes": -data.decoking_cost * (timeline["kind"] == "decoke").sum(),
+            "coke_left": -data.wear_price * added - data.downtime_cost * max(wear - data.staggered_wear, 0.0),
+        }
+    )

@@ -1,0 +1,200 @@
+"""All that a dated plan is made from, as plain numbers in days, tonnes and the plant's currency."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from olefin.errors import InputError, SolveError, suggestion
+from olefin.flowsheets.plant_file import HEADERS
+from olefin.optimization.scheduling.linear_plant import Bound, LinearPlant
+from olefin.optimization.scheduling.responses import Point, Responses
+from olefin.plant_data.toml_file import at
+from olefin.plant_data.units import parse_value
+from olefin.unit_models.coil_coking import DAY
+
+_TEMPERATURES, _LOADS = 5, 3
+_COKE_SHARES = (0.3, 0.55, 0.8, 0.95)  # of a whole run's coke
+
+
+@dataclass(frozen=True)
+class Duty:
+    """One furnace on one feed. A row is a mode, and a period may blend several.
+
+    Wear is coke as a share of what ends a run at the usual set points.
+    """
+
+    set_points: np.ndarray  # degC, steam ratio, t/h
+    effects: np.ndarray  # of a clean coil, on the plant's quantities and then its own
+    wear_rate: np.ndarray  # a day
+    wear_limit: np.ndarray
+    usual: int  # the mode nearest today's optimum
+    # After so many days on stream, `fouling` times `coke_effect` is added.
+    days: np.ndarray
+    fouling: np.ndarray
+    coke_effect: np.ndarray
+    bounds: list[tuple[int, Bound]] = field(default_factory=list)  # with their columns in `effects`
+
+
+class Start(NamedTuple):
+    """A furnace that runs today."""
+
+    header: str
+    wear: float
+    days_on_stream: float
+
+
+class Tank(NamedTuple):
+    quantity: str  # the flow that the plant makes or uses; limits on it hold for sales or deliveries
+    sign: int  # 1 for a product
+    start: float
+    low: float
+    high: float
+    end: float
+
+
+@dataclass(frozen=True)
+class PlanData:
+    edges: np.ndarray  # the days on which periods start, and the last one's end
+    furnaces: list[str]
+    duties: dict[tuple[str, str], Duty]
+    starts: dict[str, Start]
+    linear: LinearPlant
+    bounds: list[list[Bound]]  # for each period
+    tanks: dict[str, Tank]
+    outages: list[tuple[str, float, float]]
+    running: tuple[int, int]
+    decoking_days: float
+    decoking_cost: float
+    decokes_at_once: int
+    shortest_run: float
+    margin: float
+    downtime_cost: float  # what one furnace earns in a decoking time
+    most_flow: float
+
+    @property
+    def periods(self) -> range:
+        return range(len(self.edges) - 1)
+
+    def length(self, t: int) -> float:
+        return float(self.edges[t + 1] - self.edges[t])
+
+    @property
+    def decoking_periods(self) -> int:
+        return max(math.ceil(self.decoking_days / self.length(0) - 1e-9), 1)
+
+    def is_out(self, name: str, t: int) -> bool:
+        return any(n == name and start < self.edges[t + 1] and end > self.edges[t] for n, start, end in self.outages)
+
+    @property
+    def wear_price(self) -> float:
+        """A decoke costs production too, unless a spare furnace stands in."""
+        return self.decoking_cost + self.downtime_cost * (len(self.furnaces) <= self.running[1])
+
+    @property
+    def staggered_wear(self) -> float:
+        """The most wear in all, when evenly staggered. More means a queue for decoking after the plan's end."""
+        return (self.running[1] + 1) / 2
+
+
+def read_calendar(responses: Responses, edges: np.ndarray) -> tuple[list[list[Bound]], dict[str, Tank]]:
+    rules, linear, reference = responses.rules, responses.linear, responses.reference
+    bounds = [list(linear.bounds) for _ in edges[1:]]
+    for number, limit in enumerate(rules.limits, start=1):
+        with at(place := f"schedule.limits[{number}]"):
+            if limit.quantity not in linear.names:
+                raise InputError(f"'{limit.quantity}' cannot have a dated limit{suggestion(limit.quantity, linear.names)}")
+            kind = reference._quantities[limit.quantity].kind
+            for side, given in limit.model_dump(include={"min", "max"}, exclude_none=True).items():
+                value = kind.unit.from_si(parse_value(given, kind))
+                for t in np.flatnonzero((edges[1:] > limit.start / DAY) & (edges[:-1] < limit.end / DAY)):
+                    # It replaces the standing limit of the file, but not one of the equipment.
+                    kept = [b for b in bounds[t] if b[:2] != (limit.quantity, side) or not b.words.startswith("limits.")]
+                    bounds[t] = [*kept, Bound(limit.quantity, side, value, kind.unit.name, f"{place}.{side}")]
+    tanks = {}
+    for material, tank in rules.tanks.items():
+        quantity, sign = (f"fresh_{material}.flow", -1) if material in HEADERS else (f"products.{material}", 1)
+        tonnes = (tank.start, tank.min, tank.max, tank.start if tank.end is None else tank.end)
+        tanks[material] = Tank(quantity, sign, *(kg / 1e3 for kg in tonnes))
+    return bounds, tanks
+
+
+def plan_data(responses: Responses, edges: np.ndarray) -> PlanData:
+    rules, coking, names = responses.rules, responses.plant._spec.file.coking, list(responses.plant._spec.furnaces)
+    assert coking is not None
+    with at(responses.plant._source):
+        bounds, tanks = read_calendar(responses, edges)
+    duties, starts = {}, {}
+    for header in HEADERS:
+        own, started = _duties(responses, header)
+        duties, starts = duties | own, starts | started
+    margins = [duty.effects[duty.usual, 0] for duty in duties.values()]
+    return PlanData(
+        edges=edges,
+        furnaces=names,
+        duties=duties,
+        starts=starts,
+        linear=responses.linear,
+        bounds=bounds,
+        tanks=tanks,
+        outages=[(outage.furnace, outage.start / DAY, outage.end / DAY) for outage in rules.outages],
+        running=(rules.running.min, min(rules.running.max or len(names), len(names))),
+        decoking_days=coking.decoking_time / DAY,
+        decoking_cost=coking.decoking_cost,
+        decokes_at_once=rules.decokes_at_once,
+        shortest_run=rules.shortest_run / DAY,
+        margin=rules.margin / DAY,
+        downtime_cost=max(float(np.mean(margins)), 0.0) * coking.decoking_time / 3600,
+        most_flow=responses.most_flow,
+    )
+
+
+def _duties(responses: Responses, header: str) -> tuple[dict[tuple[str, str], Duty], dict[str, Start]]:
+    ranges = {name: own for (name, own_header), own in responses.ranges.items() if own_header == header}
+    usual = {name: np.clip(responses.usual[header], own.low, own.high) for name, own in ranges.items()}
+    days_left, run_length, rate = (len(responses.linear.names) + k for k in range(3))
+
+    def sample(set_points: dict[str, np.ndarray], growth: dict[str, np.ndarray | None]) -> dict[str, np.ndarray]:
+        return responses.sample({n: Point(header, tuple(set_points[n]), growth[n]) for n in ranges if n in growth})
+
+    # Along a run at the usual set points, then over the range with a clean coil.
+    clean: dict[str, np.ndarray | None] = {name: responses.clean(name) for name in ranges}
+    along = [sample(usual, clean)]
+    at_end = {name: responses.coke_at_end(name) for name in along[0]}
+    along += [sample(usual, {name: share * coke for name, coke in at_end.items()}) for share in _COKE_SHARES]
+    today = sample(usual, {name: None for name in ranges if responses.present.get(name) == header})
+    modes = [usual]
+    for k, hot in enumerate(np.linspace(0, 1, _TEMPERATURES)):
+        for full in np.linspace(0, 1, _LOADS)[:: (-1) ** k]:
+            shares = {n: own.low + (own.high - own.low) * [hot, 0, full] for n, own in ranges.items()}
+            modes.append({name: np.where([True, False, True], shares[name], usual[name]) for name in ranges})
+    found = [along[0], *(sample(mode, clean) for mode in modes[1:])]
+
+    duties, starts = {}, {}
+    for name, own in ranges.items():
+        if not all(name in step for step in along) or along[0][name][run_length] <= 0:
+            raise SolveError(f"{name} cannot be simulated through a run on {header}; see schedule.feeds")
+        kept = {tuple(mode[name]): step[name] for mode, step in zip(modes, found, strict=True) if name in step}
+        effects, aged = np.array(list(kept.values())), np.array([step[name] for step in along])
+        whole = effects[0, run_length]
+        wear_rate = effects[:, rate] / effects[0, rate] / whole
+        # One shape for all that coke does, from the plant's quantities, each against its own size.
+        change, count = aged - aged[0], len(responses.linear.names)
+        shape = np.linalg.svd(change[:, :count] / np.maximum(abs(effects[0, :count]), 1.0), full_matrices=False)[0][:, 0]
+        shape = shape / shape[np.argmax(abs(shape))]
+        duties[name, header] = Duty(
+            set_points=(np.array(list(kept)) - [273.15, 0, 0]) * [1, 1, 3.6],
+            effects=effects,
+            wear_rate=wear_rate,
+            wear_limit=wear_rate * effects[:, run_length],
+            usual=0,
+            days=whole - aged[:, days_left],
+            fouling=shape,
+            coke_effect=shape @ change / (shape @ shape),
+            bounds=[(count + responses.own_keys.index(b.name), b) for b in own.bounds if b.name != "days_left"],
+        )
+        if responses.present.get(name) == header:
+            wear = max(1 - today[name][days_left] / whole, 0.0) if name in today else 2.0
+            starts[name] = Start(header, wear, wear * whole)
+    return duties, starts

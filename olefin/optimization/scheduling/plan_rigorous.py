@@ -1,0 +1,142 @@
+"""A plan run through the rigorous flowsheet, period by period, with the coke growing point by point."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from olefin.errors import InputError, SolveError
+from olefin.flowsheets.inputs import SET_POINTS
+from olefin.flowsheets.plant import Plant
+from olefin.flowsheets.plant_file import HEADERS
+from olefin.optimization.scheduling.linear_plant import Bound
+from olefin.optimization.scheduling.plan_data import PlanData
+from olefin.optimization.scheduling.plan_tables import SET_POINT_COLUMNS
+from olefin.optimization.scheduling.responses import Responses, coke_targets, lined_up
+from olefin.solvers.model_cache import unchanged
+from olefin.solvers.newton import solve_toward
+from olefin.solvers.quiet import undisturbed
+from olefin.solvers.specification import restoring, variables_of
+from olefin.unit_models.coil_coking import DAY
+
+_WORTH_A_WORD = 1e-3  # of a limit
+
+
+class _Follower:
+    """One plant serves all line-ups with the same coils on the same headers; furnaces take its places in turn."""
+
+    def __init__(self, responses: Responses) -> None:
+        self.responses, self.spec = responses, responses.plant._spec
+        self.plants: dict[Any, tuple[Plant, dict[str, str]]] = {}
+        self._keep(responses.reference)
+        self.thickness = {name: responses.values[f"{name}.coke_thickness"] for name in responses.present}
+        self.growth = {name: responses.clean(name) for name in self.spec.furnaces}
+        self.rate = dict(self.growth)
+
+    def _kind(self, name: str, header: str) -> tuple[str, str]:
+        return header, repr(self.spec.furnaces[name].sections)
+
+    def _keep(self, plant: Plant) -> None:
+        kinds = [self._kind(name, plant._spec.furnaces[name].header) for name in plant._spec.running]
+        self.plants[tuple(sorted(kinds))] = (plant, {name: name for name in plant._spec.running})
+
+    def _places(self, headers: dict[str, str], values: dict[str, float]) -> tuple[Plant, dict[str, str]]:
+        key = tuple(sorted(self._kind(*pair) for pair in headers.items()))
+        if key not in self.plants:
+            uncrossed = {f"fresh_{header}.crossover": 0.0 for header in HEADERS}
+            plant = lined_up(self.responses.plant, self.responses.state, headers, values | uncrossed)
+            plant.initialize()
+            self._keep(plant)
+        plant, last = self.plants[key]
+        free = {place: self._kind(place, plant._spec.furnaces[place].header) for place in plant._spec.running}
+        places = {}
+        for name in sorted(headers, key=lambda name: free.get(last.get(name, "")) != self._kind(name, headers[name])):
+            fitting = [place for place, kind in free.items() if kind == self._kind(name, headers[name])]
+            del free[places.setdefault(name, last[name] if last.get(name) in fitting else fitting[0])]
+        self.plants[key] = (plant, places)
+        return plant, places
+
+    def solve(self, rows: list[dict[str, Any]], crossovers: dict[str, float], days: float) -> tuple[Plant, dict[str, str]]:
+        """At the middle of a period. The coke then grows to its end."""
+        values = self.responses.values | {name: flow / 3.6 for name, flow in crossovers.items()}
+        for row in rows:
+            in_si = np.array([row[column] for column in SET_POINT_COLUMNS]) * [1, 1, 1 / 3.6] + [273.15, 0, 0]
+            values |= zip([f"{row['furnace']}.{key}" for key in SET_POINTS], in_si.tolist(), strict=True)
+        plant, places = self._places({row["furnace"]: row["feed"] for row in rows}, values)
+        fs = plant.model.fs
+        targets = [(plant[name], values[name]) for name in crossovers if name in plant._inputs]
+        for name, place in places.items():
+            targets += [(plant[f"{place}.{key}"], values[f"{name}.{key}"]) for key in self.spec.furnace_rules if key != "coke_thickness"]
+            middle = self.growth[name] + self.rate[name] * days * DAY / 2
+            targets += coke_targets(fs.furnace[place].coil, self.thickness.get(name, 0.0), middle)
+        with undisturbed(), unchanged(fs), restoring(variables_of(fs), keep="all"):
+            solve_toward(fs, targets)
+        for name, place in places.items():
+            self.rate[name] = np.array([rate.value for rate in fs.furnace[place].coil.coking.rate.values()])
+            self.growth[name] = self.growth[name] + self.rate[name] * days * DAY
+        return plant, places
+
+    def decoke(self, name: str) -> None:
+        self.thickness[name], self.growth[name], self.rate[name] = 0.0, 0 * self.growth[name], 0 * self.rate[name]
+
+
+def run_rigorously(
+    responses: Responses, data: PlanData, periods: pd.DataFrame, planned: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.Series, list[str]]:
+    """The plant in each period, the limits that it breaks, each run's days left, and why any period has no numbers."""
+    follower, found, failures = _Follower(responses), [], []
+    broken: dict[Bound, list[tuple[float, float, float]]] = defaultdict(list)
+    days_left, levels = pd.Series(np.nan, periods.index), {name: tank.start for name, tank in data.tanks.items()}
+    for t, plan in enumerate(planned.to_dict("records")):
+        now, days = periods[periods["start_day"] == plan["start_day"]], data.length(t)
+        for name in now.loc[now["kind"] == "decoke", "furnace"]:
+            follower.decoke(name)
+        running, checks = now[now["kind"] == "run"], []
+        values = dict.fromkeys(data.linear.names, 0.0)
+        try:
+            if len(running):
+                crossovers = {name: plan[name] for name in (f"fresh_{header}.crossover" for header in HEADERS)}
+                plant, places = follower.solve(running.to_dict("records"), crossovers, days)
+                values = {name: _value(plant, name) for name in data.linear.names}
+        except (SolveError, InputError) as error:
+            failures.append(f"The rigorous model could not follow the plan on day {plan['start_day']:g}: {error}.")
+            values, running = dict.fromkeys(values, np.nan), running[:0]
+        for index, row in running.iterrows():
+            name, place = row["furnace"], places[row["furnace"]]
+            days_left[index] = _value(plant, f"{place}.days_left") - days / 2
+            for bound in responses.ranges[name, row["feed"]].bounds:
+                own = days_left[index] if bound.name == "days_left" else _value(plant, f"{place}.{bound.name}")
+                checks.append((bound._replace(name=f"{name}.{bound.name}"), own))
+        for name, tank in data.tanks.items():
+            # Sales and deliveries take up the difference from the plan, as far as their limits let them.
+            own = [bound for bound in data.bounds[t] if bound.name == tank.quantity]
+            low = max([0.0, *(bound.value for bound in own if bound.side == "min")])
+            high = min([np.inf, *(bound.value for bound in own if bound.side == "max")])
+            wanted = values[tank.quantity] - tank.sign * (plan[f"{name}.level"] - levels[name]) / (24 * days)
+            values[f"{name}.traded"] = traded = float(np.clip(wanted, low, high))
+            values[f"{name}.level"] = levels[name] = levels[name] + tank.sign * 24 * days * (values[tank.quantity] - traded)
+            least = max(tank.low, tank.end) if t == data.periods[-1] else tank.low
+            for side, limit in (("min", least), ("max", tank.high)):
+                checks.append((Bound(f"{name}.level", side, limit, "t", f"schedule.tanks.{name}"), levels[name]))
+        stored = {tank.quantity for tank in data.tanks.values()}
+        checks += [(bound, values[bound.name]) for bound in data.bounds[t] if bound.name not in stored and len(running)]
+        for bound, value in checks:
+            if bound.excess(value) > _WORTH_A_WORD * max(abs(bound.value), 1.0):
+                broken[bound].append((plan["start_day"], days, value))
+        found.append({"start_day": plan["start_day"], "end_day": plan["end_day"]} | values)
+    rows = [
+        (*bound, max((value for *_, value in cases), key=bound.excess), cases[0][0], sum(days for _, days, _ in cases))
+        for bound, cases in broken.items()
+    ]
+    columns = ["name", "side", "limit", "unit", "source", "worst", "first_day", "days"]
+    return pd.DataFrame(found), pd.DataFrame(rows, columns=columns), days_left, failures
+
+
+def _value(plant: Plant, name: str) -> float:
+    """An idle header has no flow, and no composition."""
+    quantity = plant._quantities[name]
+    if quantity.expression is None:
+        return 0.0 if quantity.kind.name == "mass flow" else np.nan
+    return quantity.kind.unit.from_si(pyo.value(quantity.expression))
