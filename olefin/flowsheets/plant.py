@@ -2,11 +2,13 @@
 
 import os
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
 from olefin.errors import InputError, SolveError, suggestion
+from olefin.flowsheets.changes import first_edit, inputs_set_by, specification_of
 from olefin.flowsheets.cold_start import initialize_flowsheet
 from olefin.flowsheets.economics import add_economics
 from olefin.flowsheets.ethylene_plant import build_flowsheet
@@ -15,6 +17,7 @@ from olefin.flowsheets.plant_file import FORMAT, OTHER_HEADER, check_minor_speci
 from olefin.flowsheets.quantities import plant_quantities
 from olefin.plant_data.toml_file import at, read_toml
 from olefin.plant_data.units import FLOW, PRESSURE, parse_value
+from olefin.properties.mechanism import BUILT_IN
 from olefin.solvers.model_cache import expect_freed, unchanged
 from olefin.solvers.newton import solve_square, solve_toward
 from olefin.solvers.problem import set_values
@@ -31,7 +34,7 @@ class Plant:
     """
 
     def __init__(self, description: Mapping[str, Any], source: str | os.PathLike[str] = "the plant") -> None:
-        self._source = str(source)
+        self._source, self._folder = str(source), Path(source).parent.absolute()
         with at(source), undisturbed():
             self._spec = spec = read_spec(description, Path(source).parent)
             self.model = build_flowsheet(spec)
@@ -45,7 +48,8 @@ class Plant:
             quantity.expression.fix(quantity.setting.value if quantity.setting else quantity.expression.value)
         expect_freed(self.model, (quantity.expression for quantity in self._inputs.values()))
         with at(source):
-            self._check_possible({name: quantity.expression.value for name, quantity in self._inputs.items()})
+            self._check_possible(self._values())
+        self._given, self._as_built = deepcopy(dict(description)), self._specification()
         self._is_initialized = False
         self._solutions: dict[str, tuple[list[Any], list[float]]] = {}
 
@@ -98,24 +102,77 @@ class Plant:
             | inputs
         )
 
+    def _description(self, changes: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        """The mapping that it was built from, after changes by dotted key. A kinetics file has its full path."""
+        description = with_changes(deepcopy(self._given), changes or {})
+        if isinstance(kinetics := description.get("kinetics"), str) and kinetics not in BUILT_IN:
+            description["kinetics"] = str(self._folder / kinetics)
+        return description
+
+    def _variant(self, changes: Mapping[str, Any], state: Any = None) -> "Plant":
+        """Another plant, with plant-file changes such as {"furnaces.F6.header": "ethane"}.
+
+        Its own values are this plant's, or the state's, for each input that remains and that no change sets.
+        So study it without a state.
+        """
+        self._refuse_edits("a plant that is built again")
+        values = self._values(state)
+        variant = Plant(self._description(changes), self._source)
+        if "kinetics" not in changes and variant._spec.mechanism.digest != self._spec.mechanism.digest:
+            raise InputError(f"{self._source}: its kinetics file has changed since it was loaded")
+        variant._take(values | inputs_set_by(changes, variant._spec))
+        return variant
+
+    def _take(self, values: Mapping[str, float]) -> None:
+        """Make these the plant's own values, for the inputs that it has."""
+        for name in values.keys() & self._inputs.keys():
+            self[name].set_value(values[name], skip_validation=True)
+        self._check_possible(self._values())
+
+    def _values(self, state: Any = None) -> dict[str, float]:
+        """Every input in SI: the plant's own, or as reconciled."""
+        own = {name: quantity.expression.value for name, quantity in self._inputs.items()}
+        return own | self._reconciled(state)
+
+    def _reconciled(self, state: Any) -> dict[str, float]:
+        if state is None:
+            return {}
+        if getattr(state, "_plant_identity", None) is None:
+            raise InputError("the state must be the result of olefin.reconcile on a plant")
+        then, now = state._plant_identity, self._identity
+        for name in (name for name in now | then if then.get(name) != now.get(name)):
+            raise InputError(
+                f"{name} differs from the plant that the state was reconciled on; reconcile again, "
+                "or leave the plant as it was and pass a new value in `changes`"
+            )
+        return state._inputs
+
+    def _specification(self) -> list[tuple[Any, Any]]:
+        with undisturbed():
+            return specification_of(self.model, {id(q.expression) for q in self._inputs.values()})
+
+    def _refuse_edits(self, carrier: str) -> None:
+        """Only the description and the inputs' values can be carried to another model."""
+        if name := first_edit(self._as_built, self._specification()):
+            raise InputError(
+                f"'{name}' was added to plant.model or changed there, and {carrier} would not have that; "
+                "state it in the plant file, or undo it"
+            )
+
     @contextmanager
-    def _study(self, state: Any = None, changes: Mapping[str, Any] | None = None) -> Iterator[None]:
-        """The model solved at a reconciled state, or else at its own values. All is put back afterwards."""
-        if state is not None:
-            if getattr(state, "_plant_identity", None) is None:
-                raise InputError("the state must be the result of olefin.reconcile on a plant")
-            then, now = state._plant_identity, self._identity
-            for name in (name for name in now | then if then.get(name) != now.get(name)):
-                raise InputError(
-                    f"{name} differs from the plant that the state was reconciled on; reconcile again, "
-                    "or leave the plant as it was and pass a new value in `changes`"
-                )
-        targets = (state._inputs if state is not None else {}) | self._changed(changes or {})
+    def _study(
+        self, state: Any = None, changes: Mapping[str, Any] | None = None, *, may_reshape: bool = False
+    ) -> Iterator[None]:
+        """The model solved at a reconciled state, or else at its own values. All values are put back afterwards.
+
+        Only with `may_reshape` may the study add or deactivate components, which it must undo itself.
+        """
+        targets = self._reconciled(state) | self._changed(changes or {})
         if changes:
-            self._check_possible({name: q.expression.value for name, q in self._inputs.items()} | targets)
+            self._check_possible(self._values() | targets)
         if not self._is_initialized:
             self.initialize()
-        with undisturbed(), unchanged(self.model, self.model.fs):
+        with undisturbed(), nullcontext() if may_reshape else unchanged(self.model, self.model.fs):
             self.initialize()
             with restoring(variables_of(self.model)):
                 if targets and not (state is not None and self._recall("reconciled", targets)):
