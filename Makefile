@@ -17,7 +17,7 @@ lint: .venv/installed-dev
 
 bench: .venv/installed-dev
 	for name in speed accuracy calibration coking recovery gross_errors uncertainty windows \
-			cyclic operability swarm historian steadiness; do \
+			cyclic scheduling operability swarm historian steadiness; do \
 		$(BIN)/python -m benchmarks.$$name || exit 1; \
 	done
 

@@ -45,16 +45,16 @@ if __name__ == "__main__":
     coil.pressure_drop_limit.fix(1.5 * KGF)
     cases = [(name, {}) for name in RUNS]
     cases += [
-        (name, {"outlet_temperature": t + 273.15})
-        for name in ("ethane-1", "propane-1")
-        for t in (805, 845, 860)
+        (name, {"outlet_temperature": t + 273.15}) for name in ("ethane-1", "propane-1") for t in (805, 860)
     ]
-    cases += [
-        (name, {"coke_thickness": mm / 1e3}) for name in ("ethane-1", "propane-1") for mm in (4, 8, 12, 15)
-    ]
+    cases += [(name, {"coke_thickness": mm / 1e3}) for name in ("ethane-1", "propane-1") for mm in (4, 12)]
     cases += [("ethane-1", {"feed_flow": 5.2}), ("ethane-1", {"coke_conductivity": 3.0})]
+    cases += [
+        ("propane-1", {"coke_conductivity": 1.5}),
+        ("ethane-1", {"coke_conductivity": 6.5, "metal_temperature_limit": 1350}),
+    ]
     for name, values in cases:
-        days, forecast = days_to_limit(furnace, name, **values)
+        days, forecast = days_to_limit(furnace, name, **{"coke_conductivity": 60} | values)
         whole = pyo.value(coil.coking.run_length) / DAY
         print(
             f"{name} {values}: {days:.1f} d; forecast {forecast:.1f} ({100 * (forecast / days - 1):+.1f} %), "

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from olefin.flowsheets.plant import Plant, load_plant
     from olefin.flowsheets.simulation import simulate
     from olefin.optimization.scheduling.cyclic import schedule_cyclic
+    from olefin.optimization.scheduling.line_up import schedule_line_up
+    from olefin.optimization.scheduling.plan import schedule_plan
     from olefin.optimization.setpoints import optimize
     from olefin.plant_data.readings import read_data
     from olefin.reports.html import write_report
@@ -31,6 +33,8 @@ __all__ = [
     "reconcile",
     "reconcile_network",
     "schedule_cyclic",
+    "schedule_line_up",
+    "schedule_plan",
     "simulate",
     "simulate_coking",
     "simulate_furnaces",
@@ -47,6 +51,8 @@ _MODULES = {
     "reconcile": "estimation.plant",
     "reconcile_network": "estimation.network",
     "schedule_cyclic": "optimization.scheduling.cyclic",
+    "schedule_line_up": "optimization.scheduling.line_up",
+    "schedule_plan": "optimization.scheduling.plan",
     "simulate": "flowsheets.simulation",
     "simulate_coking": "flowsheets.coke_run",
     "simulate_furnaces": "flowsheets.furnace_runs",

@@ -68,7 +68,9 @@ def line_up(
 ) -> None:
     """Choose which furnaces run today, on which feed, at what load and severity."""
     with working(as_json):
-        result = olefin.schedule_line_up(*plant_and_state(plant_file, data), solver=solver, time_limit=time_limit)
+        result = olefin.schedule_line_up(
+            *plant_and_state(plant_file, data), solver=solver, time_limit=time_limit
+        )
     finish(result, as_json, of_line_up(result))
 
 
@@ -79,8 +81,8 @@ def plan(
     data: OptionalData = None,
     step: Annotated[float | None, typer.Option(metavar="DAYS", help="The length of a period.")] = None,
     solver: Solver = None,
-    time_limit: TimeLimit = 60.0,
-    gap: Gap = 2e-4,
+    time_limit: TimeLimit = 300.0,
+    gap: Annotated[float | None, typer.Option(help="Go on until within this fraction of the bound.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Plan decoking dates, feeds, loads and severities from each furnace's present coke."""

@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 
 from olefin.errors import SolveError
 from olefin.flowsheets.plant_file import HEADERS, OTHER_HEADER, PlantSpec
-from olefin.flowsheets.utilities import estimate_transfer_lines, estimate_utilities, quench_pressure
+from olefin.flowsheets.utilities import estimate_heat_recovery, estimate_utilities, quench_pressure
 from olefin.solvers.newton import solve_square
 from olefin.solvers.scaling import copy_typical
 from olefin.solvers.specification import restoring, variables_of
@@ -19,26 +19,7 @@ _USUAL_LINE_LOSS = 4e4  # Pa, from a coil to the quench tower
 def initialize_flowsheet(fs: Any, spec: PlantSpec) -> None:
     """Solve the units in flow order, then everything at once with the recycles closed."""
     for passes in range(1, _SEQUENTIAL_PASSES + 1):
-        for header in HEADERS:
-            if spec.on_header(header):
-                _estimate_header(fs, header, [fs.furnace[name] for name in spec.on_header(header)])
-        solved: dict[Any, Any] = {}
-        for name, furnace in fs.furnace.items():
-            twin = solved.setdefault((spec.furnaces[name].header, spec.furnaces[name].sections), furnace)
-            if twin is not furnace and passes == 1:
-                _start_from(twin, furnace)
-                continue
-            furnace.outlet_temperature.set_value(fs.outlet_reading[name].value - fs.outlet_offset[name].value)
-            if spec.equipment is None:
-                furnace.firebox.wobbe_number.set_value(fs.wobbe_number.value)
-            else:
-                line = fs.transfer_line[name].stream("inlet").pressure
-                furnace.outlet_pressure.set_value(
-                    line.value if passes > 1 else quench_pressure(fs) + _USUAL_LINE_LOSS
-                )
-            with restoring([furnace.feed_flow], keep="free"):
-                furnace.feed_flow.unfix()  # the inlet flows stand in for it
-                furnace.initialize()
+        start_furnaces(fs, spec, again=passes > 1)
         _estimate_recovery(fs, spec)
         try:
             return solve_square(fs)
@@ -47,9 +28,31 @@ def initialize_flowsheet(fs: Any, spec: PlantSpec) -> None:
                 raise
 
 
-def _estimate_recovery(fs: Any, spec: PlantSpec) -> None:
+def start_furnaces(fs: Any, spec: PlantSpec, again: bool = False) -> None:
+    """Starting values from the fresh feeds to the furnaces' exchangers, with the recycles as they stand."""
+    for header in HEADERS:
+        if spec.on_header(header):
+            _estimate_header(fs, header, [fs.furnace[name] for name in spec.on_header(header)])
+    solved: dict[Any, Any] = {}
+    for name, furnace in fs.furnace.items():
+        twin = solved.setdefault((spec.furnaces[name].header, spec.furnaces[name].sections), furnace)
+        if twin is not furnace and not again:
+            _start_from(twin, furnace)
+            continue
+        furnace.outlet_temperature.set_value(fs.outlet_reading[name].value - fs.outlet_offset[name].value)
+        if spec.equipment is None:
+            furnace.firebox.wobbe_number.set_value(fs.wobbe_number.value)
+        else:
+            line = fs.transfer_line[name].stream("inlet").pressure
+            furnace.outlet_pressure.set_value(line.value if again else quench_pressure(fs) + _USUAL_LINE_LOSS)
+        with restoring([furnace.feed_flow], keep="free"):
+            furnace.feed_flow.unfix()  # the inlet flows stand in for it
+            furnace.initialize()
     if spec.equipment:
-        estimate_transfer_lines(fs)
+        estimate_heat_recovery(fs)
+
+
+def _estimate_recovery(fs: Any, spec: PlantSpec) -> None:
     _estimate_mixer(fs.effluent)
     fs.effluent.outlet.temperature[0].set_value(fs.effluent.furnace_1.temperature[0].value)
     pull(fs.recovery.inlet)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import pyomo.environ as pyo
+from idaes.core.util.math import smooth_max
 
 from olefin.flowsheets.plant_file import HEADERS, PlantSpec
 from olefin.properties.variables import u
@@ -64,7 +65,9 @@ def _decoking(fs: Any, spec: PlantSpec, margin: Any) -> dict[str, Any]:
     """Each furnace earns its share of the margin, by feed, for run / (run + decoking time) of the time."""
     assert spec.file.coking is not None
     furnaces, down = list(fs.furnace.values()), spec.file.coking.decoking_time * u.s
-    cycles = [furnace.coil.coking.run_length + down for furnace in furnaces]
+    cycles = [
+        smooth_max(furnace.coil.coking.run_length / _HOUR, 1, 0.01) * _HOUR + down for furnace in furnaces
+    ]
     idle = sum(furnace.feed_flow * down / cycle for furnace, cycle in zip(furnaces, cycles, strict=True))
     return {
         "decoking_time": -margin * idle / sum(furnace.feed_flow for furnace in furnaces),

@@ -66,11 +66,15 @@ def add_utilities(fs: Any, spec: PlantSpec, pipes: list[Any]) -> None:
     )
 
 
-def estimate_transfer_lines(fs: Any) -> None:
+def estimate_heat_recovery(fs: Any) -> None:
     for line in fs.transfer_line.values():
         pull(line.inlet)
         line.outlet.pressure[0].set_value(quench_pressure(fs))
         line.estimate()
+    define(fs.demands)
+    for bank in fs.convection_bank.values():
+        pull(bank.flue)
+        bank.estimate()
 
 
 def quench_pressure(fs: Any) -> float:
@@ -78,9 +82,8 @@ def quench_pressure(fs: Any) -> float:
 
 
 def estimate_utilities(fs: Any) -> None:
-    define(fs.demands)
-    for unit in (*fs.convection_bank.values(), fs.dilution_steam, fs.fuel_header):
-        pull(*(pipe.destination for pipe in fs.pipe.values() if pipe.destination.parent_block() is unit))
-        unit.estimate()
+    pull(fs.dilution_steam.water, fs.dilution_steam.condensate, fs.fuel_header.inlet)
+    fs.dilution_steam.estimate()
+    fs.fuel_header.estimate()
     define(fs.steam_demands)
     fs.steam.estimate()

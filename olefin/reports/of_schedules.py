@@ -30,26 +30,47 @@ def of_line_up(result: "LineUp") -> list[Section]:
     ]
     return [
         Section("Line-up", ["Furnace", "Now", "Best", *_SET_POINT_HEADERS, ">Days left"], furnaces),
-        Section(f"Line-ups tried, in {result.currency}/h", ["Line-up", ">Reduced model", ">Rigorous model", ""], tried),
+        Section(
+            f"Line-ups tried, in {result.currency}/h",
+            ["Line-up", ">Reduced model", ">Rigorous model", ""],
+            tried,
+        ),
     ]
 
 
 def of_plan(plan: "Plan") -> list[Section]:
     step = plan.plant["end_day"].iloc[0]
     gantt = [
-        [name, "".join(_MARKS[row["feed"] if row["kind"] == "run" else row["kind"]] for _, row in own.iterrows())]
+        [
+            name,
+            "".join(
+                _MARKS[row["feed"] if row["kind"] == "run" else row["kind"]] for _, row in own.iterrows()
+            ),
+        ]
         for name, own in plan.periods.groupby("furnace", sort=False)
     ]
     runs = [
         [row["furnace"], row["feed"], f"{row['start_day']:g}", f"{row['end_day']:g}", *_set_points(row)]
         for _, row in plan.timeline[plan.timeline["kind"] == "run"].iterrows()
     ]
-    decokes = [[row["furnace"], f"{row['start_day']:g}", f"{row['end_day']:g}"] for _, row in plan.decokes.iterrows()]
+    decokes = [
+        [row["furnace"], f"{row['start_day']:g}", f"{row['end_day']:g}"] for _, row in plan.decokes.iterrows()
+    ]
     money = [[name.replace("_", " "), number(amount, 0)] for name, amount in plan.earnings.items()]
     totals = {"plan": plan.profit, "baseline": plan.baseline_profit, "bound": plan.bound}
-    money += [[name, number(amount, 0)] for name, amount in (totals | {"rigorous model": plan.rigorous_profit}).items()]
+    money += [
+        [name, number(amount, 0)]
+        for name, amount in (totals | {"rigorous model": plan.rigorous_profit}).items()
+    ]
     broken = [
-        [row["name"], f"{row['side']} {row['limit']:.5g}", f"{row['worst']:.5g}", row["unit"], f"{row['first_day']:g}", f"{row['days']:g}"]
+        [
+            row["name"],
+            f"{row['side']} {row['limit']:.5g}",
+            f"{row['worst']:.5g}",
+            row["unit"],
+            f"{row['first_day']:g}",
+            f"{row['days']:g}",
+        ]
         for _, row in plan.broken_limits.iterrows()
     ]
     errors = [
@@ -60,9 +81,22 @@ def of_plan(plan: "Plan") -> list[Section]:
     legend = ", ".join(f"{mark} {kind}" for kind, mark in _MARKS.items())
     return [
         Section("Plan", ["Furnace", f"One mark for {step:g} d"], gantt, f"{legend}."),
-        Section("Runs", ["Furnace", "Feed", ">From day", ">To day", *_SET_POINT_HEADERS], runs, "Set points are means."),
+        Section(
+            "Runs",
+            ["Furnace", "Feed", ">From day", ">To day", *_SET_POINT_HEADERS],
+            runs,
+            "Set points are means.",
+        ),
         Section("Decokes", ["Furnace", ">From day", ">To day"], decokes),
         Section(f"Profit in {plan.currency}", ["Item", ">Amount"], money),
-        Section("Limits passed in the rigorous model", ["Quantity", ">Limit", ">Worst", "Unit", ">From day", ">Days"], broken),
-        Section("The reduced model's error along this plan", ["Quantity", ">Mean", ">Mean error", ">Largest", "Unit"], errors),
+        Section(
+            "Limits passed in the rigorous model",
+            ["Quantity", ">Limit", ">Worst", "Unit", ">From day", ">Days"],
+            broken,
+        ),
+        Section(
+            "The reduced model's error along this plan",
+            ["Quantity", ">Mean", ">Mean error", ">Largest", "Unit"],
+            errors,
+        ),
     ]

@@ -85,7 +85,9 @@ class Condensed:
         columns = [equations.problem.memo["columns"][id(flow)] for flow in flows]
         gradients = np.zeros((self._reported.functions.row_count - 1, len(self.z)))
         gradients[:, self._columns] = self._reported.jacobian(self._at, self.z[self._columns])[1:].toarray()
-        multipliers = np.array([factors.solve_transposed(gradient[equations.states]) for gradient in gradients])
+        multipliers = np.array(
+            [factors.solve_transposed(gradient[equations.states]) for gradient in gradients]
+        )
         return gradients[:, columns] - (multipliers * ~self._rows_within(part)) @ factors.jacobian[:, columns]
 
     def load(self) -> None:

@@ -22,6 +22,7 @@ _STATUS = {
     _ENDS.kTimeLimit: Status.TIME_LIMIT,
 }
 _OPTIONS = {"output_flag": False, "mip_feasibility_tolerance": 1e-7, "small_matrix_value": 1e-12}
+_LARGE = 50_000  # nonzeros; an unrestricted relaxation of this size is several times faster by interior point
 _GRACE_SECONDS = 3.0  # HiGHS does not look at the clock, or for an interrupt, in every phase
 
 
@@ -95,6 +96,8 @@ class Master:
         highs = highspy.Highs()
         for name, value in _OPTIONS.items():
             highs.setOptionValue(name, value)
+        if matrix.nnz > _LARGE and (lower < upper).mean() > 0.995:
+            highs.setOptionValue("mip_lp_solver" if discrete.any() else "solver", "ipx")
         is_finite = np.isfinite(matrix.data).all() and np.isfinite(self._costs).all()
         if not is_finite or highs.passModel(model) == highspy.HighsStatus.kError:
             raise InputError("HiGHS refused the model: a coefficient is undefined or above 1e15")

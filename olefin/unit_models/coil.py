@@ -118,6 +118,10 @@ class CoilData(PlantUnit):
             self.flow_mass / self.flow_area(k, bore) ** 2 * (self.slope(k, volume_at) + loss * volume_at(k))
         )
 
+    def mach_squared_at(self, k: int, bore: Any, volume: Any, pressure: Any) -> Any:
+        """Against the isothermal speed of sound."""
+        return self.flow_mass / self.flow_area(k, bore) ** 2 * volume / pressure
+
     def heated_area(self, k: int) -> Any:
         """The outside area of one metre."""
         return self.section_at(k).tubes * math.pi * self.section_at(k).outside_diameter * u.m**2
@@ -211,10 +215,9 @@ class CoilData(PlantUnit):
         def momentum_balance(b: Any, k: int) -> Any:
             return b.slope(k, b.pressure_at) == -b.pressure_loss(k, b.bore[k], b.flow_vol.__getitem__)
 
-        @self.Constraint(self.points, doc="Against the isothermal speed of sound")
+        @self.Constraint(self.points)
         def mach_number(b: Any, k: int) -> Any:
-            inertia = b.flow_mass / b.flow_area(k, b.bore[k]) ** 2
-            return b.mach_squared[k] == inertia * b.flow_vol[k] / b.pressure[k]
+            return b.mach_squared[k] == b.mach_squared_at(k, b.bore[k], b.flow_vol[k], b.pressure[k])
 
     def feed_inputs(self) -> list[Any]:
         return [*self.stream("inlet").flow_mol_comp.values(), self.stream("inlet").temperature]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import pyomo.environ as pyo
-from idaes.core.util.math import smooth_max
+from idaes.core.util.math import smooth_max, smooth_min
 
 from olefin.properties.species import GAS_CONSTANT
 from olefin.properties.variables import add_pressure, add_temperature, add_variable, u
@@ -21,8 +21,7 @@ from olefin.unit_models.plant_unit import define
 DAY = 86400.0  # s
 _REFERENCE = 1100.0  # K
 _MM = 1e-3 * u.m
-# Past its limit a coil gets a negative time, by the slope that ln(pressure drop) usually has there.
-_OVERDUE = 0.2  # a mm
+_LEAST_RISE = 0.5  # K a mm. Coke that conducts well can cool the wall, but a run's end must stay continuous
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,29 +59,48 @@ def add_coking(coil: Any, law: CokingRate) -> None:
         expr=block.metal_temperature == coil.wall_temperature[hottest] + coil.metal_temperature_offset
     )
     block.clean, block.this_run, block.next_run = pyo.Block(), pyo.Block(), pyo.Block()
-    _add_pressures(block.clean, coil, lambda k: coil.section_at(k).metal_bore * u.m)
+
+    def clean_bore(k: int) -> Any:
+        return coil.section_at(k).metal_bore * u.m
+
+    _add_pressures(block.clean, coil, clean_bore)
     _add_run(block.this_run, coil, coil.bore.__getitem__, coil.pressure)
-    _add_run(block.next_run, coil, lambda k: coil.section_at(k).metal_bore * u.m, block.clean.pressure)
-    block.days_left = pyo.Expression(expr=block.this_run.growth / block.rate[hottest], doc="In seconds")
-    block.run_length = pyo.Expression(expr=block.next_run.growth / block.rate[hottest], doc="In seconds")
+    _add_run(block.next_run, coil, clean_bore, block.clean.pressure)
+    _add_wall_rise(block.clean, coil, clean_bore)
+    _add_wall_rise(block.next_run, coil, block.next_run.bore.__getitem__)
+    over_run = (block.next_run.wall_rise - block.clean.wall_rise) / u.K
+    per_mm = smooth_max(over_run / (block.next_run.growth / _MM), _LEAST_RISE, 0.05)
+
+    def time_left(run: Any, metal_temperature: Any) -> Any:
+        """In seconds, to the first limit. Past one, it is negative."""
+        to_metal_limit = (coil.metal_temperature_limit - metal_temperature) / u.K / per_mm
+        return smooth_min(run.growth / _MM, to_metal_limit, 0.1) * _MM / block.rate[hottest]
+
+    block.days_left = pyo.Expression(expr=time_left(block.this_run, block.metal_temperature))
+    block.run_length = pyo.Expression(
+        expr=time_left(block.next_run, block.metal_temperature + block.clean.wall_rise)
+    )
 
 
 def _add_pressures(block: Any, coil: Any, bore_at: Callable[[int], Any]) -> None:
     add_pressure(block, "pressure", coil.knots, start=2e5, doc="gas pressure with another amount of coke")
 
-    def volume_at(k: int) -> Any:
-        return coil.flow_vol[k] * coil.pressure_at(k) / block.pressure[k]
-
     @block.Constraint(coil.points)
     def momentum_balance(b: Any, k: int) -> Any:
-        return coil.slope(k, b.pressure.__getitem__) == -coil.pressure_loss(k, bore_at(k), volume_at)
+        def volume_at(point: int) -> Any:
+            return coil.flow_vol[point] * coil.pressure_at(point) / b.pressure[k]
+
+        # Expansion steepens the fall by 1 / (1 - Mach²). Its series cannot choke, so a forecast always exists.
+        mach = coil.mach_squared_at(k, bore_at(k), volume_at(k), b.pressure[k])
+        loss = coil.pressure_loss(k, bore_at(k), volume_at) * (1 + mach + mach**2)
+        return coil.slope(k, b.pressure.__getitem__) == -loss
 
     last = coil.points.last()
     block.outlet = pyo.Constraint(expr=block.pressure[last] == coil.pressure[last])
 
 
 def _add_run(run: Any, coil: Any, first_bore: Callable[[int], Any], first_pressure: Any) -> None:
-    """The coil when the first of its two limits is reached."""
+    """The coil when its pressure drop reaches the limit."""
     rate, hottest = coil.coking.rate, coil.heated_points.last()
     add_variable(
         run, "growth", units=u.m, start=0, typical=0.01, doc="coke until the run ends, at today's rate"
@@ -91,38 +109,26 @@ def _add_run(run: Any, coil: Any, first_bore: Callable[[int], Any], first_pressu
     add_variable(
         run, "bore", coil.points, units=u.m, start=0.1, bounds=(1e-4, None), doc="bore when the run ends"
     )
-    add_variable(
-        run, "wall_rise", units=u.K, start=0, typical=100, doc="rise that keeps the outlet temperature"
-    )
     _add_pressures(run, coil, run.bore.__getitem__)
-    ahead = smooth_max(run.growth / _MM, 0, 0.01)
 
     @run.Constraint(coil.points, doc="The rate follows the pressure, by the trapezoid rule")
     def open_bore(b: Any, k: int) -> Any:
         denser = (first_pressure[k] + b.pressure[k]) / (2 * coil.pressure[k])
-        return b.bore[k] == first_bore(k) - 2 * ahead * _MM * rate[k] / rate[hottest] * denser
+        return b.bore[k] == first_bore(k) - 2 * b.growth * rate[k] / rate[hottest] * denser
 
-    def flux_change(k: int) -> Any:
-        difference = coil.wall_temperature[k] + run.wall_rise - coil.temperature[k]
-        return difference / coil.resistance(k, run.bore[k]) - coil.heat_flux[k]
+    drop = run.pressure[0] - run.pressure[coil.points.last()]
+    run.end = pyo.Constraint(expr=pyo.log(drop / coil.pressure_drop_limit) == 0)
 
-    # Heat near the outlet counts most for the outlet temperature, since cracking absorbs a change upstream.
-    # The exponent was chosen against the whole coil.
-    nearness = {k: (coil.mesh[k].position / coil.mesh[hottest].position) ** 0.5 for k in coil.heated_points}
-    run.same_outlet_temperature = pyo.Constraint(
-        expr=sum(
-            share * coil.mesh[k].weight * coil.heated_area(k) * flux_change(k)
-            for k, share in nearness.items()
-        )
-        == 0
-    )
-    by_drop = pyo.log((run.pressure[0] - run.pressure[coil.points.last()]) / coil.pressure_drop_limit)
-    # Coke that conducts well can cool the wall. Counting a slight rise instead keeps the run's end continuous.
-    rise = smooth_max(run.wall_rise / u.K, 0.05 * ahead, 0.01)
-    by_metal = ((coil.coking.metal_temperature - coil.metal_temperature_limit) / u.K + rise) / 30
-    # Zero when the larger of the two is zero (Fischer and Burmeister), with a slope from both.
-    first = by_drop + by_metal + pyo.sqrt(by_drop**2 + by_metal**2 + 1e-6)
-    run.end = pyo.Constraint(expr=first == _OVERDUE * (ahead - run.growth / _MM))
+
+def _add_wall_rise(block: Any, coil: Any, bore_at: Callable[[int], Any]) -> None:
+    add_variable(block, "wall_rise", units=u.K, start=0, typical=100, doc="rise that keeps the duty as it is")
+
+    def change(k: int) -> Any:
+        difference = coil.wall_temperature[k] + block.wall_rise - coil.temperature[k]
+        flux = difference / coil.resistance(k, bore_at(k)) - coil.heat_flux[k]
+        return coil.mesh[k].weight * coil.heated_area(k) * flux
+
+    block.same_duty = pyo.Constraint(expr=sum(map(change, coil.heated_points)) == 0)
 
 
 @contextmanager

@@ -42,15 +42,22 @@ class LineUp(Result):
 
     def summary(self) -> str:
         moved = self.furnaces[self.furnaces["header"] != self.furnaces["present_header"]]
-        steps = ", ".join(f"{name} {row['present_header']} -> {row['header']}" for name, row in moved.iterrows())
-        gain = "" if self.present_profit is None else f", {self.profit - self.present_profit:+,.0f} on today's at its best"
-        return (
-            f"{f'Change {steps}' if steps else 'Keep the line-up'}: {self.profit:,.0f} {self.currency}/h{gain if steps else ''}. "
-            f"Found by {self.solver}; the model is not convex, so this is no proven optimum."
+        steps = ", ".join(
+            f"{name} {row['present_header']} -> {row['header']}" for name, row in moved.iterrows()
         )
+        gain = (
+            ""
+            if self.present_profit is None
+            else f", {self.profit - self.present_profit:+,.0f} on today's at its best"
+        )
+        money = f"{self.profit:,.0f} {self.currency}/h"
+        verdict = f"Change {steps}: {money}{gain}" if steps else f"Keep the line-up: {money}"
+        return f"{verdict}. Found by {self.solver}; the model is not convex, so this is no proven optimum."
 
 
-def schedule_line_up(plant: Plant, state: Any = None, *, solver: str | None = None, time_limit: float = 60.0) -> LineUp:
+def schedule_line_up(
+    plant: Plant, state: Any = None, *, solver: str | None = None, time_limit: float = 60.0
+) -> LineUp:
     """Maximise today's profit over line-ups, with each furnace's present coke. Changing over costs nothing here."""
     check_settings(time_limit, 1e-4, solver)
     responses = Responses(plant, state)
@@ -67,11 +74,15 @@ def schedule_line_up(plant: Plant, state: Any = None, *, solver: str | None = No
         solved = [best.profit for *_, best in tried if not isinstance(best, str)]
         if outcome.status in ("time_limit", "interrupted"):
             status = outcome.status
-        if outcome.objective is None or (solved and outcome.objective < max(solved) - max(doubt, _DOUBT * abs(max(solved)))):
+        if outcome.objective is None or (
+            solved and outcome.objective < max(solved) - max(doubt, _DOUBT * abs(max(solved)))
+        ):
             break
         headers = {name: header for name, header in surfaces if model.on[name, header].value > 0.5}
         try:
-            best: Optimum | str = today if headers == present and today else _rigorous(responses, model, surfaces, headers)
+            best: Optimum | str = (
+                today if headers == present and today else _rigorous(responses, model, surfaces, headers)
+            )
             doubt = max(doubt, 2 * abs(best.profit - outcome.objective))  # type: ignore[union-attr]
         except SolveError as error:
             best = str(error)
@@ -84,19 +95,23 @@ def schedule_line_up(plant: Plant, state: Any = None, *, solver: str | None = No
         # Furnaces differ little, so the next candidate must differ in how many crack each feed.
         model.has_counts[tuple(list(headers.values()).count(header) for header in HEADERS)].fix(0)
     else:
-        warnings.append(f"Only {_MOST_CANDIDATES} line-ups were tried on the rigorous model, and others come close.")
+        warnings.append(
+            f"Only {_MOST_CANDIDATES} line-ups were tried on the rigorous model, and others come close."
+        )
     assert used is not None
     solved_ones = [(headers, best) for headers, _, best in tried if not isinstance(best, str)]
     if not solved_ones:
         raise _no_line_up(responses, model, [str(best) for *_, best in tried], status)
     # A change must earn more than rounding.
-    headers, best = max(solved_ones, key=lambda pair: pair[1].profit + (pair[0] == present) * 1e-6 * abs(pair[1].profit))
+    headers, best = max(
+        solved_ones, key=lambda pair: pair[1].profit + (pair[0] == present) * 1e-6 * abs(pair[1].profit)
+    )
     for fault in check_line_up(responses, headers):
         raise SolveError(f"the line-up failed its check: {fault}")
     return LineUp(
         status=status,
         profit=best.profit,
-        present_profit=today and today.profit,
+        present_profit=None if today is None else today.profit,
         currency=best.optimum.currency,
         furnaces=_furnaces(responses, headers, best.optimum),
         candidates=pd.DataFrame(
@@ -115,24 +130,38 @@ def schedule_line_up(plant: Plant, state: Any = None, *, solver: str | None = No
     )
 
 
-def _rigorous(responses: Responses, model: Any, surfaces: Mapping[Any, Surface], headers: dict[str, str]) -> Optimum:
+def _rigorous(
+    responses: Responses, model: Any, surfaces: Mapping[Any, Surface], headers: dict[str, str]
+) -> Optimum:
     values = dict(responses.values)
     for name, header in headers.items():
         coded = np.array([model.coded[name, header, key].value or 0.0 for key in SET_POINTS])
-        values |= zip([f"{name}.{key}" for key in SET_POINTS], surfaces[name, header].set_points(coded), strict=True)
-    values |= {f"fresh_{header}.crossover": 0.0 for header in HEADERS if responses.linear.crossover_range[header][0] == 0}
+        values |= zip(
+            [f"{name}.{key}" for key in SET_POINTS], surfaces[name, header].set_points(coded), strict=True
+        )
+    values |= {
+        f"fresh_{header}.crossover": 0.0
+        for header in HEADERS
+        if responses.linear.crossover_range[header][0] == 0
+    }
     return optimize(lined_up(responses.plant, responses.state, headers, values))
 
 
 def _no_line_up(responses: Responses, model: Any, reasons: list[str], status: str) -> SolveError:
     if reasons or status != "ok":
-        return SolveError(f"no line-up was found: {reasons[0] if reasons else status}", "infeasible" if reasons else status)
+        return SolveError(
+            f"no line-up was found: {reasons[0] if reasons else status}", "infeasible" if reasons else status
+        )
     model.slack.unfix()
     model.profit.deactivate()
     model.misses = pyo.Objective(expr=sum(model.slack.values()))
     if solve_minlp(model, time_limit=30).objective is None:
-        return SolveError(f"{responses.plant._source}: no line-up meets the furnaces' own limits", "infeasible")
-    missed = [str(bound) for k, bound in enumerate(responses.linear.bounds) if (model.slack[k].value or 0) > 1e-5]
+        return SolveError(
+            f"{responses.plant._source}: no line-up meets the furnaces' own limits", "infeasible"
+        )
+    missed = [
+        str(bound) for k, bound in enumerate(responses.linear.bounds) if (model.slack[k].value or 0) > 1e-5
+    ]
     return SolveError(f"{responses.plant._source}: no line-up meets {'; '.join(missed)}", "infeasible")
 
 
@@ -146,7 +175,10 @@ def _furnaces(responses: Responses, headers: Mapping[str, str], operation: Opera
     columns |= {"steam_ratio": "steam_ratio", "days_left": "days_left"}
     names, values = list(responses.plant._spec.furnaces), operation.table["value"]
     table = pd.DataFrame(
-        {"present_header": [responses.present.get(n, "off") for n in names], "header": [headers.get(n, "off") for n in names]},
+        {
+            "present_header": [responses.present.get(n, "off") for n in names],
+            "header": [headers.get(n, "off") for n in names],
+        },
         pd.Index(names, name="furnace"),
     )
     for name, (key, column) in product(names, columns.items()):

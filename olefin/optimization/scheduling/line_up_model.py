@@ -35,7 +35,12 @@ class Surface:
         return _decoded(self.range, coded)
 
     def describe(self, furnace: str, header: str) -> dict[str, Any]:
-        return {"furnace": furnace, "header": header, **self.range.in_words(), "profit_error": self.profit_error}
+        return {
+            "furnace": furnace,
+            "header": header,
+            **self.range.in_words(),
+            "profit_error": self.profit_error,
+        }
 
 
 def _decoded(own: Range, coded: Any) -> list[float]:
@@ -49,15 +54,23 @@ def _is_out(responses: Responses, name: str) -> bool:
 def fit_surfaces(responses: Responses) -> tuple[dict[tuple[str, str], Surface], list[str]]:
     surfaces, warnings = {}, []
     for header in HEADERS:
-        ranges = {n: own for (n, h), own in responses.ranges.items() if h == header and not _is_out(responses, n)}
+        ranges = {
+            n: own for (n, h), own in responses.ranges.items() if h == header and not _is_out(responses, n)
+        }
         samples = [
-            responses.sample({name: Point(header, tuple(_decoded(own, coded))) for name, own in ranges.items()})
+            responses.sample(
+                {name: Point(header, tuple(_decoded(own, coded))) for name, own in ranges.items()}
+            )
             for coded in _DESIGN
         ]
         for name, own in ranges.items():
-            terms = np.array([_terms(1, coded) for coded, found in zip(_DESIGN, samples, strict=True) if name in found])
+            terms = np.array(
+                [_terms(1, coded) for coded, found in zip(_DESIGN, samples, strict=True) if name in found]
+            )
             if len(terms) < 12:
-                warnings.append(f"{name} is not offered {header}: it cannot be simulated over its range there.")
+                warnings.append(
+                    f"{name} is not offered {header}: it cannot be simulated over its range there."
+                )
                 continue
             values = np.array([found[name] for found in samples if name in found])
             coefficients = np.linalg.lstsq(terms, values, rcond=None)[0]
@@ -70,7 +83,9 @@ def check_line_up(responses: Responses, headers: Mapping[str, str]) -> list[str]
     """Against the plant file alone. The rigorous optimisation has checked every other limit."""
     running = responses.rules.running
     faults = [f"{name} has an outage" for name in headers if _is_out(responses, name)]
-    faults += [f"{n} cannot crack {h}" for n, h in headers.items() if h not in responses.rules.feeds.get(n, HEADERS)]
+    faults += [
+        f"{n} cannot crack {h}" for n, h in headers.items() if h not in responses.rules.feeds.get(n, HEADERS)
+    ]
     if not running.min <= len(headers) <= (running.max or len(headers)):
         faults.append(f"{len(headers)} furnaces run")
     return faults
@@ -97,7 +112,9 @@ def build_model(responses: Responses, surfaces: Mapping[tuple[str, str], Surface
 
     def effect(pair: tuple[str, str], column: int) -> Any:
         terms = _terms(m.on[pair], [m.coded[*pair, key] for key in SET_POINTS])
-        return sum(float(c) * term for c, term in zip(surfaces[pair].coefficients[:, column], terms, strict=True))
+        return sum(
+            float(c) * term for c, term in zip(surfaces[pair].coefficients[:, column], terms, strict=True)
+        )
 
     for pair, surface in surfaces.items():
         for key in SET_POINTS:
@@ -105,7 +122,7 @@ def build_model(responses: Responses, surfaces: Mapping[tuple[str, str], Surface
             rows.add(m.coded[*pair, key] >= -m.on[pair])
         for bound in surface.range.bounds:
             own = effect(pair, len(linear.names) + responses.own_keys.index(bound.name))
-            rows.add(bound.sign * (own - bound.value * m.on[pair]) <= 1e-6)  # the hair keeps an interior when it is off
+            rows.add(bound.sign * (own - bound.value * m.on[pair]) <= 1e-6)  # an interior, even when off
     for name in names:
         rows.add(sum(m.on[pair] for pair in surfaces if pair[0] == name) <= 1)
     rows.add(sum(m.has_counts.values()) == 1)

@@ -43,7 +43,11 @@ class LinearPlant:
         return float(self.constant[k]) + sum(float(self.per_crossover[h][k]) * crossovers[h] for h in HEADERS)
 
     def header_rows(
-        self, values: Mapping[str, Any], crossovers: Mapping[str, Any], is_used: Mapping[str, Any], most_flow: float
+        self,
+        values: Mapping[str, Any],
+        crossovers: Mapping[str, Any],
+        is_used: Mapping[str, Any],
+        most_flow: float,
     ) -> Iterator[Any]:
         """An idle header sends its recycle to the other, which counts here as a crossover of no fresh feed."""
         for header, other in OTHER_HEADER.items():
@@ -55,5 +59,7 @@ class LinearPlant:
             yield values[f"fresh_{header}.flow"] <= high + most_flow * is_used[header]
             yield values[f"fresh_{header}.direct"] >= -idle
 
-    def crossover_set_point(self, header: str, values: Mapping[str, float], crossover: float, is_used: bool) -> float:
+    def crossover_set_point(
+        self, header: str, values: Mapping[str, float], crossover: float, is_used: bool
+    ) -> float:
         return max(crossover if is_used else values[f"fresh_{header}.flow"], 0.0)

@@ -1,27 +1,23 @@
 """The dated plan: decoking dates, feeds, loads and severities, from each furnace's present coke."""
 
 import math
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyomo.environ as pyo
 
 from olefin.errors import InputError, SolveError
 from olefin.flowsheets.plant import Plant
-from olefin.optimization.scheduling.plan_baseline import fix_usual_dates
-from olefin.optimization.scheduling.plan_check import earnings_of, faults_of
+from olefin.optimization.scheduling.plan_check import earnings_of
 from olefin.optimization.scheduling.plan_data import PlanData, plan_data
-from olefin.optimization.scheduling.plan_model import build_model
 from olefin.optimization.scheduling.plan_rigorous import run_rigorously
-from olefin.optimization.scheduling.plan_tables import read_plan, timeline_of
+from olefin.optimization.scheduling.plan_search import search_plan
+from olefin.optimization.scheduling.plan_tables import timeline_of
 from olefin.optimization.scheduling.responses import Responses
 from olefin.results import Result
-from olefin.solvers.minlp import Outcome, check_settings, solve_minlp
-from olefin.solvers.quiet import undisturbed
+from olefin.solvers.minlp import check_settings
 from olefin.unit_models.coil_coking import DAY
 
 _LONGEST, _MOST_PERIODS = 366, 60
@@ -35,6 +31,7 @@ class Plan(Result):
     baseline_profit: float | None  # of decoking each furnace as it nears its limit, if that is feasible
     bound: float | None  # no plan of the reduced model earns more
     gap: float | None
+    proven: bool  # the best for the reduced model, within the gap asked for
     rigorous_profit: float | None
     currency: str
     earnings: pd.Series
@@ -57,8 +54,10 @@ class Plan(Result):
             text += "; decoking each furnace at its limit is not feasible."
         else:
             text += f": {self.profit - self.baseline_profit:+,.0f} on decoking each furnace at its limit."
+        text += f" It is {'the' if self.proven else 'no'} proven optimum of the reduced model"
         if self.bound is not None:
-            text += f" No plan of the reduced model earns over {self.bound - self.profit:,.0f} more."
+            text += f", in which no plan earns over {self.bound - self.profit:,.0f} more"
+        text += f"; the search ended because {self.stop_reason}."
         if self.rigorous_profit is not None:
             text += f" The rigorous model gives {self.rigorous_profit:,.0f}."
         return f"{text} Solved by {self.solver}, because {self.solver_reason}."
@@ -71,12 +70,12 @@ def schedule_plan(
     *,
     step: float | None = None,
     solver: str | None = None,
-    time_limit: float | None = 60.0,
-    gap: float = 2e-4,
+    time_limit: float | None = 300.0,
+    gap: float | None = None,
     progress: Callable[[str], None] = lambda _: None,
 ) -> Plan:
     """Plan `days` ahead, in periods of `step` days. The time limit or Ctrl-C in the search gives the best so far."""
-    check_settings(time_limit, gap, solver)
+    check_settings(time_limit, gap or 0.0, solver)
     edges = _edges(plant, days, step)
     _check_outages(plant, edges)
     progress("Taking a reduced model from the flowsheet")
@@ -84,24 +83,31 @@ def schedule_plan(
     data = plan_data(responses, edges)
     progress("Searching")
     try:
-        periods, planned, baseline, outcome = solve_plan(data, solver, time_limit, gap)
+        found = search_plan(data, solver, time_limit, gap)
     except SolveError as error:
         raise SolveError(" ".join([f"{plant._source}: {error}.", *_spent(data)]), error.status) from None
+    periods, planned = found.periods, found.plant
     earnings, timeline = earnings_of(data, periods, planned), timeline_of(periods)
     progress("Running the plan through the rigorous model")
     rigorous, broken, days_left, failures = run_rigorously(responses, data, periods, planned)
     linear, misses = data.linear, planned[data.linear.names] - rigorous[data.linear.names]
     warnings = [*_spent(data), *failures[:3]]
     if len(broken):
-        warnings.append(f"In the rigorous model the plan passes the limits on {', '.join(dict.fromkeys(broken['name']))}.")
+        warnings.append(
+            f"In the rigorous model the plan passes the limits on {', '.join(dict.fromkeys(broken['name']))}."
+        )
     if state is not None and state.passes_global_test is False:
-        warnings.insert(0, "The reconciliation failed its global test, so the coke that this plan starts from is in doubt.")
+        warnings.insert(
+            0,
+            "The reconciliation failed its global test, so the coke that this plan starts from is in doubt.",
+        )
     return Plan(
-        status=outcome.status,
-        profit=float(earnings.sum()),
-        baseline_profit=baseline,
-        bound=outcome.bound,
-        gap=outcome.gap,
+        status=found.status,
+        profit=found.profit,
+        baseline_profit=found.baseline,
+        bound=found.bound,
+        proven=found.proven,
+        gap=None if found.bound is None else (found.bound - found.profit) / max(abs(found.profit), 1.0),
         rigorous_profit=None if failures else float(earnings_of(data, periods, rigorous).sum()),
         currency=plant._spec.file.prices.currency,
         earnings=earnings,
@@ -114,37 +120,21 @@ def schedule_plan(
         rigorous_plant=rigorous,
         broken_limits=broken,
         errors=pd.DataFrame(
-            {"mean": rigorous[linear.names].mean(), "mean_error": misses.mean(), "largest_error": misses.abs().max(), "unit": linear.units}
+            {
+                "mean": rigorous[linear.names].mean(),
+                "mean_error": misses.mean(),
+                "largest_error": misses.abs().max(),
+                "unit": linear.units,
+            }
         ).rename_axis("name"),
-        ranges=pd.DataFrame([{"furnace": n, "header": h, **own.in_words()} for (n, h), own in responses.ranges.items()]),
-        solver=outcome.solver,
-        solver_reason=outcome.reason,
-        stop_reason=outcome.message,
+        ranges=pd.DataFrame(
+            [{"furnace": n, "header": h, **own.in_words()} for (n, h), own in responses.ranges.items()]
+        ),
+        solver=found.solver,
+        solver_reason=found.solver_reason,
+        stop_reason=found.stop_reason,
         warnings=(*warnings, *plant._spec.mechanism.extrapolations(_extremes(periods))),
     )
-
-
-def solve_plan(
-    data: PlanData, solver: str | None = None, time_limit: float | None = None, gap: float = 0.0
-) -> tuple[pd.DataFrame, pd.DataFrame, float | None, Outcome]:
-    """The checked tables of the best plan, the baseline's profit, and how the search ended."""
-    with undisturbed():
-        m = build_model(data)
-    fix_usual_dates(m, data)
-    usual = solve_minlp(m, convex=True, solver=solver)
-    if usual.status == "interrupted":
-        raise KeyboardInterrupt
-    for part in (m.starts, m.stops, m.decoke):
-        part.unfix()
-    outcome = solve_minlp(m, time_limit=time_limit, gap=gap, start=usual.objective is not None, convex=True, solver=solver)
-    if outcome.status == "infeasible":
-        raise _conflict(m, data, time_limit)
-    if outcome.objective is None:
-        raise SolveError(f"no plan was found: {outcome.message}", outcome.status)
-    periods, planned = read_plan(m, data)
-    for fault in faults_of(data, periods, planned):
-        raise SolveError(f"the plan failed its check: {fault}")
-    return periods, planned, usual.objective, outcome
 
 
 def _edges(plant: Plant, days: float, step: float | None) -> np.ndarray:
@@ -153,7 +143,11 @@ def _edges(plant: Plant, days: float, step: float | None) -> np.ndarray:
     if not 1 <= days <= _LONGEST:
         raise InputError(f"a plan covers 1 to {_LONGEST} days, not {days:g}")
     if step is None:
-        step = max(math.ceil(days / _MOST_PERIODS), min(plant._spec.file.coking.decoking_time // DAY, 2, days // 10), 1)
+        step = max(
+            math.ceil(days / _MOST_PERIODS),
+            min(plant._spec.file.coking.decoking_time // DAY, 2, days // 10),
+            1,
+        )
     if not days / _LONGEST <= step <= days:
         raise InputError(f"the step must lie between {days / _LONGEST:.3g} and {days:g} days, not {step:g}")
     return np.append(np.arange(0, days - 1e-9, step, dtype=float), days)
@@ -164,7 +158,10 @@ def _check_outages(plant: Plant, edges: np.ndarray) -> None:
     for day in sorted({0.0, *(outage.start for outage in rules.outages if outage.start < edges[-1] * DAY)}):
         out = {k: o.furnace for k, o in enumerate(rules.outages, start=1) if o.start <= day < o.end}
         if (left := count - len(set(out.values()))) < rules.running.min:
-            words = " and ".join(f"schedule.outages[{k}] ({name})" for k, name in out.items()) or "the plant's furnaces"
+            words = (
+                " and ".join(f"schedule.outages[{k}] ({name})" for k, name in out.items())
+                or "the plant's furnaces"
+            )
             raise SolveError(
                 f"{plant._source}: on day {day / DAY:g}, {words} leave {left} to run, but schedule.running.min is "
                 f"{rules.running.min}",
@@ -173,26 +170,11 @@ def _check_outages(plant: Plant, edges: np.ndarray) -> None:
 
 
 def _spent(data: PlanData) -> list[str]:
-    return [f"{name} is already past the end of its run." for name, start in data.starts.items() if start.wear >= 1]
-
-
-def _conflict(m: Any, data: PlanData, time_limit: float | None) -> SolveError:
-    """Bend the limits as little as will do, and name those that bend."""
-    m.slack.unfix()
-    m.profit.deactivate()
-    m.misses = pyo.Objective(expr=sum(m.slack.values()))
-    if solve_minlp(m, time_limit=min(time_limit or 20, 20), gap=0.05, convex=True).objective is None:
-        return SolveError("no plan keeps the tanks within their levels and the furnaces within their own limits", "infeasible")
-    missed = defaultdict(list)
-    for slack, (words, t, size) in zip(m.slack.values(), m.missed, strict=True):
-        if slack.value > 1e-6:
-            missed[words].append((t, slack.value * size))
-    places = [
-        f"{words}, by up to {max(by for _, by in cases):.3g} between days {data.edges[cases[0][0]]:g} and "
-        f"{data.edges[cases[-1][0] + 1]:g}"
-        for words, cases in missed.items()
+    return [
+        f"{name} is already past the end of its run."
+        for name, start in data.starts.items()
+        if start.wear >= 1
     ]
-    return SolveError(f"no plan meets all the limits; the nearest misses {'; '.join(places)}", "infeasible")
 
 
 def _extremes(periods: pd.DataFrame) -> dict[str, dict[str, float]]:
@@ -200,4 +182,7 @@ def _extremes(periods: pd.DataFrame) -> dict[str, dict[str, float]]:
     runs = periods[periods["kind"] == "run"]
     distance = (runs["outlet_temperature_degC"] - runs["outlet_temperature_degC"].median()).abs()
     furthest = runs.loc[distance.groupby(runs["furnace"]).idxmax()]
-    return {row["furnace"]: {"outlet_temperature": row["outlet_temperature_degC"] + 273.15} for _, row in furthest.iterrows()}
+    return {
+        row["furnace"]: {"outlet_temperature": row["outlet_temperature_degC"] + 273.15}
+        for _, row in furthest.iterrows()
+    }

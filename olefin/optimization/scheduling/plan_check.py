@@ -25,7 +25,12 @@ def faults_of(data: PlanData, periods: pd.DataFrame, plant: pd.DataFrame) -> Ite
             if bound.excess(traded.get(bound.name, row[bound.name])) > _NEAR * max(abs(bound.value), 100):
                 yield f"{bound} is broken on day {row['start_day']:g}"
         for name, tank in data.tanks.items():
-            levels[name] += tank.sign * 24 * (row["end_day"] - row["start_day"]) * (row[tank.quantity] - traded[tank.quantity])
+            levels[name] += (
+                tank.sign
+                * 24
+                * (row["end_day"] - row["start_day"])
+                * (row[tank.quantity] - traded[tank.quantity])
+            )
             least = max(tank.low, tank.end) if row["end_day"] == data.edges[-1] else tank.low
             if not least - 1e-4 * tank.high <= levels[name] <= (1 + 1e-4) * tank.high:
                 yield f"the {name} tank holds {levels[name]:.0f} t on day {row['end_day']:g}"
@@ -60,7 +65,7 @@ def _of_furnace(data: PlanData, name: str, periods: pd.DataFrame) -> Iterator[st
                 if not span.min() - _NEAR <= row[column] <= span.max() + _NEAR:
                     yield f"{place} leaves its range of {column}"
             wear += row["wear_per_day"] * (row["end_day"] - row["start_day"])
-            if wear + data.margin * row["wear_per_day"] > row["wear_limit"] + 10 * _NEAR:
+            if wear + data.margin * row["wear_per_day"] > 1 + _NEAR or wear > row["wear_allowed"] + _NEAR:
                 yield f"{name} passes the end of its run by day {row['end_day']:g}"
 
 
@@ -70,7 +75,7 @@ def earnings_of(data: PlanData, periods: pd.DataFrame, plant: pd.DataFrame) -> p
     for name, bars in timeline.groupby("furnace"):
         work = bars[bars["kind"].isin(["run", "decoke"])]
         if bars["kind"].iloc[-1] == "run":
-            wear += periods.loc[periods["furnace"] == name, "wear"].iloc[-1]
+            wear += periods.loc[periods["furnace"] == name, "wear_allowed"].iloc[-1]
         elif work["kind"].iloc[-1] == "run" if len(work) else name in data.starts:
             wear += 1  # it still waits for its decoke
     added = wear - sum(start.wear for start in data.starts.values())

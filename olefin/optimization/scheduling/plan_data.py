@@ -14,26 +14,21 @@ from olefin.plant_data.toml_file import at
 from olefin.plant_data.units import parse_value
 from olefin.unit_models.coil_coking import DAY
 
-_TEMPERATURES, _LOADS = 5, 3
-_COKE_SHARES = (0.3, 0.55, 0.8, 0.95)  # of a whole run's coke
+_TEMPERATURES = 4
+_COKE_SHARES = (0.45, 0.85)  # of a whole run's coke
 
 
 @dataclass(frozen=True)
 class Duty:
     """One furnace on one feed. A row is a mode, and a period may blend several.
 
-    Wear is coke as a share of what ends a run at the usual set points.
+    Wear goes from 0 in a clean coil to 1 at the end of its run.
     """
 
-    set_points: np.ndarray  # degC, steam ratio, t/h
+    set_points: np.ndarray  # degC, steam ratio, t/h; the first mode is nearest today's optimum
     effects: np.ndarray  # of a clean coil, on the plant's quantities and then its own
     wear_rate: np.ndarray  # a day
-    wear_limit: np.ndarray
-    usual: int  # the mode nearest today's optimum
-    # After so many days on stream, `fouling` times `coke_effect` is added.
-    days: np.ndarray
-    fouling: np.ndarray
-    coke_effect: np.ndarray
+    coke_effect: np.ndarray  # what a wear of 1 adds to the effects
     bounds: list[tuple[int, Bound]] = field(default_factory=list)  # with their columns in `effects`
 
 
@@ -42,7 +37,6 @@ class Start(NamedTuple):
 
     header: str
     wear: float
-    days_on_stream: float
 
 
 class Tank(NamedTuple):
@@ -85,7 +79,9 @@ class PlanData:
         return max(math.ceil(self.decoking_days / self.length(0) - 1e-9), 1)
 
     def is_out(self, name: str, t: int) -> bool:
-        return any(n == name and start < self.edges[t + 1] and end > self.edges[t] for n, start, end in self.outages)
+        return any(
+            n == name and start < self.edges[t + 1] and end > self.edges[t] for n, start, end in self.outages
+        )
 
     @property
     def wear_price(self) -> float:
@@ -104,32 +100,50 @@ def read_calendar(responses: Responses, edges: np.ndarray) -> tuple[list[list[Bo
     for number, limit in enumerate(rules.limits, start=1):
         with at(place := f"schedule.limits[{number}]"):
             if limit.quantity not in linear.names:
-                raise InputError(f"'{limit.quantity}' cannot have a dated limit{suggestion(limit.quantity, linear.names)}")
+                raise InputError(
+                    f"'{limit.quantity}' cannot have a dated limit{suggestion(limit.quantity, linear.names)}"
+                )
             kind = reference._quantities[limit.quantity].kind
             for side, given in limit.model_dump(include={"min", "max"}, exclude_none=True).items():
                 value = kind.unit.from_si(parse_value(given, kind))
                 for t in np.flatnonzero((edges[1:] > limit.start / DAY) & (edges[:-1] < limit.end / DAY)):
                     # It replaces the standing limit of the file, but not one of the equipment.
-                    kept = [b for b in bounds[t] if b[:2] != (limit.quantity, side) or not b.words.startswith("limits.")]
+                    kept = [
+                        b
+                        for b in bounds[t]
+                        if b[:2] != (limit.quantity, side) or not b.words.startswith("limits.")
+                    ]
                     bounds[t] = [*kept, Bound(limit.quantity, side, value, kind.unit.name, f"{place}.{side}")]
-    tanks = {}
+    tanks: dict[str, Tank] = {}
     for material, tank in rules.tanks.items():
-        quantity, sign = (f"fresh_{material}.flow", -1) if material in HEADERS else (f"products.{material}", 1)
+        quantity, sign = (
+            (f"fresh_{material}.flow", -1) if material in HEADERS else (f"products.{material}", 1)
+        )
         tonnes = (tank.start, tank.min, tank.max, tank.start if tank.end is None else tank.end)
         tanks[material] = Tank(quantity, sign, *(kg / 1e3 for kg in tonnes))
     return bounds, tanks
 
 
 def plan_data(responses: Responses, edges: np.ndarray) -> PlanData:
-    rules, coking, names = responses.rules, responses.plant._spec.file.coking, list(responses.plant._spec.furnaces)
+    rules, coking, names = (
+        responses.rules,
+        responses.plant._spec.file.coking,
+        list(responses.plant._spec.furnaces),
+    )
     assert coking is not None
     with at(responses.plant._source):
         bounds, tanks = read_calendar(responses, edges)
-    duties, starts = {}, {}
+    duties: dict[tuple[str, str], Duty] = {}
+    starts: dict[str, Start] = {}
     for header in HEADERS:
         own, started = _duties(responses, header)
         duties, starts = duties | own, starts | started
-    margins = [duty.effects[duty.usual, 0] for duty in duties.values()]
+    for name, header in responses.present.items():
+        if name not in starts:
+            raise InputError(
+                f"{responses.plant._source}: schedule.feeds.{name} leaves out the {header} that it runs on"
+            )
+    margins = [duty.effects[0, 0] for duty in duties.values()]
     return PlanData(
         edges=edges,
         furnaces=names,
@@ -155,8 +169,12 @@ def _duties(responses: Responses, header: str) -> tuple[dict[tuple[str, str], Du
     usual = {name: np.clip(responses.usual[header], own.low, own.high) for name, own in ranges.items()}
     days_left, run_length, rate = (len(responses.linear.names) + k for k in range(3))
 
-    def sample(set_points: dict[str, np.ndarray], growth: dict[str, np.ndarray | None]) -> dict[str, np.ndarray]:
-        return responses.sample({n: Point(header, tuple(set_points[n]), growth[n]) for n in ranges if n in growth})
+    def sample(
+        set_points: dict[str, np.ndarray], growth: dict[str, np.ndarray | None]
+    ) -> dict[str, np.ndarray]:
+        return responses.sample(
+            {n: Point(header, tuple(set_points[n]), growth[n]) for n in ranges if n in growth}
+        )
 
     # Along a run at the usual set points, then over the range with a clean coil.
     clean: dict[str, np.ndarray | None] = {name: responses.clean(name) for name in ranges}
@@ -165,8 +183,8 @@ def _duties(responses: Responses, header: str) -> tuple[dict[tuple[str, str], Du
     along += [sample(usual, {name: share * coke for name, coke in at_end.items()}) for share in _COKE_SHARES]
     today = sample(usual, {name: None for name in ranges if responses.present.get(name) == header})
     modes = [usual]
-    for k, hot in enumerate(np.linspace(0, 1, _TEMPERATURES)):
-        for full in np.linspace(0, 1, _LOADS)[:: (-1) ** k]:
+    for k, hot in enumerate(np.linspace(1, 0, _TEMPERATURES)):
+        for full in (1, 0)[:: (-1) ** k]:
             shares = {n: own.low + (own.high - own.low) * [hot, 0, full] for n, own in ranges.items()}
             modes.append({name: np.where([True, False, True], shares[name], usual[name]) for name in ranges})
     found = [along[0], *(sample(mode, clean) for mode in modes[1:])]
@@ -175,26 +193,28 @@ def _duties(responses: Responses, header: str) -> tuple[dict[tuple[str, str], Du
     for name, own in ranges.items():
         if not all(name in step for step in along) or along[0][name][run_length] <= 0:
             raise SolveError(f"{name} cannot be simulated through a run on {header}; see schedule.feeds")
-        kept = {tuple(mode[name]): step[name] for mode, step in zip(modes, found, strict=True) if name in step}
+        kept = {
+            tuple(mode[name]): step[name] for mode, step in zip(modes, found, strict=True) if name in step
+        }
         effects, aged = np.array(list(kept.values())), np.array([step[name] for step in along])
-        whole = effects[0, run_length]
-        wear_rate = effects[:, rate] / effects[0, rate] / whole
-        # One shape for all that coke does, from the plant's quantities, each against its own size.
-        change, count = aged - aged[0], len(responses.linear.names)
-        shape = np.linalg.svd(change[:, :count] / np.maximum(abs(effects[0, :count]), 1.0), full_matrices=False)[0][:, 0]
-        shape = shape / shape[np.argmax(abs(shape))]
+        points, whole = np.array(list(kept)), effects[0, run_length]
+        # A lower load would let a coil hold more coke, but then it could not go back. So that is not counted on.
+        holds = effects[:, rate] * effects[:, run_length]
+        holds = np.array([holds[points[:, 0] == temperature].min() for temperature in points[:, 0]])
+        wear = 1 - aged[:, days_left] / whole
         duties[name, header] = Duty(
-            set_points=(np.array(list(kept)) - [273.15, 0, 0]) * [1, 1, 3.6],
+            set_points=(points - [273.15, 0, 0]) * [1, 1, 3.6],
             effects=effects,
-            wear_rate=wear_rate,
-            wear_limit=wear_rate * effects[:, run_length],
-            usual=0,
-            days=whole - aged[:, days_left],
-            fouling=shape,
-            coke_effect=shape @ change / (shape @ shape),
-            bounds=[(count + responses.own_keys.index(b.name), b) for b in own.bounds if b.name != "days_left"],
+            wear_rate=effects[:, rate] / holds,
+            coke_effect=wear @ (aged - aged[0]) / (wear @ wear),
+            bounds=[
+                (len(responses.linear.names) + responses.own_keys.index(b.name), b)
+                for b in own.bounds
+                if b.name != "days_left"
+            ],
         )
         if responses.present.get(name) == header:
-            wear = max(1 - today[name][days_left] / whole, 0.0) if name in today else 2.0
-            starts[name] = Start(header, wear, wear * whole)
+            starts[name] = Start(
+                header, max(1 - today[name][days_left] / whole, 0.0) if name in today else 1.0
+            )
     return duties, starts

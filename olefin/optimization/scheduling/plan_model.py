@@ -1,14 +1,14 @@
 """The dated plan as a mixed-integer model.
 
-Each possible run is an arc from its first period to its last, which makes the relaxation tight and lets yields fall
-with the days on stream. Each period blends modes of load and severity, which set how fast the coil wears.
+Each possible run is an arc from its first period to its last, which makes the relaxation tight. A run's length sets
+how fast its coil may wear, and each period blends modes of load and severity that stay within that.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from itertools import product
 from typing import Any, NamedTuple
 
-import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
@@ -16,6 +16,7 @@ from olefin.flowsheets.plant_file import HEADERS
 from olefin.optimization.scheduling.linear_plant import Bound
 from olefin.optimization.scheduling.plan_data import PlanData
 
+_PERCENT = 100  # rates are held in % a day, to be of the size of the other numbers
 TODAY = -1  # the `first` period of a run that has already begun
 
 
@@ -24,33 +25,45 @@ class Run(NamedTuple):
     header: str
     first: int
     after: int  # the period after its last
+    allowance: float  # the most wear a day
 
 
 def _dot(factors: Any, variables: Any) -> Any:
-    return LinearExpression([MonomialTermExpression((float(c), v)) for c, v in zip(factors, variables, strict=True) if c])
+    return LinearExpression(
+        [MonomialTermExpression((float(c), v)) for c, v in zip(factors, variables, strict=True) if c]
+    )
 
 
 def possible_runs(data: PlanData) -> Iterator[Run]:
     last = len(data.periods)
     for (name, header), duty in data.duties.items():
-        start = data.starts.get(name)
+        start, rates = data.starts.get(name), duty.wear_rate
         for first in [*([TODAY] if start and start.header == header else []), *data.periods]:
             wear, begin = (start.wear if start and first == TODAY else 0.0), max(first, 0)
-            longest = (duty.wear_limit.max() - wear) / duty.wear_rate.min() - data.margin
             if first == TODAY:
-                yield Run(name, header, first, 0)
+                yield Run(name, header, first, 0, 0.0)
             for after in range(begin + 1, last + 1):
-                days = data.edges[after] - data.edges[begin]
-                if data.is_out(name, after - 1) or days > longest:
+                days = float(data.edges[after] - data.edges[begin])
+                allowance = float(min((1 - wear) / (days + data.margin), rates.max()))
+                if data.is_out(name, after - 1) or allowance < rates.min():
                     break
-                if first == TODAY or days >= data.shortest_run or after == last or data.is_out(name, after):
-                    yield Run(name, header, first, after)
+                if (
+                    after == last
+                ):  # the coke that is left is charged by the allowance, so less may be asked for
+                    steps = (rates.min(), rates[0], 1.1 * rates[0], allowance)
+                    yield from (
+                        Run(name, header, first, after, a) for a in {float(min(a, allowance)) for a in steps}
+                    )
+                elif first == TODAY or days >= data.shortest_run or data.is_out(name, after):
+                    yield Run(name, header, first, after, allowance)
 
 
-def fouling_at(data: PlanData, run: Run, t: int) -> float:
-    duty, before = data.duties[run.furnace, run.header], data.starts[run.furnace].days_on_stream if run.first == TODAY else 0
-    days = before + data.edges[t] + data.length(t) / 2 - data.edges[max(run.first, 0)]
-    return float(np.interp(days, duty.days, duty.fouling))
+def wear_before(data: PlanData, run: Run) -> float:
+    return data.starts[run.furnace].wear if run.first == TODAY else 0.0
+
+
+def _days(data: PlanData, run: Run) -> float:
+    return float(data.edges[run.after] - data.edges[max(run.first, 0)])
 
 
 def build_model(data: PlanData) -> Any:
@@ -60,13 +73,19 @@ def build_model(data: PlanData) -> Any:
     _add_modes(m, data)
     _add_plant(m, data)
     final = data.periods[-1]
-    m.wear_left = sum(m.wear[name, final] + m.waiting[name, final] for name in data.furnaces)
+    unended = [run for run in m.runs if run.after > final]
+    m.wear_left = sum(
+        (wear_before(data, run) + run.allowance * _days(data, run)) * m.run[run] for run in unended
+    )
+    m.wear_left += sum(m.waiting[name, final] for name in data.furnaces)
     m.queue = pyo.Var(bounds=(0, None))
     m.rows.add(m.queue >= m.wear_left - data.staggered_wear)
     operating = sum(24 * data.length(t) * m.value["profit", t] for t in data.periods)
     coke = data.wear_price * (m.wear_left - sum(start.wear for start in data.starts.values()))
     decokes = data.decoking_cost * sum(m.decoke.values())
-    m.profit = pyo.Objective(expr=operating - decokes - coke - data.downtime_cost * m.queue, sense=pyo.maximize)
+    m.profit = pyo.Objective(
+        expr=operating - decokes - coke - data.downtime_cost * m.queue, sense=pyo.maximize
+    )
     m.slack.fix(0)
     return m
 
@@ -79,43 +98,64 @@ def _elastic(m: Any, excess: Any, size: float, words: str, t: int) -> None:
 
 def _add_runs(m: Any, data: PlanData) -> None:
     pairs, periods, down = list(data.duties), data.periods, data.decoking_periods
-    m.run = pyo.Var(runs := list(possible_runs(data)), bounds=(0, 1))
-    m.starts, m.stops = pyo.Var(pairs, periods, domain=pyo.Binary), pyo.Var(pairs, periods, domain=pyo.Binary)
-    m.decoke = pyo.Var(data.furnaces, periods, domain=pyo.Binary)
-    m.on, m.fouling = pyo.Var(pairs, periods, bounds=(0, 1)), pyo.Var(pairs, periods)
+    m.runs = list(possible_runs(data))
+    m.run = pyo.Var(m.runs, bounds=(0, 1))
+    m.starts, m.stops = (pyo.Var(pairs, periods, bounds=(0, 1)) for _ in range(2))
+    m.on, m.decoke = (pyo.Var(index, periods, domain=pyo.Binary) for index in (pairs, data.furnaces))
+    # Yields see the coke grow at the usual rate, or at the allowance if that is less.
+    m.allowance, m.fouling_rate, m.fouling = (pyo.Var(pairs, periods) for _ in range(3))
     m.waiting, m.standing_by = (pyo.Var(data.furnaces, periods, bounds=(0, 1)) for _ in range(2))
-    starting, stopping, fouled = defaultdict(list), defaultdict(list), defaultdict(list)
-    curves: dict[Any, list[float]] = {}
-    for run in runs:
-        pair, variable, begin = run[:2], m.run[run], max(run.first, 0)
-        starting[*pair, run.first].append(variable)
-        stopping[*pair, run.after].append(variable)
-        curve = curves.setdefault(run[:3], [])
-        curve += [fouling_at(data, run, t) for t in range(begin + len(curve), run.after)]
-        for t, fouling in zip(range(begin, run.after), curve, strict=False):
-            fouled[*pair, t].append((fouling, variable))
+    starting, stopping = defaultdict(list), defaultdict(list)
+    for run in m.runs:
+        starting[*run[:2], max(run.first, 0)].append(run)
+        stopping[*run[:2], run.after].append(run)
+
+    def total(runs: list[Run], weight: Callable[[Run], float]) -> Any:
+        return _dot(map(weight, runs), [m.run[run] for run in runs])
+
+    def pace(run: Run) -> float:
+        return _PERCENT * min(run.allowance, data.duties[run[:2]].wear_rate[0])
+
     for pair in pairs:
-        before: Any = int(bool(begun := starting[*pair, TODAY]))
-        if begun:
-            m.rows.add(sum(begun) == 1)
+        on, allowance, rate, fouling = [0.0] * 4
+        if begun := [run for run in starting[*pair, 0] if run.first == TODAY]:
+            m.rows.add(total(begun, lambda _: 1) == 1)
+            on, fouling = 1, data.starts[pair[0]].wear
         for t in periods:
-            m.rows.add(m.starts[*pair, t] == sum(starting[*pair, t]))
-            m.rows.add(m.stops[*pair, t] == sum(stopping[*pair, t]))
-            m.rows.add(m.on[*pair, t] == before + m.starts[*pair, t] - m.stops[*pair, t])
-            m.rows.add(m.fouling[*pair, t] == (_dot(*zip(*fouled[*pair, t], strict=True)) if fouled[*pair, t] else 0))
-            before = m.on[*pair, t]
+            new, ended, half = starting[*pair, t], stopping[*pair, t], data.length(t) / 2 / _PERCENT
+            m.rows.add(m.starts[*pair, t] == total(new, lambda run: run.first != TODAY))
+            m.rows.add(m.stops[*pair, t] == total(ended, lambda _: 1))
+            m.rows.add(m.on[*pair, t] == on + m.starts[*pair, t] - m.stops[*pair, t])
+            ran = [run for run in ended if run.allowance]
+            for variable, before, weight in (
+                (m.allowance[*pair, t], allowance, lambda run: _PERCENT * run.allowance),
+                (m.fouling_rate[*pair, t], rate, pace),
+            ):
+                m.rows.add(variable == before + total(new, weight) - total(ran, weight))
+            on, allowance, rate = m.on[*pair, t], m.allowance[*pair, t], m.fouling_rate[*pair, t]
+            removed = total(
+                ended, lambda run: wear_before(data, run) + pace(run) * _days(data, run) / _PERCENT
+            )
+            m.rows.add(m.fouling[*pair, t] == fouling - removed + rate * half)
+            fouling = m.fouling[*pair, t] + rate * half
     for name in data.furnaces:
         own = [pair for pair in pairs if pair[0] == name]
         waiting, clean = 0, int(name not in data.starts)
         for t in periods:
             done = m.decoke[name, t - down] if t >= down else 0
-            m.rows.add(m.waiting[name, t] == waiting + sum(m.stops[*pair, t] for pair in own) - m.decoke[name, t])
+            m.rows.add(
+                m.waiting[name, t] == waiting + sum(m.stops[*pair, t] for pair in own) - m.decoke[name, t]
+            )
             m.rows.add(m.standing_by[name, t] == clean + done - sum(m.starts[*pair, t] for pair in own))
             waiting, clean = m.waiting[name, t], m.standing_by[name, t]
             if any(data.is_out(name, later) for later in periods[t : t + down]):
                 m.decoke[name, t].setub(0)
     for t in periods:
-        busy = sum(m.decoke[name, earlier] for name in data.furnaces for earlier in periods[max(t - down + 1, 0) : t + 1])
+        busy = sum(
+            m.decoke[name, earlier]
+            for name in data.furnaces
+            for earlier in periods[max(t - down + 1, 0) : t + 1]
+        )
         m.rows.add(busy <= data.decokes_at_once)
         running, (least, most) = sum(m.on[*pair, t] for pair in pairs), data.running
         m.rows.add(running <= most)
@@ -124,29 +164,22 @@ def _add_runs(m: Any, data: PlanData) -> None:
 
 def _add_modes(m: Any, data: PlanData) -> None:
     m.mode = pyo.Var(
-        [(*pair, t, k) for pair, duty in data.duties.items() for t in data.periods for k in range(len(duty.effects))],
+        [
+            (*pair, t, k)
+            for pair, duty in data.duties.items()
+            for t in data.periods
+            for k in range(len(duty.effects))
+        ],
         bounds=(0, 1),
     )
-    m.wear, m.removed = (pyo.Var(data.furnaces, data.periods, bounds=(0, None)) for _ in range(2))
-    for name in data.furnaces:
-        own = {pair: duty for pair, duty in data.duties.items() if pair[0] == name}
-        before: Any = data.starts[name].wear if name in data.starts else 0.0
-        most = max([before, *(duty.wear_limit.max() for duty in own.values())])
-        for t in data.periods:
-            growth, limit = 0, 0
-            for pair, duty in own.items():
-                modes = modes_of(m, data, pair, t)
-                m.rows.add(sum(modes) == m.on[*pair, t])
-                growth += _dot(duty.wear_rate * data.length(t), modes)
-                limit += _dot(duty.wear_limit - duty.wear_rate * data.margin, modes)
-                for column, bound in duty.bounds:
-                    excess, fouled = bound.excess(duty.effects[:, column]), bound.sign * duty.coke_effect[column]
-                    if excess.max() + abs(fouled) > 0:
-                        m.rows.add(_dot([*excess, fouled], [*modes, m.fouling[*pair, t]]) <= 0)
-            m.rows.add(m.wear[name, t] == before + growth - m.removed[name, t])
-            m.rows.add(m.removed[name, t] <= float(most) * sum(m.stops[*pair, t] for pair in own))
-            m.rows.add(m.wear[name, t] <= limit)
-            before = m.wear[name, t]
+    for (pair, duty), t in product(data.duties.items(), data.periods):
+        modes = modes_of(m, data, pair, t)
+        m.rows.add(sum(modes) == m.on[*pair, t])
+        m.rows.add(_dot(_PERCENT * duty.wear_rate, modes) <= m.allowance[*pair, t])
+        for column, bound in duty.bounds:
+            excess, fouled = bound.excess(duty.effects[:, column]), bound.sign * duty.coke_effect[column]
+            if excess.max() + max(fouled, 0) > 0:
+                m.rows.add(_dot([*excess, fouled], [*modes, m.fouling[*pair, t]]) <= 0)
 
 
 def modes_of(m: Any, data: PlanData, pair: tuple[str, str], t: int) -> list[Any]:
@@ -155,20 +188,41 @@ def modes_of(m: Any, data: PlanData, pair: tuple[str, str], t: int) -> list[Any]
 
 def _can_bind(data: PlanData, bound: Bound) -> bool:
     k, linear = data.linear.names.index(bound.name), data.linear
-    worst = {name: 0.0 for name in data.furnaces}
+    worst = dict.fromkeys(data.furnaces, 0.0)
     for (name, _), duty in data.duties.items():
-        worst[name] = max(worst[name], (bound.sign * duty.effects[:, k]).max() + abs(duty.coke_effect[k]))
-    crossed = sum(abs(slopes[k]) for slopes in linear.per_crossover.values()) * data.most_flow
+        worst[name] = max(
+            worst[name], (bound.sign * duty.effects[:, k]).max() + max(bound.sign * duty.coke_effect[k], 0)
+        )
+    crossed = sum(
+        max(bound.sign * linear.per_crossover[h][k], 0) * most
+        for h, (_, most) in linear.crossover_range.items()
+    )
     return bound.excess(linear.constant[k]) + sum(sorted(worst.values())[-data.running[1] :]) + crossed > 0
 
 
 def _add_plant(m: Any, data: PlanData) -> None:
-    linear, periods, tanks = data.linear, data.periods, {tank.quantity: name for name, tank in data.tanks.items()}
+    linear, periods, tanks = (
+        data.linear,
+        data.periods,
+        {tank.quantity: name for name, tank in data.tanks.items()},
+    )
     binding = {bound for bound in set().union(*data.bounds) if bound.name in tanks or _can_bind(data, bound)}
-    needed = {"profit", *tanks, *(bound.name for bound in binding), *(n for n in linear.names if n.startswith("fresh_"))}
+    needed = {
+        "profit",
+        *tanks,
+        *(bound.name for bound in binding),
+        *(n for n in linear.names if n.startswith("fresh_")),
+    }
     m.value = pyo.Var(names := [name for name in linear.names if name in needed], periods)
-    m.crossover, m.is_used = pyo.Var(list(HEADERS), periods, bounds=(0, None)), pyo.Var(list(HEADERS), periods, bounds=(0, 1))
-    m.traded, m.level = pyo.Var(list(data.tanks), periods, bounds=(0, None)), pyo.Var(list(data.tanks), periods)
+    m.crossover, m.is_used = (
+        pyo.Var(list(HEADERS), periods, bounds=(0, None)),
+        pyo.Var(list(HEADERS), periods, bounds=(0, 1)),
+    )
+    m.count = pyo.Var(list(HEADERS), periods, domain=pyo.NonNegativeIntegers)  # the best thing to branch on
+    m.traded, m.level = (
+        pyo.Var(list(data.tanks), periods, bounds=(0, None)),
+        pyo.Var(list(data.tanks), periods),
+    )
     for t in periods:
         crossovers, is_used = ({h: part[h, t] for h in HEADERS} for part in (m.crossover, m.is_used))
         variables = [v for pair in data.duties for v in [*modes_of(m, data, pair, t), m.fouling[*pair, t]]]
@@ -178,10 +232,13 @@ def _add_plant(m: Any, data: PlanData) -> None:
             m.rows.add(m.value[name, t] == linear.around(name, crossovers) + _dot(factors, variables))
         for header in HEADERS:
             on = [m.on[*pair, t] for pair in data.duties if pair[1] == header]
-            m.rows.add(is_used[header] <= sum(on))
+            m.rows.add(m.count[header, t] == sum(on))
+            m.rows.add(is_used[header] <= m.count[header, t])
             for variable in on:
                 m.rows.add(is_used[header] >= variable)
-        for row in linear.header_rows({name: m.value[name, t] for name in names}, crossovers, is_used, data.most_flow):
+        for row in linear.header_rows(
+            {name: m.value[name, t] for name in names}, crossovers, is_used, data.most_flow
+        ):
             m.rows.add(row)
         for bound in (bound for bound in data.bounds[t] if bound in binding):
             value = m.traded[tanks[bound.name], t] if bound.name in tanks else m.value[bound.name, t]

@@ -51,14 +51,18 @@ class _Follower:
             self._keep(plant)
         plant, last = self.plants[key]
         free = {place: self._kind(place, plant._spec.furnaces[place].header) for place in plant._spec.running}
-        places = {}
-        for name in sorted(headers, key=lambda name: free.get(last.get(name, "")) != self._kind(name, headers[name])):
+        places: dict[str, str] = {}
+        for name in sorted(
+            headers, key=lambda name: free.get(last.get(name, "")) != self._kind(name, headers[name])
+        ):
             fitting = [place for place, kind in free.items() if kind == self._kind(name, headers[name])]
             del free[places.setdefault(name, last[name] if last.get(name) in fitting else fitting[0])]
         self.plants[key] = (plant, places)
         return plant, places
 
-    def solve(self, rows: list[dict[str, Any]], crossovers: dict[str, float], days: float) -> tuple[Plant, dict[str, str]]:
+    def solve(
+        self, rows: list[dict[str, Any]], crossovers: dict[str, float], days: float
+    ) -> tuple[Plant, dict[str, str]]:
         """At the middle of a period. The coke then grows to its end."""
         values = self.responses.values | {name: flow / 3.6 for name, flow in crossovers.items()}
         for row in rows:
@@ -68,7 +72,11 @@ class _Follower:
         fs = plant.model.fs
         targets = [(plant[name], values[name]) for name in crossovers if name in plant._inputs]
         for name, place in places.items():
-            targets += [(plant[f"{place}.{key}"], values[f"{name}.{key}"]) for key in self.spec.furnace_rules if key != "coke_thickness"]
+            targets += [
+                (plant[f"{place}.{key}"], values[f"{name}.{key}"])
+                for key in self.spec.furnace_rules
+                if key != "coke_thickness"
+            ]
             middle = self.growth[name] + self.rate[name] * days * DAY / 2
             targets += coke_targets(fs.furnace[place].coil, self.thickness.get(name, 0.0), middle)
         with undisturbed(), unchanged(fs), restoring(variables_of(fs), keep="all"):
@@ -79,7 +87,11 @@ class _Follower:
         return plant, places
 
     def decoke(self, name: str) -> None:
-        self.thickness[name], self.growth[name], self.rate[name] = 0.0, 0 * self.growth[name], 0 * self.rate[name]
+        self.thickness[name], self.growth[name], self.rate[name] = (
+            0.0,
+            0 * self.growth[name],
+            0 * self.rate[name],
+        )
 
 
 def run_rigorously(
@@ -88,7 +100,10 @@ def run_rigorously(
     """The plant in each period, the limits that it breaks, each run's days left, and why any period has no numbers."""
     follower, found, failures = _Follower(responses), [], []
     broken: dict[Bound, list[tuple[float, float, float]]] = defaultdict(list)
-    days_left, levels = pd.Series(np.nan, periods.index), {name: tank.start for name, tank in data.tanks.items()}
+    days_left, levels = (
+        pd.Series(np.nan, periods.index),
+        {name: tank.start for name, tank in data.tanks.items()},
+    )
     for t, plan in enumerate(planned.to_dict("records")):
         now, days = periods[periods["start_day"] == plan["start_day"]], data.length(t)
         for name in now.loc[now["kind"] == "decoke", "furnace"]:
@@ -97,17 +112,23 @@ def run_rigorously(
         values = dict.fromkeys(data.linear.names, 0.0)
         try:
             if len(running):
-                crossovers = {name: plan[name] for name in (f"fresh_{header}.crossover" for header in HEADERS)}
+                crossovers = {
+                    name: plan[name] for name in (f"fresh_{header}.crossover" for header in HEADERS)
+                }
                 plant, places = follower.solve(running.to_dict("records"), crossovers, days)
                 values = {name: _value(plant, name) for name in data.linear.names}
         except (SolveError, InputError) as error:
-            failures.append(f"The rigorous model could not follow the plan on day {plan['start_day']:g}: {error}.")
+            failures.append(
+                f"The rigorous model could not follow the plan on day {plan['start_day']:g}: {error}."
+            )
             values, running = dict.fromkeys(values, np.nan), running[:0]
         for index, row in running.iterrows():
             name, place = row["furnace"], places[row["furnace"]]
             days_left[index] = _value(plant, f"{place}.days_left") - days / 2
             for bound in responses.ranges[name, row["feed"]].bounds:
-                own = days_left[index] if bound.name == "days_left" else _value(plant, f"{place}.{bound.name}")
+                own = (
+                    days_left[index] if bound.name == "days_left" else _value(plant, f"{place}.{bound.name}")
+                )
                 checks.append((bound._replace(name=f"{name}.{bound.name}"), own))
         for name, tank in data.tanks.items():
             # Sales and deliveries take up the difference from the plan, as far as their limits let them.
@@ -116,18 +137,31 @@ def run_rigorously(
             high = min([np.inf, *(bound.value for bound in own if bound.side == "max")])
             wanted = values[tank.quantity] - tank.sign * (plan[f"{name}.level"] - levels[name]) / (24 * days)
             values[f"{name}.traded"] = traded = float(np.clip(wanted, low, high))
-            values[f"{name}.level"] = levels[name] = levels[name] + tank.sign * 24 * days * (values[tank.quantity] - traded)
+            values[f"{name}.level"] = levels[name] = levels[name] + tank.sign * 24 * days * (
+                values[tank.quantity] - traded
+            )
             least = max(tank.low, tank.end) if t == data.periods[-1] else tank.low
             for side, limit in (("min", least), ("max", tank.high)):
-                checks.append((Bound(f"{name}.level", side, limit, "t", f"schedule.tanks.{name}"), levels[name]))
+                checks.append(
+                    (Bound(f"{name}.level", side, limit, "t", f"schedule.tanks.{name}"), levels[name])
+                )
         stored = {tank.quantity for tank in data.tanks.values()}
-        checks += [(bound, values[bound.name]) for bound in data.bounds[t] if bound.name not in stored and len(running)]
+        checks += [
+            (bound, values[bound.name])
+            for bound in data.bounds[t]
+            if bound.name not in stored and len(running)
+        ]
         for bound, value in checks:
             if bound.excess(value) > _WORTH_A_WORD * max(abs(bound.value), 1.0):
                 broken[bound].append((plan["start_day"], days, value))
         found.append({"start_day": plan["start_day"], "end_day": plan["end_day"]} | values)
     rows = [
-        (*bound, max((value for *_, value in cases), key=bound.excess), cases[0][0], sum(days for _, days, _ in cases))
+        (
+            *bound,
+            max((value for *_, value in cases), key=bound.excess),
+            cases[0][0],
+            sum(days for _, days, _ in cases),
+        )
         for bound, cases in broken.items()
     ]
     columns = ["name", "side", "limit", "unit", "source", "worst", "first_day", "days"]

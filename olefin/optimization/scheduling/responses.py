@@ -13,6 +13,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from olefin.errors import InputError, SolveError, suggestion
+from olefin.flowsheets.cold_start import start_furnaces
 from olefin.flowsheets.furnace_cell import cell_flows, cell_surroundings, cell_variables
 from olefin.flowsheets.inputs import FURNACE_INPUTS, SET_POINTS
 from olefin.flowsheets.instruments import read_limits
@@ -22,7 +23,7 @@ from olefin.optimization.scheduling.linear_plant import Bound, LinearPlant
 from olefin.optimization.setpoints import Optimum, optimize
 from olefin.solvers.condensed import Condensed
 from olefin.solvers.model_cache import unchanged
-from olefin.solvers.newton import solve_toward
+from olefin.solvers.newton import solve_square, solve_toward
 from olefin.solvers.quiet import undisturbed
 from olefin.solvers.specification import restoring, variables_of
 from olefin.unit_models.recovery import PRODUCTS
@@ -54,7 +55,9 @@ class Range:
 
 def lined_up(plant: Plant, state: Any, headers: Mapping[str, str], values: Mapping[str, float]) -> Plant:
     """A plant with only these furnaces running, at these inputs. Move limits do not hold over a schedule."""
-    changes: dict[str, Any] = {f"furnaces.{name}.header": headers.get(name, "off") for name in plant._spec.furnaces}
+    changes: dict[str, Any] = {
+        f"furnaces.{name}.header": headers.get(name, "off") for name in plant._spec.furnaces
+    }
     changes |= {f"fresh_{header}.crossover": "0 t/h" for header in HEADERS}
     if plant._spec.file.coking:  # a schedule counts each decoke itself
         changes["coking.weight_profit"] = False
@@ -72,7 +75,9 @@ def bounds_of(plant: Plant, limits: Mapping[str, Mapping[str, Any]], names: Mapp
         quantity = plant._quantities[name]
         sides = [(side, b.value, b.key) for side, b in limits.get(name, {}).items() if side != "move"]
         for side, value, words in sides + ([quantity.limit] if quantity.limit else []):
-            found.append(Bound(short, side, quantity.kind.unit.from_si(value), quantity.kind.unit.name, words))
+            found.append(
+                Bound(short, side, quantity.kind.unit.from_si(value), quantity.kind.unit.name, words)
+            )
     return found
 
 
@@ -83,25 +88,34 @@ class Responses:
         self.present = {name: spec.furnaces[name].header for name in spec.running}
         for name in [*self.rules.feeds, *(outage.furnace for outage in self.rules.outages)]:
             if name not in spec.furnaces:
-                raise InputError(f"{plant._source}: schedule: unknown furnace '{name}'{suggestion(name, spec.furnaces)}")
+                raise InputError(
+                    f"{plant._source}: schedule: unknown furnace '{name}'{suggestion(name, spec.furnaces)}"
+                )
         if len(spec.furnaces) < 2:
             raise InputError(f"{plant._source}: a schedule needs at least two furnaces")
         headers = dict(self.present)
         for header in set(HEADERS) - set(headers.values()):  # the slopes need a furnace on each header
-            headers[list(spec.furnaces)[-1 if len(headers) > 1 or list(spec.furnaces)[-1] not in headers else 0]] = header
+            headers[
+                list(spec.furnaces)[-1 if len(headers) > 1 or list(spec.furnaces)[-1] not in headers else 0]
+            ] = header
         with undisturbed():
             self._linearise(headers, plant._values(state) if headers == self.present else {})
-            self._lift_out(headers)
+            self._lift_out()
 
     def _linearise(self, headers: dict[str, str], values: dict[str, float]) -> None:
         self.reference = reference = lined_up(self.plant, self.state, headers, values)
+        reference.initialize()
         self.today: Optimum | None = None
         with suppress(SolveError):  # another line-up may meet the limits that this one cannot
             best = optimize(reference)
             self.today = best if headers == self.present else None
         reference._recall("optimum", free=reference._inputs)
         self.values, fs = reference._values(), reference.model.fs
-        shared = {n: n for n, q in reference._present.items() if n.split(".")[0] not in reference._spec.furnaces and not q.is_input}
+        shared = {
+            n: n
+            for n, q in reference._present.items()
+            if n.split(".")[0] not in reference._spec.furnaces and not q.is_input
+        }
         bounds = bounds_of(reference, reference._limits, shared)
         names = ["profit", *(f"fresh_{h}.{key}" for h in HEADERS for key in ("flow", "direct"))]
         names += [f"products.{product}" for product in PRODUCTS] + [bound.name for bound in bounds]
@@ -121,21 +135,32 @@ class Responses:
             feed = fs.furnace[host].stream("inlet").flow_mol_comp.values()
             self._feed[header] = _numbers(list(feed)) / self.values[f"{host}.feed_flow"]
             self._around[header] = _numbers(cell_surroundings(fs, host))
-            self.usual[header] = np.mean([[self.values[f"{n}.{key}"] for key in SET_POINTS] for n in members], axis=0)
+            self.usual[header] = np.mean(
+                [[self.values[f"{n}.{key}"] for key in SET_POINTS] for n in members], axis=0
+            )
         most = {}
         for header, name in zip(HEADERS, crossovers, strict=True):
             sides, now = reference._limits.get(name, {}), 3.6 * self.values[name]
             least = 3.6 * sides["min"].value if "min" in sides else 0.0
             most[header] = (least, 3.6 * sides["max"].value) if "max" in sides else (now, now)
         self.linear = LinearPlant(
-            names, [unit.name for unit in units], constant, dict(zip(HEADERS, per_crossover.T / 3.6, strict=True)), most, bounds
+            names,
+            [unit.name for unit in units],
+            constant,
+            dict(zip(HEADERS, per_crossover.T / 3.6, strict=True)),
+            most,
+            bounds,
         )
 
-    def _lift_out(self, headers: dict[str, str]) -> None:
+    def _lift_out(self) -> None:
         """Every furnace in one flowsheet, cut off from the rest of it, so that they can be tried side by side."""
         names = list(self.plant._spec.furnaces)
-        self._all = plant = lined_up(self.plant, self.state, dict.fromkeys(names, "ethane") | headers, self.values)
-        self.values = plant._values()
+        # Newton's method follows a change from ethane to propane far more easily than the reverse.
+        uncrossed = {f"fresh_{header}.crossover": 0.0 for header in HEADERS}
+        self._all = plant = lined_up(
+            self.plant, self.state, dict.fromkeys(names, "ethane"), self.values | uncrossed
+        )
+        self.values = plant._values() | self.values
         self.ranges, fs = {}, plant.model.fs
         for header in HEADERS:
             furnaces = {name: replace(entry, header=header) for name, entry in plant._spec.furnaces.items()}
@@ -147,13 +172,17 @@ class Responses:
                     [s["min"].value, s["max"].value] if {"min", "max"} <= s.keys() else [value] * 2
                     for s, value in zip(sides, held, strict=True)
                 ]
-                own = {n: n.partition(".")[2] for n, q in plant._present.items() if n.startswith(f"{name}.") and not q.is_input}
+                own = {
+                    n: n.partition(".")[2]
+                    for n, q in plant._present.items()
+                    if n.startswith(f"{name}.") and not q.is_input
+                }
                 low, high = np.array(ends).T
                 self.ranges[name, header] = Range(low, high, bounds_of(plant, limits, own))
         self.most_flow = 3.6 * max(own.high[-1] for own in self.ranges.values()) * len(names)  # t/h
         keys = [bound.name for own in self.ranges.values() for bound in own.bounds]
         self.own_keys = list(dict.fromkeys([*(_COKE_KEYS if plant._spec.file.coking else ()), *keys]))
-        plant.initialize()
+        start_furnaces(fs, plant._spec)
         whole = Condensed(fs, [], [])
         inside = {id(row) for name in names for row in whole.constraints_within(cell_variables(fs, name))}
         for constraint in whole.equations.problem.constraints:
@@ -161,14 +190,20 @@ class Responses:
                 constraint.deactivate()
         for name in names:
             fs.furnace[name].feed_flow.unfix()
-            for variable in [*fs.furnace[name].stream("inlet").flow_mol_comp.values(), *cell_surroundings(fs, name)]:
+            for variable in [
+                *fs.furnace[name].stream("inlet").flow_mol_comp.values(),
+                *cell_surroundings(fs, name),
+            ]:
                 variable.fix()
+        solve_square(fs)
 
     def sample(self, points: Mapping[str, Point]) -> dict[str, np.ndarray]:
         """Each furnace's effect on `linear.names`, then its own `own_keys`. One that cannot be solved is left out."""
         plant, fs = self._all, self._all.model.fs
         with undisturbed(), unchanged(fs):
-            solved = list(points) if self._reach(points) else [n for n in points if self._reach({n: points[n]})]
+            solved = (
+                list(points) if self._reach(points) else [n for n in points if self._reach({n: points[n]})]
+            )
         found = {}
         for name in solved:
             own = [plant._quantities[f"{name}.{key}"] for key in self.own_keys]
@@ -182,10 +217,14 @@ class Responses:
         for name, (header, set_points, growth) in points.items():
             given, coil = dict(zip(SET_POINTS, set_points, strict=True)), fs.furnace[name].coil
             flows = self._feed[header] * given.pop("feed_flow")
-            targets += zip(fs.furnace[name].stream("inlet").flow_mol_comp.values(), flows.tolist(), strict=True)
+            targets += zip(
+                fs.furnace[name].stream("inlet").flow_mol_comp.values(), flows.tolist(), strict=True
+            )
             targets += zip(cell_surroundings(fs, name), self._around[header].tolist(), strict=True)
             targets += [(plant[f"{name}.{key}"], float(value)) for key, value in given.items()]
-            targets += coke_targets(coil, self.values[f"{name}.coke_thickness"] if growth is None else 0.0, growth)
+            targets += coke_targets(
+                coil, self.values[f"{name}.coke_thickness"] if growth is None else 0.0, growth
+            )
         try:
             with restoring(variables_of(fs), keep="all"):
                 solve_toward(fs, targets)
@@ -196,7 +235,11 @@ class Responses:
     def coke_at_end(self, name: str) -> np.ndarray:
         """The profile that a whole run would leave, at the furnace's last sample."""
         coil = self._all.model.fs.furnace[name].coil
-        return np.array([(coil.section_at(k).metal_bore - coil.coking.next_run.bore[k].value) / 2 for k in coil.points])
+        run, rate = coil.coking.next_run, coil.coking.rate[coil.heated_points.last()].value
+        at_drop_limit = np.array(
+            [(coil.section_at(k).metal_bore - run.bore[k].value) / 2 for k in coil.points]
+        )
+        return at_drop_limit * pyo.value(coil.coking.run_length) * rate / run.growth.value
 
     def clean(self, name: str) -> np.ndarray:
         return np.zeros(len(self._all.model.fs.furnace[name].coil.mesh))

@@ -1,0 +1,45 @@
+from itertools import product
+
+import pytest
+
+import olefin
+from tests.flowsheets.plants import toy_plant
+
+COKED = {"coking": {}, "furnace_defaults.coke_conductivity": "60 W/(m K)"}
+COKED |= {"furnace_defaults.metal_temperature_limit": "1200 degC"}  # the toy kinetics take much heat
+
+
+def enumerated(make, count, running):
+    """The rigorous optimum of every line-up that has one."""
+    profits = {}
+    for headers in product(["ethane", "propane", "off"], repeat=count):
+        if count - headers.count("off") in running:
+            try:
+                profits[headers] = olefin.optimize(make(headers)).profit
+            except olefin.SolveError as error:
+                assert error.status == "infeasible"
+    return profits
+
+
+def test_it_agrees_with_full_enumeration():
+    """Ethane is short, so the clean furnace should take it, and the coked one propane."""
+    changes = COKED | {"furnaces.F1.coke_thickness": "12 mm", "limits.fresh_ethane.flow.max": "26 t/h"}
+    changes |= {"furnaces.F2.outlet_pressure": "0.5 bar g", "limits.fresh_ethane.crossover.max": "0.5 t/h"}
+    profits = enumerated(lambda headers: toy_plant(headers, changes), 2, [2])
+    found = olefin.schedule_line_up(toy_plant(["propane", "off"], changes | {"schedule.running.min": 2}))
+    best = max(profits, key=profits.get)
+    assert len(set(best)) == 2
+    assert tuple(found.furnaces["header"]) == best
+    assert found.profit == pytest.approx(profits[best], rel=1e-7)
+    assert found.solver == "Bonmin" and found.bound is None and "no proven optimum" in found.summary()
+    first = found.candidates.dropna().iloc[0]
+    assert first["reduced_profit"] == pytest.approx(first["profit"], rel=0.01)
+
+
+def test_a_furnace_that_loses_money_or_is_out_stays_off_and_an_impossible_demand_is_named():
+    changes = {"prices.propane": 1200, "limits.fresh_ethane.flow.max": "24 t/h"}
+    changes |= {"schedule.outages": [{"furnace": "F1", "start": "0 d", "end": "3 d"}]}
+    found = olefin.schedule_line_up(toy_plant(changes=changes), solver="highs")
+    assert found.furnaces["header"].tolist() == ["off", "ethane"]
+    with pytest.raises(olefin.SolveError, match=r"no line-up meets limits\.products\.ethylene\.min"):
+        olefin.schedule_line_up(toy_plant(changes={"limits.products.ethylene.min": "60 t/h"}))
