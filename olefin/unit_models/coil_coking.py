@@ -121,14 +121,19 @@ def _add_run(run: Any, coil: Any, first_bore: Callable[[int], Any], first_pressu
 
 
 def _add_wall_rise(block: Any, coil: Any, bore_at: Callable[[int], Any]) -> None:
-    add_variable(block, "wall_rise", units=u.K, start=0, typical=100, doc="rise that keeps the duty as it is")
+    add_variable(
+        block, "wall_rise", units=u.K, start=0, typical=100, doc="rise that keeps the outlet temperature"
+    )
 
+    end = coil.mesh[coil.heated_points.last()].position
+
+    # Heat near the outlet counts most for its temperature. The exponent was chosen against the whole coil.
     def change(k: int) -> Any:
         difference = coil.wall_temperature[k] + block.wall_rise - coil.temperature[k]
         flux = difference / coil.resistance(k, bore_at(k)) - coil.heat_flux[k]
-        return coil.mesh[k].weight * coil.heated_area(k) * flux
+        return (coil.mesh[k].position / end) ** 0.25 * coil.mesh[k].weight * coil.heated_area(k) * flux
 
-    block.same_duty = pyo.Constraint(expr=sum(map(change, coil.heated_points)) == 0)
+    block.same_outlet_temperature = pyo.Constraint(expr=sum(map(change, coil.heated_points)) == 0)
 
 
 @contextmanager

@@ -171,7 +171,7 @@ def _check_outages(plant: Plant, edges: np.ndarray) -> None:
 
 def _spent(data: PlanData) -> list[str]:
     return [
-        f"{name} is already past the end of its run."
+        f"{name} is already past the end of its run, at full load."
         for name, start in data.starts.items()
         if start.wear >= 1
     ]

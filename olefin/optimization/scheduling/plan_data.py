@@ -25,7 +25,7 @@ class Duty:
     Wear goes from 0 in a clean coil to 1 at the end of its run.
     """
 
-    set_points: np.ndarray  # degC, steam ratio, t/h; the first mode is nearest today's optimum
+    set_points: np.ndarray  # degC, steam ratio, t/h; the first is today's optimum at full load
     effects: np.ndarray  # of a clean coil, on the plant's quantities and then its own
     wear_rate: np.ndarray  # a day
     coke_effect: np.ndarray  # what a wear of 1 adds to the effects
@@ -166,7 +166,10 @@ def plan_data(responses: Responses, edges: np.ndarray) -> PlanData:
 
 def _duties(responses: Responses, header: str) -> tuple[dict[tuple[str, str], Duty], dict[str, Start]]:
     ranges = {name: own for (name, own_header), own in responses.ranges.items() if own_header == header}
-    usual = {name: np.clip(responses.usual[header], own.low, own.high) for name, own in ranges.items()}
+    usual = {
+        name: np.clip([*responses.usual[header][:2], np.inf], own.low, own.high)
+        for name, own in ranges.items()
+    }
     days_left, run_length, rate = (len(responses.linear.names) + k for k in range(3))
 
     def sample(
