@@ -45,6 +45,8 @@ def simulate_coking(
     if spec.file.coking is None:
         raise InputError(f"{plant._source}: add a [coking] table, which may be empty, to model coking")
     names = spec.running if furnaces is None else [furnaces] if isinstance(furnaces, str) else list(furnaces)
+    if not names:
+        raise InputError("name at least one furnace")
     for name in names:
         if name not in spec.running:
             raise InputError(f"'{name}' is not a running furnace{suggestion(name, spec.running)}")

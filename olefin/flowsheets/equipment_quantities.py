@@ -1,6 +1,7 @@
 """The detailed plant's further quantities, and the limits that its equipment sets by itself."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from olefin.flowsheets import inputs
@@ -22,6 +23,11 @@ from olefin.properties.steam import saturation_temperature
 from olefin.properties.variables import u
 
 _Named = Iterator[tuple[str, Quantity]]
+_WATER_COOLED = (
+    "quench.outlet_temperature",
+    "compressor.cooler_temperature",
+    "refrigeration.condensing_temperature",
+)
 _LOADS = {"capacity": "vapour_load", "power_capacity": "power_load", "volume_capacity": "volume_load"}
 
 
@@ -31,8 +37,12 @@ def equipment_quantities(fs: Any, spec: PlantSpec) -> _Named:
     for owner, rules in EQUIPMENT_INPUTS.items():
         unit, settings = getattr(recovery, owner, None) or getattr(fs, owner), spec.equipment.settings[owner]
         for key, rule in rules.items():
+            quantity = input_quantity(rule, getattr(unit, key), settings.get(key))
+            if f"{owner}.{key}" in _WATER_COOLED:
+                limit = StandingLimit("min", spec.file.recovery.cooling_water, "recovery.cooling_water")
+                quantity = replace(quantity, limit=limit)
             if key in settings or key not in _LOADS:  # without a capacity there is no limit
-                yield f"{owner}.{key}", input_quantity(rule, getattr(unit, key), settings.get(key))
+                yield f"{owner}.{key}", quantity
             if key in settings and key in _LOADS:
                 limit = StandingLimit("max", 1.0, f"{owner}.{key}")
                 yield f"{owner}.{_LOADS[key]}", Quantity(SHARE, getattr(unit, _LOADS[key]), limit=limit)
@@ -87,8 +97,14 @@ def _of_column(recovery: Any, name: str, spec: PlantSpec) -> _Named:
     }
     for key, port in {"feed_flow": "inlet", "top_flow": "top", "bottom_flow": "bottom"}.items():
         yield key, flow_quantity(column.stream(port).flow_mass)
-    for key in ("vapour_flow", "reflux_flow", "boil_up"):
-        yield key, flow_quantity(column.component(key))
+    yield "vapour_flow", flow_quantity(column.vapour_flow)
+    for key in ("reflux_flow", "boil_up"):
+        yield (
+            key,
+            flow_quantity(
+                column.component(key), StandingLimit("min", 0.0, f"{name} needs reflux and boil-up")
+            ),
+        )
     yield "purity", Quantity(MOLE_FRACTION, column.purity, inputs.MINOR_SPECIES)
     yield "reflux_ratio", Quantity(NUMBER, column.reflux_ratio)
     for key in ("top_temperature", "bottom_temperature"):

@@ -44,6 +44,12 @@ class DatedLimit(_Dated):
     min: Any = None
     max: Any = None
 
+    @model_validator(mode="after")
+    def _check_sides(self) -> Self:
+        if self.min is None and self.max is None:
+            raise InputError("give min or max")
+        return self
+
 
 class TankEntry(Section):
     start: Mass = Field(ge=0)

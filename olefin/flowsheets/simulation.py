@@ -90,6 +90,8 @@ def _overloads(plant: Plant) -> Iterator[str]:
                 limit.value if limit.side == "max" else value
             ):
                 yield f"The plant cannot run so: {name} is {unit.show(value)}, against {limit.words}."
+            elif name.endswith(".days_left") and unit.from_si(value) < 0.99:
+                yield f"{name} is under a day. To keep a furnace running, give days_left or run_length a min."
 
 
 def _assumptions(plant: Plant) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""A distillation column, by the method of Fenske, Underwood and Gilliland. See docs/units.md."""
+"""A distillation column, by the method of Fenske, Underwood and Gilliland. See docs/recovery.md."""
 
 import math
 from typing import Any

@@ -10,6 +10,7 @@ import olefin
 from olefin.example import FOLDER
 from olefin.properties import load_mechanism
 from tests.estimation.networks import bypass, saved
+from tests.flowsheets.plants import SIMPLE, TOY
 
 
 @pytest.fixture
@@ -94,13 +95,14 @@ def test_bad_input_exits_with_2(run, write):
 
 def test_limits_that_cannot_be_met_exit_with_3_and_write_no_report(run, write, tmp_path):
     text = (
-        (FOLDER / "plant.toml")
-        .read_text()
-        .replace("[limits.furnaces]", '[limits.products]\nethylene.min = "90 t/h"\n[limits.furnaces]')
+        SIMPLE.read_text().replace('"calibrated" #', f'"{TOY["kinetics"]}" #').partition("# One tag for")[0]
     )
-    done = run("rto", write("plant.toml", text), FOLDER / "data.csv", "--json", code=3)
+    text += '[limits.products]\nethylene.min = "99 t/h"\n'
+    text += '[tags]\nFEED = { quantity = "F1.feed_flow", unit = "t/h", sigma = 1 }'
+    data = write("data.csv", "time,FEED\n2026-01-01T00:00,27")
+    done = run("rto", write("plant.toml", text), data, "--json", code=3)
     assert (
-        "plant.toml: these limits cannot be met together: limits.products.ethylene.min = 90 t/h"
+        "plant.toml: these limits cannot be met together: limits.products.ethylene.min = 99 t/h"
         in done.stderr
     )
     assert json.loads(done.stdout).keys() == {"status", "message"}

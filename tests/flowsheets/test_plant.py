@@ -79,7 +79,8 @@ def test_profit_is_products_less_feed_and_energy():
     assert operation.profit == pytest.approx(expected, abs=0.1)  # that Wobbe number is pure methane's
 
 
-def test_a_simulation_leaves_the_plant_as_it_was_and_says_when_it_extrapolates(plant):
+def test_a_simulation_leaves_the_plant_as_it_was_and_says_when_it_extrapolates(simple):
+    plant = simple
     plant.initialize()
     before = specification(plant.model, with_values=True)
     hot = olefin.simulate(plant, changes={"F1.outlet_temperature": "870 degC"})

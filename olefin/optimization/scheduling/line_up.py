@@ -15,7 +15,7 @@ from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.plant_file import HEADERS
 from olefin.flowsheets.simulation import Operation
 from olefin.optimization.scheduling.line_up_model import Surface, build_model, check_line_up, fit_surfaces
-from olefin.optimization.scheduling.responses import Responses, lined_up
+from olefin.optimization.scheduling.responses import Responses
 from olefin.optimization.setpoints import Optimum, optimize
 from olefin.results import Result
 from olefin.solvers.minlp import check_settings, solve_minlp
@@ -56,20 +56,23 @@ class LineUp(Result):
 
 
 def schedule_line_up(
-    plant: Plant, state: Any = None, *, solver: str | None = None, time_limit: float = 60.0
+    plant: Plant, state: Any = None, *, solver: str | None = None, time_limit: float | None = 60.0
 ) -> LineUp:
     """Maximise today's profit over line-ups, with each furnace's present coke. Changing over costs nothing here."""
     check_settings(time_limit, 1e-4, solver)
-    responses = Responses(plant, state)
+    responses = Responses(plant, state, _limits_today(plant))
     surfaces, warnings = fit_surfaces(responses)
     model = build_model(responses, surfaces)
     present, today = responses.present, responses.today
     tried: list[tuple[dict[str, str], float, Optimum | str]] = []
     if today is not None and not check_line_up(responses, present):
         tried.append((present, np.nan, today))
-    status, doubt, used = "ok", 0.0, None
+    status, doubt, spent, used = "ok", 0.0, 0.0, None
     for _ in range(_MOST_CANDIDATES):
-        outcome = solve_minlp(model, time_limit=time_limit / 2, solver=solver)
+        outcome = solve_minlp(model, time_limit=time_limit and max(time_limit - spent, 1e-3), solver=solver)
+        spent += outcome.seconds
+        if outcome.status in ("failed", "unbounded"):
+            raise SolveError(f"the search for a line-up failed: {outcome.message}")
         used = used or outcome
         solved = [best.profit for *_, best in tried if not isinstance(best, str)]
         if outcome.status in ("time_limit", "interrupted"):
@@ -86,6 +89,9 @@ def schedule_line_up(
             doubt = max(doubt, 2 * abs(best.profit - outcome.objective))  # type: ignore[union-attr]
         except SolveError as error:
             best = str(error)
+            warnings.append(
+                f"The rigorous model found no optimum for {_words(headers)}; none like it was tried."
+            )
         except KeyboardInterrupt:
             status = "interrupted"
             break
@@ -126,8 +132,22 @@ def schedule_line_up(
         fit=pd.DataFrame([surface.describe(*pair) for pair, surface in surfaces.items()]),
         solver=used.solver,
         solver_reason=used.reason,
-        warnings=(*warnings, *best.optimum.warnings),
+        warnings=(*responses.warnings, *warnings, *best.optimum.warnings),
     )
+
+
+def _limits_today(plant: Plant) -> dict[str, Any]:
+    """As changes to the plant file: the dated limits that hold now, and the margin before a run's end."""
+    file = plant._spec.file
+    changes = {
+        f"limits.{limit.quantity}.{side}": given
+        for limit in file.schedule.limits
+        for side, given in limit.model_dump(include={"min", "max"}, exclude_none=True).items()
+        if limit.start == 0
+    }
+    if file.coking and "days_left" not in file.limits.get("furnaces", {}):
+        changes["limits.furnaces.days_left.min"] = f"{file.schedule.margin} s"
+    return changes
 
 
 def _rigorous(
@@ -144,7 +164,7 @@ def _rigorous(
         for header in HEADERS
         if responses.linear.crossover_range[header][0] == 0
     }
-    return optimize(lined_up(responses.plant, responses.state, headers, values))
+    return optimize(responses.lined_up(headers, values))
 
 
 def _no_line_up(responses: Responses, model: Any, reasons: list[str], status: str) -> SolveError:

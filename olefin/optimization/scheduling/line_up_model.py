@@ -98,7 +98,8 @@ def build_model(responses: Responses, surfaces: Mapping[tuple[str, str], Surface
     counts = [pair for pair in product(range(len(names) + 1), repeat=2) if sum(pair) in allowed]
     if not counts:
         raise SolveError(
-            f"{responses.plant._source}: schedule.running.min is {running.min}, but {len(names)} furnaces can run today",
+            f"{responses.plant._source}: schedule.running.min is {running.min}, "
+            f"but {len(names)} furnaces can run today",
             "infeasible",
         )
     m = pyo.ConcreteModel()

@@ -1,7 +1,7 @@
 """The dated plan: decoking dates, feeds, loads and severities, from each furnace's present coke."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,15 +51,18 @@ class Plan(Result):
         days = self.plant["end_day"].iloc[-1]
         text = f"Over {days:g} days the plan earns {self.profit:,.0f} {self.currency}, with {len(self.decokes)} decokes"
         if self.baseline_profit is None:
-            text += "; decoking each furnace at its limit is not feasible."
+            text += "; today's line-up, decoked at its limits, is not feasible."
         else:
-            text += f": {self.profit - self.baseline_profit:+,.0f} on decoking each furnace at its limit."
+            text += f": {self.profit - self.baseline_profit:+,.0f} on today's line-up, decoked at its limits."
         text += f" It is {'the' if self.proven else 'no'} proven optimum of the reduced model"
         if self.bound is not None:
             text += f", in which no plan earns over {self.bound - self.profit:,.0f} more"
         text += f"; the search ended because {self.stop_reason}."
         if self.rigorous_profit is not None:
-            text += f" The rigorous model gives {self.rigorous_profit:,.0f}."
+            passed = (
+                f", and passes {len(self.broken_limits)} of the limits" if len(self.broken_limits) else ""
+            )
+            text += f" The rigorous model gives {self.rigorous_profit:,.0f}{passed}."
         return f"{text} Solved by {self.solver}, because {self.solver_reason}."
 
 
@@ -79,7 +82,7 @@ def schedule_plan(
     edges = _edges(plant, days, step)
     _check_outages(plant, edges)
     progress("Taking a reduced model from the flowsheet")
-    responses = Responses(plant, state)
+    responses = Responses(plant, state, {"coking.weight_profit": False})  # a plan counts each decoke itself
     data = plan_data(responses, edges)
     progress("Searching")
     try:
@@ -91,7 +94,7 @@ def schedule_plan(
     progress("Running the plan through the rigorous model")
     rigorous, broken, days_left, failures = run_rigorously(responses, data, periods, planned)
     linear, misses = data.linear, planned[data.linear.names] - rigorous[data.linear.names]
-    warnings = [*_spent(data), *failures[:3]]
+    warnings = [*_spent(data), *failures[:3], *responses.warnings, *_caveats(responses)]
     if len(broken):
         warnings.append(
             f"In the rigorous model the plan passes the limits on {', '.join(dict.fromkeys(broken['name']))}."
@@ -167,6 +170,17 @@ def _check_outages(plant: Plant, edges: np.ndarray) -> None:
                 f"{rules.running.min}",
                 "infeasible",
             )
+
+
+def _caveats(responses: Responses) -> Iterator[str]:
+    spec = responses.plant._spec
+    if spec.file.setpoints == "per_header":
+        yield "The plan sets each furnace on its own, although setpoints is per_header."
+    for name in (name for name in spec.furnaces if name not in spec.running):
+        if coke := responses.values[f"{name}.coke_thickness"]:
+            yield f"{name} is off, and counts as decoked, although its coke_thickness is {1e3 * coke:.3g} mm."
+    if responses.held:
+        yield f"The plan rests on today's optimal {', '.join(f'{n} = {v}' for n, v in responses.held.items())}."
 
 
 def _spent(data: PlanData) -> list[str]:

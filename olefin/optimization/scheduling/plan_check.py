@@ -64,6 +64,8 @@ def _of_furnace(data: PlanData, name: str, periods: pd.DataFrame) -> Iterator[st
             for column, span in zip(SET_POINT_COLUMNS, duty.set_points.T, strict=True):
                 if not span.min() - _NEAR <= row[column] <= span.max() + _NEAR:
                     yield f"{place} leaves its range of {column}"
+            if not row["wear_per_day"] > 0:
+                yield f"{place} runs without wear"
             wear += row["wear_per_day"] * (row["end_day"] - row["start_day"])
             if wear + data.margin * row["wear_per_day"] > 1 + _NEAR or wear > row["wear_allowed"] + _NEAR:
                 yield f"{name} passes the end of its run by day {row['end_day']:g}"

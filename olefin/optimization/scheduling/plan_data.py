@@ -15,6 +15,7 @@ from olefin.plant_data.units import parse_value
 from olefin.unit_models.coil_coking import DAY
 
 _TEMPERATURES = 4
+_USUAL_RUN, _LEAST_RUN = 15, 3  # days
 _COKE_SHARES = (0.45, 0.85)  # of a whole run's coke
 
 
@@ -106,12 +107,14 @@ def read_calendar(responses: Responses, edges: np.ndarray) -> tuple[list[list[Bo
             kind = reference._quantities[limit.quantity].kind
             for side, given in limit.model_dump(include={"min", "max"}, exclude_none=True).items():
                 value = kind.unit.from_si(parse_value(given, kind))
+                inside = (edges[:-1] >= limit.start / DAY) & (edges[1:] <= limit.end / DAY)
                 for t in np.flatnonzero((edges[1:] > limit.start / DAY) & (edges[:-1] < limit.end / DAY)):
-                    # It replaces the standing limit of the file, but not one of the equipment.
+                    # In a whole period it replaces the file's standing limit, but never the equipment's.
                     kept = [
                         b
                         for b in bounds[t]
-                        if b[:2] != (limit.quantity, side) or not b.words.startswith("limits.")
+                        if b[:2] != (limit.quantity, side)
+                        or not (inside[t] and b.words.startswith("limits."))
                     ]
                     bounds[t] = [*kept, Bound(limit.quantity, side, value, kind.unit.name, f"{place}.{side}")]
     tanks: dict[str, Tank] = {}
@@ -182,22 +185,39 @@ def _duties(responses: Responses, header: str) -> tuple[dict[tuple[str, str], Du
     # Along a run at the usual set points, then over the range with a clean coil.
     clean: dict[str, np.ndarray | None] = {name: responses.clean(name) for name in ranges}
     along = [sample(usual, clean)]
+    for _ in range(_TEMPERATURES):  # today's optimum may stand at a limit that leaves no run at all
+        if hot := [name for name, found in along[0].items() if found[run_length] < _USUAL_RUN]:
+            for name in hot:
+                usual[name][0] = max(
+                    usual[name][0] - (ranges[name].high - ranges[name].low)[0] / 4, ranges[name].low[0]
+                )
+            along = [sample(usual, clean)]
     at_end = {name: responses.coke_at_end(name) for name in along[0]}
     along += [sample(usual, {name: share * coke for name, coke in at_end.items()}) for share in _COKE_SHARES]
     today = sample(usual, {name: None for name in ranges if responses.present.get(name) == header})
     modes = [usual]
-    for k, hot in enumerate(np.linspace(1, 0, _TEMPERATURES)):
+    for k, severity in enumerate(np.linspace(1, 0, _TEMPERATURES)):
         for full in (1, 0)[:: (-1) ** k]:
-            shares = {n: own.low + (own.high - own.low) * [hot, 0, full] for n, own in ranges.items()}
+            shares = {n: own.low + (own.high - own.low) * [severity, 0, full] for n, own in ranges.items()}
             modes.append({name: np.where([True, False, True], shares[name], usual[name]) for name in ranges})
     found = [along[0], *(sample(mode, clean) for mode in modes[1:])]
 
     duties, starts = {}, {}
     for name, own in ranges.items():
-        if not all(name in step for step in along) or along[0][name][run_length] <= 0:
-            raise SolveError(f"{name} cannot be simulated through a run on {header}; see schedule.feeds")
+        if not all(name in step for step in along) or along[0][name][run_length] < _LEAST_RUN:
+            if responses.present.get(name) == header:
+                raise SolveError(
+                    f"{name} cannot last {_LEAST_RUN} days on {header} at full load, even when clean",
+                    "infeasible",
+                )
+            responses.warnings.append(
+                f"{name} is not offered {header}: it cannot last a run on it at full load."
+            )
+            continue
         kept = {
-            tuple(mode[name]): step[name] for mode, step in zip(modes, found, strict=True) if name in step
+            tuple(mode[name]): step[name]
+            for mode, step in zip(modes, found, strict=True)
+            if name in step and step[name][run_length] >= _LEAST_RUN
         }
         effects, aged = np.array(list(kept.values())), np.array([step[name] for step in along])
         points, whole = np.array(list(kept)), effects[0, run_length]

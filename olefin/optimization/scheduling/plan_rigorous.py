@@ -14,7 +14,7 @@ from olefin.flowsheets.plant_file import HEADERS
 from olefin.optimization.scheduling.linear_plant import Bound
 from olefin.optimization.scheduling.plan_data import PlanData
 from olefin.optimization.scheduling.plan_tables import SET_POINT_COLUMNS
-from olefin.optimization.scheduling.responses import Responses, coke_targets, lined_up
+from olefin.optimization.scheduling.responses import Responses, coke_targets
 from olefin.solvers.model_cache import unchanged
 from olefin.solvers.newton import solve_toward
 from olefin.solvers.quiet import undisturbed
@@ -46,7 +46,7 @@ class _Follower:
         key = tuple(sorted(self._kind(*pair) for pair in headers.items()))
         if key not in self.plants:
             uncrossed = {f"fresh_{header}.crossover": 0.0 for header in HEADERS}
-            plant = lined_up(self.responses.plant, self.responses.state, headers, values | uncrossed)
+            plant = self.responses.lined_up(headers, values | uncrossed)
             plant.initialize()
             self._keep(plant)
         plant, last = self.plants[key]

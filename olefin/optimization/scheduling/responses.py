@@ -16,7 +16,7 @@ from olefin.errors import InputError, SolveError, suggestion
 from olefin.flowsheets.cold_start import start_furnaces
 from olefin.flowsheets.furnace_cell import cell_flows, cell_surroundings, cell_variables
 from olefin.flowsheets.inputs import FURNACE_INPUTS, SET_POINTS
-from olefin.flowsheets.instruments import read_limits
+from olefin.flowsheets.instruments import optional_set_point_names, read_limits
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.plant_file import HEADERS
 from olefin.optimization.scheduling.linear_plant import Bound, LinearPlant
@@ -53,21 +53,6 @@ class Range:
         return {key: f"{unit.from_si(low):.5g} to {unit.show(high)}" for key, unit, low, high in spans}
 
 
-def lined_up(plant: Plant, state: Any, headers: Mapping[str, str], values: Mapping[str, float]) -> Plant:
-    """A plant with only these furnaces running, at these inputs. Move limits do not hold over a schedule."""
-    changes: dict[str, Any] = {
-        f"furnaces.{name}.header": headers.get(name, "off") for name in plant._spec.furnaces
-    }
-    changes |= {f"fresh_{header}.crossover": "0 t/h" for header in HEADERS}
-    if plant._spec.file.coking:  # a schedule counts each decoke itself
-        changes["coking.weight_profit"] = False
-    variant = plant._variant(changes, state)
-    variant._take(values)
-    for sides in variant._limits.values():
-        sides.pop("move", None)
-    return variant
-
-
 def bounds_of(plant: Plant, limits: Mapping[str, Mapping[str, Any]], names: Mapping[str, str]) -> list[Bound]:
     """The file's limits and the equipment's on some quantities, under other names, in plant units."""
     found = []
@@ -82,9 +67,11 @@ def bounds_of(plant: Plant, limits: Mapping[str, Mapping[str, Any]], names: Mapp
 
 
 class Responses:
-    def __init__(self, plant: Plant, state: Any) -> None:
+    def __init__(self, plant: Plant, state: Any, changes: Mapping[str, Any]) -> None:
+        """`changes` to the plant file hold for every line-up."""
         spec = plant._spec
-        self.plant, self.state, self.rules = plant, state, spec.file.schedule
+        self.plant, self.state, self.rules, self._changes = plant, state, spec.file.schedule, changes
+        self.warnings: list[str] = []
         self.present = {name: spec.furnaces[name].header for name in spec.running}
         for name in [*self.rules.feeds, *(outage.furnace for outage in self.rules.outages)]:
             if name not in spec.furnaces:
@@ -95,15 +82,23 @@ class Responses:
             raise InputError(f"{plant._source}: a schedule needs at least two furnaces")
         headers = dict(self.present)
         for header in set(HEADERS) - set(headers.values()):  # the slopes need a furnace on each header
-            headers[
-                list(spec.furnaces)[-1 if len(headers) > 1 or list(spec.furnaces)[-1] not in headers else 0]
-            ] = header
+            headers[[name for name in spec.furnaces if [name] != list(headers)][-1]] = header
         with undisturbed():
             self._linearise(headers, plant._values(state) if headers == self.present else {})
             self._lift_out()
 
+    def lined_up(self, headers: Mapping[str, str], values: Mapping[str, float]) -> Plant:
+        """A plant with only these furnaces running, at these inputs. Move limits do not hold over a schedule."""
+        changes = {f"furnaces.{name}.header": headers.get(name, "off") for name in self.plant._spec.furnaces}
+        changes |= {f"fresh_{header}.crossover": "0 t/h" for header in HEADERS}
+        variant = self.plant._variant({**self._changes, **changes}, self.state)
+        variant._take(values)
+        for sides in variant._limits.values():
+            sides.pop("move", None)
+        return variant
+
     def _linearise(self, headers: dict[str, str], values: dict[str, float]) -> None:
-        self.reference = reference = lined_up(self.plant, self.state, headers, values)
+        self.reference = reference = self.lined_up(headers, values)
         reference.initialize()
         self.today: Optimum | None = None
         with suppress(SolveError):  # another line-up may meet the limits that this one cannot
@@ -111,6 +106,12 @@ class Responses:
             self.today = best if headers == self.present else None
         reference._recall("optimum", free=reference._inputs)
         self.values, fs = reference._values(), reference.model.fs
+        moved = [
+            n
+            for n in optional_set_point_names(reference._spec)
+            if {"min", "max"} <= reference._limits.get(n, {}).keys()
+        ]
+        self.held = {name: reference._quantities[name].kind.unit.show(self.values[name]) for name in moved}
         shared = {
             n: n
             for n, q in reference._present.items()
@@ -157,21 +158,14 @@ class Responses:
         names = list(self.plant._spec.furnaces)
         # Newton's method follows a change from ethane to propane far more easily than the reverse.
         uncrossed = {f"fresh_{header}.crossover": 0.0 for header in HEADERS}
-        self._all = plant = lined_up(
-            self.plant, self.state, dict.fromkeys(names, "ethane"), self.values | uncrossed
-        )
+        self._all = plant = self.lined_up(dict.fromkeys(names, "ethane"), self.values | uncrossed)
         self.values = plant._values() | self.values
         self.ranges, fs = {}, plant.model.fs
         for header in HEADERS:
             furnaces = {name: replace(entry, header=header) for name, entry in plant._spec.furnaces.items()}
             limits = read_limits(replace(plant._spec, furnaces=furnaces), plant._quantities)
             for name in (name for name in names if header in self.rules.feeds.get(name, HEADERS)):
-                sides = [limits.get(f"{name}.{key}", {}) for key in SET_POINTS]
-                held = [self.values[f"{name}.{key}"] for key in SET_POINTS]
-                ends = [
-                    [s["min"].value, s["max"].value] if {"min", "max"} <= s.keys() else [value] * 2
-                    for s, value in zip(sides, held, strict=True)
-                ]
+                ends = [self._span(f"{name}.{key}", limits.get(f"{name}.{key}", {})) for key in SET_POINTS]
                 own = {
                     n: n.partition(".")[2]
                     for n, q in plant._present.items()
@@ -196,6 +190,14 @@ class Responses:
             ]:
                 variable.fix()
         solve_square(fs)
+
+    def _span(self, name: str, sides: Mapping[str, Any]) -> list[float]:
+        low, high = (sides[side].value if side in sides else None for side in ("min", "max"))
+        if low is not None and high is not None:
+            return [low, high]
+        if (warning := f"{name} is held: a schedule needs a min and a max to move it.") not in self.warnings:
+            self.warnings.append(warning)
+        return [float(np.clip(self.values[name], low or 0.0, high or np.inf))] * 2
 
     def sample(self, points: Mapping[str, Point]) -> dict[str, np.ndarray]:
         """Each furnace's effect on `linear.names`, then its own `own_keys`. One that cannot be solved is left out."""

@@ -37,9 +37,11 @@ def test_it_agrees_with_full_enumeration():
 
 
 def test_a_furnace_that_loses_money_or_is_out_stays_off_and_an_impossible_demand_is_named():
-    changes = {"prices.propane": 1200, "limits.fresh_ethane.flow.max": "24 t/h"}
+    short = {"quantity": "fresh_ethane.flow", "max": "20 t/h", "start": "0 d", "end": "3 d"}
+    changes = {"prices.propane": 1200, "schedule.limits": [short]}
     changes |= {"schedule.outages": [{"furnace": "F1", "start": "0 d", "end": "3 d"}]}
     found = olefin.schedule_line_up(toy_plant(changes=changes), solver="highs")
     assert found.furnaces["header"].tolist() == ["off", "ethane"]
+    assert found.optimum.table.loc["fresh_ethane.flow", "value"] == pytest.approx(20)
     with pytest.raises(olefin.SolveError, match=r"no line-up meets limits\.products\.ethylene\.min"):
         olefin.schedule_line_up(toy_plant(changes={"limits.products.ethylene.min": "60 t/h"}))

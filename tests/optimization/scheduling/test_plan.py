@@ -209,3 +209,20 @@ def test_conflicts_are_named():
         olefin.schedule_plan(toy_plant(), 30)
     with pytest.raises(olefin.InputError, match=r"schedule.outages\[1\]: end must come after start"):
         toy_plant(changes={"schedule.outages": [{"furnace": "F1", "start": "3 d", "end": "2 d"}]})
+
+
+def test_modes_too_hot_for_a_clean_coil_are_not_offered_and_a_one_sided_limit_holds():
+    changes = RULES | {
+        "furnace_defaults.metal_temperature_limit": "1100 degC",
+        "furnace_defaults.coke_conductivity": "6.5 W/(m K)",
+    }
+    changes |= {
+        "furnaces.F1.coke_thickness": "0 mm",
+        "schedule.running": {"min": 1},
+        "limits.furnaces.steam_ratio": {"max": 0.27},
+    }
+    plan = olefin.schedule_plan(toy_plant(changes=changes), 12, step=4)
+    runs = plan.periods[plan.periods["kind"] == "run"]
+    assert (runs["wear"] > 0).all() and runs["rigorous_days_left"].min() > -2
+    assert runs["steam_ratio"].tolist() == pytest.approx([0.27] * len(runs))
+    assert any("F1.steam_ratio is held" in warning for warning in plan.warnings)
