@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from olefin.flowsheets.furnace_runs import simulate_furnaces
     from olefin.flowsheets.plant import Plant, load_plant
     from olefin.flowsheets.simulation import simulate
+    from olefin.optimization.planning.sweep import what_if
     from olefin.optimization.scheduling.cyclic import schedule_cyclic
     from olefin.optimization.setpoints import optimize
     from olefin.plant_data.readings import read_data
@@ -34,6 +35,7 @@ __all__ = [
     "simulate",
     "simulate_coking",
     "simulate_furnaces",
+    "what_if",
     "write_report",
 ]
 
@@ -50,6 +52,7 @@ _MODULES = {
     "simulate": "flowsheets.simulation",
     "simulate_coking": "flowsheets.coke_run",
     "simulate_furnaces": "flowsheets.furnace_runs",
+    "what_if": "optimization.planning.sweep",
     "write_report": "reports.html",
 }
 

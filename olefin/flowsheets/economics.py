@@ -17,6 +17,17 @@ def prices_of(spec: PlantSpec) -> dict[str, float]:
     return {"fuel_import": prices["fuel_gas"], "steam_export": prices["steam"]} | prices
 
 
+def money_of(fs: Any, spec: PlantSpec) -> dict[str, tuple[Any, float]]:
+    """By plant-file key: each parameter that only the profit depends on, and the value that the file gives it."""
+    money = {f"prices.{name}": (fs.price[name], price) for name, price in prices_of(spec).items()}
+    if spec.equipment is None and hasattr(fs, "fuel_per_recycle"):
+        money["recovery.fuel_per_recycle"] = (fs.fuel_per_recycle, spec.file.recovery.fuel_per_recycle)
+    if (coking := spec.file.coking) and hasattr(fs, "decoking_time"):
+        money["coking.decoking_time"] = (fs.decoking_time, coking.decoking_time)
+        money["coking.decoking_cost"] = (fs.decoking_cost, coking.decoking_cost)
+    return money
+
+
 def add_economics(fs: Any, spec: PlantSpec) -> None:
     """Add `fs.price`, `fs.earnings` by item, with costs negative, and `fs.profit`. Money is per hour."""
     prices = prices_of(spec)
@@ -63,10 +74,12 @@ def _utility_balances(fs: Any) -> dict[str, tuple[str, Any]]:
 def _decoking(fs: Any, spec: PlantSpec, margin: Any) -> dict[str, Any]:
     """Each furnace earns its share of the margin, by feed, for run / (run + decoking time) of the time."""
     assert spec.file.coking is not None
-    furnaces, down = list(fs.furnace.values()), spec.file.coking.decoking_time * u.s
+    fs.decoking_time = pyo.Param(initialize=spec.file.coking.decoking_time, mutable=True, doc="Seconds")
+    fs.decoking_cost = pyo.Param(initialize=spec.file.coking.decoking_cost, mutable=True)
+    furnaces, down = list(fs.furnace.values()), fs.decoking_time * u.s
     cycles = [furnace.coil.coking.run_length + down for furnace in furnaces]
     idle = sum(furnace.feed_flow * down / cycle for furnace, cycle in zip(furnaces, cycles, strict=True))
     return {
         "decoking_time": -margin * idle / sum(furnace.feed_flow for furnace in furnaces),
-        "decoking_cost": -spec.file.coking.decoking_cost * sum(_HOUR / cycle for cycle in cycles),
+        "decoking_cost": -fs.decoking_cost * sum(_HOUR / cycle for cycle in cycles),
     }

@@ -13,6 +13,10 @@ from olefin.plant_data.uncertainty import Uncertainty, parse_uncertainty
 from olefin.plant_data.units import Unit, parse_unit, parse_value
 
 
+class CrossedLimits(InputError):
+    """A min above its max. In one case of many, that is an infeasible case rather than a bad file."""
+
+
 @dataclass(frozen=True)
 class Tag:
     quantity: str
@@ -100,5 +104,5 @@ def read_limits(spec: PlantSpec, quantities: dict[str, Quantity]) -> dict[str, d
             low, high = (
                 f"{sides[s].key} ({quantities[name].kind.unit.show(sides[s].value)})" for s in ("min", "max")
             )
-            raise InputError(f"{low} is above {high}")
+            raise CrossedLimits(f"{low} is above {high}")
     return limits

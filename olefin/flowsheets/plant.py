@@ -15,6 +15,7 @@ from olefin.flowsheets.ethylene_plant import build_flowsheet
 from olefin.flowsheets.instruments import known_quantity, read_limits, read_tags
 from olefin.flowsheets.plant_file import FORMAT, OTHER_HEADER, check_minor_species, read_spec, with_changes
 from olefin.flowsheets.quantities import plant_quantities
+from olefin.flowsheets.quantity import Quantity
 from olefin.plant_data.toml_file import at, read_toml
 from olefin.plant_data.units import FLOW, PRESSURE, parse_value
 from olefin.properties.mechanism import BUILT_IN
@@ -39,11 +40,9 @@ class Plant:
             self._spec = spec = read_spec(description, Path(source).parent)
             self.model = build_flowsheet(spec)
             add_economics(self.model.fs, spec)
-            self._quantities = plant_quantities(self.model.fs, spec)
+            self._index(plant_quantities(self.model.fs, spec))
             self._tags = read_tags(spec, self._quantities)
             self._limits = read_limits(spec, self._quantities)
-        self._present = {name: q for name, q in self._quantities.items() if q.expression is not None}
-        self._inputs = {name: q for name, q in self._present.items() if q.is_input}
         for quantity in self._inputs.values():
             quantity.expression.fix(quantity.setting.value if quantity.setting else quantity.expression.value)
         expect_freed(self.model, (quantity.expression for quantity in self._inputs.values()))
@@ -52,6 +51,11 @@ class Plant:
         self._given, self._as_built = deepcopy(dict(description)), self._specification()
         self._is_initialized = False
         self._solutions: dict[str, tuple[list[Any], list[float]]] = {}
+
+    def _index(self, quantities: dict[str, Quantity]) -> None:
+        self._quantities = quantities
+        self._present = {name: q for name, q in quantities.items() if q.expression is not None}
+        self._inputs = {name: q for name, q in self._present.items() if q.is_input}
 
     @property
     def name(self) -> str:

@@ -1,6 +1,6 @@
 """The most profitable set points of the ethylene plant."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,105 +13,117 @@ from olefin.flowsheets.inputs import SET_POINTS
 from olefin.flowsheets.instruments import optional_set_point_names, set_point_names
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.plant_file import HEADERS
-from olefin.flowsheets.simulation import Operation, operation_of
+from olefin.flowsheets.simulation import operation_of
+from olefin.optimization.gain import GainSpread
 from olefin.optimization.limits import OF_THE_MODEL, Limit, Worth, maximize
+from olefin.optimization.optimum import Optimum
 from olefin.plant_data.units import Unit
-from olefin.results import Result
 
+LIMIT_COLUMNS = ["name", "side", "limit", "unit", "marginal_value", "marginal_unit", "shared", "source"]
 _FRESH_FEEDS = [f"fresh_{header}.flow" for header in HEADERS]
 
 
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Optimum(Result):
-    """The optimum beside the current state, both on the same model, parameters, prices and supply limits."""
+@dataclass(frozen=True)
+class SetPointProblem:
+    """What may move on a solved plant, and within which limits. Move limits count from where it stood."""
 
-    plant: str
-    notes: tuple[str, ...]
-    current: Operation
-    optimum: Operation
-    profit_at_current_feed: float | None  # the best with no more fresh feed than now, if that is feasible
-    setpoints: pd.DataFrame
-    active_limits: pd.DataFrame
-    reconciliation: Any = None
+    plant: Plant
+    names: list[str]  # of the decisions
+    held: list[str]
+    leaders: dict[str, str]
+    stated: list[Limit]  # each on its own quantity
+    limits: list[Limit]  # with one set point for each header, on the one that leads
+    ties: list[Any]
 
-    @property
-    def profit(self) -> float:
-        return self.optimum.profit
-
-    @property
-    def gain(self) -> float:
-        return self.optimum.profit - self.current.profit
-
-    def summary(self) -> str:
-        now, best = round(self.current.profit), round(self.profit)
-        text = f"Profit {now:,} {self.optimum.currency}/h now and {best:,} at the optimum: {best - now:+,}"
-        if self.current.profit > 0:
-            text += f" ({100 * self.gain / self.current.profit:+.1f} %)"
-        if self.profit_at_current_feed is not None and self.profit_at_current_feed < self.profit:
-            text += f", or {self.profit_at_current_feed - self.current.profit:+,.0f} with no more fresh feed than now"
-        return text + "."
-
-    def to_dict(self) -> dict[str, Any]:
-        content = super().to_dict()
-        profits = {"current": self.current.profit, "optimum": self.profit}
-        profits["optimum_at_current_feed"] = content.pop("profit_at_current_feed")
-        at_optimum = {
-            key: content["optimum"][key] for key in ("currency", "products_t_per_h", "balance_closure")
-        }
-        return {"status": self.status, "profit_per_hour": profits} | at_optimum | content
-
-
-def optimize(plant: Plant, state: Any = None, changes: Mapping[str, Any] | None = None) -> Optimum:
-    """Maximise profit from a reconciled state, or else from the plant's own values, after any `changes`."""
-    for objective in plant.model.component_data_objects(pyo.Objective, active=True):
-        raise InputError(
-            f"deactivate the objective '{objective.name}': optimize maximises the plant's profit"
-        )
-    with plant._study(state, changes):
-        current = operation_of(plant)
+    @classmethod
+    def of(cls, plant: Plant) -> "SetPointProblem":
+        for objective in plant.model.component_data_objects(pyo.Objective, active=True):
+            raise InputError(
+                f"deactivate the objective '{objective.name}': optimize maximises the plant's profit"
+            )
         leaders = _leaders(plant)
         names, held = _decisions(plant, leaders)
-        limits = _plant_limits(plant) + _user_limits(plant)
-        warnings = [f"{name} is held: it needs a min and a max, or a move limit." for name in held]
-        if broken := [limit for limit in limits if limit.is_broken() and _is_of_plant(plant, limit)]:
-            places = "; ".join(f"{_now(plant, limit)}{limit.words}" for limit in broken)
-            warnings.append(
-                f"The current state is outside its limits, so the optimum may earn less: {places}."
-            )
+        stated = _plant_limits(plant) + _user_limits(plant)
         limits = [
             replace(limit, expression=plant[leaders[limit.name]]) if limit.name in leaders else limit
-            for limit in limits
+            for limit in stated
         ]
         ties = [
             plant[name] == plant[leader]
             for name, leader in leaders.items()
             if name != leader and name in names
         ]
-        as_now = [Limit(n, plant[n], "max", pyo.value(plant[n]), f"{n} as now") for n in _FRESH_FEEDS]
+        return cls(plant, names, held, leaders, stated, limits, ties)
 
-        def best(memory: str, extra: list[Limit]) -> dict[Limit, Worth]:
-            plant._recall(memory, free=names)
-            decisions = [plant[name] for name in names]
-            worths = maximize(plant.model.fs, plant["profit"], decisions, limits + extra, ties)
-            plant._remember(memory)
-            return worths
+    @property
+    def decisions(self) -> list[Any]:
+        return [self.plant[name] for name in self.names]
 
+    @property
+    def helpers(self) -> list[Any]:
+        """The free variables that the user's own constraints bring."""
+        own = [limit.expression for limit in self.limits if limit.name not in self.plant._present]
+        found = {id(v): v for body in own for v in identify_variables(body, include_fixed=False)}
+        return [variable for variable in found.values() if not _is_in_flowsheet(self.plant, variable)]
+
+    @property
+    def shown(self) -> list[str]:
+        """The set points, moved or held, and the fresh feeds that follow from them."""
+        return list(dict.fromkeys(set_point_names(self.plant._spec) + self.names)) + _FRESH_FEEDS
+
+    @property
+    def warnings(self) -> list[str]:
+        return [f"{name} is held: it needs a min and a max, or a move limit." for name in self.held]
+
+    def broken(self) -> list[Limit]:
+        return [limit for limit in self.stated if limit.is_broken() and _is_of_plant(self.plant, limit)]
+
+    def maximize(self, limits: Sequence[Limit] | None = None, objective: Any = None) -> dict[Limit, Worth]:
+        """From where the model stands. By default, profit within the plant's own limits."""
+        objective = self.plant["profit"] if objective is None else objective
+        limits = self.limits if limits is None else limits
+        return maximize(self.plant.model.fs, objective, self.decisions, limits, self.ties)
+
+    def best(self, memory: str = "optimum", extra: Sequence[Limit] = ()) -> dict[Limit, Worth]:
+        """From the last optimum of that name, if there is one."""
+        self.plant._recall(memory, free=self.names)
         try:
-            active = best("optimum", [])
+            active = self.maximize([*self.limits, *extra])
         except SolveError as error:
-            tied = " (setpoints is per_header, which ties each header's furnaces together)" if ties else ""
-            raise SolveError(f"{plant._source}: {error}{tied}", error.status) from None
-        optimum = operation_of(plant)
+            tied = (
+                " (setpoints is per_header, which ties each header's furnaces together)" if self.ties else ""
+            )
+            raise SolveError(f"{self.plant._source}: {error}{tied}", error.status) from None
+        self.plant._remember(memory)
+        return active
+
+    def table(self, active: dict[Limit, Worth]) -> pd.DataFrame:
+        return _limit_table(self.plant, active, self.leaders, self.plant._spec.file.prices.currency)
+
+
+def optimize(plant: Plant, state: Any = None, changes: Mapping[str, Any] | None = None) -> Optimum:
+    """Maximise profit from a reconciled state, or else from the plant's own values, after any `changes`."""
+    with plant._study(state, changes):
+        problem, current = SetPointProblem.of(plant), operation_of(plant)
+        warnings = problem.warnings
+        if broken := problem.broken():
+            places = "; ".join(f"{_now(plant, limit)}{limit.words}" for limit in broken)
+            warnings.append(
+                f"The current state is outside its limits, so the optimum may earn less: {places}."
+            )
+        as_now = [Limit(n, plant[n], "max", pyo.value(plant[n]), f"{n} as now") for n in _FRESH_FEEDS]
+        spread = None if state is None else GainSpread(problem, state, changes or {})
+        active = problem.best()
+        optimum, gain_sigma = operation_of(plant), spread.sigma(active) if spread else None
         at_current_feed: float | None = optimum.profit
         if any(limit.is_broken() for limit in as_now):
             try:
-                best("optimum at current feed", as_now)
+                problem.best("optimum at current feed", as_now)
                 at_current_feed = pyo.value(plant["profit"])
             except SolveError:
                 at_current_feed = None
-    shown = list(dict.fromkeys(set_point_names(plant._spec) + names)) + _FRESH_FEEDS
     setpoints = pd.DataFrame({"current": current.table["value"], "optimum": optimum.table["value"]}).loc[
-        shown
+        problem.shown
     ]
     setpoints = setpoints.assign(
         change=setpoints["optimum"] - setpoints["current"], unit=optimum.table["unit"]
@@ -123,7 +135,8 @@ def optimize(plant: Plant, state: Any = None, changes: Mapping[str, Any] | None 
         optimum=optimum,
         profit_at_current_feed=at_current_feed,
         setpoints=setpoints,
-        active_limits=_limit_table(plant, active, leaders, optimum.currency),
+        active_limits=problem.table(active),
+        gain_sigma=gain_sigma,
         reconciliation=state,
         warnings=(
             *_doubts(plant, state, setpoints),
@@ -175,16 +188,20 @@ def _plant_limits(plant: Plant) -> list[Limit]:
     return limits
 
 
+def distrust(state: Any) -> list[str]:
+    if state is None or state.passes_global_test is not False:
+        return []
+    return [
+        "The reconciliation failed its global test, so the model does not describe these readings: "
+        "do not act on this optimum before finding why."
+    ]
+
+
 def _doubts(plant: Plant, state: Any, setpoints: pd.DataFrame) -> list[str]:
     """What the reconciliation means for whoever enters these set points."""
     if state is None:
         return []
-    found = []
-    if state.passes_global_test is False:
-        found.append(
-            "The reconciliation failed its global test, so the model does not describe these readings: "
-            "do not act on this optimum before finding why."
-        )
+    found = distrust(state)
     for name, reading in state.table[state.table["set_aside"] & state.table["measured"].notna()].iterrows():
         quantity = reading["quantity"].replace(".steam_flow", ".steam_ratio")
         if quantity in setpoints.index:
@@ -250,5 +267,4 @@ def _limit_table(
             name = f"{plant._spec.furnaces[furnace].header}_furnaces.{key}"
         value = (worth.slope * unit.factor, f"{currency}/h per {unit.name}", worth.is_shared)
         rows.append((name, limit.side, round(unit.from_si(limit.value), 9), unit.name, *value, limit.words))
-    columns = ["name", "side", "limit", "unit", "marginal_value", "marginal_unit", "shared", "source"]
-    return pd.DataFrame(rows, columns=columns)
+    return pd.DataFrame(rows, columns=LIMIT_COLUMNS)

@@ -16,6 +16,7 @@ from olefin.solvers.box import Box
 from olefin.solvers.derivatives import sensitivity
 from olefin.solvers.evaluation import finite, numerical_failures
 from olefin.solvers.ipopt import refuse_integers
+from olefin.solvers.model_cache import unchanged
 from olefin.solvers.newton import solve_toward
 from olefin.solvers.problem import Problem
 from olefin.solvers.scaling import typical_sizes
@@ -120,7 +121,8 @@ def steering(
             # One by one: the solver's cache cannot tell that a row of a deleted indexed constraint is gone.
             block.add_component(unique_component_name(block, "tie"), tied := pyo.Constraint(expr=tie))
             undo.callback(block.del_component, tied)
-        yield Steering(block, free, limits, touched)
+        with unchanged(block):
+            yield Steering(block, free, limits, touched)
 
 
 def check_settable(name: str, variable: Any) -> None:

@@ -1,0 +1,178 @@
+"""Named cases, each a few changes to the plant file: from a table, a TOML file, a grid or a sample."""
+
+import itertools
+import math
+import os
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.stats import qmc
+
+from olefin.errors import InputError
+from olefin.flowsheets.changes import dotted
+from olefin.plant_data.tables import Column, Row, Table, read_table
+from olefin.plant_data.toml_file import Section, at, read_toml, validated
+from olefin.solvers.box import Box, check_counts
+
+FORMAT = 1
+MOST_CASES = 100_000
+Changes = dict[str, Any]
+Cases = Mapping[str, Mapping[str, Any]] | pd.DataFrame | str | os.PathLike[str]
+
+# A unit starts with no digit, but may hold some, as m3/h does.
+_NUMBER_AND_UNIT = re.compile(r"([-+\u2212]?[.,]?\d[\d.,'\s]*(?:[eE][-+]?\d+)?)\s*(\D.*)?")
+
+
+@dataclass(frozen=True)
+class CaseTable:
+    cases: dict[str, Changes]
+    columns: list[str]  # every key, even one that no case fills
+    source: str
+
+
+class _Sample(Section):
+    count: int
+    seed: int = 0
+    ranges: dict[str, Any]
+
+
+class _CasesFile(Section):
+    cases: dict[str, dict[str, Any]] = {}
+    grid: dict[str, Any] | None = None
+    sample: _Sample | None = None
+
+
+def grid(levels: Mapping[str, Iterable[Any]]) -> dict[str, Changes]:
+    """A case for each combination of values, as in {"prices.propane": [450, 550], "prices.co2": [0, 80]}."""
+    columns = {}
+    for key, values in dotted(levels).items():
+        is_list = isinstance(values, Iterable) and not isinstance(values, str)
+        if not (found := [_plain(value) for value in values] if is_list else []):
+            raise InputError(f"the grid's '{key}' needs a list of values, not {values!r}")
+        columns[key] = found
+    if not columns:
+        raise InputError("a grid needs at least one key")
+    _check_count(math.prod(map(len, columns.values())))
+    cases = (dict(zip(columns, values, strict=True)) for values in itertools.product(*columns.values()))
+    return {", ".join(f"{key} = {value}" for key, value in case.items()): case for case in cases}
+
+
+def sample(ranges: Mapping[str, Any], count: int, *, seed: int = 0) -> dict[str, Changes]:
+    """A Latin hypercube of cases, uniform over ranges such as {"limits.fresh_ethane.flow.max": ("40 t/h", "50 t/h")}."""
+    check_counts(1, count=count)
+    check_counts(0, seed=seed)
+    _check_count(count)
+    ends, units = {}, {}
+    for key, given in dotted(ranges).items():
+        parts = [_NUMBER_AND_UNIT.fullmatch(str(end).strip()) for end in pair_of(key, given)]
+        if not (parts[0] and parts[1] and parts[0][2] == parts[1][2]):
+            raise InputError(f"the range of '{key}' needs two numbers in one unit, not {given!r}")
+        ends[key], units[key] = (parts[0][1], parts[1][1]), parts[0][2]
+    box = Box(ends, "range")  # type: ignore[arg-type]
+    places = box.unscaled(qmc.LatinHypercube(len(box), seed=seed).random(count))
+    return {
+        f"sample {number}": {key: _with_unit(value, units[key]) for key, value in box.named(place).items()}
+        for number, place in enumerate(places, start=1)
+    }
+
+
+def pair_of(key: str, given: Any) -> tuple[Any, Any]:
+    if not isinstance(given, list | tuple | np.ndarray) or len(given) != 2:
+        raise InputError(f"'{key}' needs a low and a high, not {given!r}")
+    return given[0], given[1]
+
+
+def read_cases(given: Cases) -> CaseTable:
+    columns: list[str] = []
+    if isinstance(given, str | os.PathLike):
+        source = str(path := Path(given))
+        rows, columns = (
+            (_of_toml(path), []) if path.suffix.lower() == ".toml" else _of_table(read_table(path))
+        )
+    elif isinstance(given, pd.DataFrame):
+        source, frame = "the cases", given.set_index("name") if "name" in given else given
+        for twin in frame.columns[frame.columns.duplicated()]:
+            raise InputError(f"{source}: the column '{twin}' appears twice")
+        rows = [(name, row.dropna().to_dict()) for name, row in frame.astype(object).iterrows()]
+        columns = list(map(str, frame.columns))
+    elif isinstance(given, Mapping):
+        source, rows = "the cases", list(given.items())
+    else:
+        raise InputError(f"the cases must be a file, a mapping or a DataFrame, not a {type(given).__name__}")
+    cases: dict[str, Changes] = {}
+    with at(source):
+        for name, changes in ((str(name), changes) for name, changes in rows):
+            if name in cases:
+                raise InputError(f"two cases are named '{name}'")
+            if not isinstance(changes, Mapping):
+                raise InputError(
+                    f"'{name}' must name a case and hold its changes, as in "
+                    '{"cheap propane": {"prices.propane": 420}}'
+                )
+            cases[name] = {key: _plain(value) for key, value in dotted(changes).items()}
+        if not cases:
+            raise InputError("there is no case")
+        _check_count(len(cases))
+    return CaseTable(cases, list(dict.fromkeys([*columns, *itertools.chain(*cases.values())])), source)
+
+
+def _check_count(count: int) -> None:
+    if count > MOST_CASES:
+        raise InputError(f"that makes {count:,} cases, and the most is {MOST_CASES:,}")
+
+
+def _plain(value: Any) -> Any:
+    """As a TOML file could hold it. A whole number must be an int to serve as a count."""
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    return value if isinstance(value, bool | int | float | list | None) else str(value)
+
+
+def _with_unit(number: float, unit: str | None) -> Any:
+    return f"{_plain(number)} {unit}" if unit else number
+
+
+def _of_toml(path: Path) -> list[tuple[str, Any]]:
+    content = read_toml(path, FORMAT)
+    with at(path):
+        file = validated(_CasesFile, content)
+        rows = list(file.cases.items())
+        if file.grid is not None:
+            rows += grid(file.grid).items()
+        if file.sample is not None:
+            rows += sample(file.sample.ranges, file.sample.count, seed=file.sample.seed).items()
+    return rows
+
+
+def _of_table(table: Table) -> tuple[list[tuple[str, Any]], list[str]]:
+    names = table.find("name") or table.find("case") or table.find("scenario") or table.require("name")
+    columns = [column for column in table.columns if column is not names]
+    rows = []
+    for row in table.rows:
+        if not row[names]:
+            raise InputError(f"{table.place(row, names)}: the case needs a name")
+        changes = {}
+        for column in (column for column in columns if row[column]):
+            with at(table.place(row, column)):
+                if column.name in changes:
+                    raise InputError(f"this case has another value for {column.name}")
+                changes[column.name] = _cell(table, row, column)
+        rows.append((row[names], changes))
+    return rows, [column.name for column in columns]
+
+
+def _cell(table: Table, row: Row, column: Column) -> Any:
+    """A unit in the cell outranks the column's."""
+    text = row[column]
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    parts = _NUMBER_AND_UNIT.fullmatch(text)
+    if parts is None or (number := table.parse(parts[1].strip())) is None:
+        return text
+    return _with_unit(number, parts[2] or column.unit)

@@ -1,0 +1,175 @@
+"""The result of a what-if study: each case beside the base."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from olefin.optimization.planning.bench import Outcome
+from olefin.optimization.planning.plan import BASE, Case
+from olefin.optimization.setpoints import LIMIT_COLUMNS
+from olefin.plant_data.export import write_tables
+from olefin.results import Result, plain
+from olefin.unit_models.recovery import PRODUCTS
+
+_FIGURES = ["profit_per_hour", "change", "from_prices", "from_operation"]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class WhatIf(Result):
+    """Money is per hour. The tables after `changes` start with the base. A case that has no answer has no numbers."""
+
+    is_optimized: bool
+    currency: str
+    base_profit: float | None
+    cases: pd.DataFrame  # status, reason, profit, and its change from the base, by cause
+    changes: pd.DataFrame  # what each case set
+    earnings: pd.DataFrame  # the same causes for each product, feed and utility
+    products: pd.DataFrame  # t/h
+    setpoints: pd.DataFrame
+    limits: (
+        pd.DataFrame
+    )  # those that bind, or in a simulation are broken; `versus_base` is same, new or released
+    quantities: pd.DataFrame
+    units: dict[str, str]
+
+    def summary(self) -> str:
+        solved, money = self.cases[self.cases["status"] == "ok"], f"{self.currency}/h"
+        way = "re-optimised" if self.is_optimized else "simulated at fixed set points"
+        text = f"{len(solved)} of {len(self.cases)} cases {way}."
+        if self.base_profit is not None:
+            text += f" The base earns {self.base_profit:,.0f} {money}."
+        if self.base_profit is not None and len(solved):
+            change = solved["change"].round() + 0.0
+            text += f" Best: {change.idxmax()} ({change.max():+,.0f})"
+            text += f"; worst: {change.idxmin()} ({change.min():+,.0f})." if len(solved) > 1 else "."
+        return text
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"cases": plain(self.cases.reset_index())}
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Every table to an .xlsx workbook, or one row for each case to a .csv file."""
+        base = pd.DataFrame(
+            {"status": "ok", "profit_per_hour": self.base_profit}, pd.Index([BASE], name="name")
+        )
+        cases = self.cases if self.base_profit is None else pd.concat([base, self.cases])[self.cases.columns]
+        cases = cases.rename(columns={name: f"{name} ({self.currency}/h)" for name in _FIGURES})
+        products = self.products.add_suffix(" (t/h)")
+        setpoints, quantities = (
+            table.rename(columns=lambda name: f"{name} ({self.units[name]})".removesuffix(" ()"))
+            for table in (self.setpoints, self.quantities)
+        )
+        if Path(path).suffix.lower() == ".csv":
+            return write_tables(path, {"cases": cases.join(products).join(setpoints)})
+        tables = {"cases": cases, "changes": self.changes, "earnings": self.earnings, "products": products}
+        tables |= {"set points": setpoints, "limits": self.limits, "quantities": quantities}
+        write_tables(path, tables | {"notes": pd.DataFrame({"note": [self.summary(), *self.warnings]})})
+
+
+class Ledger:
+    """Outcomes as they arrive. The names of some hundred quantities are kept once, not once a case."""
+
+    def __init__(self) -> None:
+        self.outcomes: dict[str, Outcome] = {}
+        self._units: dict[str, str] = {}
+        self._lists: dict[tuple[str, ...], tuple[str, ...]] = {}
+
+    def add(self, name: str, outcome: Outcome) -> None:
+        self.outcomes[name] = kept = dict(outcome)
+        if outcome["status"] == "ok":
+            self._units |= zip(kept["names"], kept.pop("units"), strict=True)
+            kept["values"] = np.array(kept["values"])
+            for key in ("names", "setpoints"):
+                kept[key] = self._lists.setdefault(tuple(kept[key]), tuple(kept[key]))
+
+    def result(
+        self,
+        cases: list[Case],
+        repriced: dict[str, dict[str, float]],
+        warnings: list[str],
+        **fields: Any,
+    ) -> WhatIf:
+        """`repriced` has the base's earnings at each case's prices."""
+        base, names = self.outcomes[BASE], [case.name for case in cases]
+        solved = {name: o for name in (BASE, *names) if (o := self.outcomes[name])["status"] == "ok"}
+        earnings = pd.DataFrame(
+            [row for name, outcome in solved.items() for row in _earnings(name, outcome, base, repriced)],
+            columns=["case", "item", "amount", *_FIGURES[1:]],
+        ).astype(dict.fromkeys(["amount", *_FIGURES[1:]], float))
+        totals = (
+            earnings.groupby("case")[["amount", *_FIGURES[1:]]].sum(min_count=1).set_axis(_FIGURES, axis=1)
+        )
+        index, shared = pd.Index(names, name="name"), base.get("warnings", [])
+        table = pd.DataFrame(
+            {key: [self.outcomes[n][key] for n in names] for key in ("status", "reason")}, index
+        )
+        own = [[w for w in self.outcomes[name].get("warnings", []) if w not in shared] for name in names]
+        table = table.join(totals).assign(warnings=[" ".join(found) for found in own])
+        rows = {name: pd.Series(o["values"], o["names"]) for name, o in solved.items()}
+        columns = list(
+            dict.fromkeys(key for kept in dict.fromkeys(o["names"] for o in solved.values()) for key in kept)
+        )
+        quantities = pd.DataFrame(
+            [row.reindex(columns).to_numpy() for row in rows.values()], list(rows), columns, dtype=float
+        ).reindex(pd.Index([BASE, *names], name="name"))
+        shown = list(dict.fromkeys(key for outcome in solved.values() for key in outcome["setpoints"]))
+        unsolved = table[table["status"] != "ok"]
+        if base["status"] != "ok":
+            warnings = [
+                f"The base has no answer, so nothing is compared with it: {base['reason']}.",
+                *warnings,
+            ]
+        if len(unsolved):
+            first = f"The first is '{unsolved.index[0]}': {unsolved['reason'].iloc[0]}."
+            warnings = [f"{len(unsolved)} of {len(table)} cases have no answer. {first}", *warnings]
+        return WhatIf(
+            status="ok" if len(unsolved) < len(table) else unsolved["status"].iloc[0],
+            base_profit=base.get("profit"),
+            cases=table,
+            changes=pd.DataFrame(
+                [(case.name, *pair) for case in cases for pair in case.changes.items()],
+                columns=["case", "key", "value"],
+            ),
+            earnings=earnings,
+            products=quantities.reindex(columns=[f"products.{p}" for p in PRODUCTS]).set_axis(
+                PRODUCTS, axis=1
+            ),
+            setpoints=quantities[shown],
+            limits=pd.DataFrame(
+                [row for name, outcome in solved.items() for row in _limits(name, outcome, base)],
+                columns=["case", *LIMIT_COLUMNS, "versus_base"],
+            ),
+            quantities=quantities,
+            units={name: self._units[name] for name in columns},
+            warnings=(*warnings, *(f"In the base: {warning}" for warning in shared)),
+            **fields,
+        )
+
+
+def _earnings(
+    name: str, outcome: Outcome, base: Outcome, repriced: dict[str, dict[str, float]]
+) -> Iterator[tuple[Any, ...]]:
+    """Prices act on the base's flows. The rest comes from other flows, at the case's prices."""
+    own, before = outcome["earnings"], base.get("earnings")
+    for item in (before or {}) | own:
+        amount = own.get(item, 0.0)
+        if before is None:
+            yield name, item, amount, np.nan, np.nan, np.nan
+            continue
+        start, priced = before.get(item, 0.0), repriced.get(name, before).get(item, 0.0)
+        yield name, item, amount, amount - start, priced - start, amount - priced
+
+
+def _limits(name: str, outcome: Outcome, base: Outcome) -> Iterator[tuple[Any, ...]]:
+    """A row starts with the limit's name and side."""
+    own, before = ({(row[0], row[1]): row for row in o.get("limits", [])} for o in (outcome, base))
+    for key, row in own.items():
+        yield name, *row, "" if base["status"] != "ok" else "same" if key in before else "new"
+    for key in (key for key in before if key not in own):
+        row = dict(zip(LIMIT_COLUMNS, before[key], strict=True))
+        yield name, *(row | {"limit": np.nan, "marginal_value": np.nan, "shared": False}).values(), "released"

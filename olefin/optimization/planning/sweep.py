@@ -1,0 +1,101 @@
+"""What each of many cases is worth, beside the base."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from olefin.errors import InputError
+from olefin.flowsheets.plant import Plant
+from olefin.optimization.planning.bench import Workshop
+from olefin.optimization.planning.cases import Cases, read_cases
+from olefin.optimization.planning.comparison import Ledger, WhatIf
+from olefin.optimization.planning.journal import Journal
+from olefin.optimization.planning.plan import BASE, as_text, plan
+from olefin.optimization.planning.workers import LOST, describe_job, on_cluster, on_local_workers
+from olefin.optimization.setpoints import distrust
+from olefin.solvers.box import check_counts
+from olefin.solvers.solution import Status
+
+
+def what_if(
+    plant: Plant,
+    state: Any,
+    cases: Cases,
+    *,
+    optimize: bool = True,
+    workers: int = 1,
+    cluster: str | None = None,
+    resume: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+) -> WhatIf:
+    """Solve each case from a reconciled state, or with None from the plant's own values.
+
+    `cases` map names to plant-file changes, as in {"cheap propane": {"prices.propane": 420}}, or are a file of them.
+    Without `optimize` the set points stay as they are. `cluster` is the address of a Dask scheduler.
+    `resume` is a file that records each finished case, and from which the same call carries on.
+    """
+    check_counts(1, workers=workers)
+    if cluster is not None and workers > 1:
+        raise InputError("give workers or a cluster, not both")
+    plant._reconciled(state)
+    planned = plan(plant, read_cases(cases))
+    if workers > 1 or cluster is not None:
+        plant._refuse_edits("a worker")
+    if resume is not None:
+        plant._refuse_edits("a resumed sweep's record")
+    for case in [case for case in planned if case.layout][:1]:
+        plant._refuse_edits(f"the plant that case '{case.name}' needs built")
+    journal = None if resume is None else Journal(Path(resume), plant, state, optimize, planned)
+    ledger = Ledger()
+    for name, outcome in journal.resume() if journal else ():
+        ledger.add(name, outcome)
+    for case in (case for case in planned if case.clash):
+        ledger.add(case.name, {"status": Status.INFEASIBLE.value, "reason": case.clash})
+    # Cases of one layout follow each other, so that its plant is built once.
+    waiting = sorted(
+        (c for c in planned if c.name not in ledger.outcomes),
+        key=lambda c: (bool(c.layout), as_text(c.layout)),
+    )
+    with _progress_bar(progress, len(planned), len(planned) - len(waiting)) as advance:
+        workshop = Workshop(plant, state, optimize, {})
+        bench = workshop.bench
+        if waiting and (workers > 1 or cluster is not None):
+            job = describe_job(plant, state, optimize, bench.start, planned)
+            outcomes = (
+                on_local_workers(job, waiting, workers)
+                if cluster is None
+                else on_cluster(job, waiting, cluster)
+            )
+        else:
+            outcomes = ((case, workshop.solve(case.changes, case.layout)) for case in waiting)
+        with closing(outcomes):
+            for case, outcome in outcomes:
+                if journal and outcome["reason"] != LOST:
+                    journal.add(case.name, outcome)
+                ledger.add(case.name, outcome)
+                advance()
+    ledger.add(BASE, bench.base)
+    priced = {case.name: case.money for case in planned if case.money}
+    return ledger.result(
+        planned,
+        bench.repriced(priced),
+        distrust(state),
+        is_optimized=optimize,
+        currency=plant._spec.file.prices.currency,
+    )
+
+
+@contextmanager
+def _progress_bar(is_shown: bool, total: int, done: int) -> Iterator[Callable[[], None]]:
+    if not is_shown:
+        yield lambda: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+    columns = ("Cases", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(elapsed_when_finished=True))
+    with Progress(*columns, console=Console(stderr=True), refresh_per_second=2, redirect_stdout=False) as bar:
+        task = bar.add_task("", total=total, completed=done)
+        yield lambda: bar.advance(task)

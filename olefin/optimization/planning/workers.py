@@ -1,0 +1,159 @@
+"""Cases on other processes, here or on a Dask cluster. A worker gets JSON text, and builds its plant once."""
+
+import json
+import multiprocessing
+import os
+import tempfile
+import threading
+from collections import deque
+from collections.abc import Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import olefin
+from olefin.errors import InputError, SolveError
+from olefin.flowsheets.plant import Plant
+from olefin.optimization.planning.bench import Outcome, Workshop
+from olefin.optimization.planning.plan import Case
+from olefin.plant_data.text_file import read_text
+from olefin.properties.mechanism import BUILT_IN
+
+Outcomes = Generator[tuple[Case, Outcome], None, None]
+LOST = "the worker process died on this case, more than once"
+_CONNECT_SECONDS = 30
+
+_lock = threading.Lock()  # a Dask worker may have several threads, and a model serves one at a time
+_hosted: dict[str, tuple[Workshop, dict[str, str], Any]] = {}
+
+
+def describe_job(plant: Plant, state: Any, optimize: bool, start: dict[str, float], cases: list[Case]) -> str:
+    """All that a worker needs, which may have no access to this machine's files."""
+    description = plant._description()
+    kinetics = {
+        given["kinetics"] for given in (description, *(c.changes for c in cases)) if "kinetics" in given
+    }
+    job = {
+        "version": olefin.__version__,
+        "description": description,
+        "source": plant._source,
+        "kinetics": {path: read_text(Path(path)) for path in sorted(kinetics - set(BUILT_IN))},
+        "own": plant._values(),
+        "reconciled": None if state is None else plant._reconciled(state),
+        "optimize": optimize,
+        "start": start,
+    }
+    return json.dumps(job, default=str)
+
+
+def solve_case(job: str, case: str) -> str:
+    """What a worker runs. It keeps the plant of the last job only."""
+    with _lock:
+        if job not in _hosted:
+            _hosted.clear()
+            _hosted[job] = _set_up(json.loads(job))
+        workshop, copies, _ = _hosted[job]
+        return json.dumps(workshop.solve(*(_local(changes, copies) for changes in json.loads(case))))
+
+
+def _set_up(job: dict[str, Any]) -> tuple[Workshop, dict[str, str], Any]:
+    if job["version"] != olefin.__version__:
+        raise InputError(f"a worker has olefin {olefin.__version__}, but this is {job['version']}")
+    folder, copies = tempfile.TemporaryDirectory() if job["kinetics"] else None, {}
+    for number, (path, text) in enumerate(job["kinetics"].items()):
+        assert folder is not None
+        copy = Path(folder.name, str(number), Path(path).name)
+        copy.parent.mkdir()
+        copy.write_text(text, encoding="utf-8")
+        copies[path] = str(copy)
+    plant = Plant(_local(job["description"], copies), job["source"])
+    plant._take(job["own"])
+    state = None
+    if job["reconciled"] is not None:
+        state = SimpleNamespace(_inputs=job["reconciled"], _plant_identity=plant._identity)
+    return Workshop(plant, state, job["optimize"], job["start"]), copies, folder
+
+
+def _local(keys: dict[str, Any], copies: dict[str, str]) -> dict[str, Any]:
+    return keys | {"kinetics": copies[keys["kinetics"]]} if keys.get("kinetics") in copies else keys
+
+
+def _finished(
+    executor: Executor, job: str, waiting: deque[Case], flying: dict[Future[str], Case], width: int
+) -> Iterator[Future[str]]:
+    """Few are sent ahead, so that memory stays flat. The caller takes each out of `flying`."""
+    while waiting or flying:
+        while waiting and len(flying) < width:
+            future = executor.submit(solve_case, job, json.dumps([waiting[0].changes, waiting[0].layout]))
+            flying[future] = waiting.popleft()
+        yield from wait(flying, return_when=FIRST_COMPLETED).done
+
+
+def _lost() -> Outcome:
+    return {"status": "failed", "reason": LOST}
+
+
+def _start_worker() -> None:
+    def end_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    os.dup2(2, 1)  # standard output belongs to the results
+    threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+def on_local_workers(job: str, cases: list[Case], count: int) -> Outcomes:
+    """A death breaks the whole pool. The cases in flight then go one at a time, to find any that causes it."""
+    waiting, suspects = deque(cases), deque[Case]()
+    while waiting or suspects:
+        flying: dict[Future[str], Case] = {}
+        is_alone = has_started = False
+        pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start_worker)
+        try:
+            has_started = bool(pool.submit(os.getpid).result())
+            for queue, width in ((suspects, 1), (waiting, 2 * count)):
+                is_alone = width == 1
+                for future in _finished(pool, job, queue, flying, width):
+                    outcome = json.loads(future.result())
+                    yield flying.pop(future), outcome
+        except BrokenProcessPool:
+            if not has_started:
+                raise SolveError(
+                    'the workers could not start; in a script, call what_if under `if __name__ == "__main__":`'
+                ) from None
+            if is_alone:
+                yield from ((case, _lost()) for case in flying.values())
+            else:
+                suspects.extend(flying.values())
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def on_cluster(job: str, cases: list[Case], address: str) -> Outcomes:
+    """The scheduler gives a dead worker's cases to another."""
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise InputError("a cluster needs Dask: pip install 'olefin[cluster]'") from None
+    try:
+        client = Client(address, set_as_default=False, timeout=_CONNECT_SECONDS)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=10 * _CONNECT_SECONDS)
+        except TimeoutError:
+            raise SolveError(f"the Dask scheduler at {address} has no workers") from None
+        flying: dict[Future[str], Case] = {}
+        width = max(4 * len(client.nthreads()), 8)
+        for future in _finished(client.get_executor(pure=False), job, deque(cases), flying, width):
+            try:
+                outcome = json.loads(future.result())
+            except KilledWorker:
+                outcome = _lost()
+            except (CancelledError, OSError) as error:
+                raise SolveError(f"the cluster at {address} was lost: {error!r}") from None
+            yield flying.pop(future), outcome
