@@ -1,0 +1,84 @@
+"""The commands `olefin what-if` and `olefin operability`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import olefin
+from olefin.cli.arguments import AsJson, OptionalData, PlantFile, plant_and_state
+from olefin.cli.output import finish, working
+from olefin.errors import InputError
+from olefin.reports.of_what_if import of_operability, of_what_if
+
+Demand = Annotated[
+    tuple[float, float] | None,
+    typer.Option(metavar="LOW HIGH", help="In t/h. Default: a tenth either side of what is made now."),
+]
+
+
+def what_if(
+    plant_file: PlantFile,
+    scenarios: Annotated[
+        Path, typer.Argument(metavar="SCENARIOS", help="Cases in a CSV, Excel or TOML file.")
+    ],
+    data: OptionalData = None,
+    simulate: Annotated[
+        bool, typer.Option("--simulate", help="Keep the set points, instead of optimising each case.")
+    ] = False,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="An .xlsx or .csv file to write.")] = None,
+    workers: Annotated[int, typer.Option(help="Processes on this machine.")] = 1,
+    cluster: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+    resume: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Record finished cases here, and skip those that it has."),
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find what each case is worth beside the base."""
+    with working(as_json):
+        if out is not None:  # now, and not after a long sweep
+            if out.suffix.lower() not in (".xlsx", ".csv"):
+                raise InputError(f"{out}: the name must end in .xlsx or .csv")
+            if out.resolve() in {path.resolve() for path in (scenarios, data, resume) if path}:
+                raise InputError(f"{out}: this file is an input; choose another with --out")
+        from olefin.optimization.planning.cases import read_cases
+        from olefin.optimization.planning.plan import plan
+
+        cases, readings = read_cases(scenarios), data and olefin.read_data(data)
+        plant, state = olefin.load_plant(plant_file), None
+        if readings is not None:
+            plan(plant, cases)  # a mistyped column is refused before the reconciliation too
+            state = olefin.reconcile(plant, readings)
+        study = olefin.what_if(
+            plant,
+            state,
+            scenarios,
+            optimize=not simulate,
+            workers=workers,
+            cluster=cluster,
+            resume=resume,
+            progress=True,
+        )
+        if out is not None:
+            study.write(out)
+    wrote = [] if out is None else [f"Wrote {out}"]
+    finish(study, as_json, of_what_if(study), *wrote, warnings=state.warnings if state else ())
+
+
+def operability(
+    plant_file: PlantFile,
+    data: OptionalData = None,
+    ethylene: Demand = None,
+    propylene: Demand = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find what share of a range of ethylene and propylene demand the plant can meet."""
+    with working(as_json):
+        from olefin.optimization import planning
+
+        plant, state = plant_and_state(plant_file, data)
+        trace = planning.operability(
+            plant, state, {"products.ethylene": ethylene, "products.propylene": propylene}
+        )
+    finish(trace, as_json, of_operability(trace), warnings=state.warnings if state else ())

@@ -1,0 +1,92 @@
+"""The price at which more of a fresh feed, or less, leaves the profit as it is."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+import pyomo.environ as pyo
+
+from olefin.errors import InputError, SolveError, suggestion
+from olefin.flowsheets.plant import Plant
+from olefin.flowsheets.plant_file import HEADERS
+from olefin.optimization.limits import Limit
+from olefin.optimization.planning.trials import at_optimum, gaps, unsolved
+from olefin.plant_data.units import FLOW
+from olefin.results import Result
+
+_COLUMNS = ["amount", "status", "reason", "break_even_price", "change", "next", "warnings"]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class BreakEven(Result):
+    """Buy an amount for less than its break-even price, and give one up for more. The rest keeps its `price`."""
+
+    feed: str
+    flow: float  # t/h, at the optimum
+    price: float
+    currency: str
+    amounts: pd.DataFrame  # `change` is in the profit for each hour, at the present price
+
+    def summary(self) -> str:
+        solved = self.amounts[self.amounts["status"] == "ok"]
+        prices = ", ".join(
+            f"{row.break_even_price:,.0f} for {row.amount:+g} t/h" for row in solved.itertuples()
+        )
+        return (
+            f"The optimum takes {self.flow:.2f} t/h of {self.feed} at {self.price:,.0f} {self.currency}/t. "
+            f"Break-even prices: {prices or 'none'}."
+        )
+
+
+def break_even(
+    plant: Plant, state: Any, feed: str, amounts: Sequence[float] = (-2, -0.1, 0.1, 2)
+) -> BreakEven:
+    """`feed` is "ethane" or "propane". Each amount, in t/h beyond the optimum's, is run whatever the supply limits."""
+    if feed not in HEADERS:
+        raise InputError(f"unknown feed '{feed}'{suggestion(str(feed), HEADERS)}")
+    amounts = [amounts] if isinstance(amounts, Real) else list(amounts)
+    if not amounts or not all(isinstance(a, Real) and math.isfinite(a) and abs(a) >= 1e-3 for a in amounts):
+        raise InputError(f"the amounts must be numbers of t/h, each at least 0.001 from zero, not {amounts}")
+    name, rows = f"fresh_{feed}.flow", []
+    with at_optimum(plant, state) as trials:
+        flow, price = FLOW.unit.from_si(pyo.value(plant[name])), plant.model.fs.price[feed].value
+        others = [limit for limit in trials.problem.limits if limit.name != name]
+        for amount in amounts:
+            value = FLOW.unit.to_si(flow + amount)
+            words = f"{name} = {FLOW.unit.show(value)}"
+            held = [
+                Limit(name, plant[name], "min", value, words),
+                Limit(name, plant[name], "max", value, words),
+            ]
+            try:
+                with trials.within(others + held) as active:
+                    row = {
+                        "status": "ok",
+                        "reason": "",
+                        "change": trials.gain(),
+                        "warnings": trials.remarks(),
+                    }
+                    row["break_even_price"] = price + trials.gain() / (amount * _time_on_line(plant))
+                    row["next"] = "; ".join(new for new in trials.newly_binding(active) if new != words)
+            except SolveError as error:
+                row = dict(unsolved(error))
+            rows.append({"amount": float(amount)} | row)
+    return BreakEven(
+        status="ok" if any(row["status"] == "ok" for row in rows) else rows[0]["status"],
+        feed=feed,
+        flow=flow,
+        price=price,
+        currency=trials.optimum.currency,
+        amounts=pd.DataFrame(rows, columns=_COLUMNS),
+        warnings=(*gaps(rows), *trials.warnings),
+    )
+
+
+def _time_on_line(plant: Plant) -> float:
+    """Where profit is weighted by availability, feed is paid for only this share of the time."""
+    earnings = {item: pyo.value(amount) for item, amount in plant.model.fs.earnings.items()}
+    lost, _ = earnings.pop("decoking_time", 0.0), earnings.pop("decoking_cost", 0.0)
+    return 1 + lost / sum(earnings.values()) if lost else 1.0

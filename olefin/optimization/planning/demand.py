@@ -1,0 +1,110 @@
+"""What share of a box of demands the plant can meet."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+import pyomo.environ as pyo
+
+from olefin.errors import InputError
+from olefin.flowsheets.plant import Plant
+from olefin.optimization.operability import BlockModel, make_scenarios, trace_outputs
+from olefin.optimization.operability.trace import OutputTrace
+from olefin.optimization.planning.cases import pair_of
+from olefin.optimization.planning.checks import in_plant_units, units_of
+from olefin.optimization.setpoints import SetPointProblem, distrust
+from olefin.plant_data.toml_file import at
+from olefin.plant_data.units import parse_value
+
+_USUAL_WIDTH = 0.1  # on each side of what is made now
+
+
+def operability(
+    plant: Plant,
+    state: Any = None,
+    demand: Mapping[str, Any] | None = None,
+    disturbances: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> OutputTrace:
+    """The share of the demand that set points within the plant's limits can make, in every disturbance's corners.
+
+    `demand` gives two results a low and a high, as in {"products.ethylene": ("55 t/h", "65 t/h"), ...}. A range
+    of None is a tenth either side of the present value. `disturbances` give inputs a low and a high.
+    The options are those of `trace_outputs`.
+    """
+    demand = dict.fromkeys(("products.ethylene", "products.propylene")) if demand is None else demand
+    for name in demand:
+        plant[name]
+        if name in plant._inputs:
+            raise InputError(f"'{name}' is an input, and a demand is for a result such as products.ethylene")
+    units = {name: plant._quantities[name].kind.unit for name in demand}
+    box = {name: _range(plant, name, given) for name, given in demand.items() if given is not None}
+    swings = {name: _range(plant, name, given) for name, given in (disturbances or {}).items()}
+    scenarios = {
+        label: plant._changed(
+            {name: f"{value} {units_of(plant, [name])[name]}" for name, value in case.items()}
+        )
+        for label, case in (make_scenarios(swings) if swings else {}).items()
+    }
+    with plant._study(state, may_reshape=True):
+        problem = SetPointProblem.of(plant)
+        for name in (name for name in swings if name in problem.names):
+            raise InputError(f"'{name}' is a set point that the study moves, so it cannot be a disturbance")
+        outputs = {name: (plant[name] - unit.offset) / unit.factor for name, unit in units.items()}
+        now = {name: pyo.value(output) for name, output in outputs.items()}
+        usual = {name: (x - _USUAL_WIDTH * abs(x), x + _USUAL_WIDTH * abs(x)) for name, x in now.items()}
+        model = BlockModel(
+            plant.model.fs,
+            dict(zip(problem.names, problem.decisions, strict=True)),
+            outputs,
+            {name: plant[name] for name in swings},
+            problem.limits,
+            problem.ties,
+            units_of(plant, [*demand, *problem.names, *swings]),
+        )
+        found = trace_outputs(model, usual | box, scenarios, **options)
+    return replace(
+        found,
+        desired=found.desired.assign(current=pd.Series(now)),
+        points=in_plant_units(plant, found.points),
+        set_point_inputs=in_plant_units(plant, found.set_point_inputs),
+        limits=_limits(plant, found.limits),
+        warnings=(*distrust(state), *problem.warnings, *found.warnings, *_extrapolations(plant, found)),
+    )
+
+
+def _range(plant: Plant, name: str, given: Any) -> tuple[float, float]:
+    """In the unit of the results, which a plain number is taken to have."""
+    plant[name]
+    kind = plant._quantities[name].kind
+    with at(name):
+        low, high = (
+            float(end) if isinstance(end, Real) else round(kind.unit.from_si(parse_value(end, kind)), 9)
+            for end in pair_of(name, given)
+        )
+    return low, high
+
+
+def _limits(plant: Plant, table: pd.DataFrame) -> pd.DataFrame:
+    table = table.assign(unit="SI")
+    for name in set(table["name"]) & plant._present.keys():
+        unit, rows = plant._present[name].kind.unit, table["name"] == name
+        table.loc[rows, "limit"] = unit.from_si(table.loc[rows, "limit"]).round(9)
+        table.loc[rows, "slope"] *= unit.factor
+        table.loc[rows, "unit"] = unit.name
+    return table
+
+
+def _extrapolations(plant: Plant, found: OutputTrace) -> list[str]:
+    """The region's edge is where set points go furthest, so it rests most on the kinetics' reach."""
+    points, sentences = found.points[found.points["status"].isin(["reached", "short"])], dict[str, None]()
+    keys = [key for key in plant._spec.mechanism.checked_range if not key.startswith("feed.")]
+    for _, point in points.iterrows():
+        conditions = {
+            name: {key: point[f"{name}.{key}"] for key in keys if f"{name}.{key}" in point}
+            for name in plant._spec.running
+        }
+        sentences |= dict.fromkeys(plant._spec.mechanism.extrapolations(conditions))
+    return [f"At some points of the region's edge: {next(iter(sentences))}"] if sentences else []

@@ -1,0 +1,136 @@
+"""What each binding limit is worth, and how far it can move before that figure misleads."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from olefin.errors import InputError, SolveError
+from olefin.flowsheets.plant import Plant
+from olefin.optimization.limits import Limit
+from olefin.optimization.planning.trials import Trials, at_optimum
+from olefin.plant_data.units import TEMPERATURE
+from olefin.results import Result
+from olefin.solvers.solution import Status
+from olefin.solvers.specification import size_of
+
+_MOST_SOLVES = 10  # for one end of a range
+_CLOSE = 0.1  # of the step: how nearly an end is found
+_NOISE = 1e-7  # of the profit
+_TEMPERATURE_REACH = 50.0
+_COLUMNS = ["name", "side", "limit", "unit", "marginal_value", "shared", "low", "high", "below", "above"]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class MarginalValues(Result):
+    """From `low` to `high`, the marginal value times the limit's change gives the profit's within the tolerance."""
+
+    profit: float
+    currency: str
+    tolerance: float
+    limits: pd.DataFrame  # `below` and `above` say what ends the range
+    points: pd.DataFrame  # every value of a limit that was tried, with the change in profit
+
+    def summary(self) -> str:
+        lines = [
+            f"{row.name} ({row.side} {row.limit:.5g}): {row.marginal_value:+,.4g} {self.currency}/h per "
+            f"{row.unit}, from {row.low:.5g} to {row.high:.5g}"
+            for row in self.limits.itertuples()
+        ]
+        return "\n".join([f"{len(lines)} marginal values at {self.profit:,.0f} {self.currency}/h.", *lines])
+
+
+def marginal_values(
+    plant: Plant, state: Any = None, names: Sequence[str] | None = None, *, tolerance: float = 0.05
+) -> MarginalValues:
+    """For the named limits, or all that bind. Each range takes up to 20 optimisations."""
+    if not 0 < tolerance < 1:
+        raise InputError(f"the tolerance is a share between 0 and 1, not {tolerance}")
+    rows, points = [], []
+    with at_optimum(plant, state) as trials:
+        for limit in trials.adjustable(names):
+            (name, unit), worth, tried = trials.stated(limit), trials.active[limit], {0.0: 0.0}
+            (down, below), (up, above) = (_end(trials, limit, way, tolerance, tried) for way in (-1, 1))
+            now, low, high = (round(unit.from_si(limit.value + step), 9) for step in (0, down, up))
+            rows.append(
+                (
+                    name,
+                    limit.side,
+                    now,
+                    unit.name,
+                    worth.slope * unit.factor,
+                    worth.is_shared,
+                    low,
+                    high,
+                    below,
+                    above,
+                )
+            )
+            points += [
+                (name, limit.side, unit.from_si(limit.value + step), tried[step]) for step in sorted(tried)
+            ]
+    return MarginalValues(
+        profit=trials.optimum.profit,
+        currency=trials.optimum.currency,
+        tolerance=tolerance,
+        limits=pd.DataFrame(rows, columns=_COLUMNS),
+        points=pd.DataFrame(points, columns=["name", "side", "limit", "change"]),
+        warnings=trials.warnings,
+    )
+
+
+def _reach(trials: Trials, limit: Limit, way: int) -> float:
+    """How far to look: the span between the quantity's min and max, or else half the limit."""
+    values = [other.value for other in trials.problem.limits if other.expression is limit.expression]
+    quantity = trials.problem.plant._present.get(limit.name)
+    is_temperature = quantity is not None and quantity.kind == TEMPERATURE
+    usual = _TEMPERATURE_REACH if is_temperature else (abs(limit.value) or size_of(limit.expression)) / 2
+    room = way * (trials.plausible(limit)[way > 0] - limit.value)
+    if way != limit.sign:
+        others = [
+            o.value
+            for o in trials.problem.limits
+            if o.expression is limit.expression and o.side != limit.side
+        ]
+        room = min([room, *(way * (value - limit.value) for value in others)])
+    return min(max(values) - min(values) or usual, usual, room)
+
+
+def _end(
+    trials: Trials, limit: Limit, way: int, tolerance: float, tried: dict[float, float]
+) -> tuple[float, str]:
+    """The longest step that was seen to hold, and what stops a longer one."""
+    reach, slope = _reach(trials, limit, way), way * trials.active[limit].slope
+    good, bad, step, cause = 0.0, np.inf, reach / 8, "not searched further"
+    for _ in range(_MOST_SOLVES if reach > 0 else 0):
+        moved = replace(limit, value=limit.value + way * step, words=f"this limit on {limit.name}")
+        try:
+            with trials.within([*trials.without([limit]), moved]) as active:
+                gain = tried[way * step] = trials.gain()
+                allowed = tolerance * abs(slope * step) + _NOISE * max(abs(trials.optimum.profit), 1.0)
+                error, why = abs(gain - slope * step) / allowed, _cause(trials, active, moved)
+        except SolveError as failure:
+            error, why = (
+                np.inf,
+                "infeasible" if failure.status == Status.INFEASIBLE else f"a solve failed: {failure}",
+            )
+        if error <= 1:
+            good = step
+        else:
+            bad, cause = step, why
+        if good == reach or good >= (1 - _CLOSE) * bad or bad < reach / 1000:
+            break
+        guess = 0.96 * step / max(error, 1e-9)  # just inside the end, if the profit is a parabola
+        if bad == np.inf:
+            step = min(float(np.clip(guess, 1.1 * step, 8 * step)), reach)
+        else:
+            step = (good + bad) / 2 if good else float(np.clip(guess, step / 8, 0.91 * step))
+    return way * good, cause if reach > 0 else "the limit can go no further"
+
+
+def _cause(trials: Trials, active: dict[Limit, Any], moved: Limit) -> str:
+    if new := [words for words in trials.newly_binding(active) if words != moved.words]:
+        return "then binds: " + "; ".join(new[:3])
+    return "the value drifts" if moved in active else "it no longer binds"

@@ -1,0 +1,102 @@
+"""The optimum again under other limits, each time from the plant's own optimum."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+
+from olefin.errors import InputError, SolveError, suggestion
+from olefin.flowsheets.plant import Plant
+from olefin.flowsheets.simulation import Operation, operation_of
+from olefin.optimization.limits import OF_THE_MODEL, Limit, Worth
+from olefin.optimization.setpoints import SetPointProblem, distrust
+from olefin.plant_data.units import Unit
+from olefin.solvers.evaluation import failure_warnings, numerical_failures
+from olefin.solvers.specification import restoring, variables_of
+
+
+@dataclass(frozen=True)
+class Trials:
+    problem: SetPointProblem
+    active: dict[Limit, Worth]
+    optimum: Operation
+    warnings: tuple[str, ...]
+
+    @contextmanager
+    def within(self, limits: Sequence[Limit], objective: Any = None) -> Iterator[dict[Limit, Worth]]:
+        """The model stands at the new optimum, and then goes back."""
+        with restoring(variables_of(self.problem.plant.model)), numerical_failures():
+            yield self.problem.maximize(limits, objective)
+
+    def gain(self) -> float:
+        return pyo.value(self.problem.plant["profit"]) - self.optimum.profit
+
+    def remarks(self, removed: Limit | None = None) -> str:
+        """The warnings on the present solution that the optimum does not have. A removed limit may be passed."""
+        found = [w for w in operation_of(self.problem.plant).warnings if w not in self.optimum.warnings]
+        return " ".join(w for w in found if removed is None or not w.endswith(f"against {removed.words}."))
+
+    def without(self, dropped: Sequence[Limit]) -> list[Limit]:
+        """With one set point for each header, several limits say just the same, and go together."""
+        gone = {(id(limit.expression), limit.side, limit.value) for limit in dropped}
+        return [lim for lim in self.problem.limits if (id(lim.expression), lim.side, lim.value) not in gone]
+
+    def stated(self, limit: Limit) -> tuple[str, Unit]:
+        """The name and unit in which the plant file states a limit. A load of 1 is a capacity."""
+        plant, row = self.problem.plant, self.problem.table({limit: Worth(0.0, False)}).iloc[0]
+        if limit.words in plant._inputs:
+            unit = plant._inputs[limit.words].kind.unit
+            return limit.words, Unit(unit.name, unit.factor / plant[limit.words].value)
+        return row["name"], plant._quantities[limit.name].kind.unit if limit.name in plant._present else Unit(
+            "SI"
+        )
+
+    def adjustable(self, names: Sequence[str] | None) -> list[Limit]:
+        """The active limits that someone chose. The rest are physics, such as that no flow is negative."""
+        inputs = self.problem.plant._inputs
+        found = {
+            limit: self.stated(limit)[0]
+            for limit in self.active
+            if limit.words in inputs or limit.words.startswith(("limits.", "the constraint '"))
+        }
+        names = [names] if isinstance(names, str) else names
+        for name in (name for name in names or () if name not in found.values()):
+            raise InputError(
+                f"'{name}' is not a limit that binds at the optimum{suggestion(name, found.values())}"
+            )
+        return [limit for limit, name in found.items() if names is None or name in names]
+
+    def newly_binding(self, active: dict[Limit, Worth]) -> list[str]:
+        before = {(id(limit.expression), limit.side, limit.value) for limit in self.active}
+        new = [limit for limit in active if (id(limit.expression), limit.side, limit.value) not in before]
+        words = (f"the model's bound on {lim.name}" if lim.words == OF_THE_MODEL else lim.words for lim in new)
+        return list(dict.fromkeys(words))
+
+    def plausible(self, limit: Limit) -> tuple[float, float]:
+        """The range that a limit's value can have."""
+        quantity = self.problem.plant._present.get(limit.name)
+        return (
+            (quantity.rule.low, quantity.rule.high)
+            if quantity and quantity.rule
+            else (-float("inf"), float("inf"))
+        )
+
+
+@contextmanager
+def at_optimum(plant: Plant, state: Any) -> Iterator[Trials]:
+    with plant._study(state):
+        problem = SetPointProblem.of(plant)
+        active, optimum = problem.best(), operation_of(plant)
+        warnings = (*distrust(state), *problem.warnings, *(f"At the optimum: {w}" for w in optimum.warnings))
+        yield Trials(problem, active, optimum, warnings)
+
+
+def unsolved(error: SolveError) -> dict[str, str]:
+    return {"status": str(error.status), "reason": str(error)}
+
+
+def gaps(rows: Sequence[dict[str, Any]]) -> tuple[str, ...]:
+    reasons = [row["reason"] for row in rows if row["status"] != "ok"]
+    return failure_warnings(reasons, len(rows), "optimisations", "their rows have no numbers")
