@@ -59,9 +59,9 @@ def of_what_if(study: "WhatIf") -> list[Section]:
             [row for row in limits if any(row[1:])],
         ),
         Section(
-            "Warnings",
+            "Warnings beyond those of the base",
             ["Case", "Warning"],
-            [[name, text] for name, text in cases["warnings"].items() if text],
+            [[name, text] for name in solved if (text := study._own_warnings(name))],
         ),
     ]
 

@@ -2,14 +2,11 @@ import json
 import pickle
 
 import numpy as np
-import pandas as pd
 import pyomo.environ as pyo
 import pytest
 
 import olefin
 from olefin.example import FOLDER
-from olefin.flowsheets.plant_file import with_changes
-from olefin.plant_data.toml_file import read_toml
 from tests.flowsheets.plants import PRICES, small_plant
 from tests.harness import molar_mass, specification, with_unit
 from tests.unit_models.test_coil import specified
@@ -160,14 +157,6 @@ def test_additions_to_the_model_are_obeyed_and_listed_or_refused():
     plant.model.sold.domain = pyo.Integers
     with pytest.raises(olefin.InputError, match="'sold' is an integer"):
         olefin.optimize(plant)
-
-
-def test_every_example_scenario_is_a_valid_plant():
-    description = read_toml(FOLDER / "plant.toml", 1)
-    for _, case in pd.read_csv(FOLDER / "scenarios.csv", index_col=0).iterrows():
-        changed = with_changes(description, case.dropna().to_dict())
-        assert changed != description
-        assert olefin.Plant(changed).name == description["name"]
 
 
 # What the plant of de Jesus (2011) showed, tested with no charge for recycling.

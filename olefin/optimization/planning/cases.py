@@ -63,7 +63,7 @@ def grid(levels: Mapping[str, Iterable[Any]]) -> dict[str, Changes]:
 
 
 def sample(ranges: Mapping[str, Any], count: int, *, seed: int = 0) -> dict[str, Changes]:
-    """A Latin hypercube of cases, uniform over ranges such as {"limits.fresh_ethane.flow.max": ("40 t/h", "50 t/h")}."""
+    """A Latin hypercube of cases, uniform over ranges such as {"c3_splitter.capacity": ("220 t/h", "260 t/h")}."""
     check_counts(1, count=count)
     check_counts(0, seed=seed)
     _check_count(count)

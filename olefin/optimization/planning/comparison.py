@@ -16,6 +16,7 @@ from olefin.plant_data.export import write_tables
 from olefin.results import Result, plain
 from olefin.unit_models.recovery import PRODUCTS
 
+_IN_THE_BASE = "In the base: "
 _FIGURES = ["profit_per_hour", "change", "from_prices", "from_operation"]
 
 
@@ -48,6 +49,12 @@ class WhatIf(Result):
             text += f" Best: {change.idxmax()} ({change.max():+,.0f})"
             text += f"; worst: {change.idxmin()} ({change.min():+,.0f})." if len(solved) > 1 else "."
         return text
+
+    def _own_warnings(self, case: str) -> str:
+        text = self.cases.loc[case, "warnings"]
+        for warning in self.warnings:
+            text = text.replace(warning.removeprefix(_IN_THE_BASE), "")
+        return " ".join(text.split())
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"cases": plain(self.cases.reset_index())}
@@ -108,7 +115,7 @@ class Ledger:
         table = pd.DataFrame(
             {key: [self.outcomes[n][key] for n in names] for key in ("status", "reason")}, index
         )
-        own = [[w for w in self.outcomes[name].get("warnings", []) if w not in shared] for name in names]
+        own = [self.outcomes[name].get("warnings", []) for name in names]
         table = table.join(totals).assign(warnings=[" ".join(found) for found in own])
         rows = {name: pd.Series(o["values"], o["names"]) for name, o in solved.items()}
         columns = list(
@@ -123,6 +130,12 @@ class Ledger:
             warnings = [
                 f"The base has no answer, so nothing is compared with it: {base['reason']}.",
                 *warnings,
+            ]
+        if doubted := [name for name, found in zip(names, own, strict=True) if set(found) - set(shared)]:
+            warnings = [
+                *warnings,
+                f"{len(doubted)} of {len(table)} cases have warnings that the base has not, the first being "
+                f"'{doubted[0]}': see the warnings column.",
             ]
         if len(unsolved):
             first = f"The first is '{unsolved.index[0]}': {unsolved['reason'].iloc[0]}."
@@ -146,7 +159,7 @@ class Ledger:
             ),
             quantities=quantities,
             units={name: self._units[name] for name in columns},
-            warnings=(*warnings, *(f"In the base: {warning}" for warning in shared)),
+            warnings=(*warnings, *(_IN_THE_BASE + warning for warning in shared)),
             **fields,
         )
 

@@ -9,6 +9,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from olefin.errors import InputError
+from olefin.flowsheets.inputs import SET_POINTS
 from olefin.flowsheets.plant import Plant
 from olefin.optimization.operability import BlockModel, make_scenarios, trace_outputs
 from olefin.optimization.operability.trace import OutputTrace
@@ -99,12 +100,15 @@ def _limits(plant: Plant, table: pd.DataFrame) -> pd.DataFrame:
 
 def _extrapolations(plant: Plant, found: OutputTrace) -> list[str]:
     """The region's edge is where set points go furthest, so it rests most on the kinetics' reach."""
-    points, sentences = found.points[found.points["status"].isin(["reached", "short"])], dict[str, None]()
-    keys = [key for key in plant._spec.mechanism.checked_range if not key.startswith("feed.")]
-    for _, point in points.iterrows():
-        conditions = {
-            name: {key: point[f"{name}.{key}"] for key in keys if f"{name}.{key}" in point}
-            for name in plant._spec.running
-        }
-        sentences |= dict.fromkeys(plant._spec.mechanism.extrapolations(conditions))
-    return [f"At some points of the region's edge: {next(iter(sentences))}"] if sentences else []
+    points, spec = found.points[found.points["status"].isin(["reached", "short"])], plant._spec
+    sentences = []
+    for extreme in (pd.Series.min, pd.Series.max) if len(points) else ():
+        sentences += spec.mechanism.extrapolations(
+            {
+                name: {
+                    key: extreme(points[f"{name}.{key}"]) for key in SET_POINTS if f"{name}.{key}" in points
+                }
+                for name in spec.running
+            }
+        )
+    return [f"At some points: {sentence}" for sentence in dict.fromkeys(sentences)]

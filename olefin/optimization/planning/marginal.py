@@ -109,7 +109,7 @@ def _end(
         try:
             with trials.within([*trials.without([limit]), moved]) as active:
                 gain = tried[way * step] = trials.gain()
-                allowed = tolerance * abs(slope * step) + _NOISE * max(abs(trials.optimum.profit), 1.0)
+                allowed = max(tolerance * abs(slope * step), _NOISE * abs(trials.optimum.profit), _NOISE)
                 error, why = abs(gain - slope * step) / allowed, _cause(trials, active, moved)
         except SolveError as failure:
             error, why = (

@@ -34,8 +34,8 @@ class Trials:
         return pyo.value(self.problem.plant["profit"]) - self.optimum.profit
 
     def remarks(self, removed: Limit | None = None) -> str:
-        """The warnings on the present solution that the optimum does not have. A removed limit may be passed."""
-        found = [w for w in operation_of(self.problem.plant).warnings if w not in self.optimum.warnings]
+        """The warnings on the present solution. A limit that was removed may be passed."""
+        found = operation_of(self.problem.plant).warnings
         return " ".join(w for w in found if removed is None or not w.endswith(f"against {removed.words}."))
 
     def without(self, dropped: Sequence[Limit]) -> list[Limit]:
@@ -71,7 +71,9 @@ class Trials:
     def newly_binding(self, active: dict[Limit, Worth]) -> list[str]:
         before = {(id(limit.expression), limit.side, limit.value) for limit in self.active}
         new = [limit for limit in active if (id(limit.expression), limit.side, limit.value) not in before]
-        words = (f"the model's bound on {lim.name}" if lim.words == OF_THE_MODEL else lim.words for lim in new)
+        words = (
+            f"the model's bound on {lim.name}" if lim.words == OF_THE_MODEL else lim.words for lim in new
+        )
         return list(dict.fromkeys(words))
 
     def plausible(self, limit: Limit) -> tuple[float, float]:
