@@ -10,7 +10,7 @@ from olefin.flowsheets.plant_file import HEADERS, PlantSpec
 
 def dotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Nested tables as one, with keys such as "prices.propane"."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         flat |= dotted(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}
     return flat

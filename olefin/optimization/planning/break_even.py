@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
@@ -47,10 +48,10 @@ def break_even(
     """`feed` is "ethane" or "propane". Each amount, in t/h beyond the optimum's, is run whatever the supply limits."""
     if feed not in HEADERS:
         raise InputError(f"unknown feed '{feed}'{suggestion(str(feed), HEADERS)}")
-    amounts = [amounts] if isinstance(amounts, Real) else list(amounts)
+    amounts = np.ravel(amounts).tolist()
     if not amounts or not all(isinstance(a, Real) and math.isfinite(a) and abs(a) >= 1e-3 for a in amounts):
         raise InputError(f"the amounts must be numbers of t/h, each at least 0.001 from zero, not {amounts}")
-    name, rows = f"fresh_{feed}.flow", []
+    name, rows = f"fresh_{feed}.flow", list[dict[str, Any]]()
     with at_optimum(plant, state) as trials:
         flow, price = FLOW.unit.from_si(pyo.value(plant[name])), plant.model.fs.price[feed].value
         others = [limit for limit in trials.problem.limits if limit.name != name]

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ from olefin.solvers.box import Box, check_counts
 FORMAT = 1
 MOST_CASES = 100_000
 Changes = dict[str, Any]
-Cases = Mapping[str, Mapping[str, Any]] | pd.DataFrame | str | os.PathLike[str]
+Cases: TypeAlias = Mapping[str, Mapping[str, Any]] | pd.DataFrame | str | os.PathLike[str]
 
 # A unit starts with no digit, but may hold some, as m3/h does.
 _NUMBER_AND_UNIT = re.compile(r"([-+\u2212]?[.,]?\d[\d.,'\s]*(?:[eE][-+]?\d+)?)\s*(\D.*)?")

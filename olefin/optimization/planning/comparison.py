@@ -168,10 +168,10 @@ def _earnings(
     name: str, outcome: Outcome, base: Outcome, repriced: dict[str, dict[str, float]]
 ) -> Iterator[tuple[Any, ...]]:
     """Prices act on the base's flows. The rest comes from other flows, at the case's prices."""
-    own, before = outcome["earnings"], base.get("earnings")
-    for item in (before or {}) | own:
+    own, before = outcome["earnings"], base.get("earnings", {})
+    for item in before | own:
         amount = own.get(item, 0.0)
-        if before is None:
+        if not before:
             yield name, item, amount, np.nan, np.nan, np.nan
             continue
         start, priced = before.get(item, 0.0), repriced.get(name, before).get(item, 0.0)

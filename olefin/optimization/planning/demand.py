@@ -92,7 +92,7 @@ def _limits(plant: Plant, table: pd.DataFrame) -> pd.DataFrame:
     table = table.assign(unit="SI")
     for name in set(table["name"]) & plant._present.keys():
         unit, rows = plant._present[name].kind.unit, table["name"] == name
-        table.loc[rows, "limit"] = unit.from_si(table.loc[rows, "limit"]).round(9)
+        table.loc[rows, "limit"] = round(unit.from_si(table.loc[rows, "limit"]), 9)
         table.loc[rows, "slope"] *= unit.factor
         table.loc[rows, "unit"] = unit.name
     return table

@@ -1,5 +1,7 @@
 """Cases on other processes, here or on a Dask cluster. A worker gets JSON text, and builds its plant once."""
 
+import atexit
+import gc
 import json
 import multiprocessing
 import os
@@ -102,6 +104,7 @@ def _start_worker() -> None:
             os._exit(1)
 
     os.dup2(2, 1)  # standard output belongs to the results
+    atexit.register(gc.freeze)  # collecting a model on the way out would take seconds
     threading.Thread(target=end_with_parent, daemon=True).start()
 
 

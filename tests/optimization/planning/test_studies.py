@@ -49,14 +49,6 @@ def test_marginal_values_agree_with_finite_differences_and_hold_over_their_range
         planning.marginal_values(toy, toy_state, ["fresh_ethan.flow"])
 
 
-def test_a_capacity_is_valued_in_its_own_unit(plant, state):
-    (row,) = planning.bottlenecks(plant, state, ["c3_splitter.capacity"]).limits.itertuples()
-    larger, needed = changes_for(plant, state, *({row.source: f"{flow} t/h"} for flow in (400, row.needed)))
-    assert (row.limit, row.unit) == (225, "t/h") and [larger, needed] == pytest.approx(
-        [row.gain] * 2, abs=1e-3
-    )
-
-
 def test_a_bottleneck_is_worth_what_a_far_limit_earns(toy, toy_state):
     (row,) = kept(planning.bottlenecks(toy, toy_state, ["fresh_ethane.flow"])).limits.itertuples()
     far, short = changes_for(toy, toy_state, *({f"{SUPPLY}.max": f"{x} t/h"} for x in (99, row.needed - 0.1)))
@@ -132,9 +124,11 @@ def test_searches_agree_with_the_optimiser_in_plant_units(toy, toy_state, toy_be
 
 
 def test_searches_keep_a_headers_furnaces_together():
-    plant = toy_plant(("ethane", "ethane"), {"setpoints": "per_header", f"{SUPPLY}.max": "40 t/h"})
+    limits = {"furnaces": {"outlet_temperature": {"min": "805 degC", "max": "845 degC"}}}
+    limits["fresh_propane"] = {"crossover": {"max": "9 t/h"}}
+    plant = toy_plant(("ethane", "ethane"), {"setpoints": "per_header", "limits": limits})
     points = planning.swarm(plant, particles=4, iterations=2).points
-    assert points["F1.feed_flow"].tolist() == pytest.approx(points["F2.feed_flow"].tolist())
+    assert points["F1.outlet_temperature"].tolist() == pytest.approx(points["F2.outlet_temperature"].tolist())
     ranges = kept(planning.near_optimal_ranges(plant))
     low = ranges.ranges.loc["F1.outlet_temperature", "low"]
     lost = changes_for(plant, None, {"limits.furnaces.outlet_temperature.max": f"{low} degC"})[0]

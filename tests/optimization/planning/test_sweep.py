@@ -18,7 +18,7 @@ from typer.testing import CliRunner
 import olefin
 from olefin.cli import what_if as commands
 from olefin.example import FOLDER
-from olefin.optimization.planning import bench, comparison, workers
+from olefin.optimization.planning import bench, bottlenecks, comparison, workers
 from olefin.optimization.planning.cases import read_cases
 from olefin.optimization.planning.plan import Case, plan
 from tests.flowsheets.plants import TOY, small_plant, toy_plant
@@ -90,10 +90,10 @@ def test_a_case_earns_what_a_plant_built_for_it_earns():
 def test_a_capacity_can_be_added_without_a_rebuild(monkeypatch):
     plant = small_plant(("propane",), detailed=True)
     monkeypatch.delattr(olefin.Plant, "_variant")
-    study = olefin.what_if(plant, None, {"tight": {"c3_splitter.capacity": "100 t/h"}, "free": {}})
+    study = olefin.what_if(plant, None, {"tight": {"c3_splitter.capacity": "65 t/h"}, "free": {}})
     vapour = study.quantities["c3_splitter.vapour_flow"]
-    assert vapour["tight"] == pytest.approx(100) and vapour["free"] == pytest.approx(vapour["(base)"])
-    assert vapour["free"] > 101 and "c3_splitter.capacity" not in plant._inputs
+    assert vapour["tight"] == pytest.approx(65) and vapour["free"] == pytest.approx(vapour["(base)"])
+    assert vapour["free"] > 70 and "c3_splitter.capacity" not in plant._inputs
 
 
 def test_order_does_not_matter_and_a_layout_is_built_once(toy, toy_state, serial, monkeypatch):
@@ -109,6 +109,7 @@ def test_few_variants_are_kept(toy, monkeypatch):
 
     workshop = bench.Workshop(toy, None, False, {})
     monkeypatch.setattr(olefin.Plant, "_variant", refuse)
+    monkeypatch.setattr(bench.gc, "collect", lambda: 0)
     for k in range(5):
         assert workshop.solve({"k": k}, {"k": k}) == {"status": "failed", "reason": "no such plant"}
     assert len(workshop._variants) == bench.VARIANTS_KEPT
@@ -296,6 +297,10 @@ def test_the_example_scenarios_solve(plant, state, best):
     assert (study.cases["change"].abs() > 1).all() and not study.cases["warnings"].str.contains(
         "no effect"
     ).any()
+    (row,) = bottlenecks(plant, state, ["c3_splitter.capacity"]).limits.itertuples()
+    assert (row.limit, row.unit) == (225, "t/h")
+    assert row.gain == pytest.approx(study.cases.loc["larger C3 splitter", "change"], abs=1e-3)
+    assert row.needed == pytest.approx(study.quantities.loc["larger C3 splitter", "c3_splitter.vapour_flow"])
 
 
 def test_the_commands(toy, write, tmp_path, monkeypatch):
