@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -49,7 +48,9 @@ def break_even(
     if feed not in HEADERS:
         raise InputError(f"unknown feed '{feed}'{suggestion(str(feed), HEADERS)}")
     amounts = np.ravel(amounts).tolist()
-    if not amounts or not all(isinstance(a, Real) and math.isfinite(a) and abs(a) >= 1e-3 for a in amounts):
+    if not amounts or not all(
+        isinstance(a, int | float) and math.isfinite(a) and abs(a) >= 1e-3 for a in amounts
+    ):
         raise InputError(f"the amounts must be numbers of t/h, each at least 0.001 from zero, not {amounts}")
     name, rows = f"fresh_{feed}.flow", list[dict[str, Any]]()
     with at_optimum(plant, state) as trials:

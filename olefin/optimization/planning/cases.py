@@ -15,7 +15,8 @@ from scipy.stats import qmc
 
 from olefin.errors import InputError
 from olefin.flowsheets.changes import dotted
-from olefin.plant_data.tables import Column, Row, Table, read_table
+from olefin.plant_data.numerals import parse_number
+from olefin.plant_data.tables import Column, Row, Table, fold, read_table
 from olefin.plant_data.toml_file import Section, at, read_toml, validated
 from olefin.solvers.box import Box, check_counts
 
@@ -24,6 +25,7 @@ MOST_CASES = 100_000
 Changes = dict[str, Any]
 Cases: TypeAlias = Mapping[str, Mapping[str, Any]] | pd.DataFrame | str | os.PathLike[str]
 
+_REMARKS = ("notes", "remarks", "comment", "description")  # columns that are for the reader
 # A unit starts with no digit, but may hold some, as m3/h does.
 _NUMBER_AND_UNIT = re.compile(r"([-+\u2212]?[.,]?\d[\d.,'\s]*(?:[eE][-+]?\d+)?)\s*(\D.*)?")
 
@@ -152,7 +154,9 @@ def _of_toml(path: Path) -> list[tuple[str, Any]]:
 
 def _of_table(table: Table) -> tuple[list[tuple[str, Any]], list[str]]:
     names = table.find("name") or table.find("case") or table.find("scenario") or table.require("name")
-    columns = [column for column in table.columns if column is not names]
+    columns = [
+        column for column in table.columns if column is not names and fold(column.name) not in _REMARKS
+    ]
     rows = []
     for row in table.rows:
         if not row[names]:
@@ -173,6 +177,10 @@ def _cell(table: Table, row: Row, column: Column) -> Any:
     if text.lower() in ("true", "false"):
         return text.lower() == "true"
     parts = _NUMBER_AND_UNIT.fullmatch(text)
-    if parts is None or (number := table.parse(parts[1].strip())) is None:
+    if parts is None:
         return text
-    return _with_unit(number, parts[2] or column.unit)
+    # To a spreadsheet a number with its unit is text, so it keeps whichever decimal mark was typed.
+    digits = parts[1].strip()
+    mark = "." if table.decimal == "." and "," not in digits else None
+    number = parse_number(digits, mark) if parts[2] else table.parse(digits)
+    return text if number is None else _with_unit(number, parts[2] or column.unit)

@@ -174,7 +174,7 @@ def _earnings(
         if not before:
             yield name, item, amount, np.nan, np.nan, np.nan
             continue
-        start, priced = before.get(item, 0.0), repriced.get(name, before).get(item, 0.0)
+        start, priced = before.get(item, 0.0), (repriced.get(name) or before).get(item, 0.0)
         yield name, item, amount, amount - start, priced - start, amount - priced
 
 

@@ -20,9 +20,9 @@ cases."=1+1".prices.propane = 420.5
 furnaces.F3.header = "ethane"
 """
 EUROPEAN = """Cases for March
-Name;Prices.Propane (USD/t);limits.fresh_ethane.flow.max [t/h];furnaces.F3.header
-=1+1;420,5;;
-short;;15,5;Ethane
+Name;Prices.Propane (USD/t);limits.fresh_ethane.flow.max [t/h];furnaces.F3.header;Notes
+=1+1;420,5;;;as quoted
+short;;15,5;Ethane;
 """
 
 
@@ -30,6 +30,7 @@ def test_every_form_gives_the_same_cases(toy, write, tmp_path):
     for name in ("c.csv", "c.xlsx"):
         write_tables(tmp_path / name, {"cases": TABLE})
     files = [tmp_path / "c.csv", tmp_path / "c.xlsx", write("c.toml", TOML), write("e.csv", EUROPEAN)]
+    files.append(write("m.csv", EUROPEAN.replace("15,5", "15.5 t/h")))
     for given in (*files, TABLE, TABLE.reset_index(), WANTED):
         assert {case.name: case.changes for case in plan(toy, read_cases(given))} == WANTED
 
@@ -72,6 +73,7 @@ def test_grids_and_samples(write):
         ("name,prices.ethane\na,10%\n", "not a price in USD/t"),
         ("name,prices.ethane\na,nan\n", "finite"),
         ("name,limits.fresh_ethane.flow.max\na,12\n", "case 'a': .* needs a unit"),
+        ("name;prices.ethane;furnaces.F1.feed_flow\na;1,5;27.600 t/h\n", "line 2.*decimal mark"),
         ("name,furnaces.F3.header\na,on\n", "unknown header 'on'"),
         ("name,prices.ethane\na,1\na,2\n", "two cases are named 'a'"),
         ("name,prices.ethane\n,1\n", "line 2.*needs a name"),
