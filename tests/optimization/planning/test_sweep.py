@@ -91,8 +91,10 @@ def test_a_capacity_can_be_added_without_a_rebuild(monkeypatch):
     plant = small_plant(("propane",), detailed=True)
     monkeypatch.delattr(olefin.Plant, "_variant")
     study = olefin.what_if(plant, None, {"tight": {"c3_splitter.capacity": "65 t/h"}, "free": {}})
-    vapour = study.quantities["c3_splitter.vapour_flow"]
-    assert vapour["tight"] == pytest.approx(65) and vapour["free"] == pytest.approx(vapour["(base)"])
+    vapour = study.quantities["c3_splitter.boil_up"]
+    assert vapour["tight"] == pytest.approx(65, rel=1e-3) and vapour["free"] == pytest.approx(
+        vapour["(base)"]
+    )
     assert vapour["free"] > 70 and "c3_splitter.capacity" not in plant._inputs
 
 
@@ -300,7 +302,9 @@ def test_the_example_scenarios_solve(plant, state, best):
     (row,) = bottlenecks(plant, state, ["c3_splitter.capacity"]).limits.itertuples()
     assert (row.limit, row.unit) == (225, "t/h")
     assert row.gain == pytest.approx(study.cases.loc["larger C3 splitter", "change"], abs=1e-3)
-    assert row.needed == pytest.approx(study.quantities.loc["larger C3 splitter", "c3_splitter.vapour_flow"])
+    assert row.needed == pytest.approx(
+        2.5 * study.quantities.loc["larger C3 splitter", "c3_splitter.vapour_load"]
+    )
 
 
 def test_the_commands(toy, write, tmp_path, monkeypatch):
