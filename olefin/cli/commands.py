@@ -11,6 +11,7 @@ from olefin.cli.arguments import AsJson, OptionalData, PlantFile, plant_and_stat
 from olefin.cli.data import data as show_data
 from olefin.cli.output import finish, progress, working
 from olefin.cli.schedule import schedule
+from olefin.cli.what_if import operability, what_if
 from olefin.errors import InputError, OlefinError
 from olefin.example import FOLDER, write_example
 from olefin.plant_data.text_file import write_text
@@ -194,4 +195,6 @@ def calibrate(
 
 
 app.command("data")(show_data)
+app.command("what-if")(what_if)
+app.command()(operability)
 app.add_typer(schedule)
