@@ -1,13 +1,13 @@
 """The example's six furnaces: a 90-day plan beside its baseline, and line-ups beside full enumeration."""
 
+import tempfile
 import time
+from pathlib import Path
 
 import olefin
 from olefin.example import FOLDER
-from olefin.optimization.scheduling.plan_search import search_plan
 from tests.flowsheets.plants import small_plant
 from tests.optimization.scheduling.test_line_up import COKED, enumerated
-from tests.optimization.scheduling.test_plan import small_data
 
 COKE = {f"furnaces.F{k}.coke_thickness": f"{mm} mm" for k, mm in enumerate((2, 7, 12, 4, 9), start=1)}
 
@@ -17,12 +17,13 @@ def plan():
     found = olefin.schedule_plan(olefin.load_plant(FOLDER / "plant.toml", COKE), 90)
     print(f"90 days in {time.perf_counter() - began:.0f} s: {found}")
     print(
-        found.earnings, found.broken_limits, found.errors, found.periods["rigorous_days_left"].min(), sep="\n"
+        found.earnings,
+        found.broken_limits,
+        found.errors.head(19),
+        found.periods["rigorous_days_left"].min(),
+        sep="\n",
     )
-    for solver in ("highs", "bonmin"):
-        began = time.perf_counter()
-        search_plan(small_data(), solver, gap=1e-7)
-        print(f"Two furnaces over seven days by {solver}: {time.perf_counter() - began:.1f} s")
+    olefin.write_report(found, Path(tempfile.gettempdir()) / "plan.html")
 
 
 def line_up():

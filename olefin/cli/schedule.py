@@ -17,6 +17,9 @@ TimeLimit = Annotated[
     float, typer.Option(metavar="SECONDS", help="Then, or on Ctrl-C, the best schedule so far is given.")
 ]
 Gap = Annotated[float, typer.Option(help="Stop when the bound is within this fraction of the profit.")]
+Report = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="An HTML page to write, with the Gantt chart.")
+]
 Solver = Annotated[str | None, typer.Option(help="bonmin, or highs for outer approximation with HiGHS.")]
 
 
@@ -39,13 +42,12 @@ def cyclic(
     solver: Solver = None,
     time_limit: TimeLimit = 300.0,
     gap: Gap = 1e-6,
+    out: Report = None,
     as_json: AsJson = False,
 ) -> None:
     """Find the best repeating cycle for furnaces whose yields decay."""
-    from olefin.optimization.scheduling.cyclic import schedule_cyclic
-
     with working(as_json):
-        result = schedule_cyclic(
+        result = olefin.schedule_cyclic(
             pairs,
             feeds,
             max_runs,
@@ -55,6 +57,8 @@ def cyclic(
             time_limit=time_limit,
             gap=gap,
         )
+        if out:
+            olefin.write_report(result, out)
     finish(result, as_json, of_cyclic(result))
 
 
@@ -83,6 +87,7 @@ def plan(
     solver: Solver = None,
     time_limit: TimeLimit = 300.0,
     gap: Annotated[float | None, typer.Option(help="Go on until within this fraction of the bound.")] = None,
+    out: Report = None,
     as_json: AsJson = False,
 ) -> None:
     """Plan decoking dates, feeds, loads and severities from each furnace's present coke."""
@@ -91,4 +96,6 @@ def plan(
         result = olefin.schedule_plan(
             plant, days, state, step=step, solver=solver, time_limit=time_limit, gap=gap, progress=progress
         )
+        if out:
+            olefin.write_report(result, out)
     finish(result, as_json, of_plan(result))

@@ -1,7 +1,7 @@
 """The search for a dated plan.
 
 Branch and bound alone hardly leaves its root on a plan of many weeks. So the relaxation gives the bound and hints at
-line-ups, rules turn those into dates, and small mixed-integer problems then shift all the dates together.
+line-ups, rules turn those into dates, and small mixed-integer problems then shift the dates, a few weeks at a time.
 """
 
 import math
@@ -28,9 +28,9 @@ from olefin.solvers.problem import set_values
 from olefin.solvers.quiet import undisturbed
 
 _STRETCHES = (1.0, 0.8, 1.15)  # of the usual run
-_REACH = 2  # periods by which one round may shift a date
-_MOST_ROUNDS = 4
-_ROUND_SECONDS = 8.0
+_REACH = 2  # periods by which one step may shift a date
+_WINDOW = 9  # periods whose dates move together
+_ROUND_SECONDS = 5.0
 _SMALL = 120  # furnace-periods that branch and bound is tried on unasked
 _GAP = 1e-5
 
@@ -124,18 +124,18 @@ class _Search:
         finally:
             m.on.domain, m.decoke.domain, m.count.domain = domains
 
-    def shift_dates(self) -> None:
+    def shift_dates(self, window: range) -> None:
         assert self.best is not None
         m, last = self.m, self.data.periods[-1]
         set_values(variables_of(m), self.best[1])
         on, known = {index: round(variable.value) for index, variable in m.on.items()}, {}
         for (name, header, t), value in on.items():
             near = {on[name, header, min(max(t + shift, 0), last)] for shift in range(-_REACH, _REACH + 1)}
-            if len(near) == 1 and t <= last - _REACH:
+            if t not in window or (len(near) == 1 and t <= last - _REACH):
                 known[name, header, t] = value
         held = [(m.on[index], value) for index, value in known.items()]
         for run in m.runs:  # presolve does not see which runs that rules out
-            pair, inside = run[:2], range(max(run.first, 0), run.after)
+            pair, inside = (run.furnace, run.header), range(max(run.first, 0), run.after)
             is_joined = any(known.get((*pair, t)) == 1 for t in (run.first - 1, run.after))
             if is_joined or any(known.get((*pair, t)) == 0 for t in inside):
                 held.append((m.run[run], 0))
@@ -165,7 +165,7 @@ def search_plan(
 def _run(search: _Search, gap: float | None) -> Found | None:
     """None if there is no plan."""
     data, m = search.data, search.m
-    baseline, bound, status, reason = None, math.inf, "ok", "shifting the dates gains no more"
+    baseline, bound, status, reason = None, math.inf, "ok", "it had tried shifting every date"
     try:
         tried = [usual := dates_by_rule(data)]
         baseline = search.value(usual)
@@ -179,13 +179,9 @@ def _run(search: _Search, gap: float | None) -> Found | None:
             if (dates := dates_by_rule(data, counts, stretch)) not in tried:
                 tried.append(dates)
                 search.value(dates)
-        for _ in range(_MOST_ROUNDS if search.best else 0):
-            before = search.profit
-            search.shift_dates()
-            if search.profit - before <= _GAP * abs(before):
-                break
-        else:
-            reason = f"the dates were shifted {_MOST_ROUNDS} times"
+        if search.best:  # a second sweep was measured to gain a hundredth of the first
+            for last in range(len(data.periods), min(_WINDOW // 3, len(data.periods) - 1), -2 * _WINDOW // 3):
+                search.shift_dates(range(last - _WINDOW, last))
         is_unlimited = gap is not None or search.best is None
         if is_unlimited or len(data.furnaces) * len(data.periods) <= _SMALL:
             seconds, wanted = math.inf if is_unlimited else _ROUND_SECONDS, _GAP if gap is None else gap

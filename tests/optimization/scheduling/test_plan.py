@@ -134,7 +134,7 @@ def test_the_check_finds_each_kind_of_fault():
 
 @pytest.mark.parametrize("stop", ["time_limit", "interrupted"])
 def test_a_stopped_search_gives_the_best_so_far(monkeypatch, stop):
-    def stopped(search):
+    def stopped(search, _window):
         search.deadline = 0 if stop == "time_limit" else search.deadline
         if stop == "interrupted":
             raise KeyboardInterrupt
@@ -153,7 +153,7 @@ RULES = COKED | {
 }
 
 
-def test_the_rigorous_model_bears_a_plan_out():
+def test_the_rigorous_model_bears_a_plan_out(tmp_path):
     calendar = {
         "schedule.outages": [{"furnace": "F3", "start": "0 d", "end": "4 d"}],
         "schedule.limits": [
@@ -176,6 +176,11 @@ def test_the_rigorous_model_bears_a_plan_out():
         and answer["decokes"][0]["furnace"] == "F1"
     )
     assert of_plan(plan)[0].rows[2][1].startswith("x")
+    olefin.write_report(
+        replace(plan, timeline=plan.timeline.replace("F1", "<script>")), tmp_path / "plan.html"
+    )
+    page = (tmp_path / "plan.html").read_text()
+    assert page.count("<rect") == (plan.timeline["kind"] != "standby").sum() and "<script>" not in page
 
 
 def test_conflicts_are_named():
