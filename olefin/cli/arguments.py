@@ -18,5 +18,17 @@ OptionalData = Annotated[
 
 
 def plant_and_state(plant_file: Path, data: Path | None, **options: Any) -> tuple[Any, Any]:
-    readings, plant = data and olefin.read_data(data), olefin.load_plant(plant_file)
+    readings, plant = data and _read(plant_file, data), olefin.load_plant(plant_file)
     return plant, None if readings is None else olefin.reconcile(plant, readings, **options)
+
+
+def _read(plant_file: Path, data: Path) -> Any:
+    """With the options of the plant file's [data] table, but before the plant is built, which takes seconds."""
+    from olefin.flowsheets.online_file import DataTable
+    from olefin.flowsheets.plant_file import FORMAT
+    from olefin.plant_data.toml_file import at, read_toml, validated
+
+    description = read_toml(plant_file, FORMAT)
+    with at(plant_file), at("data"):
+        table = validated(DataTable, description.get("data", {}))
+    return olefin.read_data(data, **table.options)

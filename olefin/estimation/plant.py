@@ -12,17 +12,19 @@ import pandas as pd
 from olefin.errors import InputError, SolveError, suggestion
 from olefin.estimation.least_squares import reconcile_model
 from olefin.estimation.measurements import Measurement, Output, Prior
+from olefin.estimation.plant_history import conditioned
 from olefin.estimation.plant_meters import check_line_up, meters_of
 from olefin.estimation.reconciliation import Reconciliation
 from olefin.estimation.tabulation import listing
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.simulation import operation_of
-from olefin.plant_data.readings import Readings, as_readings
+from olefin.plant_data.readings import Readings
 from olefin.plant_data.toml_file import at
 from olefin.solvers.specification import restoring, variables_of
 
 _WIDEST_PRIOR_ERROR = 8  # sigmas; a parameter further off than this is the model's fault, not the prior's
-_MANY_SUSPECTS = 3
+_MOST_SUSPECTS = 3
+MANY_SUSPECTS = "So many meters seldom fail at once. Check the units, the line-up and the kinetics."
 
 
 def reconcile(
@@ -30,11 +32,12 @@ def reconcile(
 ) -> Reconciliation:
     """Estimate the operating values, and each parameter that has a prior, from the mean of each tag.
 
+    Of a long history, the last window is checked and averaged, as the plant file's [data] table says.
     The options are `strategy`, `objective` and `alpha`, as for `olefin.estimation.reconcile_model`.
     """
     for name in options.keys() - {"strategy", "objective", "alpha"}:
         raise InputError(f"unknown option '{name}'{suggestion(name, ['strategy', 'objective', 'alpha'])}")
-    data = as_readings(data)
+    data, source = conditioned(plant, data)
     meters, warnings = meters_of(plant, data)
     metered = {plant._tags[meter.name].quantity: meter for meter in meters}
     priors, unmetered = _priors(plant, metered)
@@ -77,21 +80,23 @@ def reconcile(
             warnings.append(f"The {mechanism.name} kinetics {mechanism.accuracy}.")
         warnings += operation_of(plant).warnings
         inputs = {name: plant[name].value for name in free}
-    # One analyser that fails takes all its species with it, so it counts once.
-    aside = [plant._tags[name].quantity for name in result.suspects if result.faults.loc[name, "set_aside"]]
-    if len({".".join(name.split(".")[:2]) for name in aside}) > _MANY_SUSPECTS:
-        warnings.insert(
-            0, "So many meters seldom fail at once. Check the units, the line-up and the kinetics."
-        )
+    if has_many_suspects(plant, result):
+        warnings.insert(0, MANY_SUSPECTS)
     quantities = {name: plant._tags[name].quantity if name in names else name for name in result.table.index}
     return replace(
         result,
         table=result.table.assign(quantity=pd.Series(quantities)),
         warnings=(*result.warnings, *warnings),
-        source=data.description,
+        source=source,
         _inputs=inputs,
         _plant_identity=plant._identity,
     )
+
+
+def has_many_suspects(plant: Plant, result: Reconciliation) -> bool:
+    """One analyser that fails takes all its species with it, so it counts once."""
+    aside = [plant._tags[name].quantity for name in result.suspects if result.faults.loc[name, "set_aside"]]
+    return len({".".join(name.split(".")[:2]) for name in aside}) > _MOST_SUSPECTS
 
 
 def _is_read(name: str, metered: Mapping[str, Measurement]) -> bool:

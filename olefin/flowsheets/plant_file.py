@@ -11,7 +11,9 @@ from olefin.errors import InputError, suggestion
 from olefin.flowsheets import inputs
 from olefin.flowsheets.equipment_file import EQUIPMENT_INPUTS, EquipmentSpec, Temperature, read_equipment
 from olefin.flowsheets.inputs import Rule, Setting, parse_setting
+from olefin.flowsheets.online_file import DataTable, OnlineTable
 from olefin.plant_data import units
+from olefin.plant_data.checks import TagChecks
 from olefin.plant_data.toml_file import Section, at, in_si, validated
 from olefin.properties.mechanism import BUILT_IN, Mechanism, load_mechanism
 from olefin.unit_models.coil_coking import DAY, CokingRate
@@ -95,6 +97,8 @@ class TagEntry(Section):
     unit: str
     sigma: Any = None
     half_width: Any = None
+    checks: TagChecks = TagChecks()
+    node: str | None = None  # on an OPC UA server; by default s= and the tag's name
 
 
 class Correlation(Section):
@@ -120,6 +124,8 @@ class _PlantTables(Section):
     tags: dict[str, TagEntry] = {}
     correlations: list[Correlation] = []
     ignored_tags: list[str] = []
+    data: DataTable = DataTable()
+    online: OnlineTable = OnlineTable()
 
 
 _EQUIPMENT_TABLES: dict[str, Any] = dict.fromkeys(EQUIPMENT_INPUTS, (dict[str, Any], {}))
@@ -168,6 +174,9 @@ class PlantSpec:
 def read_spec(description: Mapping[str, Any], folder: Path) -> PlantSpec:
     file = validated(PlantFile, dict(description))
     _check_recovery_keys(file)
+    for name, tag in file.tags.items():
+        with at(f"tags.{name}.checks"):
+            file.data.checks_with(tag.checks)
     is_detailed = file.recovery.model == "detailed"
     equipment = (
         read_equipment({owner: getattr(file, owner) for owner in EQUIPMENT_INPUTS}) if is_detailed else None

@@ -22,7 +22,7 @@ from olefin.results import Result
 GOOD, BAD, STALE, MISSING = "good", "bad", "stale", "missing"
 LEAST_COVERAGE = 0.75  # of the window, by good samples
 _LONGEST_OUTAGE = 0.05  # of the window, for which a tag may have been bad at its end
-_CONTEXT = 30  # samples before the window, against which its first ones are judged
+CONTEXT = 30  # samples before the window, against which its first ones are judged
 
 Checks = Mapping[str, TagChecks | dict[str, Any]]
 
@@ -179,7 +179,7 @@ def _window(signal: Signal, checks: TagChecks, start: int, end: int) -> _Window:
         return _Window(MISSING, "the data have no sample of it", np.nan, 0.0, np.zeros(0))
     since = min(
         start - int(checks.frozen_limit or 0),
-        signal.times[max(int(np.searchsorted(signal.times, start)) - _CONTEXT, 0)],
+        signal.times[max(int(np.searchsorted(signal.times, start)) - CONTEXT, 0)],
     )
     signal = checked(signal.between(since, end), checks).between(start, end)
     spans, is_bad = signal.spans(start, end, checks.stepped, checks.age_limit), signal.is_bad

@@ -1,0 +1,175 @@
+"""The commands that run the cycle, replay it and read its store."""
+
+import json
+import os
+import re
+import signal
+import sys
+from contextlib import redirect_stdout, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from olefin.cli.arguments import AsJson, PlantFile
+from olefin.cli.output import finish, progress, working
+from olefin.errors import InputError
+from olefin.reports.of_online import of_cycle, of_history
+
+if TYPE_CHECKING:
+    from olefin.online.history import History
+    from olefin.online.records import Cycle
+
+_STORE, _USUAL_STORE, _LISTED = "OLEFIN_STORE", "olefin.db", 50
+_KINDS = "An SQLite file or a PostgreSQL URL."
+
+Store = Annotated[
+    str | None, typer.Option(metavar="FILE|URL", help=f"{_KINDS} Default: {_STORE}, or else {_USUAL_STORE}.")
+]
+Start = Annotated[
+    str | None, typer.Option(metavar="TIME", help="The earliest cycle, like 2024-01-05T10:00Z.")
+]
+End = Annotated[str | None, typer.Option(metavar="TIME", help="The latest cycle.")]
+Export = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Write every table to an .xlsx file, or the cycles to a .csv file."),
+]
+
+
+def _store(given: str | None) -> str:
+    if given and re.search(r"://[^/]*:.*@|[?&]password=", given):
+        raise InputError(
+            f"--store must hold no password, since others can see it; set {_STORE} or PGPASSWORD"
+        )
+    return given or os.environ.get(_STORE) or _USUAL_STORE
+
+
+def _check_export(path: Path | None) -> None:
+    if path and path.suffix.lower() not in (".xlsx", ".csv"):
+        raise InputError(f"{path}: the name must end in .xlsx or .csv")
+
+
+def _export(history: "History", path: Path | None) -> list[str]:
+    from olefin.plant_data.export import write_tables
+
+    if path:
+        write_tables(path, history.tables if path.suffix.lower() == ".xlsx" else {"cycles": history.cycles})
+    return [f"Wrote {path}"] if path else []
+
+
+def _note(text: str) -> None:
+    """A server's or a file's words may hold control codes."""
+    progress(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text))
+
+
+def run(
+    plant_file: PlantFile,
+    data: Annotated[
+        Path | None, typer.Argument(metavar="[DATA]", help="A growing CSV file. Default: the OPC UA server.")
+    ] = None,
+    store: Store = None,
+    write: Annotated[
+        bool, typer.Option("--write", help="Write the set points of the listed controllers.")
+    ] = False,
+    cycles: Annotated[int | None, typer.Option(min=1, help="Stop after so many cycles.")] = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="On stopping, print one JSON object with the last cycle.")
+    ] = False,
+) -> None:
+    """Run the cycle on a timer until Ctrl-C. It only advises, unless --write is given."""
+    from olefin.online.loop import Loop
+    from olefin.reports.terminal import show
+
+    out, warned = sys.stdout, set[str]()
+    outcome: dict[str, Any] = {"status": "ok", "cycles": 0, "last": None}
+
+    def report(cycle: "Cycle") -> None:
+        outcome.update(cycles=outcome["cycles"] + 1, last=cycle.to_dict())
+        if as_json:
+            _note(cycle.summary())
+        else:
+            with redirect_stdout(out):
+                show(of_cycle(cycle), cycle.summary())
+            out.flush()
+        for warning in (warning for warning in cycle.warnings if warning not in warned):
+            _note(f"Warning: {warning}")
+        warned.clear()
+        warned.update(cycle.warnings)
+
+    with working(as_json), Loop(plant_file, _store(store), data, write) as loop:
+        progress("Set points WILL BE WRITTEN." if write else "Advice only: nothing will be written.")
+        before = {
+            number: signal.signal(number, lambda *_: loop.stop())
+            for number in (signal.SIGINT, signal.SIGTERM)
+        }
+        try:
+            loop.run(report, lambda trouble: _note(f"Warning: {trouble}"), cycles)
+        finally:
+            for number, handler in before.items():
+                with suppress(TypeError):  # one that Python did not set
+                    signal.signal(number, handler)
+    if as_json:
+        print(json.dumps(outcome, indent=2, allow_nan=False))
+
+
+def replay(
+    plant_file: PlantFile,
+    data: Annotated[Path, typer.Argument(metavar="DATA", help="A historian export.")],
+    store: Annotated[
+        str | None, typer.Option(metavar="FILE|URL", help=f"{_KINDS} Default: keep nothing.")
+    ] = None,
+    start: Start = None,
+    end: End = None,
+    out: Export = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run the cycle over history. Nothing is written to the plant."""
+    from olefin.online import replaying
+
+    with working(as_json):
+        _check_export(out)
+        found = replaying.replay(
+            plant_file, data, store and _store(store), start, end, lambda c: _note(c.summary())
+        )
+        wrote = _export(found, out)
+    finish(found, as_json, of_history(found), *wrote)
+
+
+def history(
+    store: Store = None,
+    plant: Annotated[str | None, typer.Option(metavar="NAME", help="Only this plant's cycles.")] = None,
+    start: Start = None,
+    end: End = None,
+    last: Annotated[
+        int | None,
+        typer.Option(help=f"Only the newest so many. Default: {_LISTED}, but all with --out or a time."),
+    ] = None,
+    out: Export = None,
+    cycle: Annotated[int | None, typer.Option(metavar="ID", help="Show one cycle in full.")] = None,
+    rerun: Annotated[
+        int | None, typer.Option(metavar="ID", help="Work one cycle out again from the store.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """List or export the stored cycles, or show or re-run one of them."""
+    from olefin.online import history as stored
+    from olefin.online.store import Store as RunStore
+
+    filters = (plant, start, end, last, out)
+    with working(as_json):
+        if sum(x is not None for x in (cycle, rerun)) + any(x is not None for x in filters) > 1:
+            raise InputError("--cycle and --rerun take no other option than --store and --json")
+        _check_export(out)
+        if rerun is not None:
+            one = stored.rerun(_store(store), rerun)
+        elif cycle is not None:
+            with RunStore(_store(store)) as kept:
+                one = kept.load(cycle)[0]
+        else:
+            most = _LISTED if last is None and not (out or start or end) else last
+            found = stored.read_history(_store(store), plant, start, end, most)
+            wrote = _export(found, out)
+    if cycle is None and rerun is None:
+        finish(found, as_json, of_history(found), *wrote)
+    else:
+        finish(one, as_json, of_cycle(one))

@@ -1,0 +1,100 @@
+"""A plant's readings under the checks of its plant file, and a long history cut down to its last window."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from olefin.errors import InputError
+from olefin.estimation.tabulation import listing
+from olefin.flowsheets.plant import Plant
+from olefin.plant_data.checks import TagChecks, checked
+from olefin.plant_data.dates import SECOND
+from olefin.plant_data.readings import Readings, as_readings, read_data
+from olefin.plant_data.signals import NO_SAMPLES, Signal
+from olefin.plant_data.snapshot import GOOD, MISSING, take_snapshot
+from olefin.plant_data.steadiness import FEWEST
+from olefin.plant_data.tables import fold
+from olefin.plant_data.times import seconds_in
+
+
+def tag_checks(plant: Plant) -> dict[str, TagChecks]:
+    """Of every tag that is not ignored."""
+    file = plant._spec.file
+    ignored = set(map(fold, file.ignored_tags))
+    return {
+        name: file.data.checks_with(entry.checks)
+        for name, entry in file.tags.items()
+        if fold(name) not in ignored
+    }
+
+
+def in_tag_units(plant: Plant, data: Readings) -> Readings:
+    tags = {name: plant._tags[name] for name in tag_checks(plant)}
+    return data.in_units(
+        {name: (tag.unit, plant._quantities[tag.quantity].kind) for name, tag in tags.items()}
+    )
+
+
+def conditioned(plant: Plant, data: Any) -> tuple[Readings, str]:
+    """The readings to average, and the words for where they came from."""
+    table = plant._spec.file.data
+    data = read_data(data, **table.options) if isinstance(data, str | os.PathLike) else as_readings(data)
+    if all(len(signal) < 2 for signal in data.signals.values()):
+        return data, data.description
+    checks = {fold(name): own for name, own in tag_checks(plant).items()}
+    if _is_history(data, table.window, "window" in table.model_fields_set):
+        return _last_window(plant, in_tag_units(plant, data))
+    if any(own.model_fields_set for own in checks.values()):
+        data = in_tag_units(plant, data)
+        signals = {
+            tag: checked(signal, own) if (own := checks.get(fold(tag))) and own.model_fields_set else signal
+            for tag, signal in data.signals.items()
+        }
+        data = replace(data, signals=signals)
+    return data, data.description
+
+
+def _is_history(data: Readings, window: str, is_asked: bool) -> bool:
+    """A few rows far apart are one steady period to average, unless the plant file sets a window."""
+    if not data.is_dated or data.period is None:
+        return False
+    first, last = map(data.microseconds, data.period)
+    start = last - round(seconds_in(window) * SECOND)
+    most = max(len(s) - int(np.searchsorted(s.times, start)) for s in data.signals.values())
+    return first < start and (is_asked or most >= FEWEST)
+
+
+def _last_window(plant: Plant, data: Readings) -> tuple[Readings, str]:
+    checks = tag_checks(plant)
+    present = {name for name in checks if plant._tags[name].quantity in plant._present}
+    checks = {
+        name: own if name in present else own.model_copy(update={"steady": False})
+        for name, own in checks.items()
+    }
+    snapshot = take_snapshot(data, window=plant._spec.file.data.window, checks=checks)
+    source = f"{data.source}, {snapshot.start} to {snapshot.end}"
+    warnings = [*data.warnings, *snapshot.warnings]
+    if snapshot.moving:
+        warnings.insert(
+            0,
+            f"The plant was not steady from {snapshot.start} to {snapshot.end}, so do not act on this result: "
+            f"{listing(snapshot.moving)} moved.",
+        )
+    for name, row in snapshot.tags.iterrows():
+        if name in present and row["state"] not in (GOOD, MISSING):
+            warnings.append(f"{name} was left out: {row['reason']}.")
+    if not snapshot.means:
+        raise InputError(
+            f"{source}: no tag has enough good samples; the first: {snapshot.tags['reason'].iloc[0]}"
+        )
+    end, means = data.microseconds(snapshot.end), {fold(name): mean for name, mean in snapshot.means.items()}
+    # Columns with no mean stay, so that an unknown one is still refused.
+    signals = {
+        tag: Signal(np.array([end]), np.array([means[fold(tag)]]), np.zeros(0, object), np.zeros(1, np.int32))
+        if fold(tag) in means
+        else NO_SAMPLES
+        for tag in data.signals
+    }
+    return replace(data, signals=signals, warnings=tuple(warnings)), source

@@ -1,0 +1,108 @@
+"""The plant's condition over one window: which furnaces run, and whether the readings are fit to use."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from statistics import median
+
+import numpy as np
+import pandas as pd
+
+from olefin.estimation.plant_history import in_tag_units
+from olefin.estimation.tabulation import listing
+from olefin.online.configuration import Configuration
+from olefin.plant_data.furnace_state import furnace_state
+from olefin.plant_data.readings import Readings
+from olefin.plant_data.snapshot import CONTEXT, GOOD, MISSING, STALE, take_snapshot
+from olefin.plant_data.tables import fold
+
+
+@dataclass(frozen=True)
+class Condition:
+    status: str  # ok, unsteady, stale or bad_data
+    reasons: tuple[str, ...]  # for that status
+    doubts: tuple[str, ...]  # which allow a solve, but no action
+    warnings: tuple[str, ...]
+    tags: pd.DataFrame  # as in a snapshot, of the tags in use
+    states: dict[str, str]  # of the furnaces
+    line_up: dict[str, str]
+
+
+def recent(configuration: Configuration, data: Readings, end: int) -> Readings:
+    """The samples that bear on the window which closes at `end`, under the tags' names and in their units."""
+    signals, units = {}, dict[str, str]()
+    names = {fold(tag): tag for tag in data.signals}
+    for name, checks in configuration.checks.items():
+        if (tag := names.get(fold(name))) is not None and len(signal := data.signals[tag]):
+            start = end - configuration.window
+            context = int(signal.times[max(int(np.searchsorted(signal.times, start)) - CONTEXT, 0)])
+            signals[name] = signal.between(min(start - int(checks.frozen_limit or 0), context), end)
+            units |= {name: data.units[tag]} if tag in data.units else {}
+    return in_tag_units(configuration.plant, replace(data, signals=signals, units=units))
+
+
+def condition_of(configuration: Configuration, data: Readings, end: int) -> Condition:
+    checks, window, tags = configuration.checks, configuration.file.data.window, configuration.plant._tags
+    snapshot = take_snapshot(data, data.timestamp(end), window, checks)
+    states = _furnace_states(configuration, snapshot.means)
+    idle = {name for name, state in states.items() if state in ("off", "decoking")}
+    # An idle furnace's readings swing, but its feed must be seen to stay shut.
+    used = {
+        name: own
+        for name, own in checks.items()
+        if tags[name].quantity.partition(".")[0] not in idle or tags[name].quantity.endswith(".feed_flow")
+    }
+    if used and len(used) < len(checks):
+        snapshot = take_snapshot(data, data.timestamp(end), window, used)
+    headers = configuration.line_up | configuration.settings.headers
+    line_up = {name: "off" if name in idle else header for name, header in headers.items()}
+    table, optional = snapshot.tags, configuration.settings.optional_tags
+    lost = table[(table["state"] != GOOD) & ~table.index.isin(optional)]
+    words = "No good value for " + listing(f"{name} ({why})" for name, why in lost["reason"].items()) + "."
+    status, reason = "ok", ""
+    if len(lost) > len(table.index.difference(optional)) / 2:
+        status, reason = "stale" if lost["state"].isin([STALE, MISSING]).mean() > 0.5 else "bad_data", words
+    elif not snapshot.is_steady:
+        status = "unsteady"
+        reason = f"Moving: {listing(snapshot.moving)}." if snapshot.moving else "Too few samples to test."
+    elif unclear := [name for name, state in states.items() if state == "unclear"]:
+        status, reason = "bad_data", f"The readings do not show whether {listing(unclear)} is cracking."
+    elif homeless := [name for name in states if name not in idle and line_up[name] == "off"]:
+        status, reason = "bad_data", f"{listing(homeless)} is running; give its header in online.headers."
+    doubts = [words] if len(lost) else []
+    controlled = table[table.index.isin(configuration.settings.controllers) & (table["state"] == GOOD)]
+    if untested := [name for name, moves in controlled["moves"].items() if moves is None]:
+        doubts.append(f"A controller's tag was not tested for steadiness: {listing(untested)}.")
+    warnings = (*data.warnings, *snapshot.warnings)
+    return Condition(status, (reason,) if reason else (), tuple(doubts), warnings, table, states, line_up)
+
+
+def _furnace_states(configuration: Configuration, means: dict[str, float]) -> dict[str, str]:
+    """A furnace with no feed tag is as the plant file says."""
+    plant = configuration.plant
+    spec, read = plant._spec, defaultdict(list)
+    for name, mean in means.items():
+        read[plant._tags[name].quantity].append(plant._tags[name].unit.to_si(mean))
+    tagged = {plant._tags[name].quantity for name in configuration.checks}
+    typical = median(spec.furnaces[name].settings["feed_flow"].value for name in spec.running)
+    states: dict[str, str] = {}
+    for name, furnace in spec.furnaces.items():
+        if f"{name}.feed_flow" not in tagged:
+            states[name] = "running" if name in spec.running else "off"
+            continue
+        usual = furnace.settings["feed_flow"].value if "feed_flow" in furnace.settings else typical
+        steam, outlet = (
+            median(read[key]) if read[key] else None
+            for key in (f"{name}.steam_flow", f"{name}.outlet_temperature")
+        )
+        found = set[str]()
+        for feed in read[f"{name}.feed_flow"] or [np.nan]:
+            # With no steam flow to tell decoking from off, a shut feed is off: the line-up is the same.
+            found.add(
+                furnace_state(feed, 0.0 if steam is None and _is_low(feed, usual) else steam, outlet, usual)
+            )
+        states[name] = found.pop() if len(found) == 1 else "unclear"
+    return states
+
+
+def _is_low(feed: float, usual: float) -> bool:
+    return furnace_state(feed, 0.0, None, usual) == "off"

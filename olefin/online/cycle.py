@@ -1,0 +1,176 @@
+"""One cycle, from its inputs alone: check, reconcile, filter the parameters, optimise, and work out the moves."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from olefin.errors import InputError, SolveError
+from olefin.estimation.plant import reconcile
+from olefin.estimation.reconciliation import Reconciliation
+from olefin.flowsheets.plant import Plant
+from olefin.online.condition import Condition, condition_of
+from olefin.online.configuration import Configuration, duration
+from olefin.online.doubts import doubts_of
+from olefin.online.moves import next_moves
+from olefin.online.records import Cycle, Inputs, table_of
+from olefin.optimization.setpoints import optimize
+
+_LEARNED = ("parameters", "modifiers", "point")
+
+
+def is_same(a: float, b: float) -> bool:
+    """As nearly as a server's Float holds a number."""
+    return math.isclose(a, b, rel_tol=3e-7, abs_tol=1e-30)
+
+
+def run_cycle(configuration: Configuration, inputs: Inputs) -> Cycle:
+    """A failure becomes the cycle's status. Nothing is written here."""
+    found = condition_of(configuration, inputs.data, inputs.time)
+    memory = _carried(inputs, found)
+    cycle = Cycle(
+        time=inputs.data.timestamp(inputs.time).isoformat(),
+        status=found.status,
+        reasons=found.reasons,
+        warnings=found.warnings,
+        currency=configuration.file.prices.currency,
+        meters=_meters(configuration, found, None),
+        furnaces=_furnaces(found, pd.Series()),
+        _memory=memory,
+    )
+    if found.status != "ok":
+        return cycle
+    settling = max(duration(configuration.settings.settling), configuration.window)
+    if "moved" in memory and inputs.time < (end := memory["moved"] + settling):
+        until = inputs.data.timestamp(end).isoformat(timespec="seconds")
+        return replace(cycle, status="settling", reasons=(f"The last move settles until {until}.",))
+    try:
+        plant = configuration.plant_with(found.line_up)
+        state = reconcile(plant, dict(found.tags["mean"].dropna().items()))
+        cycle = replace(
+            cycle,
+            chi_square=state.chi_square,
+            chi_square_limit=state.chi_square_limit if state.redundancy else None,
+            meters=_meters(configuration, found, state),
+            warnings=(*cycle.warnings, *state.warnings),
+        )
+        doubts = tuple(doubts_of(configuration, plant, state))
+        filtered = _filtered(
+            plant, state, memory.get("parameters", {}), configuration.settings.parameter_gain
+        )
+        cycle = replace(cycle, parameters=_parameters(plant, state, filtered))
+        if not doubts:  # a fit that is not believed must not steer later cycles
+            cycle = replace(cycle, _memory=memory | {"parameters": filtered})
+        return _advised(configuration, plant, state, filtered, found, inputs, cycle, (*found.doubts, *doubts))
+    except (InputError, SolveError) as error:
+        status = "bad_data" if isinstance(error, InputError) else "failed"
+        return replace(cycle, status=status, reasons=(f"{error}.",))
+    except Exception as error:  # a fault in one solve must not end a loop that runs for months
+        return replace(cycle, status="failed", reasons=(f"Unexpected {type(error).__name__}: {error}.",))
+
+
+def _advised(
+    configuration: Configuration,
+    plant: Plant,
+    state: Reconciliation,
+    filtered: dict[str, float],
+    found: Condition,
+    inputs: Inputs,
+    cycle: Cycle,
+    doubts: tuple[str, ...],
+) -> Cycle:
+    best = optimize(plant, replace(state, _inputs=state._inputs | filtered))
+    cycle = replace(
+        cycle,
+        profit=best.current.profit,
+        optimum_profit=best.profit,
+        setpoints=table_of("setpoints", best.setpoints[["unit", "current", "optimum"]].itertuples()),
+        furnaces=_furnaces(found, best.current.table["value"]),
+        warnings=(*cycle.warnings, *best.warnings),
+    )
+    if not doubts and configuration.settings.controllers:
+        moves = next_moves(
+            plant, configuration.settings, state, filtered, found.tags, inputs.held, cycle._memory
+        )
+        doubts = moves.doubts
+        if not doubts:
+            is_worthwhile = moves.is_repair or moves.gain > configuration.settings.least_gain
+            cycle = replace(
+                cycle,
+                moves=moves.table if is_worthwhile else table_of("moves"),
+                move_gain=moves.gain,
+                _memory=cycle._memory | moves.memory,
+            )
+    return replace(cycle, status="doubtful" if doubts else "ok", reasons=doubts)
+
+
+def _carried(inputs: Inputs, found: Condition) -> dict[str, Any]:
+    """What still holds of the last cycle's memory."""
+    memory = dict(inputs.memory)
+    if idle := {name for name, state in found.states.items() if state in ("off", "decoking")}:
+        # A furnace comes back clean.
+        known = memory.get("parameters", {})
+        memory["parameters"] = {name: x for name, x in known.items() if name.partition(".")[0] not in idle}
+    if found.status == "ok":
+        if memory.get("line_up", found.line_up) != found.line_up:
+            memory = {key: value for key, value in memory.items() if key not in ("modifiers", "point")}
+        memory["line_up"] = found.line_up
+    # A move by an operator, or by another loop, needs its time to settle too.
+    seen = memory.get("held", {})
+    if any(name in seen and not is_same(value, seen[name]) for name, value in inputs.held.items()):
+        memory["moved"] = max(inputs.time, memory.get("moved", inputs.time))
+    return memory | {"held": seen | inputs.held}
+
+
+def unlearned(memory: Mapping[str, Any]) -> dict[str, Any]:
+    """For a changed plant file: what was estimated on the old one goes, and the time of the last move stays."""
+    return {key: value for key, value in memory.items() if key not in _LEARNED}
+
+
+def _filtered(
+    plant: Plant, state: Reconciliation, known: Mapping[str, float], gain: float
+) -> dict[str, float]:
+    """In SI. An operating value, or anything with a meter of its own, is taken as it is now."""
+    metered = set(state.table["quantity"][state.table["measured"].notna()])
+    return {
+        name: value if name not in known else known[name] + gain * (value - known[name])
+        for name, value in state._inputs.items()
+        if name not in metered and (rule := plant._inputs[name].rule) and rule.unmetered_sigma is None
+    }
+
+
+def _parameters(plant: Plant, state: Reconciliation, filtered: Mapping[str, float]) -> pd.DataFrame:
+    rows = [
+        [
+            name,
+            row["unit"],
+            row["estimate"],
+            row["sigma"],
+            plant._inputs[name].kind.unit.from_si(filtered[name]),
+        ]
+        for name, row in state.parameters.iterrows()
+        if name in filtered
+    ]
+    return table_of("parameters", rows)
+
+
+def _meters(configuration: Configuration, found: Condition, state: Reconciliation | None) -> pd.DataFrame:
+    rows = []
+    for name, row in found.tags.iterrows():
+        tag, reconciled, reason, is_suspect = configuration.plant._tags[name], math.nan, row["reason"], False
+        if state is not None and name in state.table.index and row["state"] == "good":
+            reconciled, is_suspect = state.table.loc[name, "reconciled"], name in state.suspects
+            reason = state.faults.loc[name, "reason"] if is_suspect else reason
+        values = [row["mean"], reconciled, row["mean"] - reconciled, is_suspect]
+        rows.append([name, tag.quantity, tag.unit.name, row["state"], reason, bool(row["moves"]), *values])
+    return table_of("meters", rows)
+
+
+def _furnaces(found: Condition, values: pd.Series) -> pd.DataFrame:
+    rows = [
+        [f, state, found.line_up[f], values.get(f"{f}.days_left", math.nan)]
+        for f, state in found.states.items()
+    ]
+    return table_of("furnaces", rows)

@@ -1,0 +1,85 @@
+"""Opening the run store's database, and bringing its schema up to date."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+
+from olefin.errors import InputError
+from olefin.online.schema import VERSION, VERSION_TABLE
+
+MIGRATIONS = Path(__file__).parent / "migrations"
+_PATIENCE = 30  # s, for a database that is busy or far away
+_MIGRATION_LOCK = 0x6F6C6566696E
+
+
+def url_of(location: str | os.PathLike[str]) -> sa.URL:
+    """No message repeats the location, which may hold a password."""
+    text = str(location)
+    if not re.match(r"[\w+]{2,}:/", text):
+        return sa.URL.create("sqlite", database=str(Path(text).absolute()))
+    try:
+        url = sa.make_url(text)
+    except (sa.exc.ArgumentError, ValueError):
+        url = None
+    if url and url.get_backend_name() == "sqlite" and url.database:
+        return url_of(url.database)
+    if (
+        url is None
+        or url.get_backend_name() not in ("postgresql", "postgres")
+        or "@" in (url.host or "") + (url.database or "")
+    ):
+        raise InputError("the store must be a file, or a URL like postgresql://user@host:5432/database")
+    return url.set(drivername="postgresql+psycopg")
+
+
+def name_of(url: sa.URL) -> str:
+    if url.drivername == "sqlite":
+        return str(url.database)
+    return str(sa.URL.create("postgresql", url.username, None, url.host, url.port, url.database))
+
+
+def engine_of(url: sa.URL) -> sa.Engine:
+    if url.drivername != "sqlite":
+        try:
+            return sa.create_engine(
+                url, poolclass=sa.NullPool, hide_parameters=True, connect_args={"connect_timeout": _PATIENCE}
+            )
+        except ImportError:
+            raise InputError('PostgreSQL needs an extra: pip install "olefin[postgres]"') from None
+    engine = sa.create_engine(
+        url, poolclass=sa.NullPool, connect_args={"timeout": _PATIENCE, "isolation_level": None}
+    )
+
+    @sa.event.listens_for(engine, "begin")
+    def begin(connection: sa.Connection) -> None:
+        # Python's driver would leave reads and new tables outside the transaction.
+        connection.exec_driver_sql("BEGIN IMMEDIATE" if connection.info.get("writes") else "BEGIN")
+
+    return engine
+
+
+def version_of(connection: sa.Connection) -> str | None:
+    if not sa.inspect(connection).has_table(VERSION_TABLE):
+        return None
+    return connection.scalar(sa.select(sa.column("version_num")).select_from(sa.table(VERSION_TABLE)))
+
+
+def migrate(connection: sa.Connection) -> None:
+    """Within the caller's transaction, so that it happens wholly or not at all."""
+    from alembic import command
+    from alembic.config import Config
+    from alembic.script import ScriptDirectory
+
+    if connection.dialect.name == "postgresql":
+        connection.execute(
+            sa.select(sa.func.pg_advisory_xact_lock(sa.literal(_MIGRATION_LOCK, sa.BigInteger)))
+        )
+    config: Any = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
+    known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
+    if (version := version_of(connection)) is not None and version not in known:
+        raise InputError(f"its schema {version} needs a newer olefin; this one reads up to {VERSION}")
+    command.upgrade(config, "head")

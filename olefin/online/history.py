@@ -1,0 +1,145 @@
+"""Stored cycles as tables over time, and running one of them again."""
+
+import os
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import sqlalchemy as sa
+
+from olefin.errors import InputError, suggestion
+from olefin.online.records import FIGURES, TABLES, Cycle, typed
+from olefin.online.schema import cycles, details
+from olefin.online.store import Store, iso, moment
+from olefin.results import Result
+
+_HEAD = ("plant", "mode", "status", "writing", "currency", *FIGURES)
+_SAME = 1e-4  # relative; a solve from another start ends within its tolerance of the first
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class History(Result):
+    """Each table but `cycles` has a cycle's rows in turn, with its id and time before them."""
+
+    cycles: pd.DataFrame  # status, writing, profits, chi-square, suspects and reasons
+    meters: pd.DataFrame  # each tag's state, reading and bias
+    parameters: pd.DataFrame  # such as F1.heat_transfer_factor and F1.coke_thickness
+    furnaces: pd.DataFrame
+    setpoints: pd.DataFrame
+    moves: pd.DataFrame
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {name: getattr(self, name) for name in ("cycles", *TABLES)}
+
+    def summary(self) -> str:
+        if self.cycles.empty:
+            return "No cycles."
+        counts = ", ".join(f"{n} {status}" for status, n in Counter(self.cycles["status"]).most_common())
+        times, written = self.cycles["time"], (self.cycles["writing"] == "written").sum()
+        return f"Cycles from {times.iloc[0]} to {times.iloc[-1]}: {counts}. Written: {written}."
+
+
+def read_history(
+    store: str | os.PathLike[str],
+    plant: str | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    last: int | None = None,
+) -> History:
+    """The cycles from `start` to `end`, or the `last` so many of them. A time with no zone is taken as UTC."""
+    if last is not None and not 0 < last < 2**31:
+        raise InputError(f"last must be 1 or more, not {last}")
+    with Store(store) as kept:
+        if plant is not None:
+            with kept.transaction() as connection:
+                names = list(connection.scalars(sa.select(cycles.c.plant).distinct()))
+            if plant not in names:
+                raise InputError(f"{kept.name}: there is no plant '{plant}'{suggestion(plant, names)}")
+        return history_of(kept, plant=plant, start=_time(start), end=_time(end), last=last)
+
+
+def history_of(
+    store: Store,
+    plant: str | None = None,
+    mode: str | None = None,
+    start: int | None = None,
+    end: int | None = None,
+    last: int | None = None,
+) -> History:
+    wanted = [
+        cycles.c[key] == value for key, value in (("plant", plant), ("mode", mode)) if value is not None
+    ]
+    wanted += [] if start is None else [cycles.c.time >= moment(start)]
+    wanted += [] if end is None else [cycles.c.time <= moment(end)]
+    columns = (cycles.c[name] for name in ("id", "time", "is_utc", "reasons", *_HEAD))
+    chosen = sa.select(*columns).where(*wanted).order_by(cycles.c.time.desc(), cycles.c.id.desc()).limit(last)
+    part, tables = chosen.subquery(), {}
+    with store.transaction() as connection:
+        rows = connection.execute(chosen).all()[::-1]
+        times = {row.id: iso(row.time, row.is_utc) for row in rows}
+        for name, table in details.items():
+            query = sa.select(table.c.cycle, *(table.c[column] for column in TABLES[name]))
+            query = query.join(part, part.c.id == table.c.cycle).order_by(
+                part.c.time, part.c.id, table.c.position
+            )
+            found = pd.DataFrame(map(tuple, connection.execute(query)), columns=["cycle", *TABLES[name]])
+            found.insert(1, "time", found["cycle"].map(times))
+            tables[name] = typed(found)
+    suspects = tables["meters"][tables["meters"]["suspect"]].groupby("cycle")["tag"].agg(", ".join)
+    listed = [
+        [
+            r.id,
+            times[r.id],
+            *(getattr(r, name) for name in _HEAD),
+            suspects.get(r.id, ""),
+            " ".join(r.reasons),
+        ]
+        for r in rows
+    ]
+    table = typed(pd.DataFrame(listed, columns=["cycle", "time", *_HEAD, "suspects", "reasons"]))
+    return History(cycles=table, **tables)
+
+
+def rerun(store: str | os.PathLike[str], cycle: int) -> Cycle:
+    """Work a stored cycle out again from its stored inputs and configuration. Nothing is written or stored.
+
+    A warning says where the answer differs from the stored one.
+    """
+    from olefin.online.configuration import Configuration
+    from olefin.online.cycle import run_cycle
+
+    with Store(store) as kept:
+        stored, inputs, content = kept.load(cycle)
+    again = replace(run_cycle(Configuration(content), inputs), id=cycle)
+    if differences := _differences(stored, again):
+        warning = f"This differs from the stored cycle in: {', '.join(differences)}."
+        return replace(again, warnings=(warning, *again.warnings))
+    return again
+
+
+def _differences(stored: Cycle, again: Cycle) -> list[str]:
+    found = [name for name in ("status", "suspects") if getattr(stored, name) != getattr(again, name)]
+    numbers = {
+        "profit": lambda c: [c.profit, c.optimum_profit],
+        "setpoints": lambda c: c.setpoints["optimum"],
+        "moves": lambda c: c.moves["target"],
+    }
+    for name, of in numbers.items():
+        then, now = (np.array(of(c), float) for c in (stored, again))
+        if then.shape != now.shape or not np.allclose(then, now, _SAME, _SAME, equal_nan=True):
+            found.append(name)
+    return found
+
+
+def _time(text: str | None) -> int | None:
+    if text is None:
+        return None
+    try:
+        stamp = pd.to_datetime(text, format="ISO8601", utc=True)
+    except ValueError:
+        stamp = pd.NaT
+    if stamp is pd.NaT:
+        raise InputError(f"{text!r} is not a time; write it like 2024-01-05T10:00:00Z")
+    return int(stamp.as_unit("us").asm8.view(np.int64))

@@ -1,0 +1,71 @@
+"""Locks that the operating system or the database frees when their holder dies."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Iterable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+from filelock import FileLock
+
+# Not TMPDIR, which two loops on one computer might set differently.
+SHARED = Path("/tmp" if os.name == "posix" else os.environ.get("PROGRAMDATA", tempfile.gettempdir()))
+
+
+def digest(text: str) -> str:
+    return hashlib.sha256(text.encode("utf-8", "replace")).hexdigest()
+
+
+class FileLocks:
+    """All of them or none."""
+
+    def __init__(self, paths: Iterable[Path]) -> None:
+        self._paths, self._held = sorted(paths), ExitStack()
+        self._is_held = False
+
+    def take(self) -> bool:
+        """True if they are held now, whether or not they were before."""
+        if not self._is_held:
+            with suppress(OSError), ExitStack() as taken:  # filelock's Timeout is an OSError
+                for path in self._paths:
+                    taken.enter_context(FileLock(path, timeout=0, mode=0o666, thread_local=False))
+                self._held, self._is_held = taken.pop_all(), True
+        return self._is_held
+
+    def release(self) -> None:
+        self._held.close()
+        self._is_held = False
+
+
+class DatabaseLock:
+    """PostgreSQL's advisory lock, which lasts as long as one connection."""
+
+    def __init__(self, engine: sa.Engine, name: str) -> None:
+        self._engine, self._key = engine, int(digest(name)[:15], 16)
+        self._connection: Any = None
+
+    def take(self) -> bool:
+        if self._connection is not None:
+            with suppress(sa.exc.DBAPIError):
+                return bool(self._connection.scalar(sa.select(1)))
+            self.release()
+        connection = self._engine.connect().execution_options(isolation_level="AUTOCOMMIT")
+        try:
+            if connection.scalar(
+                sa.select(sa.func.pg_try_advisory_lock(sa.literal(self._key, sa.BigInteger)))
+            ):
+                self._connection = connection
+        finally:
+            if self._connection is None:
+                connection.close()
+        return self._connection is not None
+
+    def release(self) -> None:
+        connection, self._connection = self._connection, None
+        if connection is not None:
+            with suppress(sa.exc.SQLAlchemyError):
+                connection.execute(sa.select(sa.func.pg_advisory_unlock_all()))
+            connection.close()

@@ -1,0 +1,162 @@
+"""The cycle on a timer."""
+
+import os
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from olefin.errors import InputError
+from olefin.online.condition import recent
+from olefin.online.configuration import Configuration, content_of
+from olefin.online.cycle import run_cycle, unlearned
+from olefin.online.records import Cycle, Inputs
+from olefin.online.sources import FileSource, ServerSource
+from olefin.online.store import LIVE, Store, StoreError
+from olefin.plant_data.toml_file import at
+
+if TYPE_CHECKING:
+    from olefin.online.writing import Writer
+
+_PAUSE = 0.2  # s between looks at the clock
+
+
+def latest_of(store: Store, configuration: Configuration, mode: str) -> tuple[int | None, dict[str, Any]]:
+    """The time of the plant's last stored cycle, and its memory."""
+    last = store.latest(configuration.plant.name, mode)
+    if last is None:
+        return None, {}
+    return last.time, last.memory if last.content == configuration.content else unlearned(last.memory)
+
+
+class Loop:
+    """Cycles on the readings of a growing file, or else of the plant file's OPC UA server. Use it in a `with`.
+
+    `store` is an SQLite file or a PostgreSQL URL. Set points are written only with `write`.
+    """
+
+    def __init__(
+        self,
+        plant_file: str | os.PathLike[str],
+        store: str | os.PathLike[str],
+        data: str | os.PathLike[str] | None = None,
+        write: bool = False,
+    ) -> None:
+        self._path = Path(plant_file).absolute()
+        self._configuration = configuration = Configuration.read(plant_file)
+        self._source: FileSource | ServerSource
+        self._writer: Writer | None = None
+        self._last: int | None = None
+        self._is_stopped = False
+        if data is None and configuration.settings.opcua is None:
+            raise InputError(f"{plant_file}: give a data file to follow, or add an [online.opcua] table")
+        if data is not None and write:
+            raise InputError("writing needs the readings of the OPC UA server itself, not those of a file")
+        with ExitStack() as opened:
+            if data is not None:
+                self._source = FileSource(configuration, Path(data))
+            else:
+                self._source = ServerSource(configuration, self._path.parent)
+            opened.callback(self._source.close)
+            if write and isinstance(self._source, ServerSource):
+                from olefin.online import writing
+
+                with at(plant_file):
+                    self._writer = writing.Writer(configuration, self._source)
+                opened.callback(self._writer.close)
+            self._store = opened.enter_context(Store(store, create=True))
+            self._store.claim(configuration.plant.name, LIVE)
+            self._opened = opened.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._opened.close()
+
+    def step(self) -> Cycle | None:
+        """Take in the new readings, and run a cycle if one is due. Cycles that were missed are not made up."""
+        configuration = self._configuration
+        if (now := self._source.poll()) is None:
+            return None
+        due = now - now % configuration.every
+        if due == self._last:
+            return None
+        self._store.claim(configuration.plant.name, LIVE)
+        last, memory = latest_of(self._store, configuration, LIVE)
+        if last is not None and due <= last:
+            self._last = due
+            if due < last:
+                raise StoreError(
+                    f"{self._store.name} has a later cycle than the present time, so none is run"
+                )
+            return None
+        data, held = (
+            recent(configuration, self._source.readings(), due),
+            self._writer.held() if self._writer else {},
+        )
+        inputs = Inputs(due, data, memory, held)
+        cycle = run_cycle(configuration, inputs)
+        if is_edited := self._is_edited():
+            cycle = replace(
+                cycle, warnings=("The plant file has changed; restart the loop to use it.", *cycle.warnings)
+            )
+        if self._writer:
+            cycle = self._cleared(cycle, inputs, is_edited)
+        # Stored before anything is written, so that a kill can neither hide a write nor repeat it.
+        self._store.claim(configuration.plant.name, LIVE)
+        cycle = self._store.add(configuration.plant.name, LIVE, configuration.content, inputs, cycle)
+        self._last = due
+        if self._writer and cycle.writing == "pending":
+            cycle = self._writer.write(cycle)
+            try:
+                self._store.finish(cycle)
+            except StoreError as error:
+                cycle = replace(cycle, warnings=(f"The outcome was not stored: {error}.", *cycle.warnings))
+        return cycle
+
+    def run(
+        self, on_cycle: Callable[[Cycle], None], on_trouble: Callable[[str], None], cycles: int | None = None
+    ) -> None:
+        """For ever, or for so many cycles. A lost server, file or store is reported once, and waited for."""
+        done, reported = 0, ""
+        while not self._is_stopped and (cycles is None or done < cycles):
+            try:
+                cycle, trouble, pause = self.step(), self._source.problem, _PAUSE
+            except StoreError as error:
+                cycle, trouble, pause = None, f"{error}.", 25 * _PAUSE
+            if trouble and trouble != reported:
+                on_trouble(trouble)
+            reported = trouble
+            if cycle is not None:
+                on_cycle(cycle)
+                done += 1
+            else:
+                time.sleep(pause)
+
+    def stop(self) -> None:
+        """End `run`. A write that has begun is finished and read back, and no other is begun."""
+        self._is_stopped = True
+
+    def _is_edited(self) -> bool:
+        try:
+            return content_of(self._path) != self._configuration.content
+        except InputError:
+            return True
+
+    def _cleared(self, cycle: Cycle, inputs: Inputs, is_edited: bool) -> Cycle:
+        assert self._writer is not None
+        if cycle.status != "ok":
+            return replace(cycle, writing="withheld")
+        if cycle.moves.empty:
+            return replace(cycle, writing="unneeded")
+        objection, now = self._writer.objection(cycle, inputs)
+        if is_edited:  # a limit may have been tightened
+            objection = "The plant file has changed since the loop started."
+        if self._is_stopped:
+            objection = "The loop was stopped."
+        if objection:
+            return replace(cycle, writing="withheld", reasons=(objection,))
+        return replace(cycle, writing="pending", _memory=cycle._memory | {"moved": now})

@@ -1,0 +1,90 @@
+"""Modifier adaptation in the cycle: each move shows how the metered profit parts from the model's."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from olefin.errors import SolveError
+from olefin.estimation.reconciliation import Reconciliation
+from olefin.flowsheets.online_file import OnlineTable
+from olefin.flowsheets.plant import Plant
+from olefin.flowsheets.plant_file import HEADERS
+from olefin.online.configuration import decision_of
+from olefin.optimization.modifiers import learned
+from olefin.solvers.specification import restoring, variables_of
+from olefin.unit_models.recovery import PRODUCTS
+
+_LEAST_MOVE = 0.25  # of a move limit; over less, a disturbance would pass for a steep slope
+_TONNES_PER_HOUR = 3.6
+# Each priced flow, with its price and its sign in the profit.
+_PRICED = {f"products.{name}": (name, 1) for name in PRODUCTS} | {f"fresh_{h}.flow": (h, -1) for h in HEADERS}
+
+
+def updated_modifiers(
+    plant: Plant,
+    settings: OnlineTable,
+    state: Reconciliation,
+    tags: pd.DataFrame,
+    filtered: Mapping[str, float],
+    memory: Mapping[str, Any],
+) -> dict[str, Any]:
+    """The slopes to add to the profit, and this point for the next cycle. The model stands at the reconciled state."""
+    sizes = {
+        decision_of(plant._tags[name].quantity): _size(plant, name, controller.move)
+        for name, controller in settings.controllers.items()
+        if name in state.table.index
+    }
+    meters = {plant._tags[name].quantity: name for name in tags.index[tags["mean"].notna()]}
+    meters = {flow: name for flow, name in meters.items() if flow in _PRICED}
+    here: dict[str, Any] = {
+        "inputs": {name: plant[name].value for name in state._inputs if name not in filtered},
+        "meters": sorted(meters.values()),
+        "suspects": sorted(set(state.suspects) & set(meters.values())),
+        "earned": 0.0,
+        "variance": 0.0,
+    }
+    prices = {}
+    for flow, name in meters.items():
+        (price, sign), unit, row = _PRICED[flow], plant._tags[name].unit, tags.loc[name]
+        prices[flow] = sign * pyo.value(plant.model.fs.price[price]) * _TONNES_PER_HOUR
+        here["earned"] += prices[flow] * unit.to_si(row["mean"])
+        here["variance"] += (prices[flow] * unit.factor * np.nan_to_num(row["sigma"])) ** 2 / max(
+            row["samples"], 1
+        )
+    slopes = np.array([memory.get("modifiers", {}).get(name, 0.0) for name in sizes])
+    last = memory.get("point")
+    # A meter that has failed or been lost since then would pass for a change in profit.
+    if last and all(set(last[key]) == set(here[key]) for key in ("inputs", "meters", "suspects")):
+        move = np.array([here["inputs"][name] - last["inputs"][name] for name in sizes])
+        scale = np.array(list(sizes.values()))
+        if np.abs(move / scale).max() >= _LEAST_MOVE:
+            try:
+                now, then = (
+                    _earned(plant, prices, point["inputs"] | dict(filtered)) for point in (here, last)
+                )
+            except SolveError:
+                pass
+            else:
+                mismatch, noise = (
+                    here["earned"] - last["earned"] - (now - then),
+                    here["variance"] + last["variance"],
+                )
+                slopes = learned(slopes, move, mismatch, scale, settings.modifier_gain, np.sqrt(noise))
+    return {"modifiers": dict(zip(sizes, slopes.tolist(), strict=True)), "point": here}
+
+
+def _size(plant: Plant, tag: str, move: float) -> float:
+    """A controller's move limit, as a change of its decision in SI."""
+    quantity, size = plant._tags[tag].quantity, move * plant._tags[tag].unit.factor
+    is_steam = quantity.endswith(".steam_flow")
+    return size / plant[quantity.replace(".steam_flow", ".feed_flow")].value if is_steam else size
+
+
+def _earned(plant: Plant, prices: Mapping[str, float], inputs: Mapping[str, float]) -> float:
+    """By the metered flows, in the model. Both points take today's parameters, so that only the move differs."""
+    with restoring(variables_of(plant.model)):
+        plant._move(inputs)
+        return sum(price * pyo.value(plant[flow]) for flow, price in prices.items())

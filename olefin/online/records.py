@@ -1,0 +1,130 @@
+"""What one cycle is given, and what it finds."""
+
+import json
+import zlib
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from olefin.plant_data.readings import Readings
+from olefin.plant_data.signals import Signal
+from olefin.results import Result, plain
+
+# The columns of each table of a cycle. The first is the index.
+TABLES = {
+    "meters": [
+        "tag",
+        "quantity",
+        "unit",
+        "state",
+        "reason",
+        "moves",
+        "measured",
+        "reconciled",
+        "bias",
+        "suspect",
+    ],
+    "parameters": ["name", "unit", "estimate", "sigma", "filtered"],
+    "furnaces": ["furnace", "state", "header", "days_left"],
+    "setpoints": ["name", "unit", "current", "optimum"],
+    "moves": ["tag", "unit", "before", "target", "after", "outcome"],
+}
+FIGURES = ("profit", "optimum_profit", "move_gain", "chi_square", "chi_square_limit")
+TEXTS = {"tag", "name", "furnace", "quantity", "unit", "state", "reason", "header", "outcome"}
+FLAGS = {"moves", "suspect"}
+_NUMBERS = {*FIGURES, *(column for columns in TABLES.values() for column in columns)} - TEXTS - FLAGS
+
+
+def typed(table: pd.DataFrame) -> pd.DataFrame:
+    """Whether or not it has rows. A missing number is NaN."""
+    return table.astype(
+        {name: bool if name in FLAGS else float for name in table if name in _NUMBERS | FLAGS}
+    )
+
+
+def table_of(name: str, rows: Any = ()) -> pd.DataFrame:
+    table = pd.DataFrame(list(rows), columns=TABLES[name])
+    return typed(table).set_index(TABLES[name][0])
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Cycle(Result):
+    """`status` is ok, doubtful, unsteady, stale, bad_data, settling or failed. Only ok may be acted on.
+
+    `writing` is off, withheld, unneeded, pending, written, undone, partial, unknown or interrupted.
+    """
+
+    time: str  # the end of the window, in ISO 8601
+    id: int | None = None  # in the store
+    writing: str = "off"
+    reasons: tuple[str, ...] = ()  # for the status and for the writing
+    currency: str = ""
+    profit: float | None = None  # per hour, now
+    optimum_profit: float | None = None
+    move_gain: float | None = None  # that the moves are expected to earn
+    chi_square: float | None = None
+    chi_square_limit: float | None = None
+    meters: pd.DataFrame = field(
+        default_factory=lambda: table_of("meters")
+    )  # bias is measured less reconciled
+    parameters: pd.DataFrame = field(default_factory=lambda: table_of("parameters"))
+    furnaces: pd.DataFrame = field(default_factory=lambda: table_of("furnaces"))
+    setpoints: pd.DataFrame = field(default_factory=lambda: table_of("setpoints"))  # true values
+    moves: pd.DataFrame = field(default_factory=lambda: table_of("moves"))  # the controllers', as readings
+    _memory: dict[str, Any] = field(default_factory=dict)  # for the next cycle
+
+    @property
+    def suspects(self) -> tuple[str, ...]:
+        return tuple(self.meters.index[self.meters["suspect"]])
+
+    def summary(self) -> str:
+        parts = [f"{self.time}: {self.status}" + ("." if self.writing == "off" else f", {self.writing}.")]
+        if self.profit is not None and self.optimum_profit is not None:
+            parts += [
+                f"Profit {self.profit:,.0f} {self.currency}/h now, {self.optimum_profit:,.0f} at the optimum."
+            ]
+        if self.suspects:
+            parts += [f"Suspects: {', '.join(self.suspects)}."]
+        return " ".join([*parts, *self.reasons])
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """With the configuration, these settle a cycle's result."""
+
+    time: int  # microseconds
+    data: Readings  # in the tags' units
+    memory: dict[str, Any]  # left by the cycle before
+    held: dict[str, float] = field(default_factory=dict)  # the controllers' set points, where they were read
+
+    def packed(self) -> bytes:
+        data = self.data
+        signals = {
+            tag: [np.diff(s.times, prepend=0).tolist(), plain(s.values.tolist()), s.reasons.tolist()]
+            for tag, s in data.signals.items()
+        }
+        readings = {
+            "source": data.source,
+            "units": data.units,
+            "is_utc": data.is_utc,
+            "warnings": data.warnings,
+        }
+        content = {"time": self.time, "memory": self.memory, "held": self.held}
+        return zlib.compress(json.dumps(content | {"readings": readings, "signals": signals}).encode())
+
+    @classmethod
+    def unpacked(cls, packed: bytes) -> "Inputs":
+        content = json.loads(zlib.decompress(packed))
+        signals = {
+            tag: Signal(
+                np.cumsum(steps, dtype=np.int64),
+                np.array(values, float),
+                np.array(reasons, object),
+                np.zeros(len(steps), np.int32),
+            )
+            for tag, (steps, values, reasons) in content["signals"].items()
+        }
+        readings = content["readings"] | {"warnings": tuple(content["readings"]["warnings"])}
+        return cls(content["time"], Readings(signals, **readings), content["memory"], content["held"])

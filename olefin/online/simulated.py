@@ -1,0 +1,170 @@
+"""A simulated plant to try the cycle on. All its readings are synthetic."""
+
+import math
+import os
+from collections.abc import Mapping
+from datetime import UTC, datetime, timedelta
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from olefin.errors import InputError, suggestion
+from olefin.flowsheets.plant import load_plant
+from olefin.online.configuration import decision_of
+from olefin.optimization.setpoints import optimize
+from olefin.plant_data.times import seconds_in
+from olefin.plant_data.toml_file import at
+from olefin.solvers.quiet import undisturbed
+from olefin.solvers.specification import restoring, variables_of
+
+_COKE_STEP = 1e-5  # m of growth after which the plant is solved again
+_FAULTS = ("bias", "frozen", "bad")
+
+
+class SimulatedPlant:
+    """The flowsheet of a plant file, with `changes` to it as for `load_plant`.
+
+    Each parameter that has a prior is drawn from it, with its sigma times `mismatch`. Each reading has white noise of
+    its sigma times `noise`. Tags beyond the furnaces follow with the time constant `lag`. With a [coking] table, coke
+    grows until it ends the run. A controller holds its tag's reading, so a bias there moves the plant.
+    """
+
+    def __init__(
+        self,
+        plant_file: str | os.PathLike[str],
+        changes: Mapping[str, Any] | None = None,
+        *,
+        mismatch: float = 1.0,
+        noise: float = 0.3,
+        lag: str = "2 h",
+        start: str | None = None,
+        seed: int = 0,
+    ) -> None:
+        if not (0 <= mismatch <= 3 and 0 <= noise < math.inf and seed >= 0):
+            raise InputError("mismatch must lie between 0 and 3, and neither noise nor seed may be negative")
+        with at("lag"):
+            self._lag = seconds_in(lag)
+        self.time = _start(start)
+        self._plant = plant = load_plant(plant_file, changes)
+        self._noise, self._random = noise, np.random.default_rng(seed)
+        self._faults: dict[str, tuple[str, float]] = {}
+        drawn = {}
+        for name, quantity in plant._inputs.items():
+            rule, setting = quantity.rule, quantity.setting
+            if rule and setting and setting.sigma and rule.unmetered_sigma is None:
+                value = setting.value + mismatch * setting.sigma * np.clip(self._random.normal(), -2, 2)
+                drawn[name] = float(np.clip(value, rule.low, rule.high))
+        plant.initialize()
+        self._solve(drawn)
+        self._lagged = dict(self._steady)
+        self._grown = dict.fromkeys(plant._spec.running, 0.0)
+        self.readings = self._read({})
+        controlled = plant._spec.file.online.controllers
+        self.setpoints = {name: self._steady[name] for name in controlled if name in self._steady}
+        self._applied = dict(self.setpoints)
+
+    @property
+    def profit(self) -> float:
+        """The true profit per hour, once the present set points have settled."""
+        return float(pyo.value(self._plant["profit"]))
+
+    def best_profit(self) -> float:
+        """At the true optimum within the plant file's limits."""
+        return optimize(self._plant).profit
+
+    def true_value(self, name: str) -> float:
+        """Of a quantity, in the unit that results use."""
+        value = pyo.value(self._plant[name])
+        return self._plant._quantities[name].kind.unit.from_si(value)
+
+    def inject(self, tag: str, fault: Literal["bias", "frozen", "bad"] | None, size: float = 0.0) -> None:
+        """From now on. A bias has a `size` in the tag's unit, and None mends the meter."""
+        self.check_fault(tag, fault, size)
+        self._faults.pop(tag, None)
+        self._faults |= {tag: (fault, size)} if fault else {}
+
+    def check_fault(self, tag: str, fault: str | None, size: float) -> None:
+        if tag not in self._plant._tags:
+            raise InputError(f"unknown tag '{tag}'{suggestion(tag, self._plant._tags)}")
+        if fault is not None and fault not in _FAULTS:
+            raise InputError(f"unknown fault '{fault}'{suggestion(fault, _FAULTS)}")
+        if not math.isfinite(size) or (fault == "bias") != bool(size):
+            raise InputError(f"{tag}: a bias needs a size, and no other fault takes one")
+
+    def advance(self, step: str = "1 min") -> dict[str, float]:
+        """Apply `setpoints`, move on in time, and give the new `readings`. A bad one is NaN."""
+        seconds, plant = seconds_in(step), self._plant
+        wanted = {name: value - self._bias(name) for name, value in self.setpoints.items()}
+        inputs = self._inputs(wanted) if wanted != self._applied else {}
+        for name in self._grown if plant._spec.file.coking else ():
+            if pyo.value(plant[f"{name}.days_left"]) > 0:
+                self._grown[name] += seconds * pyo.value(plant[f"{name}.coking_rate"])
+        if max(self._grown.values()) > _COKE_STEP:
+            inputs |= {
+                f"{f}.coke_thickness": plant[f"{f}.coke_thickness"].value + x for f, x in self._grown.items()
+            }
+            self._grown = dict.fromkeys(self._grown, 0.0)
+        if inputs:
+            self._solve(inputs)
+        self._applied, share = wanted, -math.expm1(-seconds / self._lag)
+        for name, value in self._steady.items():
+            is_quick = name in wanted or plant._tags[name].quantity.partition(".")[0] in plant._spec.furnaces
+            self._lagged[name] += (1.0 if is_quick else share) * (value - self._lagged[name])
+        self.time += timedelta(seconds=seconds)
+        self.readings = self._read(self.readings)
+        return self.readings
+
+    def record(self, period: str, step: str = "1 min") -> pd.DataFrame:
+        """Advance through a period, and give its readings as a table that `replay` takes."""
+        rows = {}
+        for _ in range(round(seconds_in(period) / seconds_in(step))):
+            readings = self.advance(step)
+            rows[self.time] = readings
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("time")
+
+    def _bias(self, tag: str) -> float:
+        return self._faults.get(tag, ("", 0.0))[1]
+
+    def _inputs(self, wanted: Mapping[str, float]) -> dict[str, float]:
+        plant = self._plant
+        values = {plant._tags[name].quantity: plant._tags[name].unit.to_si(x) for name, x in wanted.items()}
+        inputs = {}
+        for name, value in values.items():
+            if (decision := decision_of(name)) != name:
+                feed = name.replace(".steam_flow", ".feed_flow")
+                value /= values.get(feed, plant[feed].value)
+            if decision not in plant._inputs or (rule := plant._inputs[decision].rule) is None:
+                raise InputError(f"{name} is not a set point, so it cannot have a controller")
+            with at(f"the set point of {name}"):
+                inputs[decision] = rule.check(value)
+        return inputs
+
+    def _solve(self, inputs: Mapping[str, float]) -> None:
+        plant = self._plant
+        with undisturbed(), restoring(variables_of(plant.model), keep="all"):
+            plant._move(inputs)
+        self._steady = {
+            name: tag.unit.from_si(pyo.value(plant[tag.quantity]))
+            for name, tag in plant._tags.items()
+            if tag.quantity in plant._present
+        }
+
+    def _read(self, last: Mapping[str, float]) -> dict[str, float]:
+        readings = {}
+        for name, tag in self._plant._tags.items():
+            value = self._lagged.get(name, 0.0)  # an idle furnace's meters read zero
+            sigma = tag.uncertainty.absolute + tag.uncertainty.relative * abs(value)
+            value += self._bias(name) + (name in self._lagged) * self._noise * sigma * self._random.normal()
+            fault = self._faults.get(name, ("", 0.0))[0]
+            readings[name] = math.nan if fault == "bad" else last[name] if fault == "frozen" else value
+        return readings
+
+
+def _start(text: str | None) -> datetime:
+    try:
+        time = datetime.fromisoformat(text) if text else datetime.now(UTC).replace(second=0, microsecond=0)
+    except ValueError:
+        raise InputError(f"{text!r} is not a time; write it like 2024-01-05T10:00:00Z") from None
+    return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)

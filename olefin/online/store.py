@@ -1,0 +1,195 @@
+"""The run store: each cycle's inputs, configuration, results and reasons, kept in one transaction."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import sqlalchemy as sa
+
+import olefin
+from olefin.errors import InputError
+from olefin.online import schema
+from olefin.online.database import engine_of, migrate, name_of, url_of, version_of
+from olefin.online.locks import DatabaseLock, FileLocks, digest
+from olefin.online.records import FIGURES, TABLES, Cycle, Inputs, table_of
+from olefin.online.schema import configurations, cycles, details
+from olefin.plant_data.toml_file import at
+from olefin.results import plain
+
+LIVE, REPLAY = "live", "replay"
+_EPOCH, _TICK = datetime(1970, 1, 1), timedelta(microseconds=1)
+_INTERRUPTED = "The loop stopped while writing, and the write was not repeated. CHECK THE SET POINTS."
+
+
+class StoreError(InputError):
+    """The store cannot be used at present."""
+
+
+class Latest(NamedTuple):
+    time: int
+    memory: dict[str, Any]
+    content: dict[str, Any]  # of its configuration
+
+
+def moment(time: int) -> datetime:
+    return _EPOCH + time * _TICK
+
+
+def iso(time: datetime, is_utc: bool) -> str:
+    return time.isoformat() + ("+00:00" if is_utc else "")
+
+
+class Store:
+    def __init__(self, location: str | os.PathLike[str], create: bool = False) -> None:
+        self._url = url = url_of(location)
+        self.name, self._is_file = name_of(url), url.drivername == "sqlite"
+        self._lock: FileLocks | DatabaseLock | None = None
+        if self._is_file and not create and not Path(self.name).is_file():
+            raise InputError(f"{self.name}: there is no such store")
+        self._engine = engine_of(url)
+        with self.transaction() as connection:
+            version = version_of(connection)
+        if version is None and not create:
+            raise InputError(f"{self.name}: this is not a run store")
+        if version != schema.VERSION:
+            with self.transaction(writes=True) as connection, at(self.name):
+                migrate(connection)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._lock:
+            self._lock.release()
+        self._engine.dispose()
+
+    @contextmanager
+    def transaction(self, writes: bool = False) -> Iterator[sa.Connection]:
+        with self._reporting(), self._engine.connect() as connection:
+            connection.info["writes"] = writes
+            if not writes and not self._is_file:  # several queries must see the same cycles
+                connection.execution_options(isolation_level="REPEATABLE READ")
+            with connection.begin():
+                yield connection
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except sa.exc.DBAPIError as error:
+            cause = str(error.orig).strip().partition("\n")[0]
+            for password in filter(None, (self._url.password, self._url.query.get("password"))):
+                cause = cause.replace(str(password), "***")
+            raise StoreError(f"{self.name}: {cause}") from None
+
+    def claim(self, plant: str, mode: str) -> None:
+        """Be, or remain, the only one to add this plant's cycles. Any write that was left open is closed."""
+        if self._lock is None:
+            key = f"{mode} {plant}"
+            path = Path(f"{os.path.realpath(self.name)}.{digest(key)[:12]}.lock")
+            self._lock = FileLocks([path]) if self._is_file else DatabaseLock(self._engine, key)
+        with self._reporting():
+            if not self._lock.take():
+                raise StoreError(f"{self.name}: another loop is running '{plant}' on this store")
+        with self.transaction(writes=True) as connection:
+            newest = _of_plant(plant, mode, cycles.c.id, cycles.c.writing).limit(1)
+            if (row := connection.execute(newest).first()) and row.writing == "pending":
+                values = {"writing": "interrupted", "reasons": [_INTERRUPTED]}
+                connection.execute(cycles.update().where(cycles.c.id == row.id).values(values))
+
+    def add(self, plant: str, mode: str, content: Mapping[str, Any], inputs: Inputs, cycle: Cycle) -> Cycle:
+        """The cycle with its id."""
+        key = digest(json.dumps(content))
+        row = {name: _cell(getattr(cycle, name)) for name in ("status", "currency", *FIGURES)}
+        row |= {
+            "plant": _cell(plant),
+            "mode": mode,
+            "time": moment(inputs.time),
+            "is_utc": inputs.data.is_utc,
+        }
+        row |= {
+            "version": olefin.__version__,
+            "configuration": key,
+            "inputs": inputs.packed(),
+            **_outcome(cycle),
+        }
+        with self.transaction(writes=True) as connection:
+            if not connection.scalar(
+                sa.select(configurations.c.digest).where(configurations.c.digest == key)
+            ):
+                connection.execute(configurations.insert(), {"digest": key, "content": content})
+            cycle = replace(cycle, id=connection.scalar(cycles.insert().returning(cycles.c.id), row))
+            for name in TABLES:
+                _insert(connection, name, cycle)
+        return cycle
+
+    def finish(self, cycle: Cycle) -> None:
+        """Record how a pending write ended."""
+        with self.transaction(writes=True) as connection:
+            connection.execute(cycles.update().where(cycles.c.id == cycle.id).values(_outcome(cycle)))
+            connection.execute(details["moves"].delete().where(details["moves"].c.cycle == cycle.id))
+            _insert(connection, "moves", cycle)
+
+    def latest(self, plant: str, mode: str) -> Latest | None:
+        query = _of_plant(plant, mode, cycles.c.time, cycles.c.memory, configurations.c.content)
+        with self.transaction() as connection:
+            row = connection.execute(query.select_from(cycles.join(configurations)).limit(1)).first()
+        return None if row is None else Latest((row.time - _EPOCH) // _TICK, row.memory, row.content)
+
+    def times(self, plant: str, mode: str) -> set[int]:
+        with self.transaction() as connection:
+            return {
+                (time - _EPOCH) // _TICK for time in connection.scalars(_of_plant(plant, mode, cycles.c.time))
+            }
+
+    def load(self, number: int) -> tuple[Cycle, Inputs, dict[str, Any]]:
+        """A cycle, its inputs and the content of its configuration."""
+        query = sa.select(cycles, configurations.c.content).join(configurations).where(cycles.c.id == number)
+        with self.transaction() as connection:
+            if not 0 < number < 2**31 or (row := connection.execute(query).mappings().first()) is None:
+                raise InputError(f"{self.name}: there is no cycle {number}")
+            tables = {}
+            for name, table in details.items():
+                rows = sa.select(*(table.c[column] for column in TABLES[name])).where(table.c.cycle == number)
+                tables[name] = table_of(name, map(tuple, connection.execute(rows.order_by(table.c.position))))
+        cycle = Cycle(
+            time=iso(row["time"], row["is_utc"]),
+            reasons=tuple(row["reasons"]),
+            warnings=tuple(row["warnings"]),
+            _memory=row["memory"],
+            **{name: row[name] for name in ("id", "status", "writing", "currency", *FIGURES)},
+            **tables,
+        )
+        return cycle, Inputs.unpacked(row["inputs"]), row["content"]
+
+
+def _of_plant(plant: str, mode: str, *columns: Any) -> Any:
+    """Newest first."""
+    query = sa.select(*columns).where(cycles.c.plant == _cell(plant), cycles.c.mode == mode)
+    return query.order_by(cycles.c.time.desc())
+
+
+def _outcome(cycle: Cycle) -> dict[str, Any]:
+    content = {"writing": cycle.writing, "reasons": cycle.reasons, "warnings": cycle.warnings}
+    return plain(content | {"memory": cycle._memory})
+
+
+def _cell(value: Any) -> Any:
+    """PostgreSQL's text holds no NUL, and neither database holds half a surrogate pair."""
+    if isinstance(value, str):
+        return value.replace("\0", "\ufffd").encode("utf-8", "replace").decode()
+    return plain(value)
+
+
+def _insert(connection: sa.Connection, name: str, cycle: Cycle) -> None:
+    rows = [
+        {"cycle": cycle.id, "position": k} | dict(zip(TABLES[name], map(_cell, row), strict=True))
+        for k, row in enumerate(getattr(cycle, name).itertuples(name=None))
+    ]
+    if rows:
+        connection.execute(details[name].insert(), rows)

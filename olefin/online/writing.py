@@ -1,0 +1,186 @@
+"""Writing set points: the last checks, the write, reading it back, and undoing one that only partly landed."""
+
+import math
+import socket
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+
+from olefin.errors import InputError
+from olefin.estimation.tabulation import listing
+from olefin.online.condition import condition_of, recent
+from olefin.online.configuration import Configuration
+from olefin.online.cycle import is_same
+from olefin.online.locks import SHARED, FileLocks, digest
+from olefin.online.records import Cycle, Inputs
+from olefin.online.sources import ServerSource
+from olefin.plant_data.opcua import ServerError
+from olefin.plant_data.times import seconds_in
+
+
+class Writer:
+    def __init__(self, configuration: Configuration, source: ServerSource) -> None:
+        self._configuration, self._source, self._connection = configuration, source, source.connection
+        self._controllers, server = configuration.settings.controllers, source.connection.settings
+        self._nodes = {name: str(controller.node) for name, controller in self._controllers.items()}
+        self._locks: FileLocks | None = None
+        self._locked: list[str] = []
+        if not self._controllers:
+            raise InputError("online.controllers: writing needs at least one")
+        for name in (name for name, controller in self._controllers.items() if controller.node is None):
+            raise InputError(f"online.controllers.{name}.node: writing needs it")
+        if server.security == "none" and not server.is_loopback:
+            raise InputError("online.opcua.security: writing to another computer needs a signed connection")
+        if configuration.settings.clock == "source" and not server.is_loopback:
+            raise InputError(
+                "online.clock: writing to another computer needs this one's clock, to see stale data"
+            )
+
+    def close(self) -> None:
+        if self._locks:
+            self._locks.release()
+
+    def held(self) -> dict[str, float]:
+        """The set points that can be read."""
+        try:
+            found = self._connection.read(list(self._nodes.values()))
+        except ServerError:
+            return {}
+        return {n: x.number for n, x in zip(self._nodes, found, strict=True) if not math.isnan(x.number)}
+
+    def objection(self, cycle: Cycle, inputs: Inputs) -> tuple[str, int]:
+        """Why the moves must not be written now, if there is a reason, and the time. It trusts no earlier step."""
+        now = self._source.poll(at_once=True)
+        if now is None or self._source.problem:
+            return f"The second check failed: {self._source.problem}", inputs.time
+        try:
+            return self._of_plant(cycle, inputs, now) or self._of_server(cycle) or self._of_moves(
+                cycle, inputs
+            ), now
+        except ServerError as error:
+            return f"{error}.", now
+
+    def write(self, cycle: Cycle) -> Cycle:
+        before, targets = cycle.moves["before"].to_dict(), cycle.moves["target"].to_dict()
+        refused, after, trouble = self._send(targets)
+        outcomes = {
+            name: "written" if _stands(after, name, target) else refused.get(name, "not confirmed")
+            for name, target in targets.items()
+        }
+        if not (failed := [name for name, outcome in outcomes.items() if outcome != "written"]):
+            return _ended(cycle, "written", after, outcomes)
+        reason = f"The write failed for {listing(f'{name} ({outcomes[name]})' for name in failed)}.{trouble}"
+        # Part of a move may break a limit that the whole of it keeps. A value that is not ours is left alone.
+        ours = {
+            name: before[name]
+            for name in targets
+            if name in after
+            and not _stands(after, name, before[name])
+            and (
+                outcomes[name] == "written"
+                or (name not in refused and _is_between(after[name], before[name], targets[name]))
+            )
+        }
+        if ours:
+            _, after, _ = self._send(ours)
+            outcomes |= {name: "undone" for name in ours if _stands(after, name, before[name])}
+        if all(_stands(after, name, value) for name, value in before.items()):
+            return _ended(cycle, "undone", after, outcomes, f"{reason} Every set point is back as it was.")
+        writing = "partial" if targets.keys() <= after.keys() else "unknown"
+        return _ended(cycle, writing, after, outcomes, f"{reason} CHECK THE SET POINTS.")
+
+    def _send(self, values: Mapping[str, float]) -> tuple[dict[str, str], dict[str, float], str]:
+        """The refusals, the set points as read back, and any trouble with the connection."""
+        refused, trouble = {}, ""
+        try:
+            statuses = self._connection.write({self._nodes[name]: value for name, value in values.items()})
+            refused = {name: statuses[node] for name, node in self._nodes.items() if node in statuses}
+        except ServerError as error:  # it may have landed all the same
+            trouble = f" {error}."
+        # A gateway shows a new value only after its next scan.
+        deadline = time.monotonic() + seconds_in(self._connection.settings.timeout)
+        while True:
+            after = self.held()
+            if time.monotonic() > deadline or all(
+                n in refused or _stands(after, n, x) for n, x in values.items()
+            ):
+                return refused, after, trouble
+            time.sleep(0.1)
+
+    def _of_plant(self, cycle: Cycle, inputs: Inputs, now: int) -> str:
+        configuration = self._configuration
+        if not 0 <= now - inputs.time <= configuration.every + configuration.window / 4:
+            return "The answer is too old to write."
+        data = recent(configuration, self._source.readings(), now)
+        found = condition_of(configuration, data, now)
+        if reasons := (*found.reasons, *found.doubts):
+            return f"The second check failed. {' '.join(reasons)}"
+        if found.line_up != cycle.furnaces["header"].to_dict():
+            return "The line-up changed during the cycle."
+        needed = found.tags.index.difference(configuration.settings.optional_tags)
+        if bad := [name for name in needed if data.signals[name].is_bad[-1]]:
+            return f"The newest sample is bad for {listing(bad)}."
+        # Two windows that barely overlap can each be steady, at different levels.
+        shift = (found.tags["mean"] - cycle.meters["measured"]).dropna()
+        tags, means = configuration.plant._tags, cycle.meters["measured"]
+        if shifted := [
+            name
+            for name in shift.index
+            if not math.isnan(cycle.meters.loc[name, "reconciled"])
+            and abs(shift[name]) > 2 * tags[name].uncertainty.sigma(means[name])
+        ]:
+            return f"These have shifted since the cycle's window: {listing(shifted)}."
+        if lagging := self._source.lagging(list(cycle.moves.index)):
+            return f"The server has not renewed {listing(lagging)} lately."
+        return ""
+
+    def _of_server(self, cycle: Cycle) -> str:
+        if (node := self._connection.settings.permit_node) is not None:
+            permitted, own = self._connection.read([node])[0].value, socket.gethostname()
+            if not isinstance(permitted, str) or permitted.strip().casefold() != own.casefold():
+                return f"The permit node does not hold this computer's name, {own}."
+        nodes = [self._nodes[name] for name in cycle.moves.index]
+        if obstacles := self._connection.obstacles(nodes):
+            return "Cannot write to " + listing(f"{node} ({why})" for node, why in obstacles.items()) + "."
+        identities = self._connection.identities(list(self._nodes.values()))
+        read = self._connection.identities(list(self._configuration.nodes.values()))
+        if len(set(identities) - set(read)) < len(identities):
+            return "Two controllers, or a controller and a tag, name one node."
+        if self._locks is None or identities != self._locked:
+            self.close()
+            self._locks = FileLocks(SHARED / f"olefin-{digest(name)[:24]}.lock" for name in identities)
+            self._locked = identities
+        return "" if self._locks.take() else "Another loop on this computer writes to these set points."
+
+    def _of_moves(self, cycle: Cycle, inputs: Inputs) -> str:
+        held = self.held()
+        for name, move in cycle.moves.iterrows():
+            controller = self._controllers[name]
+            if name not in held or name not in inputs.held:
+                return f"The set point of {name} cannot be read."
+            if not is_same(held[name], move["before"]):
+                return f"The set point of {name} was changed during the cycle."
+            if not controller.min <= move["target"] <= controller.max:
+                return f"The new set point of {name} is outside its min and max."
+            if not abs(move["target"] - move["before"]) <= controller.move * (1 + 1e-9):
+                return f"The new set point of {name} is beyond its move limit."
+        return ""
+
+
+def _stands(after: Mapping[str, float], name: str, value: float) -> bool:
+    return name in after and is_same(after[name], value)
+
+
+def _is_between(value: float, a: float, b: float) -> bool:
+    return min(a, b) <= value <= max(a, b)
+
+
+def _ended(
+    cycle: Cycle, writing: str, after: Mapping[str, float], outcomes: Mapping[str, str], *why: str
+) -> Cycle:
+    names = cycle.moves.index
+    moves = cycle.moves.assign(
+        after=[after.get(n, math.nan) for n in names], outcome=[outcomes[n] for n in names]
+    )
+    memory = cycle._memory | {"held": cycle._memory["held"] | dict(after)}
+    return replace(cycle, writing=writing, moves=moves, reasons=(*cycle.reasons, *why), _memory=memory)

@@ -1,0 +1,143 @@
+"""Modifier adaptation for any Pyomo block: reaching a plant's optimum with a model that is wrong.
+
+The model's objective and limits get the linear terms that make their slopes the plant's, so a point that the
+method no longer leaves meets the conditions for the plant's optimum.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from olefin.errors import InputError, SolveError
+from olefin.optimization.limits import Limit, maximize
+from olefin.results import Result
+from olefin.solvers.derivatives import sensitivity
+from olefin.solvers.newton import solve_square
+from olefin.solvers.specification import restoring, variables_of
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Adaptation(Result):
+    """`status` is "ok" once the steps have died away, and "unsettled" otherwise."""
+
+    steps: pd.DataFrame  # each point that was applied, with the plant's objective and limited values there
+    decisions: dict[str, float]  # the last of them
+    objective: float  # the plant's, there
+
+    def summary(self) -> str:
+        verdict = "Settled" if self.status == "ok" else "NOT settled"
+        point = ", ".join(f"{name} = {value:.6g}" for name, value in self.decisions.items())
+        return f"{verdict} after {len(self.steps) - 1} steps at {point}, where the plant gives {self.objective:.6g}."
+
+
+def modified(expression: Any, decisions: Sequence[Any], slopes: Sequence[float]) -> Any:
+    """With linear terms that are zero at the decisions' present values."""
+    return expression + sum(float(s) * (u - u.value) for u, s in zip(decisions, slopes, strict=True) if s)
+
+
+def learned(
+    slopes: np.ndarray, move: np.ndarray, mismatch: float, sizes: np.ndarray, gain: float, noise: float = 0.0
+) -> np.ndarray:
+    """The slopes after a move over which the plant's objective rose by `mismatch` more than the model's.
+
+    This is Broyden's update, for a plant that allows no experiments: it learns only along the move. `sizes` are
+    comparable moves of the decisions. What two sigmas of `noise` could explain is not learned.
+    """
+    surprise, scaled = mismatch - slopes @ move, move / sizes
+    surprise = np.sign(surprise) * max(abs(surprise) - 2 * noise, 0.0)
+    return slopes + gain * surprise * scaled / sizes / (scaled @ scaled) if scaled.any() else slopes
+
+
+def adapt_modifiers(
+    block: Any,
+    objective: Any,
+    decisions: Sequence[Any],
+    plant: Callable[[list[float]], Mapping[str, float]],
+    limits: Mapping[str, tuple[Any, float | None, float | None]] | None = None,
+    gain: float = 0.5,
+    probe: float = 1e-3,
+    tolerance: float = 1e-5,
+    most_steps: int = 50,
+) -> Adaptation:
+    """Maximise a plant's objective, from the decisions' present values. Fixing them must make the block square.
+
+    `plant` takes values of the decisions, and gives its "objective" and each of the `limits` by name. A limit is the
+    model's expression, its min and its max. `probe`, the experiment on either side of a point, and `tolerance`, the
+    step that ends the search, are shares of each decision's bounds.
+    """
+    limits = dict(limits or {})
+    if not 0 < gain <= 1 or not 0 < probe < 0.5 or most_steps < 1:
+        raise InputError("gain must lie above 0 and up to 1, probe between 0 and 0.5, and most_steps above 0")
+    if not decisions or "objective" in limits:
+        raise InputError('there must be a decision, and no limit may be named "objective"')
+    for u in decisions:
+        if None in (u.lb, u.ub, u.value) or not u.lb <= u.value <= u.ub or u.lb == u.ub:
+            raise InputError(f"the decision {u.name} needs two bounds and a value between them")
+    low, high = np.array([u.bounds for u in decisions], float).T
+    outputs = {"objective": objective} | {name: limit[0] for name, limit in limits.items()}
+
+    def measure(point: np.ndarray) -> np.ndarray:
+        found = plant(point.tolist())
+        for name in outputs:
+            if not np.isfinite(found.get(name, np.nan)):
+                raise InputError(f"the plant gave no number for '{name}' at {point.tolist()}")
+        return np.array([found[name] for name in outputs], float)
+
+    rows, status, slopes = [], "unsettled", np.zeros((len(outputs), len(decisions)))
+    with restoring([*variables_of(block), *decisions]):
+        for u in decisions:
+            u.fix()
+        solve_square(block)
+        for step in range(most_steps + 1):
+            point = np.clip([u.value for u in decisions], low, high)
+            rows.append([*point, *(measured := measure(point))])
+            if step and (abs(point - rows[-2][: len(point)]) <= tolerance * (high - low)).all():
+                status = "ok"
+            if status == "ok" or step == most_steps:
+                break
+            of_model = sensitivity(block, decisions, list(outputs.values()))
+            slopes += gain * (_slopes(measure, point, low, high, probe) - of_model - slopes)
+            bounds = [(u.name, u, u.lb, u.ub) for u in decisions]
+            for k, (name, (expression, least, most)) in enumerate(limits.items(), start=1):
+                offset = float(measured[k] - pyo.value(expression))
+                bounds.append((name, modified(expression + offset, decisions, slopes[k]), least, most))
+            try:
+                maximize(block, modified(objective, decisions, slopes[0]), decisions, _limits(bounds))
+            except SolveError as error:
+                raise SolveError(f"step {step + 1} of modifier adaptation: {error}", error.status) from None
+    names = [u.name for u in decisions]
+    return Adaptation(
+        status=status,
+        steps=pd.DataFrame(rows, columns=[*names, *outputs]).rename_axis("step"),
+        decisions=dict(zip(names, point.tolist(), strict=True)),
+        objective=float(measured[0]),
+    )
+
+
+def _slopes(
+    measure: Callable[[np.ndarray], np.ndarray],
+    point: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    probe: float,
+) -> np.ndarray:
+    """By central differences, which never take the plant beyond the decisions' bounds."""
+    columns = []
+    for k, step in enumerate(np.diag(probe * (high - low))):
+        above, below = np.minimum(point + step, high), np.maximum(point - step, low)
+        columns.append((measure(above) - measure(below)) / (above[k] - below[k]))
+    return np.column_stack(columns)
+
+
+def _limits(bounds: Sequence[tuple[str, Any, float | None, float | None]]) -> list[Limit]:
+    limits = []
+    for name, expression, least, most in bounds:
+        limits += (
+            [] if least is None else [Limit(name, expression, "min", least, f"{name} at least {least:g}")]
+        )
+        limits += [] if most is None else [Limit(name, expression, "max", most, f"{name} at most {most:g}")]
+    return limits

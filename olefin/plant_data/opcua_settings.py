@@ -1,0 +1,89 @@
+"""How to reach an OPC UA server. Passwords are no part of it: they come from the environment."""
+
+import ipaddress
+import os
+import re
+from pathlib import Path
+from typing import Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import field_validator, model_validator
+
+from olefin.errors import InputError
+from olefin.plant_data.times import seconds_in
+from olefin.plant_data.toml_file import Section
+
+PASSWORD, KEY_PASSWORD = "OLEFIN_OPCUA_PASSWORD", "OLEFIN_OPCUA_KEY_PASSWORD"
+_NODE = re.compile(r"(ns=\d{1,4};)?(s=.+|i=\d{1,9}|g=[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12})")
+_CERTIFICATES = ("certificate", "private_key", "server_certificate")
+
+
+class ServerSettings(Section):
+    url: str
+    namespace: str | None = None  # the URI of the nodes that state no ns=
+    security: Literal["sign_and_encrypt", "sign", "none"] = "sign_and_encrypt"
+    policy: Literal["Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss"] = "Basic256Sha256"
+    certificate: str | None = None
+    private_key: str | None = None
+    server_certificate: str | None = None  # pinned: no other is accepted
+    user: str | None = None
+    sample_every: str = "1 min"
+    timeout: str = "4 s"
+    permit_node: str | None = None  # holds the name of the one computer that may write
+
+    @field_validator("url")
+    @classmethod
+    def _is_address(cls, url: str) -> str:
+        # No message repeats the URL, which might hold a password.
+        if "@" in url or "?" in url:
+            raise InputError(f"it must hold no user or password; set user, and {PASSWORD} in the environment")
+        try:
+            parts = urlsplit(url)
+            if parts.scheme == "opc.tcp" and parts.hostname and parts.port:
+                return url
+        except ValueError:
+            pass
+        raise InputError("write it like opc.tcp://host:4840, with the port")
+
+    @field_validator("sample_every", "timeout")
+    @classmethod
+    def _is_duration(cls, given: str) -> str:
+        seconds_in(given)
+        return given
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        for key in _CERTIFICATES:
+            if self.security != "none" and getattr(self, key) is None:
+                raise InputError(f'{key} is required, unless security = "none"')
+            if self.security == "none" and getattr(self, key) is not None:
+                raise InputError(f'{key} would not be used with security = "none"')
+        if self.user and self.security != "sign_and_encrypt":
+            raise InputError('a user\'s password is sent only with security = "sign_and_encrypt"')
+        if self.permit_node is not None:
+            self.check_node(self.permit_node)
+        return self
+
+    @property
+    def is_loopback(self) -> bool:
+        host = urlsplit(self.url).hostname or ""
+        try:
+            return ipaddress.ip_address(host).is_loopback
+        except ValueError:
+            return host == "localhost"
+
+    def check_node(self, node: str) -> None:
+        if not (match := _NODE.fullmatch(node)):
+            raise InputError(f"'{node}' is not a node; write it like s=FI-101, i=1042 or ns=2;s=FI-101")
+        if not match[1] and self.namespace is None:
+            raise InputError(f"the node '{node}' needs ns=, or else the server needs a namespace")
+
+
+def secret(variable: str) -> str | None:
+    """From the environment, or from the file that VARIABLE_FILE names."""
+    if name := os.environ.get(f"{variable}_FILE"):
+        try:
+            return Path(name).read_text(encoding="utf-8-sig").rstrip("\r\n")
+        except (OSError, UnicodeError):
+            raise InputError(f"{variable}_FILE does not name a readable UTF-8 file") from None
+    return os.environ.get(variable) or None
