@@ -13,7 +13,7 @@ from olefin.plant_data.checks import TagChecks, checked
 from olefin.plant_data.dates import SECOND
 from olefin.plant_data.readings import Readings, as_readings, read_data
 from olefin.plant_data.signals import NO_SAMPLES, Signal
-from olefin.plant_data.snapshot import GOOD, MISSING, take_snapshot
+from olefin.plant_data.snapshot import GOOD, MISSING, Snapshot, take_snapshot
 from olefin.plant_data.steadiness import FEWEST
 from olefin.plant_data.tables import fold
 from olefin.plant_data.times import seconds_in
@@ -35,6 +35,31 @@ def in_tag_units(plant: Plant, data: Readings) -> Readings:
     return data.in_units(
         {name: (tag.unit, plant._quantities[tag.quantity].kind) for name, tag in tags.items()}
     )
+
+
+def plant_snapshot(plant: Plant, data: Readings, checks: dict[str, TagChecks], end: Any = None) -> Snapshot:
+    """Of readings in their tags' units. A tag also moves if it drifts by more than its sigma allows.
+
+    On a dozen samples the statistical tests take even a steep ramp for correlated noise.
+    """
+    snapshot = take_snapshot(data, end, plant._spec.file.data.window, checks)
+    signals, tags = {fold(tag): signal for tag, signal in data.signals.items()}, snapshot.tags.copy()
+    first, last = map(data.microseconds, (snapshot.start, snapshot.end))
+    for name, mean in snapshot.means.items():
+        signal, own = signals[fold(name)].between(first, last), checks[name]
+        values = signal.values[(signal.times > first) & ~signal.is_bad]
+        if own.steady and not own.stepped and (third := len(values) // 3) > 1 and not tags.loc[name, "moves"]:
+            steps = np.diff(values)
+            noise = 1.05 * np.median(abs(steps - np.median(steps)))  # one sample's, whatever the slope
+            limit = 2 * plant._tags[name].uncertainty.at(mean) + 4 * noise * np.sqrt(np.pi / third)
+            if (
+                abs(np.median(values[-third:]) - np.median(values[:third]))
+                > max(limit, own.steady_band or 0)
+                > 0
+            ):
+                tags.loc[name, ["moves", "failed_test"]] = True, "drift"
+    moving = tuple(name for name, moves in tags["moves"].items() if moves)
+    return replace(snapshot, tags=tags, moving=moving, is_steady=snapshot.is_steady and not moving)
 
 
 def conditioned(plant: Plant, data: Any) -> tuple[Readings, str]:
@@ -73,7 +98,7 @@ def _last_window(plant: Plant, data: Readings) -> tuple[Readings, str]:
         name: own if name in present else own.model_copy(update={"steady": False})
         for name, own in checks.items()
     }
-    snapshot = take_snapshot(data, window=plant._spec.file.data.window, checks=checks)
+    snapshot = plant_snapshot(plant, data, checks)
     source = f"{data.source}, {snapshot.start} to {snapshot.end}"
     warnings = [*data.warnings, *snapshot.warnings]
     if snapshot.moving:

@@ -7,12 +7,12 @@ from statistics import median
 import numpy as np
 import pandas as pd
 
-from olefin.estimation.plant_history import in_tag_units
+from olefin.estimation.plant_history import in_tag_units, plant_snapshot
 from olefin.estimation.tabulation import listing
 from olefin.online.configuration import Configuration
 from olefin.plant_data.furnace_state import furnace_state
 from olefin.plant_data.readings import Readings
-from olefin.plant_data.snapshot import CONTEXT, GOOD, MISSING, STALE, take_snapshot
+from olefin.plant_data.snapshot import CONTEXT, GOOD, MISSING, STALE
 from olefin.plant_data.tables import fold
 
 
@@ -41,8 +41,8 @@ def recent(configuration: Configuration, data: Readings, end: int) -> Readings:
 
 
 def condition_of(configuration: Configuration, data: Readings, end: int) -> Condition:
-    checks, window, tags = configuration.checks, configuration.file.data.window, configuration.plant._tags
-    snapshot = take_snapshot(data, data.timestamp(end), window, checks)
+    plant, checks, tags = configuration.plant, configuration.checks, configuration.plant._tags
+    snapshot = plant_snapshot(plant, data, checks, data.timestamp(end))
     states = _furnace_states(configuration, snapshot.means)
     idle = {name for name, state in states.items() if state in ("off", "decoking")}
     # An idle furnace's readings swing, but its feed must be seen to stay shut.
@@ -52,7 +52,7 @@ def condition_of(configuration: Configuration, data: Readings, end: int) -> Cond
         if tags[name].quantity.partition(".")[0] not in idle or tags[name].quantity.endswith(".feed_flow")
     }
     if used and len(used) < len(checks):
-        snapshot = take_snapshot(data, data.timestamp(end), window, used)
+        snapshot = plant_snapshot(plant, data, used, data.timestamp(end))
     headers = configuration.line_up | configuration.settings.headers
     line_up = {name: "off" if name in idle else header for name, header in headers.items()}
     table, optional = snapshot.tags, configuration.settings.optional_tags

@@ -86,7 +86,9 @@ def _is_surely_broken(plant: Plant, state: Reconciliation, limit: Limit) -> bool
     """By more than a sigma. A plant that rides a limit seems to be beyond it half the time."""
     sigma = 0.0
     for name, row in state.table[state.table["quantity"] == limit.name].dropna(subset="sigma").iterrows():
-        unit = plant._tags[name].unit if pd.notna(row["measured"]) else plant._quantities[limit.name].kind.unit
+        unit = (
+            plant._tags[name].unit if pd.notna(row["measured"]) else plant._quantities[limit.name].kind.unit
+        )
         sigma = row["sigma"] * unit.factor
     return replace(limit, value=limit.value + limit.sign * sigma).is_broken()
 

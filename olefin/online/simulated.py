@@ -155,7 +155,7 @@ class SimulatedPlant:
         readings = {}
         for name, tag in self._plant._tags.items():
             value = self._lagged.get(name, 0.0)  # an idle furnace's meters read zero
-            sigma = tag.uncertainty.absolute + tag.uncertainty.relative * abs(value)
+            sigma = tag.uncertainty.at(value)
             value += self._bias(name) + (name in self._lagged) * self._noise * sigma * self._random.normal()
             fault = self._faults.get(name, ("", 0.0))[0]
             readings[name] = math.nan if fault == "bad" else last[name] if fault == "frozen" else value

@@ -14,8 +14,12 @@ class Uncertainty:
     absolute: float = 0.0
     relative: float = 0.0
 
+    def at(self, reading: float) -> float:
+        """The sigma, which may be zero."""
+        return self.absolute + self.relative * abs(reading)
+
     def sigma(self, reading: float) -> float:
-        if not (sigma := self.absolute + self.relative * abs(reading)) > 0:
+        if not (sigma := self.at(reading)) > 0:
             raise InputError("a relative uncertainty is zero at a reading of zero; give one like '0.1 + 2%'")
         return sigma
 

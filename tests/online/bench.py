@@ -4,6 +4,10 @@ import json
 import socket
 from contextlib import ExitStack, closing
 
+from asyncua.crypto import cert_gen
+from cryptography import x509
+from cryptography.hazmat.primitives import serialization
+
 from olefin.flowsheets.plant_file import with_changes
 from olefin.online import Loop, SimulatedPlant
 from olefin.online.simulated_outlets import SimulatedServer
@@ -37,6 +41,19 @@ def free_url():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return f"opc.tcp://127.0.0.1:{probe.getsockname()[1]}"
+
+
+def certificate(folder, name, password=None):
+    """The paths of a new self-signed certificate and its key."""
+    key, names = cert_gen.generate_private_key(), [x509.UniformResourceIdentifier(f"urn:test:{name}")]
+    made = cert_gen.generate_self_signed_app_certificate(key, name, {}, names, [])
+    lock = serialization.BestAvailableEncryption(password) if password else serialization.NoEncryption()
+    paths = folder / f"{name}.der", folder / f"{name}.pem"
+    paths[0].write_bytes(made.public_bytes(serialization.Encoding.DER))
+    paths[1].write_bytes(
+        key.private_bytes(serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, lock)
+    )
+    return paths
 
 
 def as_toml(value):

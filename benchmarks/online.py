@@ -1,0 +1,143 @@
+"""The online cycle on simulated plants. All readings are synthetic.
+
+python -m benchmarks.online [closed_loop|mismatch|kills|memory] [COUNT] runs one part, of COUNT moves, kills or cycles.
+"""
+
+import gc
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from olefin.example import FOLDER
+from olefin.flowsheets.plant_file import FORMAT
+from olefin.online import read_history
+from olefin.plant_data.toml_file import read_toml
+from tests.flowsheets.plants import TOY
+from tests.online.bench import Bench, free_url, plant_file, save
+
+_MOST_TRIES = 40  # cycles for one move
+
+
+def _written(bench):
+    return bench.until(lambda cycle: cycle.writing == "written", _MOST_TRIES)
+
+
+def closed_loop(folder, moves=8):
+    """The example plant, with coke growth, a lag of 2 h, and a feed meter that goes wrong after the second move."""
+    description = read_toml(FOLDER / "synthetic" / "plant.toml", FORMAT)
+    limits = {"FEED": (15, 34, 2), "STEAM": (4, 11, 0.8), "T-OUT": (800, 850, 5), "CROSSOVER": (0, 10, 2)}
+    controllers = {
+        tag: {"node": f"s={tag}.SP", **dict(zip(("min", "max", "move"), limits[key], strict=True))}
+        for tag in description["tags"]
+        if (key := tag.partition("-")[2]) in limits
+    }
+    server = {"url": free_url(), "namespace": "urn:example", "security": "none", "sample_every": "2 min"}
+    description["online"] = {"every": "1 h", "settling": "10 h", "clock": "source", "opcua": server}
+    description["online"]["controllers"] = controllers
+    with Bench(save(folder / "plant.toml", description), step="2 min", lag="2 h") as bench:
+        plant = bench.connect().plant
+        print(
+            f"Example plant: true profit {plant.profit:,.0f} at the start, {plant.best_profit():,.0f} at best"
+        )
+        for move in range(1, moves + 1):
+            cycle = _written(bench)
+            bench.server.advance(bench.step)
+            gap, suspects = (
+                100 * (plant.profit / plant.best_profit() - 1),
+                ", ".join(cycle.suspects) or "none",
+            )
+            supply = [plant.true_value(f"fresh_{feed}.flow") for feed in ("ethane", "propane")]
+            print(
+                f"  move {move} at {cycle.time}: {gap:+.3f} % from the optimum; suspects: {suspects}; "
+                f"fresh feeds {supply[0]:.2f} of 49 and {supply[1]:.2f} of 53 t/h",
+                flush=True,
+            )
+            if move == 2:
+                plant.inject("F2-FEED", "bias", 2.0)
+    print(" ", read_history(bench.store).summary())
+
+
+def mismatch(folder, moves=16):
+    """The toy plant, whose true kinetics lose more ethylene at high temperature than the model's."""
+    kinetics = Path(TOY["kinetics"]).read_text().replace("A = 2e13, E = 253", "A = 1.5e18, E = 353")
+    (true := folder / "true.toml").write_text(kinetics)
+    loose = {f"tags.{tag}.sigma": "0.5 + 3%" for tag in ("ETHYLENE", "PROPYLENE", "FUEL-GAS", "HYDROGEN")}
+    loose |= {f"tags.{f}-{j}.sigma": 3 for f in ("F1", "F2") for j in ("C2H4", "C2H6")}
+    loose |= {f"tags.{tag}.sigma": "3%" for tag in ("ETHANE", "PROPANE")} | {"limits.fresh_propane": {}}
+    for gain in (0.0, 0.7):
+        (own := folder / str(gain)).mkdir()
+        path = plant_file(own, loose | {"online.settling": "1 h", "online.modifier_gain": gain})
+        with Bench(path, changes={"kinetics": str(true)}, noise=0.005, lag="1 min") as bench:
+            plant, gaps = bench.connect().plant, []
+            best = plant.best_profit()
+            for _ in range(moves):
+                bench.until(lambda cycle: cycle.status == "ok", _MOST_TRIES)
+                bench.server.advance(bench.step)
+                gaps.append(100 * (plant.profit / best - 1))
+        print(f"Wrong kinetics, modifier_gain {gain}: % from the optimum:", *(f"{gap:+.2f}" for gap in gaps))
+
+
+def kills(folder, count=20):
+    """A writing loop in another process is killed at random moments, half of them just after a write has landed."""
+    path, chance = plant_file(folder, {"online.settling": "1 h"}), random.Random(0)
+    code = "import sys; from olefin.online import Loop; Loop(*sys.argv[1:], write=True).run(print, print)"
+    with Bench(path, lag="1 min") as bench:
+        changes = 0
+
+        def follow():
+            nonlocal changes
+            before, end = bench.setpoints(), time.monotonic() + 0.3
+            bench.server.advance(bench.step)
+            while time.monotonic() < end and bench.setpoints() == before:
+                time.sleep(0.001)
+            changes += (is_changed := bench.setpoints() != before)
+            return is_changed
+
+        for k in range(count):
+            with subprocess.Popen(
+                [sys.executable, "-c", code, path, bench.store], stdout=subprocess.DEVNULL
+            ) as child:
+                end = time.monotonic() + (chance.uniform(3, 20) if k % 2 else 60)
+                while time.monotonic() < end and not (follow() and k % 2 == 0):
+                    assert child.poll() is None, "the loop ended by itself"
+                child.kill()
+    found = read_history(bench.store)
+    cycles, tags = found.cycles, found.meters.groupby("cycle").size()
+    sent = cycles[cycles["writing"].isin(["written", "interrupted", "pending"])]
+    whole = len(tags) == len(cycles) and tags.nunique() == 1 and len(found.moves) >= 6 * len(sent)
+    print(
+        f"{count} kills: {len(cycles)} cycles, all whole: {whole}, repeated: {cycles['time'].duplicated().sum()}; "
+        f"{changes} writes seen by the server, {len(sent)} in the store, "
+        f"{(sent['writing'] != 'written').sum()} of them cut short"
+    )
+
+
+def memory(folder, cycles=500):
+    """Of the loop and the simulated plant together. Nearly every cycle solves and writes."""
+    with Bench(plant_file(folder, {"online.settling": "1 h"}), lag="1 min") as bench:
+        bench.connect()
+        sizes, began = [], time.perf_counter()
+        for _ in range(cycles):
+            bench.cycle()
+            gc.collect()
+            sizes.append(psutil.Process().memory_info().rss / 1e6)
+    later = np.array(sizes[cycles // 5 :])
+    print(
+        f"Memory over {cycles} cycles: {later[0]:.1f} MB after {cycles // 5}, {later[-1]:.1f} MB at the end, "
+        f"trend {1000 * np.polyfit(range(len(later)), later, 1)[0]:+.1f} kB a cycle; "
+        f"{(time.perf_counter() - began) / cycles:.2f} s and {bench.store.stat().st_size / cycles / 1e3:.0f} kB "
+        f"of store a cycle. {read_history(bench.store).summary()}"
+    )
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (closed_loop, mismatch, kills, memory)}
+    for name in sys.argv[1:2] or parts:
+        with tempfile.TemporaryDirectory() as scratch:
+            parts[name](Path(scratch), *map(int, sys.argv[2:]))
