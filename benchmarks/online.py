@@ -19,7 +19,7 @@ from olefin.flowsheets.plant_file import FORMAT
 from olefin.online import read_history
 from olefin.plant_data.toml_file import read_toml
 from tests.flowsheets.plants import TOY
-from tests.online.bench import Bench, free_url, plant_file, save
+from tests.online.bench import Bench, described, free_url, plant_file, save
 
 _MOST_TRIES = 40  # cycles for one move
 
@@ -64,16 +64,26 @@ def closed_loop(folder, moves=8):
 
 
 def mismatch(folder, moves=16):
-    """The toy plant, whose true kinetics lose more ethylene at high temperature than the model's."""
-    kinetics = Path(TOY["kinetics"]).read_text().replace("A = 2e13, E = 253", "A = 1.5e18, E = 353")
+    """The toy plant, in which olefins truly turn to gasoline four times as fast as in the model."""
+    kinetics = Path(TOY["kinetics"]).read_text().replace("A = 5e13, E = 250", "A = 2e14, E = 250")
     (true := folder / "true.toml").write_text(kinetics)
-    loose = {f"tags.{tag}.sigma": "0.5 + 3%" for tag in ("ETHYLENE", "PROPYLENE", "FUEL-GAS", "HYDROGEN")}
-    loose |= {f"tags.{f}-{j}.sigma": 3 for f in ("F1", "F2") for j in ("C2H4", "C2H6")}
-    loose |= {f"tags.{tag}.sigma": "3%" for tag in ("ETHANE", "PROPANE")} | {"limits.fresh_propane": {}}
+    # The sigmas must cover the model's error, or no cycle would pass its global test.
+    tags = described()["tags"]
+    changes = {
+        "tags": {name: tag for name, tag in tags.items() if "C2H" not in name},
+        "online.settling": "1 h",
+    }
+    changes |= {
+        f"tags.{name}.sigma": "1 + 5%" for name, tag in tags.items() if not name.startswith(("F1", "F2"))
+    }
+    changes["limits"] = {"furnaces": {"outlet_temperature": {"min": "790 degC", "max": "860 degC"}}}
+    changes["online.controllers"] = {
+        f"{f}-T-OUT": {"node": f"s={f}-T-OUT.SP", "min": 790, "max": 860, "move": 4} for f in ("F1", "F2")
+    }
     for gain in (0.0, 0.7):
         (own := folder / str(gain)).mkdir()
-        path = plant_file(own, loose | {"online.settling": "1 h", "online.modifier_gain": gain})
-        with Bench(path, changes={"kinetics": str(true)}, noise=0.005, lag="1 min") as bench:
+        path = plant_file(own, changes | {"online.modifier_gain": gain})
+        with Bench(path, changes={"kinetics": str(true)}, noise=0.001, lag="1 min") as bench:
             plant, gaps = bench.connect().plant, []
             best = plant.best_profit()
             for _ in range(moves):
@@ -120,7 +130,8 @@ def kills(folder, count=20):
 
 def memory(folder, cycles=500):
     """Of the loop and the simulated plant together. Nearly every cycle solves and writes."""
-    with Bench(plant_file(folder, {"online.settling": "1 h"}), lag="1 min") as bench:
+    path = plant_file(folder, {"online.settling": "1 h", "online.modifier_gain": 0.3})
+    with Bench(path, lag="1 min") as bench:
         bench.connect()
         sizes, began = [], time.perf_counter()
         for _ in range(cycles):

@@ -64,6 +64,10 @@ def simulated_plant(
         plant = SimulatedPlant(plant_file, mismatch=mismatch, noise=noise, lag=lag, start=start, seed=seed)
         for given in faults:
             plant.check_fault(*given)
+        if speed not in (1, math.inf) and plant._plant._spec.file.online.clock != "source":
+            progress(
+                'Warning: at this speed, a loop needs clock = "source" in the plant file\'s [online] table.'
+            )
         outlet = SimulatedFile(plant, out) if out else SimulatedServer(plant, server_key)
         with closing(outlet), suppress(KeyboardInterrupt):
             progress(

@@ -36,7 +36,7 @@ def content_of(path: Path) -> dict[str, Any]:
     """A plant file, with the text of any kinetics file that it names."""
     description, text = read_toml(path, FORMAT), None
     kinetics = description.get("kinetics")
-    if isinstance(kinetics, str) and kinetics not in BUILT_IN and (path.parent / kinetics).is_file():
+    if isinstance(kinetics, str) and kinetics not in BUILT_IN:
         text = read_text(path.parent / kinetics)
     return {"source": path.name, "description": description, "kinetics": text}
 

@@ -96,7 +96,8 @@ def _advised(
         )
         doubts = moves.doubts
         if not doubts:
-            is_worthwhile = moves.is_repair or moves.gain > configuration.settings.least_gain
+            least = configuration.settings.least_gain
+            is_worthwhile = not least or moves.gain > least or moves.is_repair
             cycle = replace(
                 cycle,
                 moves=moves.table if is_worthwhile else table_of("moves"),

@@ -49,7 +49,7 @@ class Loop:
         self._source: FileSource | ServerSource
         self._writer: Writer | None = None
         self._last: int | None = None
-        self._is_stopped = False
+        self._is_stopped, self._notice = False, ""
         if data is None and configuration.settings.opcua is None:
             raise InputError(f"{plant_file}: give a data file to follow, or add an [online.opcua] table")
         if data is not None and write:
@@ -67,7 +67,7 @@ class Loop:
                     self._writer = writing.Writer(configuration, self._source)
                 opened.callback(self._writer.close)
             self._store = opened.enter_context(Store(store, create=True))
-            self._store.claim(configuration.plant.name, LIVE)
+            self._claim()
             self._opened = opened.pop_all()
 
     def __enter__(self) -> Self:
@@ -84,7 +84,7 @@ class Loop:
         due = now - now % configuration.every
         if due == self._last:
             return None
-        self._store.claim(configuration.plant.name, LIVE)
+        self._claim()
         last, memory = latest_of(self._store, configuration, LIVE)
         if last is not None and due <= last:
             self._last = due
@@ -103,12 +103,14 @@ class Loop:
             cycle = replace(
                 cycle, warnings=("The plant file has changed; restart the loop to use it.", *cycle.warnings)
             )
+        if self._notice:
+            cycle = replace(cycle, warnings=(self._notice, *cycle.warnings))
         if self._writer:
             cycle = self._cleared(cycle, inputs, is_edited)
         # Stored before anything is written, so that a kill can neither hide a write nor repeat it.
-        self._store.claim(configuration.plant.name, LIVE)
+        self._claim()
         cycle = self._store.add(configuration.plant.name, LIVE, configuration.content, inputs, cycle)
-        self._last = due
+        self._last, self._notice = due, ""
         if self._writer and cycle.writing == "pending":
             cycle = self._writer.write(cycle)
             try:
@@ -124,7 +126,7 @@ class Loop:
         done, reported = 0, ""
         while not self._is_stopped and (cycles is None or done < cycles):
             try:
-                cycle, trouble, pause = self.step(), self._source.problem, _PAUSE
+                cycle, trouble, pause = self.step(), self._source.problem or self._notice, _PAUSE
             except StoreError as error:
                 cycle, trouble, pause = None, f"{error}.", 25 * _PAUSE
             if trouble and trouble != reported:
@@ -139,6 +141,9 @@ class Loop:
     def stop(self) -> None:
         """End `run`. A write that has begun is finished and read back, and no other is begun."""
         self._is_stopped = True
+
+    def _claim(self) -> None:
+        self._notice = self._store.claim(self._configuration.plant.name, LIVE) or self._notice
 
     def _is_edited(self) -> bool:
         try:

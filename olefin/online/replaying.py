@@ -3,6 +3,7 @@
 import os
 import tempfile
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -63,4 +64,5 @@ def replay(
             memory = cycle._memory
             if on_cycle:
                 on_cycle(cycle)
-        return history_of(kept, plant=name, mode=REPLAY, start=times[0], end=times[-1])
+        found = history_of(kept, plant=name, mode=REPLAY, start=times[0], end=times[-1])
+    return replace(found, warnings=data.warnings)

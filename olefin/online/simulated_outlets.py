@@ -63,7 +63,7 @@ class SimulatedServer:
             self.start()
         except BaseException as error:
             self._loop.stop()
-            if isinstance(error, OSError | ValueError):
+            if isinstance(error, OSError | TypeError | ValueError):
                 raise InputError(f"{settings.url} cannot be served: {error}") from None
             raise
 

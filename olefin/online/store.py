@@ -87,20 +87,24 @@ class Store:
                 cause = cause.replace(str(password), "***")
             raise StoreError(f"{self.name}: {cause}") from None
 
-    def claim(self, plant: str, mode: str) -> None:
-        """Be, or remain, the only one to add this plant's cycles. Any write that was left open is closed."""
+    def claim(self, plant: str, mode: str) -> str:
+        """Be, or remain, the only one to add this plant's cycles. A write that was left open is closed, and told of."""
         if self._lock is None:
             key = f"{mode} {plant}"
             path = Path(f"{os.path.realpath(self.name)}.{digest(key)[:12]}.lock")
             self._lock = FileLocks([path]) if self._is_file else DatabaseLock(self._engine, key)
         with self._reporting():
             if not self._lock.take():
-                raise StoreError(f"{self.name}: another loop is running '{plant}' on this store")
+                raise StoreError(
+                    f"{self.name}: another loop is running '{plant}' on it, or it cannot be locked"
+                )
         with self.transaction(writes=True) as connection:
             newest = _of_plant(plant, mode, cycles.c.id, cycles.c.writing).limit(1)
             if (row := connection.execute(newest).first()) and row.writing == "pending":
                 values = {"writing": "interrupted", "reasons": [_INTERRUPTED]}
                 connection.execute(cycles.update().where(cycles.c.id == row.id).values(values))
+                return f"Cycle {row.id}: {_INTERRUPTED}"
+        return ""
 
     def add(self, plant: str, mode: str, content: Mapping[str, Any], inputs: Inputs, cycle: Cycle) -> Cycle:
         """The cycle with its id."""

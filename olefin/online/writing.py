@@ -150,7 +150,7 @@ class Writer:
             self.close()
             self._locks = FileLocks(SHARED / f"olefin-{digest(name)[:24]}.lock" for name in identities)
             self._locked = identities
-        return "" if self._locks.take() else "Another loop on this computer writes to these set points."
+        return "" if self._locks.take() else "Another loop on this computer holds the set points' lock."
 
     def _of_moves(self, cycle: Cycle, inputs: Inputs) -> str:
         held = self.held()

@@ -57,7 +57,7 @@ def microseconds(time: datetime) -> int:
 def background_loop() -> Any:
     """Sessions are kept alive by tasks, which must run on while the caller computes."""
     logging.getLogger("asyncua").setLevel(logging.CRITICAL)  # its failures come back as errors
-    loop = ThreadLoop()
+    loop = ThreadLoop(timeout=None)
     loop.daemon = True
     loop.start()
     return loop

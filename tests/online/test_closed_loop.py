@@ -8,9 +8,9 @@ import pytest
 from asyncua import ua
 
 from olefin import InputError, SolveError
-from olefin.online import Loop, cycle, loop, read_history, rerun
+from olefin.online import Loop, cycle, loop, read_history, rerun, sources
 from olefin.online.store import Store, StoreError
-from olefin.plant_data.opcua import Connection, ServerError, node_id
+from olefin.plant_data.opcua import Connection, ServerError, microseconds, node_id
 from tests.online.bench import Bench, certificate, plant_file
 
 PASSWORD = "not-for-any-log"
@@ -49,6 +49,7 @@ def shared(tmp_path_factory):
     changes |= {"tags.ETHYLENE.checks": {"max_age": "10 min"}, "online.optional_tags": ["HYDROGEN"]}
     # Small moves, so that every test finds more to gain.
     changes |= {f"online.controllers.{f}-T-OUT.move": 0.5 for f in ("F1", "F2")}
+    changes["online.clock"] = "computer"
     folder = tmp_path_factory.mktemp("shared")
     own, key = certificate(folder, "client", PASSWORD.encode())
     pinned, server_key = certificate(folder, "server")
@@ -59,6 +60,7 @@ def shared(tmp_path_factory):
         patch.setenv("OLEFIN_OPCUA_PASSWORD", PASSWORD)
         patch.setenv("OLEFIN_OPCUA_KEY_PASSWORD_FILE", str(folder / "secret"))
         with Bench(plant_file(folder, changes), server_key, noise=0.1, lag="1 min") as bench:
+            patch.setattr(sources, "computer_time", lambda: microseconds(bench.plant.time))
             bench.connect().until(is_written)
             yield bench
 
@@ -218,7 +220,7 @@ def test_nothing_is_written_that_the_store_did_not_take(bench, monkeypatch):
 
 def test_the_loop_survives_a_restart_of_the_server(bench):
     bench.server.stop()
-    assert bench.loop.step() is None and bench.loop._source.problem
+    assert "opc.tcp://127.0.0.1" in nothing_written(bench, lambda found: found.status == "stale").warnings[0]
     bench.server.start()
     bench.until(is_written)
     assert not bench.loop._source.problem
@@ -269,6 +271,9 @@ def test_a_write_that_was_cut_short_is_flagged_and_never_repeated(bench, monkeyp
     assert bench.loop.step() is None and bench.setpoints() == after
     (last,) = read_history(bench.store, last=1).cycles.itertuples()
     assert last.writing == "interrupted" and "CHECK THE SET POINTS" in last.reasons
+    if is_sent:
+        following = bench.cycle()
+        assert following.writing == "withheld" and "CHECK THE SET POINTS" in following.warnings[0]
 
 
 def connected(bench, **changes):

@@ -9,6 +9,7 @@ import pytest
 
 import olefin
 from olefin import InputError
+from olefin.flowsheets.instruments import Bound
 from olefin.flowsheets.online_file import OnlineTable
 from olefin.online import SimulatedPlant
 from olefin.online.condition import condition_of, recent
@@ -87,6 +88,21 @@ def test_set_points_with_no_controller_stay_and_the_limits_still_hold(
     # At the full optimum this furnace is cooler and takes over 26 t/h, which alone would overdraw the propane.
     true = olefin.simulate(recorded[1]._plant, changes={"F2.feed_flow": f"{target} t/h"}).table["value"]
     assert true["fresh_propane.flow"] == pytest.approx(23, abs=0.03)
+
+
+def test_a_broken_limit_is_mended_in_steps_even_at_a_loss(configuration, table, monkeypatch):
+    own = configuration.settings.controllers["F2-FEED"].model_copy(update={"move": 0.5})
+    with_settings(configuration, monkeypatch, controllers={"F2-FEED": own}, least_gain=100.0)
+    supply = configuration.plant._limits["fresh_propane.flow"]
+    monkeypatch.setitem(supply, "max", Bound((table["PROPANE"].mean() - 0.8) / 3.6, "the supply"))
+    found = cycle_on(configuration, table)
+    # One move is too short for all 0.8 t/h, so it must remove half of that.
+    assert (
+        found.status == "ok" and -0.5 <= found.moves["target"].iloc[0] - found.moves["before"].iloc[0] < -0.39
+    )
+    monkeypatch.setitem(supply, "max", Bound(1.0, "the supply"))
+    found = cycle_on(configuration, table)
+    assert found.status == "failed" and "the supply" in found.reasons[0] and found.moves.empty
 
 
 def test_a_small_gain_is_not_worth_a_move(configuration, table, monkeypatch):
@@ -187,7 +203,7 @@ def test_a_mistake_in_the_online_table_is_named(configuration, monkeypatch, chan
 
 def test_the_simulated_plant_lags_and_cokes(tmp_path):
     twin = SimulatedPlant(
-        plant_file(tmp_path, {"coking": {}, "furnace_defaults.pressure_drop_limit": "3 bar"}),
+        plant_file(tmp_path, {"coking": {}, "furnace_defaults.metal_temperature_limit": "1400 degC"}),
         noise=0,
         lag="2 h",
     )
