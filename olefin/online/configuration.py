@@ -11,15 +11,17 @@ from olefin.errors import InputError, suggestion
 from olefin.estimation.plant_history import tag_checks
 from olefin.flowsheets.instruments import optional_set_point_names, set_point_names
 from olefin.flowsheets.plant import Plant
-from olefin.flowsheets.plant_file import FORMAT, with_changes
+from olefin.flowsheets.plant_file import FORMAT, HEADERS, with_changes
 from olefin.plant_data.dates import SECOND
 from olefin.plant_data.text_file import read_text
 from olefin.plant_data.times import seconds_in
 from olefin.plant_data.toml_file import at, read_toml
 from olefin.properties.mechanism import BUILT_IN
+from olefin.unit_models.recovery import PRODUCTS
 
 _MOST_PLANTS = 2  # kept built beside the plant file's own line-up
-_PROFIT_METERS = ("products.ethylene", "products.propylene", "fresh_ethane.flow", "fresh_propane.flow")
+# Each priced flow, with its price and its sign in the profit.
+PRICED = {f"products.{name}": (name, 1) for name in PRODUCTS} | {f"fresh_{h}.flow": (h, -1) for h in HEADERS}
 
 
 def duration(text: str) -> int:
@@ -97,9 +99,9 @@ class Configuration:
         for name in (name for name in settings.headers if name not in off):
             raise InputError(f"online.headers: '{name}' is not a furnace that is off{suggestion(name, off)}")
         read = {self.plant._tags[name].quantity for name in self.checks}
-        if settings.modifier_gain and not (settings.controllers and read >= set(_PROFIT_METERS)):
+        if settings.modifier_gain and not (settings.controllers and read >= set(PRICED)):
             raise InputError(
-                f"online.modifier_gain: this needs online.controllers, and tags on {', '.join(_PROFIT_METERS)}"
+                f"online.modifier_gain: this needs online.controllers, and tags on {', '.join(PRICED)}"
             )
         self._check_controllers()
         if (server := settings.opcua) is not None:

@@ -11,16 +11,12 @@ from olefin.errors import SolveError
 from olefin.estimation.reconciliation import Reconciliation
 from olefin.flowsheets.online_file import OnlineTable
 from olefin.flowsheets.plant import Plant
-from olefin.flowsheets.plant_file import HEADERS
-from olefin.online.configuration import decision_of
+from olefin.online.configuration import PRICED, decision_of
 from olefin.optimization.modifiers import learned
 from olefin.solvers.specification import restoring, variables_of
-from olefin.unit_models.recovery import PRODUCTS
 
 _LEAST_MOVE = 0.25  # of a move limit; over less, a disturbance would pass for a steep slope
 _TONNES_PER_HOUR = 3.6
-# Each priced flow, with its price and its sign in the profit.
-_PRICED = {f"products.{name}": (name, 1) for name in PRODUCTS} | {f"fresh_{h}.flow": (h, -1) for h in HEADERS}
 
 
 def updated_modifiers(
@@ -38,7 +34,7 @@ def updated_modifiers(
         if name in state.table.index
     }
     meters = {plant._tags[name].quantity: name for name in tags.index[tags["mean"].notna()]}
-    meters = {flow: name for flow, name in meters.items() if flow in _PRICED}
+    meters = {flow: name for flow, name in meters.items() if flow in PRICED}
     here: dict[str, Any] = {
         "inputs": {name: plant[name].value for name in state._inputs if name not in filtered},
         "meters": sorted(meters.values()),
@@ -48,14 +44,15 @@ def updated_modifiers(
     }
     prices = {}
     for flow, name in meters.items():
-        (price, sign), unit, row = _PRICED[flow], plant._tags[name].unit, tags.loc[name]
+        (price, sign), unit, row = PRICED[flow], plant._tags[name].unit, tags.loc[name]
         prices[flow] = sign * pyo.value(plant.model.fs.price[price]) * _TONNES_PER_HOUR
         here["earned"] += prices[flow] * unit.to_si(row["mean"])
         here["variance"] += (prices[flow] * unit.factor * np.nan_to_num(row["sigma"])) ** 2 / max(
             row["samples"], 1
         )
     slopes = np.array([memory.get("modifiers", {}).get(name, 0.0) for name in sizes])
-    last = memory.get("point")
+    # Were one product left out, all that turned into it would look like a loss.
+    last = memory.get("point") if len(meters) == len(PRICED) else None
     # A meter that has failed or been lost since then would pass for a change in profit.
     if last and all(set(last[key]) == set(here[key]) for key in ("inputs", "meters", "suspects")):
         move = np.array([here["inputs"][name] - last["inputs"][name] for name in sizes])

@@ -33,6 +33,7 @@ _OF_PLANT = {
     "PROPYLENE": "products.propylene",
     "FUEL-GAS": "products.fuel_gas",
     "HYDROGEN": "products.hydrogen",
+    "GASOLINE": "products.gasoline",
 }
 _CONTROLLERS = {"FEED": (15, 35, 2), "STEAM": (3000, 12000, 800), "T-OUT": (800, 850, 5)}
 
