@@ -10,6 +10,7 @@ import pandas as pd
 from olefin.estimation.plant_history import in_tag_units, plant_snapshot
 from olefin.estimation.tabulation import listing
 from olefin.online.configuration import Configuration
+from olefin.online.records import Cycle
 from olefin.plant_data.furnace_state import furnace_state
 from olefin.plant_data.readings import Readings
 from olefin.plant_data.snapshot import CONTEXT, GOOD, MISSING, STALE
@@ -74,6 +75,20 @@ def condition_of(configuration: Configuration, data: Readings, end: int) -> Cond
         doubts.append(f"A controller's tag was not tested for steadiness: {listing(untested)}.")
     warnings = (*data.warnings, *snapshot.warnings)
     return Condition(status, (reason,) if reason else (), tuple(doubts), warnings, table, states, line_up)
+
+
+def change_since(configuration: Configuration, cycle: Cycle, data: Readings, now: int) -> str:
+    """The second check: how the plant has left the state that a cycle solved, if it has."""
+    found = condition_of(configuration, recent(configuration, data, now), now)
+    if reasons := (*found.reasons, *found.doubts):
+        return " ".join(reasons)
+    if found.line_up != cycle.furnaces["header"].to_dict():
+        return "The line-up has changed."
+    # Two windows that barely overlap can each be steady, at different levels.
+    means, tags = cycle.meters.dropna(subset="reconciled")["measured"], configuration.plant._tags
+    shifts = (found.tags["mean"] - means).dropna().abs()
+    shifted = [name for name, shift in shifts.items() if shift > 2 * tags[name].uncertainty.at(means[name])]
+    return f"Shifted: {listing(shifted)}." if shifted else ""
 
 
 def _furnace_states(configuration: Configuration, means: dict[str, float]) -> dict[str, str]:

@@ -113,6 +113,8 @@ def rerun(store: str | os.PathLike[str], cycle: int) -> Cycle:
     with Store(store) as kept:
         stored, inputs, content = kept.load(cycle)
     again = replace(run_cycle(Configuration(content), inputs), id=cycle)
+    if stored.status == "overtaken" and again.status == "ok":  # by readings that came after its inputs
+        again = replace(again, status=stored.status, reasons=stored.reasons)
     if differences := _differences(stored, again):
         warning = f"This differs from the stored cycle in: {', '.join(differences)}."
         return replace(again, warnings=(warning, *again.warnings))

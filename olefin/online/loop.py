@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from olefin.errors import InputError
-from olefin.online.condition import recent
+from olefin.online.condition import change_since, recent
 from olefin.online.configuration import Configuration, content_of
 from olefin.online.cycle import run_cycle, unlearned
 from olefin.online.records import Cycle, Inputs
@@ -99,6 +99,8 @@ class Loop:
         )
         inputs = Inputs(due, data, memory, held)
         cycle = run_cycle(configuration, inputs)
+        if cycle.status == "ok":
+            cycle, now = self._checked_again(cycle, now)
         if is_edited := self._is_edited():
             cycle = replace(
                 cycle, warnings=("The plant file has changed; restart the loop to use it.", *cycle.warnings)
@@ -106,7 +108,7 @@ class Loop:
         if self._notice:
             cycle = replace(cycle, warnings=(self._notice, *cycle.warnings))
         if self._writer:
-            cycle = self._cleared(cycle, inputs, is_edited)
+            cycle = self._cleared(cycle, inputs, now, is_edited)
         # Stored before anything is written, so that a kill can neither hide a write nor repeat it.
         self._claim()
         cycle = self._store.add(configuration.plant.name, LIVE, configuration.content, inputs, cycle)
@@ -151,13 +153,22 @@ class Loop:
         except InputError:
             return True
 
-    def _cleared(self, cycle: Cycle, inputs: Inputs, is_edited: bool) -> Cycle:
+    def _checked_again(self, cycle: Cycle, before: int) -> tuple[Cycle, int]:
+        if (now := self._source.poll(at_once=True)) is None:
+            change = self._source.problem
+        else:
+            change = change_since(self._configuration, cycle, self._source.readings(), now)
+        if change:
+            cycle = replace(cycle, status="overtaken", reasons=(f"The second check failed. {change}",))
+        return cycle, before if now is None else now
+
+    def _cleared(self, cycle: Cycle, inputs: Inputs, now: int, is_edited: bool) -> Cycle:
         assert self._writer is not None
         if cycle.status != "ok":
             return replace(cycle, writing="withheld")
         if cycle.moves.empty:
             return replace(cycle, writing="unneeded")
-        objection, now = self._writer.objection(cycle, inputs)
+        objection = self._writer.objection(cycle, inputs, now)
         if is_edited:  # a limit may have been tightened
             objection = "The plant file has changed since the loop started."
         if self._is_stopped:

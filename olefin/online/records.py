@@ -51,7 +51,7 @@ def table_of(name: str, rows: Any = ()) -> pd.DataFrame:
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Cycle(Result):
-    """`status` is ok, doubtful, unsteady, stale, bad_data, settling or failed. Only ok may be acted on.
+    """`status` is ok, doubtful, overtaken, unsteady, stale, bad_data, settling or failed. Only ok may be acted on.
 
     `writing` is off, withheld, unneeded, pending, written, undone, partial, unknown or interrupted.
     """

@@ -37,8 +37,8 @@ class FileSource:
         self._has_own_clock = configuration.settings.clock == "source"
         self._data, self._warnings, self.problem = Readings({}, str(path), is_utc=True), dict[str, None](), ""
 
-    def poll(self) -> int | None:
-        """Take in what is new, and give the present time if it is known."""
+    def poll(self, at_once: bool = False) -> int | None:
+        """Take in what is new, and give the present time if it is known. A file is always read at once."""
         try:
             data, self.problem = self._file.read(), ""
         except InputError as error:

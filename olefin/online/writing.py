@@ -8,12 +8,12 @@ from dataclasses import replace
 
 from olefin.errors import InputError
 from olefin.estimation.tabulation import listing
-from olefin.online.condition import condition_of, recent
 from olefin.online.configuration import Configuration
 from olefin.online.cycle import is_same
 from olefin.online.locks import SHARED, FileLocks, digest
 from olefin.online.records import Cycle, Inputs
 from olefin.online.sources import ServerSource
+from olefin.plant_data.checks import checked
 from olefin.plant_data.opcua import ServerError
 from olefin.plant_data.times import seconds_in
 
@@ -48,17 +48,16 @@ class Writer:
             return {}
         return {n: x.number for n, x in zip(self._nodes, found, strict=True) if not math.isnan(x.number)}
 
-    def objection(self, cycle: Cycle, inputs: Inputs) -> tuple[str, int]:
-        """Why the moves must not be written now, if there is a reason, and the time. It trusts no earlier step."""
-        now = self._source.poll(at_once=True)
-        if now is None or self._source.problem:
-            return f"The second check failed: {self._source.problem}", inputs.time
+    def objection(self, cycle: Cycle, inputs: Inputs, now: int) -> str:
+        """Why the moves must not be written, if there is a reason. The source has just been polled."""
         try:
-            return self._of_plant(cycle, inputs, now) or self._of_server(cycle) or self._of_moves(
-                cycle, inputs
-            ), now
+            return (
+                self._of_readings(cycle, inputs, now)
+                or self._of_server(cycle)
+                or self._of_moves(cycle, inputs)
+            )
         except ServerError as error:
-            return f"{error}.", now
+            return f"{error}."
 
     def write(self, cycle: Cycle) -> Cycle:
         before, targets = cycle.moves["before"].to_dict(), cycle.moves["target"].to_dict()
@@ -107,29 +106,15 @@ class Writer:
                 return refused, after, trouble
             time.sleep(0.1)
 
-    def _of_plant(self, cycle: Cycle, inputs: Inputs, now: int) -> str:
-        configuration = self._configuration
+    def _of_readings(self, cycle: Cycle, inputs: Inputs, now: int) -> str:
+        configuration, signals = self._configuration, self._source.readings().signals
+        if self._source.problem:
+            return self._source.problem
         if not 0 <= now - inputs.time <= configuration.every + configuration.window / 4:
             return "The answer is too old to write."
-        data = recent(configuration, self._source.readings(), now)
-        found = condition_of(configuration, data, now)
-        if reasons := (*found.reasons, *found.doubts):
-            return f"The second check failed. {' '.join(reasons)}"
-        if found.line_up != cycle.furnaces["header"].to_dict():
-            return "The line-up changed during the cycle."
-        needed = found.tags.index.difference(configuration.settings.optional_tags)
-        if bad := [name for name in needed if data.signals[name].is_bad[-1]]:
+        needed = cycle.meters.index.difference(configuration.settings.optional_tags)
+        if bad := [n for n in needed if checked(signals[n], configuration.checks[n]).is_bad[-1]]:
             return f"The newest sample is bad for {listing(bad)}."
-        # Two windows that barely overlap can each be steady, at different levels.
-        shift = (found.tags["mean"] - cycle.meters["measured"]).dropna()
-        tags, means = configuration.plant._tags, cycle.meters["measured"]
-        if shifted := [
-            name
-            for name in shift.index
-            if not math.isnan(cycle.meters.loc[name, "reconciled"])
-            and abs(shift[name]) > 2 * tags[name].uncertainty.sigma(means[name])
-        ]:
-            return f"These have shifted since the cycle's window: {listing(shifted)}."
         if lagging := self._source.lagging(list(cycle.moves.index)):
             return f"The server has not renewed {listing(lagging)} lately."
         return ""

@@ -38,10 +38,10 @@ _OF_PLANT = {
 _CONTROLLERS = {"FEED": (15, 35, 2), "STEAM": (3000, 12000, 800), "T-OUT": (800, 850, 5)}
 
 
-def free_url():
+def free_url(scheme="opc.tcp://"):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
-        return f"opc.tcp://127.0.0.1:{probe.getsockname()[1]}"
+        return f"{scheme}127.0.0.1:{probe.getsockname()[1]}"
 
 
 def certificate(folder, name, password=None):

@@ -9,7 +9,9 @@ from asyncua import ua
 
 from olefin import InputError, SolveError
 from olefin.online import Loop, cycle, loop, read_history, rerun, sources
+from olefin.online.records import Cycle, Inputs, table_of
 from olefin.online.store import Store, StoreError
+from olefin.online.writing import Writer
 from olefin.plant_data.opcua import Connection, ServerError, microseconds, node_id
 from tests.online.bench import Bench, certificate, plant_file
 
@@ -169,10 +171,30 @@ def test_what_happens_during_the_solve_stops_the_write(bench, monkeypatch, meanw
 
     monkeypatch.setattr(loop, "run_cycle", run_cycle)
     text, before = bench.path.read_text(), bench.setpoints()
-    found = bench.until(lambda found: found.status == "ok")
+    found = bench.until(lambda found: found.status in ("ok", "overtaken"))
+    assert (found.status == "overtaken") == (meanwhile is upset)
     bench.path.write_text(text)
     assert found.writing == "withheld" and words in found.reasons[0]
     assert bench.setpoints() == pytest.approx(before, abs=0.011)
+
+
+@pytest.mark.parametrize(
+    ("step", "words"), [(0.51, "beyond its move limit"), (99, "outside its min and max")]
+)
+def test_the_writer_does_not_trust_the_optimiser(bench, step, words):
+    held = bench.loop._writer.held()
+    moves = table_of("moves", [["F1-T-OUT", "degC", held["F1-T-OUT"], held["F1-T-OUT"] + step, None, ""]])
+    assert words in bench.loop._writer._of_moves(Cycle(time="", moves=moves), Inputs(0, None, {}, held))
+
+
+def test_writing_to_another_computer_needs_a_signed_connection(bench, monkeypatch):
+    source = bench.loop._source
+    monkeypatch.setattr(type(source.connection.settings), "is_loopback", False)
+    monkeypatch.setattr(
+        source.connection, "settings", source.connection.settings.model_copy(update={"security": "none"})
+    )
+    with pytest.raises(InputError, match="needs a signed connection"):
+        Writer(bench.loop._configuration, source)
 
 
 def test_a_partly_failed_write_is_undone_and_the_loop_goes_on(bench):
@@ -229,8 +251,8 @@ def test_the_loop_survives_a_restart_of_the_server(bench):
 def test_two_loops_cannot_both_write(bench, tmp_path):
     with pytest.raises(InputError, match="another loop is running"):
         Loop(bench.path, bench.store, write=True)
-    # One with a store of its own, and another spelling of the host.
-    (copy := tmp_path / "plant.toml").write_text(bench.path.read_text().replace("127.0.0.1", "localhost"))
+    # One with a store of its own, and another spelling of the nodes.
+    (copy := tmp_path / "plant.toml").write_text(bench.path.read_text().replace('"s=F', '"ns=2;s=F'))
     first = bench.loop
     with Loop(copy, tmp_path / "other.db", write=True) as bench.loop:
         try:

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 from olefin.cli.commands import reconcile
 from olefin.cli.online import history, replay, run
 from olefin.cli.simulated import simulated_plant
-from tests.online.bench import START, STEP, plant_file
+from tests.online.bench import START, STEP, free_url, plant_file
 
 app = typer.Typer(rich_markup_mode=None)
 for command in (reconcile, history, replay, run, simulated_plant):
@@ -42,7 +42,7 @@ def test_a_simulated_file_is_followed_replayed_listed_and_exported(tmp_path, mon
     assert "Next move" in olefin("history", "--cycle", 1) and "3 ok" in olefin("history", "--out", "h.csv")
     assert pd.read_csv("h.csv")["mode"].tolist() == ["replay", "live", "replay"]
     assert "no cycle 9" in olefin("history", "--rerun", 9, code=2)
-    assert "hidden" not in olefin("history", "--store", "postgresql://me:hidden@127.0.0.1:1/x", code=2)
+    assert "hidden" not in olefin("history", "--store", free_url("postgresql://me:hidden@"), code=2)
 
 
 def test_the_data_table_settles_what_a_file_leaves_unclear(recorded, tmp_path):

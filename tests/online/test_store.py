@@ -148,7 +148,7 @@ def test_what_is_no_store_gets_a_message(tmp_path):
     with pytest.raises(InputError, match="not a database"):
         read_history(tmp_path / "a.db")
     with pytest.raises(InputError, match="must be a file, or a URL") as refusal:
-        read_history("mysql://me:hidden@127.0.0.1/x")
+        read_history("mysql://me:hidden@/x")
     assert "hidden" not in str(refusal.value)
 
 
