@@ -9,8 +9,10 @@ import typer
 import olefin
 from olefin.cli.arguments import AsJson, OptionalData, PlantFile, plant_and_state
 from olefin.cli.data import data as show_data
+from olefin.cli.online import history, replay, run
 from olefin.cli.output import finish, progress, working
 from olefin.cli.schedule import schedule
+from olefin.cli.simulated import simulated_plant
 from olefin.cli.what_if import operability, what_if
 from olefin.errors import InputError, OlefinError
 from olefin.example import FOLDER, write_example
@@ -195,6 +197,6 @@ def calibrate(
 
 
 app.command("data")(show_data)
-app.command("what-if")(what_if)
-app.command()(operability)
+for command in (what_if, operability, run, replay, history, simulated_plant):
+    app.command()(command)
 app.add_typer(schedule)

@@ -1,21 +1,17 @@
-"""The plant file: its schema, and its checked contents in SI."""
+"""The plant file: its contents, checked against each other and in SI."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal
-
-from pydantic import Field, create_model
+from typing import Any
 
 from olefin.errors import InputError, suggestion
 from olefin.flowsheets import inputs
-from olefin.flowsheets.equipment_file import EQUIPMENT_INPUTS, EquipmentSpec, Temperature, read_equipment
+from olefin.flowsheets.equipment_file import EQUIPMENT_INPUTS, EquipmentSpec, read_equipment
 from olefin.flowsheets.inputs import Rule, Setting, parse_setting
-from olefin.flowsheets.schedule_file import Duration, ScheduleTable
-from olefin.plant_data import units
-from olefin.plant_data.toml_file import Section, at, in_si, validated
+from olefin.flowsheets.plant_schema import FreshFeedEntry, PlantFile, PlantTables, Tube
+from olefin.plant_data.toml_file import at, validated
 from olefin.properties.mechanism import BUILT_IN, Mechanism, load_mechanism
-from olefin.unit_models.coil_coking import DAY, CokingRate
 from olefin.unit_models.coil_geometry import PUBLISHED_COIL, TubeSection
 
 FORMAT = 1
@@ -26,105 +22,6 @@ _RECYCLED = ("C2H6", "C3H8", "nC4H10", "iC4H10")
 RESERVED = {"furnaces", "products", "fuel", "profit"} | {
     name for h in HEADERS for name in (f"fresh_{h}", f"{h}_header", f"{h}_recycle", f"{h}_furnaces")
 }
-Length: Any = in_si(units.LENGTH)
-Angle: Any = in_si(units.ANGLE)
-Growth: Any = in_si(units.GROWTH)
-MolarEnergy: Any = in_si(units.MOLAR_ENERGY)
-
-
-class Prices(Section):
-    """Money per tonne. Fuel burnt is charged as the methane of the same heating value."""
-
-    currency: str = "USD"
-    ethylene: float
-    propylene: float
-    hydrogen: float
-    gasoline: float
-    fuel_gas: float
-    ethane: float
-    propane: float
-    steam: float = 0.0
-    co2: float = 0.0
-    fuel_import: float | None = None  # as fuel_gas, if not given
-    steam_export: float | None = None  # as steam
-
-
-class _Recovery(Section):
-    model: Literal["simple", "detailed"] = "simple"
-    fuel_per_recycle: float = Field(default=0.0, ge=0, description="t of fuel gas for each t recycled")
-    cooling_water: Temperature = Field(default=303.15, gt=273.15, lt=333.15)
-
-
-class _Coking(Section):
-    rate: Growth = Field(default=CokingRate.rate, gt=0, description="at 1100 K and 1 mol/m3 of unsaturates")
-    activation_energy: MolarEnergy = Field(default=CokingRate.activation_energy, ge=0, le=5e5)
-    decoking_time: Duration = Field(default=2 * DAY, ge=0)
-    decoking_cost: float = Field(default=0.0, ge=0, description="money for each decoke")
-    weight_profit: bool = Field(default=False, description="charge profit with the time and cost of decoking")
-
-
-class _Fuel(Section):
-    wobbe_number: Any = "9684 kcal/Nm3"
-    oxygen_basis: Literal["wet", "dry"] = "wet"
-
-
-class _FreshFeed(Section):
-    minor_species: dict[str, Any] = {}
-    crossover: Any = "0 t/h"
-
-
-class _Tube(Section):
-    tubes: int
-    outside_diameter: Length
-    wall: Length
-    length: Length | None = None
-    bend_radius: Length | None = None
-    bend_angle: Angle | None = None
-    heated: bool = True
-    coke_share: float = 1.0
-
-
-class LimitEntry(Section):
-    min: Any = None
-    max: Any = None
-    move: Any = None
-
-
-class TagEntry(Section):
-    quantity: str
-    unit: str
-    sigma: Any = None
-    half_width: Any = None
-
-
-class Correlation(Section):
-    tags: Annotated[list[str], Field(min_length=2, max_length=2)]
-    coefficient: float = Field(gt=-1, lt=1)
-
-
-class _PlantTables(Section):
-    name: str = "Ethylene plant"
-    notes: list[str] = []
-    kinetics: str = "calibrated"
-    setpoints: Literal["per_furnace", "per_header"] = "per_furnace"
-    prices: Prices
-    recovery: _Recovery = _Recovery()
-    coking: _Coking | None = None
-    schedule: ScheduleTable = ScheduleTable()
-    fuel: _Fuel = _Fuel()
-    fresh_ethane: _FreshFeed = _FreshFeed()
-    fresh_propane: _FreshFeed = _FreshFeed()
-    coils: dict[str, list[_Tube]] = {}
-    furnace_defaults: dict[str, Any] = {}
-    furnaces: dict[str, dict[str, Any]]
-    limits: dict[str, dict[str, LimitEntry]] = {}
-    tags: dict[str, TagEntry] = {}
-    correlations: list[Correlation] = []
-    ignored_tags: list[str] = []
-
-
-_EQUIPMENT_TABLES: dict[str, Any] = dict.fromkeys(EQUIPMENT_INPUTS, (dict[str, Any], {}))
-PlantFile = create_model("PlantFile", __base__=_PlantTables, **_EQUIPMENT_TABLES)
 
 
 @dataclass(frozen=True)
@@ -142,7 +39,7 @@ class FeedSpec:
 
 @dataclass(frozen=True)
 class PlantSpec:
-    file: _PlantTables
+    file: PlantTables
     mechanism: Mechanism
     furnaces: dict[str, FurnaceSpec]
     feeds: dict[str, FeedSpec]
@@ -169,6 +66,9 @@ class PlantSpec:
 def read_spec(description: Mapping[str, Any], folder: Path) -> PlantSpec:
     file = validated(PlantFile, dict(description))
     _check_recovery_keys(file)
+    for name, tag in file.tags.items():
+        with at(f"tags.{name}.checks"):
+            file.data.checks_with(tag.checks)
     is_detailed = file.recovery.model == "detailed"
     equipment = (
         read_equipment({owner: getattr(file, owner) for owner in EQUIPMENT_INPUTS}) if is_detailed else None
@@ -209,7 +109,7 @@ def check_minor_species(fractions: list[float]) -> None:
         raise InputError(f"the minor species add up to {100 * sum(fractions):.4g} mol%")
 
 
-def _check_recovery_keys(file: _PlantTables) -> None:
+def _check_recovery_keys(file: PlantTables) -> None:
     """A key of the other recovery section would be ignored, and its writer misled."""
     given = set(file.model_fields_set)
     for table in ("recovery", "fuel", "prices"):
@@ -228,7 +128,7 @@ def _check_recovery_keys(file: _PlantTables) -> None:
         raise InputError("prices.steam: the detailed recovery section needs it, to value its turbines' steam")
 
 
-def _furnace_rules(file: _PlantTables) -> dict[str, Rule]:
+def _furnace_rules(file: PlantTables) -> dict[str, Rule]:
     rules = inputs.FURNACE_INPUTS | (inputs.COKING_INPUTS if file.coking else {})
     if file.recovery.model == "detailed":
         del rules["outlet_pressure"]
@@ -243,7 +143,7 @@ _NOT_HERE = {
 }
 
 
-def _coil(name: str, tubes: list[_Tube]) -> tuple[TubeSection, ...]:
+def _coil(name: str, tubes: list[Tube]) -> tuple[TubeSection, ...]:
     sections = []
     for number, tube in enumerate(tubes, start=1):
         given = tube.model_dump()
@@ -260,7 +160,7 @@ def _coil(name: str, tubes: list[_Tube]) -> tuple[TubeSection, ...]:
 
 
 def _furnace_entries(
-    place: str, given: dict[str, Any], coils: dict[str, Any], file: _PlantTables
+    place: str, given: dict[str, Any], coils: dict[str, Any], file: PlantTables
 ) -> dict[str, Any]:
     choices, rules = {"header": [*HEADERS, "off"], "coil": list(coils)}, _furnace_rules(file)
     entries = {}
@@ -277,7 +177,7 @@ def _furnace_entries(
 
 
 def _furnace(
-    name: str, given: dict[str, Any], defaults: dict[str, Any], coils: dict[str, Any], file: _PlantTables
+    name: str, given: dict[str, Any], defaults: dict[str, Any], coils: dict[str, Any], file: PlantTables
 ) -> FurnaceSpec:
     place = f"furnaces.{name}"
     is_equipment = file.recovery.model == "detailed" and name in EQUIPMENT_INPUTS
@@ -292,7 +192,7 @@ def _furnace(
     return FurnaceSpec(header, sections, entries)
 
 
-def _feed(header: str, given: _FreshFeed, mechanism: Mechanism) -> FeedSpec:
+def _feed(header: str, given: FreshFeedEntry, mechanism: Mechanism) -> FeedSpec:
     allowed = [name for name, species in mechanism.species.items() if species.is_fuel]
     minor = {}
     for name, value in given.minor_species.items():
