@@ -7,7 +7,7 @@ import pytest
 
 import olefin
 from olefin.example import FOLDER
-from tests.flowsheets.plants import PRICES, small_plant
+from tests.flowsheets.plants import PRICES, small_plant, toy_plant
 from tests.harness import molar_mass, specification, with_unit
 from tests.unit_models.test_coil import specified
 
@@ -47,26 +47,30 @@ def test_results_are_self_contained(best):
 
 
 def test_marginal_values_agree_with_finite_differences():
-    changes = SUPPLY | {"limits.products.propylene.max": "4 t/h"}
-    base = olefin.optimize(small_plant(changes=changes))
+    changes = {
+        "limits.fresh_ethane.flow.max": "16 t/h",
+        "limits.F1.feed_flow.max": "26.5 t/h",
+        "limits.products.propylene.max": "6.5 t/h",
+    }
+    base = olefin.optimize(toy_plant(changes=changes))
     worth = base.active_limits.set_index(["name", "side"])["marginal_value"]
     for name, key, moved in [
         ("fresh_ethane.flow", "limits.fresh_ethane.flow.max", "16.01 t/h"),
-        ("F1.feed_flow", "limits.F1.feed_flow.max", "27.61 t/h"),
-        ("products.propylene", "limits.products.propylene.max", "4.01 t/h"),
+        ("F1.feed_flow", "limits.F1.feed_flow.max", "26.51 t/h"),
+        ("products.propylene", "limits.products.propylene.max", "6.51 t/h"),
     ]:
-        slope = (olefin.optimize(small_plant(changes=changes | {key: moved})).profit - base.profit) / 0.01
+        slope = (olefin.optimize(toy_plant(changes=changes | {key: moved})).profit - base.profit) / 0.01
         assert worth[name, "max"] == pytest.approx(slope, rel=0.01)
 
 
 def test_move_limits_and_a_constraint_of_the_users_own():
-    plant = small_plant(changes=SUPPLY | {"limits.furnaces.outlet_temperature.move": "3 K"})
-    plant.model.fuel_cap = pyo.Constraint(expr=plant["fuel.flow"] <= 4.6 / 3.6)
+    plant = toy_plant(changes=SUPPLY | {"limits.furnaces.outlet_temperature.move": "3 K"})
+    plant.model.fuel_cap = pyo.Constraint(expr=plant["fuel.flow"] <= 5.2 / 3.6)
     olefin.simulate(plant)
     before = specification(plant.model, with_values=True)
     best = olefin.optimize(plant)
     assert best.setpoints["change"].filter(like="temperature").abs().max() == pytest.approx(3)
-    assert best.optimum.table.loc["fuel.flow", "value"] == pytest.approx(4.6)
+    assert best.optimum.table.loc["fuel.flow", "value"] == pytest.approx(5.2)
     assert "fuel_cap" in list(best.active_limits["name"])
     assert specification(plant.model, with_values=True) == before
 
@@ -75,11 +79,11 @@ def test_one_set_point_for_each_header():
     changes = {
         "furnaces.F2.outlet_pressure": "1.3 bar g",
         "furnaces.F2.feed_flow": "20 t/h",
-        "limits.fresh_ethane.flow.max": "33 t/h",
+        "limits.fresh_ethane.flow.max": "38 t/h",
     }
     changes |= {"limits.fresh_propane.flow.max": "0 t/h"}
     each, shared = (
-        olefin.optimize(small_plant(["ethane"] * 2, changes | {"setpoints": s}))
+        olefin.optimize(toy_plant(["ethane"] * 2, changes | {"setpoints": s}))
         for s in ("per_furnace", "per_header")
     )
     first, second = (shared.setpoints["optimum"].filter(like=name).to_numpy() for name in ("F1", "F2"))
@@ -107,20 +111,20 @@ def test_one_set_point_for_each_header():
 )
 def test_limits_that_clash_are_named(changes, names):
     with pytest.raises(olefin.SolveError, match="cannot be met") as failure:
-        olefin.optimize(small_plant(changes=changes))
+        olefin.optimize(toy_plant(changes=changes))
     assert failure.value.status == "infeasible"
     assert all(name in str(failure.value) for name in names), failure.value
 
 
 def test_a_state_outside_its_limits_is_said_to_be():
-    best = olefin.optimize(small_plant(changes=SUPPLY | {"limits.fresh_ethane.flow.max": "9 t/h"}))
+    best = olefin.optimize(toy_plant(changes=SUPPLY | {"limits.fresh_ethane.flow.max": "13 t/h"}))
     assert best.gain < 0
     assert "outside its limits" in best.warnings[0] and "fresh_ethane.flow" in best.warnings[0]
 
 
 def test_a_state_is_refused_by_a_plant_that_differs_in_more_than_prices_and_limits(plant, state):
     with pytest.raises(olefin.InputError, match="differs from the plant that the state was reconciled on"):
-        olefin.optimize(small_plant(), state)
+        olefin.optimize(toy_plant(), state)
     with pytest.raises(olefin.InputError, match=r"F1\.coke_thickness differs"):
         olefin.simulate(
             olefin.load_plant(FOLDER / "plant.toml", {"furnaces.F1.coke_thickness": "12 mm"}), state
@@ -140,14 +144,14 @@ def test_a_state_is_refused_by_a_plant_that_differs_in_more_than_prices_and_limi
 )
 def test_limits_that_bind_together_are_worth_what_relaxing_one_earns(key, at, relaxed):
     changes = {"limits.fresh_ethane.crossover.max": "30 t/h", "limits.fresh_ethane.flow.max": "60 t/h"}
-    base, moved = (olefin.optimize(small_plant(changes=changes | {key: value})) for value in (at, relaxed))
+    base, moved = (olefin.optimize(toy_plant(changes=changes | {key: value})) for value in (at, relaxed))
     (limit,) = base.active_limits[base.active_limits["source"].str.startswith(key)].itertuples()
     assert limit.shared
     assert limit.marginal_value == pytest.approx((moved.profit - base.profit) / 0.01, rel=0.01, abs=0.1)
 
 
 def test_additions_to_the_model_are_obeyed_and_listed_or_refused():
-    plant = small_plant(changes=SUPPLY)
+    plant = toy_plant(changes=SUPPLY)
     plant["F2.outlet_temperature"].setlb(830 + 273.15)
     plant.model.sold = pyo.Var(bounds=(0, 10 / 3.6))
     plant.model.sales = pyo.Constraint(expr=plant.model.sold == plant["products.propylene"])
