@@ -48,6 +48,16 @@ def settings_of(spec: PlantSpec) -> Iterator[tuple[str, str, float]]:
             yield f"{owner}.{key}", f"{owner}.{key}", setting.value
 
 
+def choices_in_use(spec: PlantSpec) -> Iterator[str]:
+    """The keys that decide each furnace's header, and each running furnace's coil."""
+    for name, own in spec.file.furnaces.items():
+        is_running = name in spec.running
+        for key in ("header", "coil") if is_running else ("header",):
+            yield f"furnaces.{name}.{key}" if key in own else f"furnace_defaults.{key}"
+        if is_running:
+            yield f"coils.{(spec.file.furnace_defaults | own)['coil']}"
+
+
 def inputs_set_by(changes: Mapping[str, Any], changed: PlantSpec) -> dict[str, float]:
     """A change outranks a reconciled value, even where it repeats the plant file's."""
     keys = {key.removesuffix(".value") for key in dotted(changes)}

@@ -8,7 +8,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from olefin.errors import InputError, OlefinError, SolveError
-from olefin.flowsheets.changes import inputs_set_by, settings_of
+from olefin.flowsheets.changes import choices_in_use, inputs_set_by, settings_of
 from olefin.flowsheets.economics import money_of
 from olefin.flowsheets.instruments import read_limits
 from olefin.flowsheets.plant import Plant
@@ -27,6 +27,7 @@ from olefin.solvers.solution import Status
 from olefin.solvers.specification import restoring, variables_of
 
 VARIANTS_KEPT = 2
+_MAY_BE_IDLE = ("furnace", "limits.", "coils.")
 Outcome = dict[str, Any]  # plain data, which crosses to other processes and into files
 
 
@@ -203,13 +204,13 @@ def _limited(plant: Plant, spec: PlantSpec) -> Iterator[None]:
 def _idle_changes(problem: SetPointProblem, changes: Changes, optimize: bool) -> Iterator[str]:
     """A change that does nothing would pass for one that is worth nothing."""
     plant = problem.plant
-    settings = list(settings_of(plant._spec))
-    used = {key for _, key, _ in settings} | {
-        b.key for sides in plant._limits.values() for b in sides.values()
-    }
+    spec, settings = plant._spec, list(settings_of(plant._spec))
+    used = {key for _, key, _ in settings} | set(choices_in_use(spec))
+    used |= {bound.key for sides in plant._limits.values() for bound in sides.values()}
     for key in changes:
-        is_value = key.startswith("furnace") and not key.endswith((".header", ".coil"))
-        if key not in used and (is_value or key.startswith("limits.") or key.endswith(".crossover")):
+        if key.startswith("coking.decoking_") and key not in money_of(plant.model.fs, spec):
+            yield f"{key} has no effect: profit is charged with decoking only if coking.weight_profit is true."
+        elif key not in used and (key.startswith(_MAY_BE_IDLE) or key.endswith(".crossover")):
             yield f"{key} has no effect: another key overrides it, or what it acts on is not running."
     for name, key, _ in settings if optimize else ():
         if key in changes and name in problem.names and "move" not in plant._limits.get(name, ()):

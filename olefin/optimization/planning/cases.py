@@ -26,6 +26,7 @@ Changes = dict[str, Any]
 Cases: TypeAlias = Mapping[str, Mapping[str, Any]] | pd.DataFrame | str | os.PathLike[str]
 
 _REMARKS = ("notes", "remarks", "comment", "description")  # columns that are for the reader
+_NAMING = ("kinetics", "coil", "coolant", "heating")  # keys whose values are names, such as 4-pass
 # A unit starts with no digit, but may hold some, as m3/h does.
 _NUMBER_AND_UNIT = re.compile(r"([-+\u2212]?[.,]?\d[\d.,'\s]*(?:[eE][-+]?\d+)?)\s*(\D.*)?")
 
@@ -100,6 +101,7 @@ def read_cases(given: Cases) -> CaseTable:
         source, frame = "the cases", given.set_index("name") if "name" in given else given
         for twin in frame.columns[frame.columns.duplicated()]:
             raise InputError(f"{source}: the column '{twin}' appears twice")
+        frame = frame.loc[:, [fold(str(column)) not in _REMARKS for column in frame.columns]]
         rows = [(name, row.dropna().to_dict()) for name, row in frame.astype(object).iterrows()]
         columns = list(map(str, frame.columns))
     elif isinstance(given, Mapping):
@@ -174,6 +176,8 @@ def _of_table(table: Table) -> tuple[list[tuple[str, Any]], list[str]]:
 def _cell(table: Table, row: Row, column: Column) -> Any:
     """A unit in the cell outranks the column's."""
     text = row[column]
+    if fold(column.name).rpartition(".")[2] in _NAMING:
+        return text
     if text.lower() in ("true", "false"):
         return text.lower() == "true"
     parts = _NUMBER_AND_UNIT.fullmatch(text)

@@ -61,9 +61,9 @@ class WhatIf(Result):
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Every table to an .xlsx workbook, or one row for each case to a .csv file."""
-        base = pd.DataFrame(
-            {"status": "ok", "profit_per_hour": self.base_profit}, pd.Index([BASE], name="name")
-        )
+        # A CSV file has no other place for what is wrong with the whole study.
+        row = {"status": "ok", "profit_per_hour": self.base_profit, "warnings": " ".join(self.warnings)}
+        base = pd.DataFrame(row, pd.Index([BASE], name="name"))
         cases = self.cases if self.base_profit is None else pd.concat([base, self.cases])[self.cases.columns]
         cases = cases.rename(columns={name: f"{name} ({self.currency}/h)" for name in _FIGURES})
         products = self.products.add_suffix(" (t/h)")

@@ -31,8 +31,13 @@ def test_every_form_gives_the_same_cases(toy, write, tmp_path):
         write_tables(tmp_path / name, {"cases": TABLE})
     files = [tmp_path / "c.csv", tmp_path / "c.xlsx", write("c.toml", TOML), write("e.csv", EUROPEAN)]
     files.append(write("m.csv", EUROPEAN.replace("15,5", "15.5 t/h")))
-    for given in (*files, TABLE, TABLE.reset_index(), WANTED):
+    for given in (*files, TABLE, TABLE.reset_index().assign(Notes="as quoted"), WANTED):
         assert {case.name: case.changes for case in plan(toy, read_cases(given))} == WANTED
+
+
+def test_a_name_that_starts_with_a_digit_is_no_number(write):
+    table = read_cases(write("c.csv", "name,kinetics,furnaces.F1.coil\na,2024_fit.toml,4-pass\n"))
+    assert table.cases["a"] == {"kinetics": "2024_fit.toml", "furnaces.F1.coil": "4-pass"}
 
 
 def test_grids_and_samples(write):

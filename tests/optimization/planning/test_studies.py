@@ -55,6 +55,16 @@ def test_a_bottleneck_is_worth_what_a_far_limit_earns(toy, toy_state):
     assert row.gain == pytest.approx(far) and short < far - 0.01 and row.next
 
 
+def test_a_move_limit_is_removed_for_all_its_furnaces():
+    """One by one, the other furnace's would hold the header, and the limit would seem worth nothing."""
+    key = "limits.furnaces.feed_flow.move"
+    limits = {"furnaces": {"feed_flow": {"max": "27 t/h", "move": "1 t/h"}}}
+    plant = toy_plant(("ethane", "ethane"), {"setpoints": "per_header", "limits": limits})
+    (row,) = planning.bottlenecks(plant).limits.itertuples()
+    assert row.gain == pytest.approx(changes_for(plant, None, {key: "9 t/h"})[0]) and row.gain > 1
+    assert (row.source, row.limit, row.needed) == (key, 25, pytest.approx(27))
+
+
 @pytest.mark.parametrize("is_weighted", [False, True])
 def test_a_cargo_at_its_break_even_price_changes_nothing(toy, is_weighted):
     plant = (

@@ -155,15 +155,19 @@ def test_a_change_that_does_nothing_is_called_that(toy):
         "furnaces.F1.feed_flow": "20 t/h",
         "furnaces.F3.coke_thickness": "1 mm",
         "limits.furnaces.feed_flow.max": "20 t/h",
+        "furnace_defaults.header": "off",
+        "furnaces.F3.coil": "published",
     }
     cases = olefin.what_if(toy, None, {key: {key: value} for key, value in idle.items()}).cases
-    assert cases["change"].tolist() == pytest.approx([0, 0, 0], abs=1e-5)
+    assert cases["change"].tolist() == pytest.approx([0] * len(idle), abs=1e-5)
     assert all(f"{key} has no effect" in text for key, text in cases["warnings"].items())
 
 
 def test_cases_are_solved_though_the_base_cannot_be():
-    plant = toy_plant(("ethane",), {"limits.products.ethylene.min": "90 t/h"})
-    study = olefin.what_if(plant, None, {"less": {"limits.products.ethylene.min": "9 t/h", "prices.co2": 5}})
+    plant = toy_plant(("ethane",), {"limits.products.ethylene.min": "90 t/h", "coking": {}})
+    less = {"limits.products.ethylene.min": "9 t/h", "prices.co2": 5, "coking.decoking_cost": 90000}
+    study = olefin.what_if(plant, None, {"less": less})
+    assert "coking.decoking_cost has no effect" in study.cases.loc["less", "warnings"]
     assert study.base_profit is None and "The base has no answer" in study.warnings[0]
     assert study.cases.loc["less", "profit_per_hour"] > 0 and study.cases["change"].isna().all()
 
@@ -179,6 +183,7 @@ def test_a_name_stays_text_in_every_output(serial, tmp_path):
         serial.cases.iloc[0]["profit_per_hour"]
     )
     assert table.loc["short", "fresh_ethane.flow (t/h)"] == pytest.approx(13)
+    assert table.loc["(base)", "warnings"] == " ".join(serial.warnings) != ""
     listed = json.loads(pickle.loads(pickle.dumps(serial)).to_json())["cases"]
     assert [case["name"] for case in listed] == list(CASES) and listed[2]["profit_per_hour"] is None
 
