@@ -10,7 +10,8 @@ from olefin.flowsheets.economics import prices_of
 from olefin.flowsheets.equipment_file import EQUIPMENT_INPUTS, EQUIPMENT_OPTIONS
 from olefin.flowsheets.instruments import CrossedLimits, read_limits
 from olefin.flowsheets.plant import Plant
-from olefin.flowsheets.plant_file import HEADERS, PlantFile, PlantSpec, read_spec
+from olefin.flowsheets.plant_file import HEADERS, PlantSpec, read_spec
+from olefin.flowsheets.plant_schema import PlantFile
 from olefin.optimization.planning.cases import CaseTable, Changes
 from olefin.plant_data.tables import fold
 from olefin.plant_data.toml_file import at
