@@ -3,6 +3,7 @@ from itertools import product
 import pytest
 
 import olefin
+from olefin.reports.of_schedules import of_line_up
 from tests.flowsheets.plants import toy_plant
 
 COKED = {"coking": {}, "furnace_defaults.coke_conductivity": "60 W/(m K)"}
@@ -32,6 +33,7 @@ def test_it_agrees_with_full_enumeration():
     assert tuple(found.furnaces["header"]) == best
     assert found.profit == pytest.approx(profits[best], rel=1e-7)
     assert found.solver == "Bonmin" and found.bound is None and "no proven optimum" in found.summary()
+    assert [row[2] for row in of_line_up(found)[0].rows] == list(best)
     first = found.candidates.dropna().iloc[0]
     assert first["reduced_profit"] == pytest.approx(first["profit"], rel=0.01)
 

@@ -1,0 +1,48 @@
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import olefin
+from olefin.solvers import reduced
+from tests.flowsheets.plants import toy_plant
+
+
+def solved(objective, x, y):
+    """Minimise over two inputs of a block in which r**3 = x**2 + y**2 + 1, with r**3 at most 3."""
+    m = pyo.ConcreteModel()
+    m.x, m.y, m.r = pyo.Var(bounds=(-5, 5)), pyo.Var(bounds=(-5, 5)), pyo.Var(initialize=1)
+    m.x.fix(x)
+    m.y.fix(y)
+    m.sphere = pyo.Constraint(expr=m.r**3 == m.x**2 + m.y**2 + 1)
+    bounds = np.array([[-np.inf, np.inf], [-np.inf, 3]])
+    first = (np.array([1.0, 0.0]), np.zeros((2, 2)))
+    return m, reduced.minimize(
+        m, [m.x, m.y], [objective(m), m.r**3], lambda values: (values[0], *first), bounds
+    )
+
+
+@pytest.mark.parametrize("start", [(0.3, -0.2), (4, 3)], ids=["inside", "outside"])
+def test_the_closed_form_with_its_multiplier(start):
+    m, answer = solved(lambda m: m.x + m.y, *start)
+    assert (m.x.value, m.y.value) == pytest.approx((-1, -1), abs=1e-6)
+    assert answer.output_duals[1] == pytest.approx(-0.5)  # the least is -sqrt(2 (limit - 1))
+
+
+def test_a_saddle_is_left_to_ipopt_and_nothing_is_loaded():
+    m, answer = solved(lambda m: m.x**2 - m.y**2, 0.5, 0)
+    assert answer is None and m.x.value == 0.5
+
+
+def test_ipopt_finds_the_same_optimum_and_marginal_values(monkeypatch):
+    changes = {"limits.fresh_ethane.flow.max": "19 t/h", "limits.fresh_propane.flow.max": "22 t/h"}
+    answers, minimize = [], reduced.minimize
+    monkeypatch.setattr(reduced, "minimize", lambda *given: answers.append(minimize(*given)) or answers[-1])
+    quick = olefin.optimize(toy_plant(changes=changes))
+    assert answers[0] is not None
+    monkeypatch.setattr(reduced, "minimize", lambda *_: None)
+    whole = olefin.optimize(toy_plant(changes=changes))
+    assert quick.profit == pytest.approx(whole.profit, rel=1e-8)
+    worths = [
+        best.active_limits.set_index(["name", "side"])["marginal_value"].to_dict() for best in (quick, whole)
+    ]
+    assert worths[0] == pytest.approx(worths[1], rel=1e-4)
