@@ -90,7 +90,7 @@ def of_plan(plan: "Plan") -> list[Section]:
         Section("Decokes", ["Furnace", ">From day", ">To day"], decokes),
         Section(f"Profit in {plan.currency}", ["Item", ">Amount"], money),
         Section(
-            "Limits passed in the rigorous model",
+            "Limits broken in the rigorous model",
             ["Quantity", ">Limit", ">Worst", "Unit", ">From day", ">Days"],
             broken,
         ),

@@ -60,7 +60,7 @@ class Plan(Result):
         text += f"; the search ended because {self.stop_reason}."
         if self.rigorous_profit is not None:
             passed = (
-                f", and passes {len(self.broken_limits)} of the limits" if len(self.broken_limits) else ""
+                f", and breaks {len(self.broken_limits)} of the limits" if len(self.broken_limits) else ""
             )
             text += f" The rigorous model gives {self.rigorous_profit:,.0f}{passed}."
         return f"{text} Solved by {self.solver}, because {self.solver_reason}."
@@ -97,7 +97,7 @@ def schedule_plan(
     warnings = [*_spent(data), *failures[:3], *responses.warnings, *_caveats(responses)]
     if len(broken):
         warnings.append(
-            f"In the rigorous model the plan passes the limits on {', '.join(dict.fromkeys(broken['name']))}."
+            f"In the rigorous model the plan breaks the limits on {', '.join(dict.fromkeys(broken['name']))}."
         )
     if state is not None and state.passes_global_test is False:
         warnings.insert(
