@@ -40,7 +40,7 @@ def in_tag_units(plant: Plant, data: Readings) -> Readings:
 def plant_snapshot(plant: Plant, data: Readings, checks: dict[str, TagChecks], end: Any = None) -> Snapshot:
     """Of readings in their tags' units. A tag also moves if it drifts by more than its sigma allows.
 
-    On a dozen samples the statistical tests take even a steep ramp for correlated noise.
+    On a dozen samples the statistical tests, which know no sigma, see only a ramp that is far above the noise.
     """
     snapshot = take_snapshot(data, end, plant._spec.file.data.window, checks)
     signals, tags = {fold(tag): signal for tag, signal in data.signals.items()}, snapshot.tags.copy()

@@ -1,4 +1,4 @@
-"""Whether one tag's samples are steady: by their autocorrelation, by a variance ratio, and by the newest one."""
+"""Whether one tag's samples are steady: by their autocorrelation, a variance ratio, the newest one and their trend."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -10,6 +10,9 @@ from olefin.plant_data.checks import TagChecks
 AUTOCORRELATION_LIMIT = 0.7  # de Jesus (2011)
 FEWEST = 10  # samples for the statistical tests
 _TESTS, _PARTS = 3, 5
+_TREND_SHARE = (
+    0.01  # of alpha; the other tests share the rest. What only this one sees is far beyond any limit
+)
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,7 @@ def autocorrelation(values: np.ndarray) -> float:
 
 
 def movement_of(values: np.ndarray, checks: TagChecks, alpha: float) -> Movement:
-    """`alpha` is the chance that the three tests together call this tag moving when it shows only noise."""
+    """`alpha` is the chance that the tests together call this tag moving when it shows only noise."""
     is_alone = np.count_nonzero(~np.isnan(values)) < 2 and not checks.stepped
     values = updates(values, checks)
     if is_alone or not len(values):
@@ -47,7 +50,7 @@ def movement_of(values: np.ndarray, checks: TagChecks, alpha: float) -> Movement
     within = sum(len(part) * part.var() for part in parts) / (len(values) - len(parts))
     ratio, correlation = float(between / within) if within else np.inf, autocorrelation(values)
     low, high, most_ratio, most_jump = _limits(
-        tuple(map(len, parts)), checks.noise_correlation, alpha / _TESTS
+        tuple(map(len, parts)), checks.noise_correlation, (1 - _TREND_SHARE) * alpha / _TESTS
     )
     earlier = np.concatenate(parts[:-1])
     failures = {
@@ -55,9 +58,34 @@ def movement_of(values: np.ndarray, checks: TagChecks, alpha: float) -> Movement
         "variance ratio": ratio > most_ratio,
         # Neither of those sees a step that has only just begun.
         "newest sample": abs(values[-1] - earlier.mean()) > most_jump * earlier.std(ddof=1),
+        # A ramp swells what those take for noise, so on a dozen samples they pass it however steep it is.
+        "trend": _has_trend(values, checks.noise_correlation, _TREND_SHARE * alpha),
     }
     failed = next((name for name, fails in failures.items() if fails), "")
     return Movement(bool(failed), failed, correlation, ratio)
+
+
+def _has_trend(values: np.ndarray, rho: float, alpha: float) -> bool:
+    """The slope of a straight line, against the scatter about that line."""
+    line, most = _trend_limit(len(values), rho, alpha)
+    deviations = values - values.mean()
+    rise = line @ deviations
+    return bool(abs(rise) > most * np.linalg.norm(deviations - rise * line))
+
+
+@lru_cache(256)
+def _trend_limit(n: int, rho: float, alpha: float) -> tuple[np.ndarray, float]:
+    """A centred line of length one, and the t test's limit for first-order autoregressive noise."""
+    from scipy.special import stdtrit
+
+    line, lags = np.arange(n) - (n - 1) / 2, np.arange(1, n)
+    line /= np.linalg.norm(line)
+    # The noise's variance along the line and in the mean, by the correlation of each with itself at every lag.
+    overlap = 1 - lags / n
+    of_line = 1 + 2 * (overlap * (1 - 2 * lags * (n + lags) / (n**2 - 1))) @ rho**lags
+    of_mean = 1 + 2 * overlap @ rho**lags
+    freedom = max((n - 2) * (1 - rho**2) / (1 + rho**2), min(n - 2, 7))
+    return line, float(-stdtrit(freedom, alpha / 2) * np.sqrt(max(of_line, 1) / (n - of_mean - of_line)))
 
 
 @lru_cache(1024)

@@ -200,3 +200,12 @@ def test_bad_settings_are_refused(arguments, message):
 )
 def test_a_furnaces_state(feed, steam, celsius, state):
     assert furnace_state(feed, steam, celsius and celsius + 273.15, usual_feed=27) == state
+
+
+def test_a_ramp_over_a_dozen_samples_is_not_steady():
+    times = pd.date_range("2024-01-05", periods=13, freq="5min")
+    history = pd.DataFrame(835 + 0.2 * np.random.default_rng(0).normal(size=(13, 200)), times).add_prefix("T")
+    assert take_snapshot(history).is_steady
+    history["T7"] += np.arange(13)
+    snapshot = take_snapshot(history)
+    assert snapshot.moving == ("T7",) and snapshot.tags.loc["T7", "failed_test"] == "trend"
