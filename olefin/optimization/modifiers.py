@@ -87,6 +87,15 @@ def adapt_modifiers(
                 raise InputError(f"the plant gave no number for '{name}' at {point.tolist()}")
         return np.array([found[name] for name in outputs], float)
 
+    def stays(point: np.ndarray, measured: np.ndarray, slopes: np.ndarray, within: float) -> bool:
+        """Move the model from the point to the modified problem's optimum, and tell whether that is as near as this."""
+        bounds = [(u.name, u, u.lb, u.ub) for u in decisions]
+        for k, (name, (expression, least, most)) in enumerate(limits.items(), start=1):
+            offset = float(measured[k] - pyo.value(expression))
+            bounds.append((name, modified(expression + offset, decisions, slopes[k]), least, most))
+        maximize(block, modified(objective, decisions, slopes[0]), decisions, _limits(bounds))
+        return bool((abs(np.array([u.value for u in decisions]) - point) <= within * (high - low)).all())
+
     rows, status, slopes = [], "unsettled", np.zeros((len(outputs), len(decisions)))
     with restoring([*variables_of(block), *decisions]):
         for u in decisions:
@@ -95,18 +104,16 @@ def adapt_modifiers(
         for step in range(most_steps + 1):
             point = np.clip([u.value for u in decisions], low, high)
             rows.append([*point, *(measured := measure(point))])
-            if step and (abs(point - rows[-2][: len(point)]) <= tolerance * (high - low)).all():
-                status = "ok"
             if status == "ok" or step == most_steps:
                 break
             of_model = sensitivity(block, decisions, list(outputs.values()))
-            slopes += gain * (_slopes(measure, point, low, high, probe) - of_model - slopes)
-            bounds = [(u.name, u, u.lb, u.ub) for u in decisions]
-            for k, (name, (expression, least, most)) in enumerate(limits.items(), start=1):
-                offset = float(measured[k] - pyo.value(expression))
-                bounds.append((name, modified(expression + offset, decisions, slopes[k]), least, most))
+            unfiltered = _slopes(measure, point, low, high, probe) - of_model
+            slopes += gain * (unfiltered - slopes)
             try:
-                maximize(block, modified(objective, decisions, slopes[0]), decisions, _limits(bounds))
+                if stays(point, measured, slopes, tolerance):
+                    # At a bound or a limit the point also stands still while the filter has yet to catch up.
+                    with restoring([*variables_of(block), *decisions]):
+                        status = "ok" if stays(point, measured, unfiltered, tolerance / gain) else status
             except SolveError as error:
                 raise SolveError(f"step {step + 1} of modifier adaptation: {error}", error.status) from None
     names = [u.name for u in decisions]

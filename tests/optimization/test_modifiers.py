@@ -96,3 +96,11 @@ def test_moves_teach_the_slopes_but_noise_does_not():
         slopes = learned(slopes, np.array(move), true @ move, sizes, gain=1)
     assert slopes == pytest.approx(true)
     assert learned(true, sizes, true @ sizes + 1.9, sizes, gain=1, noise=1) == pytest.approx(true)
+
+
+def test_a_bound_that_only_the_filter_holds_is_not_called_settled():
+    model = pyo.ConcreteModel()
+    model.feed, model.made = pyo.Var(bounds=(0, 4), initialize=4), pyo.Var(initialize=1)
+    model.law = pyo.Constraint(expr=model.made == 16 * model.feed - model.feed**2)  # best at 8
+    found = adapt_modifiers(model, model.made, [model.feed], lambda u: {"objective": 6 * u[0] - u[0] ** 2})
+    assert found.status == "ok" and found.decisions["feed"] == pytest.approx(3, abs=1e-3)
