@@ -37,7 +37,7 @@ Export = Annotated[
 
 
 def _store(given: str | None) -> str:
-    if given and re.search(r"://[^/]*:.*@|[?&]password=", given):
+    if given and re.search(r"://[^/]*:.*@|password=", given):
         raise InputError(
             f"--store must hold no password, since others can see it; set {_STORE} or PGPASSWORD"
         )

@@ -18,7 +18,8 @@ _MIGRATION_LOCK = 0x6F6C6566696E
 def url_of(location: str | os.PathLike[str]) -> sa.URL:
     """No message repeats the location, which may hold a password."""
     text = str(location)
-    if not re.match(r"[\w+]{2,}:/", text):
+    # Another form of a server's address must not become the name of a file.
+    if not re.search(r"^[\w+]{2,}:/|\w\w://|(?i:(^|[\s;])(host|dbname|password)\s*=)", text):
         return sa.URL.create("sqlite", database=str(Path(text).absolute()))
     try:
         url = sa.make_url(text)

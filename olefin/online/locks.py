@@ -19,20 +19,31 @@ def digest(text: str) -> str:
     return hashlib.sha256(text.encode("utf-8", "replace")).hexdigest()
 
 
+def _inode(path: Path) -> int | None:
+    try:
+        return path.stat().st_ino
+    except OSError:
+        return None
+
+
 class FileLocks:
     """All of them or none."""
 
     def __init__(self, paths: Iterable[Path]) -> None:
         self._paths, self._held = sorted(paths), ExitStack()
-        self._is_held = False
+        self._is_held, self._files = False, list[int | None]()
 
     def take(self) -> bool:
         """True if they are held now, whether or not they were before."""
+        # Cleaners remove old files from /tmp, and a lock on a removed file keeps nobody out.
+        if self._is_held and self._files != list(map(_inode, self._paths)):
+            self.release()
         if not self._is_held:
             with suppress(OSError), ExitStack() as taken:  # filelock's Timeout is an OSError
                 for path in self._paths:
                     taken.enter_context(FileLock(path, timeout=0, mode=0o666, thread_local=False))
                 self._held, self._is_held = taken.pop_all(), True
+                self._files = list(map(_inode, self._paths))
         return self._is_held
 
     def release(self) -> None:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from olefin.online.writing import Writer
 
 _PAUSE = 0.2  # s between looks at the clock
+_LONGEST_WAIT = 30.0  # s from the last look at the readings to the write
 
 
 def latest_of(store: Store, configuration: Configuration, mode: str) -> tuple[int | None, dict[str, Any]]:
@@ -101,20 +102,28 @@ class Loop:
         cycle = run_cycle(configuration, inputs)
         if cycle.status == "ok":
             cycle, now = self._checked_again(cycle, now)
-        if is_edited := self._is_edited():
+        checked_at, unmoved = time.monotonic(), cycle._memory
+        if self._is_edited():
             cycle = replace(
                 cycle, warnings=("The plant file has changed; restart the loop to use it.", *cycle.warnings)
             )
         if self._notice:
             cycle = replace(cycle, warnings=(self._notice, *cycle.warnings))
         if self._writer:
-            cycle = self._cleared(cycle, inputs, now, is_edited)
+            cycle = self._cleared(cycle, inputs, now)
         # Stored before anything is written, so that a kill can neither hide a write nor repeat it.
         self._claim()
         cycle = self._store.add(configuration.plant.name, LIVE, configuration.content, inputs, cycle)
         self._last, self._notice = due, ""
         if self._writer and cycle.writing == "pending":
-            cycle = self._writer.write(cycle)
+            # A busy store may have kept it waiting, and an operator may have acted meanwhile.
+            objection = self._objection(cycle, inputs, now)
+            if not objection and time.monotonic() - checked_at > _LONGEST_WAIT:
+                objection = "The store or the server was so slow that the checks are out of date."
+            if objection:
+                cycle = replace(cycle, writing="withheld", reasons=(objection,), _memory=unmoved)
+            else:
+                cycle = self._writer.write(cycle)
             try:
                 self._store.finish(cycle)
             except StoreError as error:
@@ -162,17 +171,18 @@ class Loop:
             cycle = replace(cycle, status="overtaken", reasons=(f"The second check failed. {change}",))
         return cycle, before if now is None else now
 
-    def _cleared(self, cycle: Cycle, inputs: Inputs, now: int, is_edited: bool) -> Cycle:
-        assert self._writer is not None
+    def _cleared(self, cycle: Cycle, inputs: Inputs, now: int) -> Cycle:
         if cycle.status != "ok":
             return replace(cycle, writing="withheld")
         if cycle.moves.empty:
             return replace(cycle, writing="unneeded")
-        objection = self._writer.objection(cycle, inputs, now)
-        if is_edited:  # a limit may have been tightened
-            objection = "The plant file has changed since the loop started."
-        if self._is_stopped:
-            objection = "The loop was stopped."
-        if objection:
+        if objection := self._objection(cycle, inputs, now):
             return replace(cycle, writing="withheld", reasons=(objection,))
         return replace(cycle, writing="pending", _memory=cycle._memory | {"moved": now})
+
+    def _objection(self, cycle: Cycle, inputs: Inputs, now: int) -> str:
+        assert self._writer is not None
+        if self._is_edited():  # a limit may have been tightened
+            return "The plant file has changed since the loop started."
+        objection = self._writer.objection(cycle, inputs, now)
+        return "The loop was stopped." if self._is_stopped else objection

@@ -80,12 +80,14 @@ class Writer:
                 or (name not in refused and _is_between(after[name], before[name], targets[name]))
             )
         }
-        if ours:
-            _, after, _ = self._send(ours)
+        # One that was not refused and does not show yet may still land, so its old value is sent after it.
+        unseen = {n: before[n] for n in failed if n not in refused and _stands(after, n, before[n])}
+        if ours or unseen:
+            _, after, _ = self._send(ours | unseen)
             outcomes |= {name: "undone" for name in ours if _stands(after, name, before[name])}
-        if all(_stands(after, name, value) for name, value in before.items()):
+        if not unseen and all(_stands(after, name, value) for name, value in before.items()):
             return _ended(cycle, "undone", after, outcomes, f"{reason} Every set point is back as it was.")
-        writing = "partial" if targets.keys() <= after.keys() else "unknown"
+        writing = "partial" if targets.keys() <= after.keys() and not unseen else "unknown"
         return _ended(cycle, writing, after, outcomes, f"{reason} CHECK THE SET POINTS.")
 
     def _send(self, values: Mapping[str, float]) -> tuple[dict[str, str], dict[str, float], str]:

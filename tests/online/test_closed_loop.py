@@ -226,6 +226,33 @@ def test_a_write_whose_answer_is_lost_is_read_back_and_not_repeated(bench, monke
     assert len(sent) == 1 and bench.setpoints() == pytest.approx(found.moves["target"].to_dict())
 
 
+def test_a_write_that_was_taken_but_does_not_show_is_not_called_undone(bench, monkeypatch):
+    writer, sent = bench.loop._writer, []
+    held, connection = writer.held(), writer._connection
+    monkeypatch.setattr(connection, "write", lambda values: sent.append(values) or {})  # a slow gateway
+    monkeypatch.setattr(connection, "settings", connection.settings.model_copy(update={"timeout": "0.01 s"}))
+    before = held["F1-T-OUT"]
+    moves = table_of("moves", [["F1-T-OUT", "degC", before, before + 0.5, None, ""]])
+    found = writer.write(Cycle(time="", moves=moves, _memory={"held": held}))
+    assert found.writing == "unknown" and "CHECK THE SET POINTS" in found.reasons[0]
+    assert sent == [{"s=F1-T-OUT.SP": before + 0.5}, {"s=F1-T-OUT.SP": before}]
+
+
+@pytest.mark.parametrize("words", ["permit node", "out of date"])
+def test_what_happens_while_the_store_is_busy_stops_the_write(bench, monkeypatch, words):
+    add = bench.loop._store.add
+
+    def busy(*arguments):
+        if arguments[-1].writing == "pending" and words == "permit node":
+            put(bench, "s=PERMIT", "another computer")
+        return add(*arguments)
+
+    monkeypatch.setattr(bench.loop._store, "add", busy)
+    monkeypatch.setattr(loop, "_LONGEST_WAIT", 0.0)
+    nothing_written(bench, says(words))
+    assert read_history(bench.store, last=1).cycles["writing"].tolist() == ["withheld"]
+
+
 def test_nothing_is_written_that_the_store_did_not_take(bench, monkeypatch):
     add, before = bench.loop._store.add, bench.setpoints()
 
