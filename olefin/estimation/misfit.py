@@ -1,5 +1,6 @@
 """Chi-square over the unit cube of some parameters, with the other unknowns fitted at each point."""
 
+import math
 from contextlib import suppress
 from typing import Any
 
@@ -28,7 +29,7 @@ class Misfit:
         self._held = list(range(len(fit.measurements), len(fit.measured)))
         ratio = box.high / np.where(box.low == 0, np.inf, box.low)
         self._is_wide = (ratio > _WIDE) | ((ratio > 0) & (ratio < 1 / _WIDE))
-        self._ratio = np.where(self._is_wide, ratio, np.e)
+        self._ratio = np.where(self._is_wide, ratio, math.e)
         self._errors = self._compiled()
 
     def _values(self, place: np.ndarray) -> np.ndarray:
