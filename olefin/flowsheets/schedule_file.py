@@ -66,6 +66,9 @@ class TankEntry(Section):
 
 class ScheduleTable(Section):
     running: _Running = _Running()
+    change_cost: float = Field(
+        default=0.0, ge=0, description="money an hour that a line-up's change must earn"
+    )
     decokes_at_once: int = Field(default=1, ge=1)
     shortest_run: Duration = Field(default=10 * 86400.0, ge=0)
     margin: Duration = Field(default=86400.0, ge=0, description="a run ends this long before its limit")

@@ -58,7 +58,7 @@ class LineUp(Result):
 def schedule_line_up(
     plant: Plant, state: Any = None, *, solver: str | None = None, time_limit: float | None = 60.0
 ) -> LineUp:
-    """Maximise today's profit over line-ups, with each furnace's present coke. Changing over costs nothing here."""
+    """Maximise today's profit over line-ups, with each furnace's present coke."""
     check_settings(time_limit, 1e-4, solver)
     responses = Responses(plant, state, _limits_today(plant))
     surfaces, warnings = fit_surfaces(responses)
@@ -67,6 +67,12 @@ def schedule_line_up(
     tried: list[tuple[dict[str, str], float, Optimum | str]] = []
     if today is not None and not check_line_up(responses, present):
         tried.append((present, np.nan, today))
+
+    def worth(headers: Mapping[str, str], best: Optimum) -> float:
+        """A change must earn its cost, and more than rounding."""
+        changes = sum(headers.get(name) != present.get(name) for name in plant._spec.furnaces)
+        return best.profit - changes * (responses.rules.change_cost + 1e-7 * abs(best.profit))
+
     status, doubt, spent, used = "ok", 0.0, 0.0, None
     for _ in range(_MOST_CANDIDATES):
         outcome = solve_minlp(model, time_limit=time_limit and max(time_limit - spent, 1e-3), solver=solver)
@@ -74,7 +80,7 @@ def schedule_line_up(
         if outcome.status in ("failed", "unbounded"):
             raise SolveError(f"the search for a line-up failed: {outcome.message}")
         used = used or outcome
-        solved = [best.profit for *_, best in tried if not isinstance(best, str)]
+        solved = [worth(own, best) for own, _, best in tried if not isinstance(best, str)]
         if outcome.status in ("time_limit", "interrupted"):
             status = outcome.status
         if outcome.objective is None or (
@@ -86,7 +92,7 @@ def schedule_line_up(
             best: Optimum | str = (
                 today if headers == present and today else _rigorous(responses, model, surfaces, headers)
             )
-            doubt = max(doubt, 2 * abs(best.profit - outcome.objective))  # type: ignore[union-attr]
+            doubt = max(doubt, 2 * abs(best.profit - pyo.value(model.earned)))  # type: ignore[union-attr]
         except SolveError as error:
             best = str(error)
             warnings.append(
@@ -95,7 +101,7 @@ def schedule_line_up(
         except KeyboardInterrupt:
             status = "interrupted"
             break
-        tried = [entry for entry in tried if entry[0] != headers] + [(headers, outcome.objective, best)]
+        tried = [entry for entry in tried if entry[0] != headers] + [(headers, pyo.value(model.earned), best)]
         if status == "interrupted":
             break
         # Furnaces differ little, so the next candidate must differ in how many crack each feed.
@@ -108,10 +114,7 @@ def schedule_line_up(
     solved_ones = [(headers, best) for headers, _, best in tried if not isinstance(best, str)]
     if not solved_ones:
         raise _no_line_up(responses, model, [str(best) for *_, best in tried], status)
-    # A change must earn more than rounding.
-    headers, best = max(
-        solved_ones, key=lambda pair: pair[1].profit + (pair[0] == present) * 1e-6 * abs(pair[1].profit)
-    )
+    headers, best = max(solved_ones, key=lambda pair: worth(*pair))
     for fault in check_line_up(responses, headers):
         raise SolveError(f"the line-up failed its check: {fault}")
     return LineUp(

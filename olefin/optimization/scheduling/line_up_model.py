@@ -140,5 +140,8 @@ def build_model(responses: Responses, surfaces: Mapping[tuple[str, str], Surface
         rows.add(row)
     for k, bound in enumerate(linear.bounds):
         rows.add(bound.excess(values[bound.name]) <= m.slack[k] * max(abs(bound.value), 1))
-    m.profit = pyo.Objective(expr=values["profit"], sense=pyo.maximize)
+    m.earned, present = values["profit"], responses.present
+    started = sum(m.on[pair] for pair in surfaces if pair[0] not in present)
+    changes = started + len(present) - sum(m.on[pair] for pair in present.items() if pair in surfaces)
+    m.profit = pyo.Objective(expr=m.earned - responses.rules.change_cost * changes, sense=pyo.maximize)
     return m

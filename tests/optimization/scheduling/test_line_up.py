@@ -47,3 +47,10 @@ def test_a_furnace_that_loses_money_or_is_out_stays_off_and_an_impossible_demand
     assert found.optimum.table.loc["fresh_ethane.flow", "value"] == pytest.approx(20)
     with pytest.raises(olefin.SolveError, match=r"no line-up meets limits\.products\.ethylene\.min"):
         olefin.schedule_line_up(toy_plant(changes={"limits.products.ethylene.min": "60 t/h"}))
+
+
+def test_a_change_must_earn_its_cost():
+    """With plenty of ethane, the second furnace would gain several thousand an hour on it."""
+    plants = (toy_plant(changes={"schedule.change_cost": cost}) for cost in (1000, 20000))
+    headers = [olefin.schedule_line_up(plant).furnaces["header"].tolist() for plant in plants]
+    assert headers == [["ethane", "ethane"], ["ethane", "propane"]]
