@@ -78,7 +78,8 @@ def reconcile(
         mechanism = plant._spec.mechanism
         if mechanism.accuracy:
             warnings.append(f"The {mechanism.name} kinetics {mechanism.accuracy}.")
-        warnings += operation_of(plant).warnings
+        operation = operation_of(plant)
+        warnings += operation.warnings
         inputs = {name: plant[name].value for name in free}
     if has_many_suspects(plant, result):
         warnings.insert(0, MANY_SUSPECTS)
@@ -88,6 +89,7 @@ def reconcile(
         table=result.table.assign(quantity=pd.Series(quantities)),
         warnings=(*result.warnings, *warnings),
         source=source,
+        operation=operation,
         _inputs=inputs,
         _plant_identity=plant._identity,
     )

@@ -29,6 +29,7 @@ class Reconciliation(Result):
     strategy: str
     alpha: float
     source: str = ""  # of a plant's readings
+    operation: Any = None  # a plant's steady state at the reconciled values
     _sensors: SensorStudy
     _inputs: dict[str, float] = field(default_factory=dict)  # a plant's estimated inputs, in SI
     _plant_identity: dict[str, Any] | None = None
