@@ -1,0 +1,37 @@
+"""The warm cycle on the example plant: reconcile, with sigmas and tests, then optimise."""
+
+import time
+
+import numpy as np
+
+import olefin
+from olefin.example import FOLDER
+
+
+def example():
+    """The example plant and its reconciled state."""
+    plant = olefin.load_plant(FOLDER / "plant.toml")
+    return plant, olefin.reconcile(plant, FOLDER / "data.csv")
+
+
+def noisy_readings(plant, state, seed):
+    """Every tag at its reconciled value, plus normal noise of the tag's whole sigma."""
+    random, values = np.random.default_rng(seed), state.table["reconciled"]
+    return {
+        name: max(random.normal(values[name], tag.uncertainty.sigma(values[name])), 0.0)
+        for name, tag in plant._tags.items()
+    }
+
+
+def product(repeats):
+    """One cycle for each seed from 1, after an untimed one."""
+    plant, first = example()
+    olefin.optimize(plant, first)
+    found = {"seconds": [], "reconciling": [], "profits": []}
+    for seed in range(1, repeats + 1):
+        readings, start = noisy_readings(plant, first, seed), time.perf_counter()
+        state = olefin.reconcile(plant, readings)
+        found["reconciling"].append(time.perf_counter() - start)
+        found["profits"].append(olefin.optimize(plant, state).profit)
+        found["seconds"].append(time.perf_counter() - start)
+    return found

@@ -1,0 +1,54 @@
+"""Child processes with one BLAS thread. `python -m benchmarks.speed.processes cycle.product 3` runs one side."""
+
+import importlib
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    megabytes: float  # the peak, which Linux never reports as less than the parent's: keep the parent small
+    printed: str
+    errors: str
+
+    @property
+    def answer(self):
+        return json.loads(self.printed.splitlines()[-1])
+
+
+def run(*arguments):
+    """Python with these arguments, from start to exit."""
+    command, start = [sys.executable, *map(str, arguments)], time.perf_counter()
+    options = {"env": os.environ | _ONE_THREAD, "cwd": Path(__file__).parents[2], "text": True}
+    with (
+        tempfile.TemporaryFile("w+") as log,
+        subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, **options) as child,
+    ):
+        printed = child.stdout.read()
+        _, status, usage = os.wait4(child.pid, 0)
+        seconds = time.perf_counter() - start
+        log.seek(0)
+        errors = log.read()
+    if status:
+        raise SystemExit(f"{errors}FAILED: {' '.join(command)}")
+    return Run(seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10), printed, errors)
+
+
+def side(function, *arguments):
+    """Call a function of this package, such as "cycle.product", with whole numbers or text."""
+    return run("-m", "benchmarks.speed.processes", function, *arguments)
+
+
+if __name__ == "__main__":
+    module, name = sys.argv[1].split(".")
+    given = [int(word) if word.isdecimal() else word for word in sys.argv[2:]]
+    print(json.dumps(getattr(importlib.import_module(f"benchmarks.speed.{module}"), name)(*given)))
