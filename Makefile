@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench validate campaign
 
 demo: .venv/installed
 	$(BIN)/olefin demo
@@ -15,8 +15,14 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/installed-dev
-	for name in speed accuracy calibration coking recovery gross_errors uncertainty windows \
+bench: .venv/installed-bench
+	$(BIN)/python -m benchmarks.speed
+
+campaign: .venv/installed-dev
+	$(BIN)/python -m benchmarks.campaign
+
+validate: .venv/installed-dev
+	for name in networks accuracy calibration coking recovery gross_errors uncertainty windows \
 			cyclic scheduling what_if operability swarm historian steadiness online; do \
 		$(BIN)/python -m benchmarks.$$name || exit 1; \
 	done
@@ -31,3 +37,7 @@ $(BIN)/python:
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@ .venv/installed
+
+.venv/installed-bench: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev,bench]"
+	touch $@ .venv/installed-dev .venv/installed

@@ -52,7 +52,8 @@ def _timed(furnace, solve, points):
     return {key: values[1:] for key, values in found.items()}
 
 
-def product(points, route="initialize"):
+def product(points, route):
+    """By either documented route: "initialize", or "ipopt" for Pyomo's solver interface."""
     model, furnace = solved_furnace()
     solver, outlet = pyo.SolverFactory("olefin.ipopt"), furnace.coil.stream("outlet")
 

@@ -25,13 +25,17 @@ _WARM = {"warm_start_init_point": "yes", "mu_init": 1e-8} | {
 
 
 def timed(plant, solve, repeats):
-    """Each repeat sets every price anew, within 10 % of the plant file's. The first is not timed."""
-    prices, found = plant.model.fs.price, {"seconds": [], "profits": []}
+    """Each repeat sets every price anew, within 30 % of the plant file's. The first is not timed.
+
+    Smaller changes seldom move this optimum, which lies where many limits meet.
+    """
+    prices, found = plant.model.fs.price, {"seconds": [], "profits": [], "unmoved": []}
     usual = prices.extract_values()
     try:
         for seed in range(repeats + 1):
-            factors = np.random.default_rng(seed).uniform(0.9, 1.1, len(usual)).tolist()
+            factors = np.random.default_rng(seed).uniform(0.7, 1.3, len(usual)).tolist()
             prices.store_values({name: usual[name] * f for name, f in zip(usual, factors, strict=True)})
+            found["unmoved"].append(pyo.value(plant["profit"]))
             start = time.perf_counter()
             found["profits"].append(solve())
             found["seconds"].append(time.perf_counter() - start)

@@ -124,7 +124,7 @@ def sequential(plant, state):
 
 
 def search(plant, state, **options):
-    """The swarm's best point, as the sequential simulation and as the product see it."""
+    """The profits at the swarm's best and worst points, by the sequential simulation and by the product."""
     with sequential(plant, state) as simulator:
         problem = SetPointProblem.of(plant)
         ranges = {name: {} for name in problem.names}
@@ -145,10 +145,11 @@ def search(plant, state, **options):
         found = swarm.minimize(loss, bounds, start=now, **options)
         seconds = time.perf_counter() - start
     points = found.points.dropna(subset="objective").sort_values(["violation", "objective"])
-    best, changes = points.iloc[0], {}
-    for name in bounds:
-        unit = plant._quantities[name].kind.unit
-        changes[name] = f"{float(unit.from_si(best[name]))!r} {unit.name}"
+    checked, units = points.iloc[[0, -1]], {name: plant._quantities[name].kind.unit for name in bounds}
+    changes = [
+        {name: f"{float(unit.from_si(point[name]))!r} {unit.name}" for name, unit in units.items()}
+        for _, point in checked.iterrows()
+    ]
     return {
         "seconds": [seconds],
         "integrating": simulator.integrating,
@@ -156,8 +157,8 @@ def search(plant, state, **options):
         "failed": found.failed,
         "passes": simulator.passes,
         "is_feasible": found.best is not None,
-        "own_profit": -best["objective"],
-        "profit": olefin.simulate(plant, state, changes).profit,
+        "own_profits": (-checked["objective"]).tolist(),
+        "profits": [olefin.simulate(plant, state, point).profit for point in changes],
     }
 
 
