@@ -21,7 +21,7 @@ from olefin.plant_data.units import FLOW, PRESSURE, parse_value
 from olefin.properties.mechanism import BUILT_IN
 from olefin.solvers.model_cache import expect_freed, unchanged
 from olefin.solvers.newton import solve_square, solve_toward
-from olefin.solvers.problem import set_values
+from olefin.solvers.problem import set_values, values_of
 from olefin.solvers.quiet import undisturbed
 from olefin.solvers.specification import restoring, variables_of
 from olefin.unit_models.coil_geometry import check_coke
@@ -40,6 +40,21 @@ class Plant:
             self._spec = spec = read_spec(description, Path(source).parent)
             self.model = build_flowsheet(spec)
             add_economics(self.model.fs, spec)
+            from olefin.solvers.cascade import mark_cascade
+
+            for f in self.model.fs.furnace.values():
+                c = f.coil
+                mark_cascade(
+                    c,
+                    [
+                        c.inlet_state,
+                        c.outlet_state,
+                        c.firebox_temperature,
+                        c.outlet_flow,
+                        c.outlet_temperature,
+                        c.outlet_pressure,
+                    ],
+                )
             self._index(plant_quantities(self.model.fs, spec))
             self._tags = read_tags(spec, self._quantities)
             self._limits = read_limits(spec, self._quantities)
@@ -186,7 +201,7 @@ class Plant:
     def _remember(self, name: str) -> None:
         """Keep the present solution, as a start for the next study of its kind."""
         variables = variables_of(self.model.fs)
-        self._solutions[name] = (variables, [variable.value for variable in variables])
+        self._solutions[name] = (variables, values_of(variables))
 
     def _recall(
         self, name: str, targets: Mapping[str, float] | None = None, free: Collection[str] = ()

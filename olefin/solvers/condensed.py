@@ -1,12 +1,16 @@
 """A square block as a smooth function from a few inputs to some outputs, with exact derivatives."""
 
+from collections import ChainMap
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from olefin.errors import InputError, SolveError
-from olefin.solvers.equations import Equations, Factors
+from olefin.solvers.equations import Equations
+from olefin.solvers.factors import Factors
+from olefin.solvers.moves import Moves
 from olefin.solvers.problem import Problem, set_values
 
 
@@ -19,15 +23,14 @@ class Condensed:
             raise InputError(f"with the inputs fixed, '{block.name}' has {spare} degrees of freedom")
         self._reported = reported = Problem.of_outputs(block, outputs, inputs)
         self._at, own = reported.read(), equations.problem
-        if "columns" not in own.memo:
-            own.memo["columns"] = {id(variable): k for k, variable in enumerate(own.variables)}
-        others = {id(v): v for v in [*reported.variables, *inputs] if id(v) not in own.memo["columns"]}
-        place = own.memo["columns"] | {key: k for k, key in enumerate(others, start=len(own.variables))}
+        others = {id(v): v for v in [*reported.variables, *inputs] if id(v) not in own.columns}
+        place = ChainMap({key: k for k, key in enumerate(others, start=len(own.variables))}, own.columns)
         for key in others.keys() - set(map(id, inputs)):
             if not others[key].fixed:
                 raise InputError(
                     f"'{others[key]}' is free, but is no input and is in no equation of '{block.name}'"
                 )
+        self.place = place  # in `z`, by the id of a variable
         self.variables = [*own.variables, *others.values()]
         self.z = np.append(equations.x, [variable.value or 0.0 for variable in others.values()])
         equations.x = self.z[: len(own.variables)]  # a view, so that a solve moves both
@@ -42,31 +45,43 @@ class Condensed:
             raise SolveError(f"the equations of '{self.equations.block.name}' are singular at this point")
         return factors
 
-    def moves(self) -> np.ndarray:
-        """d z / d inputs, while the equations hold."""
-        moves = np.zeros((len(self.z), len(self.inputs)))
-        moves[self.inputs, range(len(self.inputs))] = 1.0
-        if len(states := self.equations.states):
-            factors = self._factors()
-            moves[states] = -factors.solve(factors.jacobian @ moves[: len(self.equations.x)])
-        return moves
+    def moves(self, sizes: np.ndarray | float = 1.0) -> Moves:
+        """d z / d inputs while the equations hold, with the inputs counted in these sizes."""
+        count, total = len(self.equations.x), len(self.z)
+        factors = self._factors() if len(self.equations.states) else None
+        outer = np.append(factors.layout.outer if factors else np.arange(count), np.arange(count, total))
+        is_own = (self.inputs < count) & (factors is not None)
+        moves = np.zeros((len(outer), len(self.inputs)))
+        if factors:
+            moves[: len(factors.layout.outer), is_own] = factors.outer_moves(self.inputs[is_own])
+        moves[self.inputs[~is_own] - total, ~is_own] = 1.0  # these stand last
+        moves *= sizes
+        return Moves(total, outer, moves, factors.responses() if factors else ())
 
-    def slopes(self, moves: np.ndarray) -> np.ndarray:
-        """Of the outputs, along each column of `moves`."""
-        return self._reported.jacobian(self._at, self.z[self._columns])[1:] @ moves[self._columns]
+    def _gradients(self) -> sparse.csr_matrix:
+        """d outputs / d z."""
+        own = self._reported.jacobian(self._at, self.z[self._columns])[1:]
+        return sparse.csr_matrix(
+            (own.data, self._columns[own.indices], own.indptr), (own.shape[0], len(self.z))
+        )
 
-    def curvature(self, moves: np.ndarray, of_outputs: np.ndarray, of_variables: np.ndarray) -> np.ndarray:
-        """Of a weighted sum of outputs and variables, along `moves`, while the equations hold."""
-        equations, own, weights = self.equations, self.z[self._columns], np.append(0.0, of_outputs)
-        gradient, along = of_variables.copy(), moves[self._columns]
-        gradient[self._columns] += self._reported.jacobian(self._at, own).T @ weights
-        total = along.T @ (self._reported.hessian(self._at, own, weights) @ along)
+    def slopes(self, moves: Moves) -> np.ndarray:
+        """d outputs / d inputs."""
+        return moves.slopes(self._gradients())
+
+    def curvature(self, moves: Moves, of_outputs: np.ndarray, of_variables: np.ndarray) -> np.ndarray:
+        """Of a weighted sum of outputs and variables, against the inputs, while the equations hold."""
+        equations, shape = self.equations, (len(self.z),) * 2
+        own = self._reported.hessian(self._at, self.z[self._columns], np.append(0.0, of_outputs)).tocoo()
+        hessian = sparse.csr_matrix((own.data, (self._columns[own.row], self._columns[own.col])), shape)
         if len(equations.states):
+            gradient = of_variables + of_outputs @ self._gradients()
             multipliers = np.zeros(len(equations.point.row_lower))
             multipliers[equations.rows] = -self._factors().solve_transposed(gradient[equations.states])
-            along = moves[: len(equations.x)]
-            total += along.T @ (equations.problem.hessian(equations.point, equations.x, multipliers) @ along)
-        return (total + total.T) / 2
+            rest = equations.problem.hessian(equations.point, equations.x, multipliers)
+            rest.resize(shape)
+            hessian += rest
+        return moves.curvature(hessian)
 
     def _rows_within(self, variables: Sequence[Any]) -> np.ndarray:
         equations, given = self.equations, set(map(id, variables))
@@ -82,13 +97,12 @@ class Condensed:
     def pull(self, flows: Sequence[Any], part: Sequence[Any]) -> np.ndarray:
         """d outputs / d flows, were the rest of the block to see more of them than the part has that owns them."""
         equations, factors = self.equations, self._factors()
-        columns = [equations.problem.memo["columns"][id(flow)] for flow in flows]
-        gradients = np.zeros((self._reported.functions.row_count - 1, len(self.z)))
-        gradients[:, self._columns] = self._reported.jacobian(self._at, self.z[self._columns])[1:].toarray()
+        columns, gradients = [self.place[id(flow)] for flow in flows], self._gradients().toarray()
         multipliers = np.array(
             [factors.solve_transposed(gradient[equations.states]) for gradient in gradients]
         )
-        return gradients[:, columns] - (multipliers * ~self._rows_within(part)) @ factors.jacobian[:, columns]
+        slopes = factors.jacobian[equations.rows][:, columns]
+        return gradients[:, columns] - (multipliers * ~self._rows_within(part)) @ slopes
 
     def load(self) -> None:
         moved = np.append(self.equations.states, self.inputs)

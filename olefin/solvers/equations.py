@@ -1,15 +1,16 @@
 """A block's equations on arrays, solved for its free variables by Newton's method."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from olefin.errors import InputError, SolveError
+from olefin.solvers.cascade import cascade_numbers
+from olefin.solvers.factors import Factors, Layout
 from olefin.solvers.problem import Problem, set_values
 from olefin.solvers.scaling import remembered, suffix_values
 from olefin.solvers.solution import Status
@@ -18,29 +19,14 @@ _TOLERANCE = 1e-10  # on scaled residuals
 _MOST_ITERATIONS = 30
 _MOST_UPDATES = 12  # on one factorisation; each costs a tenth of a new one
 _LEAST_DAMPING = 1e-4
+_KEPT = 6  # factorisations: a cycle returns to the plant's own values, its current state and each optimum
+_NEAR = 0.2  # root mean square, in typical sizes: the slopes of a point as near are a good guide
 
 
-@dataclass
-class Factors:
-    """The Jacobian at one point, with its square part factorised. Both solves are in the model's own units."""
-
+class _Known(NamedTuple):
     x: np.ndarray
     data: np.ndarray
-    jacobian: sparse.csr_matrix
-    lu: Any
-    row_scale: np.ndarray
-    scale: np.ndarray
-
-    def solve(self, residuals: np.ndarray) -> np.ndarray:
-        if residuals.ndim == 1:
-            return self.lu.solve(residuals * self.row_scale) / self.scale
-        scaled = np.asfortranarray(residuals * self.row_scale[:, None])
-        for k in range(0, scaled.shape[1], 8):  # wider blocks leave the cache, and wake BLAS's threads
-            scaled[:, k : k + 8] = self.lu.solve(scaled[:, k : k + 8])
-        return scaled / self.scale[:, None]
-
-    def solve_transposed(self, gradient: np.ndarray) -> np.ndarray:
-        return self.lu.solve(gradient / self.scale, "T") * self.row_scale
+    factors: Factors
 
 
 class Equations:
@@ -50,8 +36,8 @@ class Equations:
         self.block = block
         self.problem = problem = Problem.of(block, covering=inputs)
         self.point = point = problem.read()
-        given = set(map(id, inputs))
-        is_state = np.array([not v.fixed and id(v) not in given for v in problem.variables], dtype=bool)
+        is_state = ~problem.is_fixed()
+        is_state[[problem.columns[key] for key in map(id, inputs) if key in problem.columns]] = False
         self.x, self.states = point.x.copy(), np.flatnonzero(is_state)
         live = problem.functions.rows_with(is_state)
         self.rows = live[point.row_lower[live] == point.row_upper[live]]
@@ -60,6 +46,8 @@ class Equations:
         self.scale = np.nan_to_num(remembered(problem, "scaling_factor"), nan=1.0)
         self._longest = np.nan_to_num(remembered(problem, "longest_step"), nan=np.inf) * self.scale
         self._row_scale: np.ndarray | None = None
+        self._borrowed_scale: np.ndarray | None = None
+        self._own: _Known | None = None  # the last factorisation made here
 
     def check_square(self) -> None:
         problem, point = self.problem, self.point
@@ -80,54 +68,81 @@ class Equations:
     def load(self) -> None:
         set_values([self.problem.variables[k] for k in self.states.tolist()], self.x[self.states].tolist())
 
-    def equilibrate(self) -> np.ndarray:
+    def equilibrate(self, jacobian: sparse.csr_matrix | None = None) -> np.ndarray:
         """Row factors that give each row a largest slope of 1 among the states, unless the model gives one."""
         if self._row_scale is None:
             memo = self.problem.memo
             if "row_factors" not in memo:
                 memo["row_factors"] = suffix_values([None, *self.problem.constraints])
+            jacobian = self.problem.jacobian(self.point, self.x) if jacobian is None else jacobian
             weights = np.zeros(len(self.x))
             weights[self.states] = 1 / self.scale[self.states]
-            slopes = self.problem.jacobian(self.point, self.x)
-            slopes.data = abs(slopes.data) * weights[slopes.indices]
-            largest = slopes.max(axis=1).toarray().ravel()
+            with np.errstate(invalid="ignore"):
+                slopes = np.append(abs(jacobian.data) * weights[jacobian.indices], 0.0)
+            largest = np.maximum.reduceat(slopes, jacobian.indptr[:-1]) * (np.diff(jacobian.indptr) > 0)
             own = 1 / np.where(np.isfinite(largest) & (largest > 0), largest, 1.0)
             self._row_scale = np.where(np.isnan(memo["row_factors"]), own, memo["row_factors"])
         return self._row_scale
 
     @property
-    def _key(self) -> bytes:
-        return self.rows.tobytes() + self.states.tobytes()
+    def _memo(self) -> dict[str, Any]:
+        """What is kept for this choice of rows and states."""
+        key, memo = self.rows.tobytes() + self.states.tobytes(), self.problem.memo
+        if memo.get("square", (None,))[0] != key:
+            memo["square"] = (key, {"known": []})
+        return memo["square"][1]
 
-    def _last_factors(self) -> Factors | None:
-        key, factors = self.problem.memo.get("factors", (None, None))
-        return factors if key == self._key else None
+    def _distance(self, known: _Known) -> float:
+        with np.errstate(all="ignore"):
+            return _length((known.x - self.x) * self.scale) / np.sqrt(len(self.x))
+
+    def _nearest(self) -> _Known | None:
+        return min(self._memo["known"], key=self._distance, default=None)
+
+    def _layouts(self, jacobian: sparse.csr_matrix) -> Iterator[Layout]:
+        """With any cascades condensed, and then without."""
+        problem, memo, rows, states = self.problem, self._memo, self.rows, self.states
+        if "cascades" not in problem.memo:
+            numbers: dict[int, int] = {}
+            problem.memo["cascades"] = [
+                cascade_numbers(c, numbers) for c in (problem.constraints, problem.variables)
+            ]
+        if "condensed" not in memo:
+            of_rows, of_states = problem.memo["cascades"][0][rows - 1], problem.memo["cascades"][1][states]
+            is_more = (of_rows < 0).any()  # a cascade alone has nothing to be condensed onto
+            parts = [
+                (rows[of_rows == k], states[of_states == k]) for k in range(is_more * (of_rows.max() + 1))
+            ]
+            memo["condensed"] = Layout(jacobian, rows, states, parts)
+        yield memo["condensed"]
+        if memo["condensed"].cascades:
+            if "whole" not in memo:
+                memo["whole"] = Layout(jacobian, rows, states)
+            yield memo["whole"]
 
     def factors(self) -> Factors | None:
         """At the present point, or None if the equations are singular there."""
-        last = self._last_factors()
-        if last is not None and np.array_equal(last.x, self.x) and np.array_equal(last.data, self.point.data):
-            return last
-        jacobian = self.problem.jacobian(self.point, self.x)[self.rows]
-        row_scale, scale = self.equilibrate()[self.rows], self.scale[self.states]
-        square = jacobian.tocsc()[:, self.states]
-        square.data *= row_scale[square.indices] / np.repeat(scale, np.diff(square.indptr))
-        if not np.isfinite(square.data).all():
-            return None
-        try:
-            lu = splu(square, relax=1, panel_size=4)
-        except RuntimeError:
-            return None
-        factors = Factors(self.x.copy(), self.point.data, jacobian, lu, row_scale, scale)
-        self.problem.memo["factors"] = (self._key, factors)
-        return factors
+        near = self._nearest()
+        if near and np.array_equal(near.x, self.x) and np.array_equal(near.data, self.point.data):
+            return near.factors
+        jacobian = self.problem.jacobian(self.point, self.x)
+        for layout in self._layouts(jacobian):
+            with suppress(RuntimeError):
+                factors = Factors(layout, jacobian, self.equilibrate(jacobian), self.scale)
+                others = [k for k in self._memo["known"] if k is not self._own and self._distance(k) > _NEAR]
+                self._own = _Known(self.x.copy(), self.point.data, factors)
+                self._memo["known"] = [self._own, *others][:_KEPT]
+                return factors
+        return None
 
     def _residuals_at(self, values: np.ndarray) -> np.ndarray:
         self.x[self.states] = np.clip(values, self.point.lower[self.states], self.point.upper[self.states])
         return self.problem.values(self.point, self.x)[self.rows] - self.point.row_lower[self.rows]
 
     def _is_small(self, residual: np.ndarray) -> bool:
-        return bool(abs(residual * self.equilibrate()[self.rows]).max() < _TOLERANCE)
+        borrowed = self._borrowed_scale if self._row_scale is None else None
+        row_scale = self.equilibrate() if borrowed is None else borrowed
+        return bool(abs(residual * row_scale[self.rows]).max() < _TOLERANCE)
 
     def solve(self, most_iterations: int = _MOST_ITERATIONS) -> None:
         """In place: with bold steps first, then with careful ones.
@@ -142,8 +157,9 @@ class Equations:
         first, blocked = x[states], np.zeros(len(states), dtype=bool)
         for bold in (True, False):
             residual = self._residuals_at(first)
-            if bold and (factors := self._last_factors()) is not None:
-                residual = self._update(factors, residual)
+            if bold and (near := self._nearest()):
+                self._borrowed_scale = near.factors.row_scale if self._distance(near) <= _NEAR else None
+                residual = self._update(near.factors, residual)
             for _ in range(most_iterations):
                 if self._is_small(residual):
                     return

@@ -72,15 +72,23 @@ class Functions:
         """The rows without their constant terms."""
         return _call(self._values, z)
 
+    @cached_property
+    def _jacobian_by_rows(self) -> "_ByRows":
+        return _ByRows(self._rows, self._columns, (self.row_count, self.free_count))
+
+    @cached_property
+    def _hessian_by_rows(self) -> "_ByRows":
+        _, rows, columns = self._hessian
+        off = np.flatnonzero(rows != columns)
+        both = np.append(rows, columns[off]), np.append(columns, rows[off])
+        return _ByRows(*both, (self.free_count,) * 2, np.append(np.arange(len(rows)), off))
+
     def jacobian(self, z: np.ndarray) -> sparse.csr_matrix:
-        shape = (self.row_count, self.free_count)
-        return sparse.csr_matrix((_call(self._jacobian, z), (self._rows, self._columns)), shape=shape)
+        """Its pattern is the same at every point."""
+        return self._jacobian_by_rows.filled(_call(self._jacobian, z))
 
     def hessian(self, z: np.ndarray, weights: np.ndarray) -> sparse.csr_matrix:
-        function, rows, columns = self._hessian
-        half = _call(function, z, weights) * np.where(rows == columns, 0.5, 1.0)
-        triangle = sparse.csr_matrix((half, (rows, columns)), shape=(self.free_count,) * 2)
-        return triangle + triangle.T
+        return self._hessian_by_rows.filled(_call(self._hessian[0], z, weights))
 
     def rows_with(self, is_free: np.ndarray) -> np.ndarray:
         """The constraints that hold any of these variables."""
@@ -123,6 +131,22 @@ class Functions:
 
 
 functions_for = lru_cache(maxsize=16)(Functions)
+
+
+class _ByRows:
+    """Puts nonzeros in the order of a CSR matrix, which is worked out once."""
+
+    def __init__(
+        self, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int], sources: np.ndarray | None = None
+    ) -> None:
+        sources = np.arange(len(rows)) if sources is None else sources
+        self._pattern = sparse.csr_matrix((sources, (rows, columns)), shape=shape)
+
+    def filled(self, nonzeros: np.ndarray) -> sparse.csr_matrix:
+        pattern = self._pattern
+        return sparse.csr_matrix(
+            (nonzeros[pattern.data], pattern.indices.copy(), pattern.indptr.copy()), pattern.shape
+        )
 
 
 def _call(function: ca.Function, *arguments: np.ndarray) -> np.ndarray:

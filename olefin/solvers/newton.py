@@ -53,7 +53,7 @@ def solve_stages(block: Any, stages: Sequence[Stage]) -> None:
     equations = Equations(block)
     problem, x = equations.problem, equations.x
     row_of = {id(constraint): k for k, constraint in enumerate(problem.constraints, start=1)}
-    column_of = {id(variable): k for k, variable in enumerate(problem.variables)}
+    column_of = problem.columns
     equations.equilibrate()
     for stage in stages:
         equations.rows = np.array([row_of[id(constraint)] for constraint in stage.constraints])

@@ -2,7 +2,8 @@
 
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
-from operator import is_
+from functools import cached_property
+from operator import attrgetter, is_
 from typing import Any
 
 import numpy as np
@@ -107,12 +108,20 @@ class Problem:
         cache.reports = [(list(outputs), problem), *cache.reports][: 2 * PROBLEMS_KEPT]
         return problem
 
+    @cached_property
+    def columns(self) -> dict[int, int]:
+        """Each variable's place, by its id."""
+        return {id(variable): k for k, variable in enumerate(self.variables)}
+
+    def is_fixed(self) -> np.ndarray:
+        return np.fromiter(map(_FIXED, self.variables), bool, len(self.variables))
+
     def _suits(self, covering: Sequence[Any] | None) -> bool:
         held = self._symbols[len(self.variables) :]
         if any(map(is_free, held)):
             return False
         if covering is None:
-            return not any(variable.fixed for variable in self.variables)
+            return not self.is_fixed().any()
         return set(map(id, covering)).isdisjoint(map(id, held))
 
     def read(self) -> Point:
@@ -123,16 +132,28 @@ class Problem:
             raise InputError(
                 f"'{held[int(np.isnan(data).argmax())]}' is fixed or a parameter, but has no value"
             )
-        lower, upper = _bounds(list(map(_variable_bounds, self.variables)))
+        lower, upper = self._read_bounds()
         row_lower, row_upper = self._row_bounds or _bounds(
             [(None, None), *((_limit(e, e.lower), _limit(e, e.upper)) for e in self._entries[1])]
         )
-        x = np.array([variable.value for variable in self.variables], dtype=float)
+        x = np.array(values_of(self.variables), dtype=float)
         for k in np.flatnonzero(np.isnan(x)):
             if self.variables[k].fixed:
                 raise InputError(f"'{self.variables[k]}' is fixed or a parameter, but has no value")
         x = np.where(np.isnan(x), np.clip(0.0, lower, upper), x)
         return Point(x, np.append(data, self._numbers), lower, upper, row_lower.copy(), row_upper.copy())
+
+    def _read_bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """Worked out again only if one was replaced, or is more than a number."""
+        stated = [item for part in _BOUNDS for item in map(part, self.variables)]
+        before, bounds = self.memo.get("bounds", (None, None))
+        if before is None or not all(map(is_, before, stated)):
+            bounds, count = _bounds(list(map(_variable_bounds, self.variables))), 2 * len(self.variables)
+            is_plain = _PLAIN.issuperset(map(type, stated[:count])) and all(
+                d is pyo.Reals for d in stated[count:]
+            )
+            self.memo["bounds"] = (stated if is_plain else None, bounds)
+        return bounds[0].copy(), bounds[1].copy()
 
     @property
     def is_linear(self) -> bool:
@@ -140,10 +161,7 @@ class Problem:
 
     def is_curved(self) -> bool:
         """A quick test for a covering problem: whether a slope changes when the free variables move a little."""
-        point, is_free = (
-            self.read(),
-            np.array([not variable.fixed for variable in self.variables], dtype=bool),
-        )
+        point, is_free = self.read(), ~self.is_fixed()
         before, after = (
             self.jacobian(point, x)[:, is_free].data for x in (point.x, point.x + 1e-3 * is_free)
         )
@@ -175,6 +193,15 @@ class Problem:
     def hessian(self, point: Point, x: np.ndarray, weights: np.ndarray) -> sparse.csr_matrix:
         """Of the rows' weighted sum."""
         return self.functions.hessian(np.append(x, point.data), weights)
+
+
+# Pyomo's properties take five times as long as the slots behind them, and a plant has many thousand variables.
+_VALUE, _FIXED = attrgetter("_value"), attrgetter("_fixed")
+_BOUNDS = attrgetter("_lb"), attrgetter("_ub"), attrgetter("_domain")
+
+
+def values_of(variables: Sequence[Any]) -> list[Any]:
+    return list(map(_VALUE, variables))
 
 
 def set_values(variables: Sequence[Any], values: Sequence[Any]) -> None:

@@ -14,6 +14,7 @@ from scipy import linalg
 
 from olefin.errors import InputError, SolveError
 from olefin.solvers.condensed import Condensed
+from olefin.solvers.moves import Moves
 from olefin.solvers.quadratic import solve_quadratic
 from olefin.solvers.scaling import typical_sizes
 
@@ -21,8 +22,10 @@ from olefin.solvers.scaling import typical_sizes
 Objective = Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]
 
 _MOST_STEPS = 40
+
 _SETTLED = 1e-12  # of the objective: the gain that one more step would bring
 _NEAR = 1e-9  # of a decision's size: how far a limit may be passed
+_SAME_CURVATURE = 2e-3  # of a decision's size: within this, the second derivatives are not worked out again
 _SHORT = 0.02  # a step this short is taken on trust, since a merit function refuses some good ones
 
 
@@ -55,6 +58,24 @@ def minimize(
     return answer
 
 
+@dataclass(frozen=True)
+class _Slopes:
+    """Of the outputs and then the variables, against the decisions. It acts as that matrix."""
+
+    outputs: np.ndarray
+    moves: Moves
+
+    def __matmul__(self, step: np.ndarray) -> np.ndarray:
+        return np.append(self.outputs @ step, self.moves.along(step))
+
+    def __getitem__(self, rows: np.ndarray) -> np.ndarray:
+        is_output, found = rows < len(self.outputs), np.empty((len(rows), self.outputs.shape[1]))
+        found[is_output] = self.outputs[rows[is_output]]
+        if not is_output.all():
+            found[~is_output] = self.moves.of(rows[~is_output] - len(self.outputs))
+        return found
+
+
 class _Search:
     """Its limits are on the outputs, then on the variables: all of them as one vector."""
 
@@ -73,9 +94,9 @@ class _Search:
         own[model.inputs] = np.nan_to_num(np.array([d.bounds for d in decisions], dtype=float), nan=np.inf)
         own[model.inputs, 0] = np.where(np.isinf(own[model.inputs, 0]), -np.inf, own[model.inputs, 0])
         self.own, spans = own.copy(), own.copy()
-        place = {id(model.variables[k]): k for k in np.append(states, model.inputs).tolist()}
+        is_moved = np.isin(np.arange(len(model.z)), np.append(states, model.inputs))
         for output, (lower, upper) in zip(outputs, bounds.tolist(), strict=True):
-            if (k := place.get(id(output))) is not None:
+            if (k := model.place.get(id(output))) is not None and is_moved[k]:
                 spans[k] = max(spans[k, 0], lower), min(spans[k, 1], upper)
                 # A bound that a limit repeats would take a share of the limit's worth.
                 own[k] = np.where([lower >= own[k, 0], upper <= own[k, 1]], [-np.inf, np.inf], own[k])
@@ -103,25 +124,26 @@ class _Search:
         return self.objective(values[: self.count])[0] + float((self.prices * self._excess(values)).sum())
 
     def run(self) -> Answer | None:
-        model, radius = self.model, 0.5
+        model, radius, travelled = self.model, 0.5, np.inf
         for number in range(_MOST_STEPS):
-            values, start, moves = self._values(), model.z.copy(), model.moves() * self.sizes
-            slopes = np.vstack([own := model.slopes(moves), moves])
+            values, start, moves = self._values(), model.z.copy(), model.moves(self.sizes)
+            slopes = _Slopes(own := model.slopes(moves), moves)
             value, rise, bend = self.objective(values[: self.count])
             gradient, known = rise @ own, own.T @ bend @ own
             for _ in range(1 if number else 2):  # the first multipliers come from a first look
-                hessian = known + model.curvature(
-                    moves, rise - self.duals[: self.count], -self.duals[self.count :]
-                )
+                if travelled > _SAME_CURVATURE:
+                    weights = rise - self.duals[: self.count], -self.duals[self.count :]
+                    curvature, travelled = model.curvature(moves, *weights), 0.0 if number else np.inf
+                hessian = known + curvature
                 if (step := self._step(values, slopes, gradient, hessian, known, radius)) is None:
                     return None
                 if not self.duals[: self.count].any():
                     break
-            excess, lengths = self._excess(values), np.linalg.norm(slopes, axis=1)
-            gain = abs(gradient @ step - self.duals @ (slopes @ step)) + abs(self.duals @ (slopes @ step))
+            excess, priced = self._excess(values), self.duals @ (slopes @ step)
+            passed, gain = np.flatnonzero(excess), abs(gradient @ step - priced) + abs(priced)
             if (
                 gain <= _SETTLED * max(abs(value), 1.0)
-                and (excess <= _NEAR * lengths).all()
+                and (excess[passed] <= _NEAR * np.linalg.norm(slopes[passed], axis=1)).all()
                 and radius > 1e-3
             ):
                 if not self._is_minimum(hessian, slopes, gradient, may_be_flat=bool(bend.any())):
@@ -136,11 +158,16 @@ class _Search:
                 length, before = abs(step).max(), self._merit(values)
                 hoped = (self.prices * (excess - self._excess(values + slopes @ step))).sum()
                 hoped -= gradient @ step + step @ hessian @ step / 2
-                won = before - self._merit(self._values()) if self._restore(start, moves @ step) else -np.inf
+                won = (
+                    before - self._merit(self._values())
+                    if self._restore(start, moves.along(step))
+                    else -np.inf
+                )
                 if won > 0.05 * max(hoped, 0.0) or (length <= _SHORT and np.isfinite(won)):
                     radius = (
                         max(radius, min(2 * length, 2.0)) if won > 0.5 * hoped else max(length, _SHORT / 4)
                     )
+                    travelled += length
                     break
                 if (radius := length / 3) < 1e-3:
                     return None
@@ -149,10 +176,10 @@ class _Search:
         return None
 
     def _is_minimum(
-        self, hessian: np.ndarray, slopes: np.ndarray, gradient: np.ndarray, may_be_flat: bool
+        self, hessian: np.ndarray, slopes: _Slopes, gradient: np.ndarray, may_be_flat: bool
     ) -> bool:
         """Steps come to rest on a saddle or a plateau too, which IPOPT's barrier tends to leave."""
-        rows = slopes[self.duals != 0] * self.duals[self.duals != 0, None]
+        rows = slopes[np.flatnonzero(self.duals)] * self.duals[self.duals != 0, None]
         lengths, size = np.linalg.norm(rows, axis=1), max(abs(hessian).max(), abs(gradient).max())
         firm = rows[lengths > 1e-7 * size] / lengths[lengths > 1e-7 * size, None]
         free = linalg.null_space(firm, 1e-8) if len(firm) else np.eye(len(gradient))
@@ -172,7 +199,7 @@ class _Search:
     def _step(
         self,
         values: np.ndarray,
-        slopes: np.ndarray,
+        slopes: _Slopes,
         gradient: np.ndarray,
         hessian: np.ndarray,
         known: np.ndarray,
@@ -185,11 +212,12 @@ class _Search:
             if (found := solve_quadratic(gradient, hessian, known, slopes[rows], room, radius)) is None:
                 return None
             step, self.duals[rows] = found
-            passed = np.setdiff1d(np.flatnonzero(self._excess(values + slopes @ step)), rows)
+            change = slopes @ step
+            passed = np.setdiff1d(np.flatnonzero(self._excess(values + change)), rows)
             # Far from a bound, a straight line that passes it says little: a ratio may fall by a factor of ten.
             room = np.minimum(values - self.lower, self.upper - values)[passed]
             is_input = np.isin(passed - self.count, self.model.inputs)
-            passed = passed[is_input | (room < 0.3 * abs(slopes[passed] @ step))]
+            passed = passed[is_input | (room < 0.3 * abs(change[passed]))]
             if not len(passed):
                 return step
             self.watched = np.append(rows, passed)

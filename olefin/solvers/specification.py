@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import compress
+from operator import attrgetter, is_not
 from typing import Any, Literal
 
 import numpy as np
 import pyomo.environ as pyo
 
 from olefin.solvers.model_cache import variables_of as variables_of
+from olefin.solvers.problem import values_of
 from olefin.solvers.scaling import suffix_values
 
 
@@ -33,13 +36,15 @@ def is_on_bound(item: Any) -> bool:
 @contextmanager
 def keeping_specification(variables: Iterable[Any]) -> Iterator[None]:
     """Put back each variable's bounds and whether it is fixed, but not its value."""
+    variables = list(variables)
     # The raw bounds, because the public ones would turn a parameter into a number.
-    saved = [(v, v.fixed, v._lb, v._ub) for v in variables]
+    saved = {slot: list(map(attrgetter(slot), variables)) for slot in ("_fixed", "_lb", "_ub")}
     try:
         yield
     finally:
-        for variable, fixed, lower, upper in saved:
-            variable.fixed, variable._lb, variable._ub = fixed, lower, upper
+        for slot, before in saved.items():
+            for variable, was in _changed(variables, map(attrgetter(slot), variables), before):
+                setattr(variable, slot, was)
 
 
 @contextmanager
@@ -47,13 +52,17 @@ def restoring(
     variables: Iterable[Any], keep: Literal["nothing", "free", "all"] = "nothing"
 ) -> Iterator[None]:
     """Put back the values too, but for those to `keep`. After a failure none is kept."""
-    saved = [(v, v.value) for v in variables]
-    kept = "nothing"
+    variables = list(variables)
+    saved, kept = values_of(variables), "nothing"
     try:
-        with keeping_specification(variable for variable, _ in saved):
+        with keeping_specification(variables):
             yield
         kept = keep
     finally:
-        for variable, value in saved:
-            if kept == "nothing" or (kept == "free" and variable.fixed):
+        for variable, value in _changed(variables, values_of(variables), saved) if kept != "all" else ():
+            if kept == "nothing" or variable.fixed:
                 variable.set_value(value, skip_validation=True)
+
+
+def _changed(variables: list[Any], now: Iterable[Any], before: list[Any]) -> Iterator[tuple[Any, Any]]:
+    return compress(zip(variables, before, strict=True), map(is_not, now, before))

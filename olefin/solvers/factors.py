@@ -1,0 +1,144 @@
+"""The factorised Jacobian of a square system: dense blocks along each cascade, and sparse LU for the rest."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from olefin.solvers.cascade import Cascade, FactoredCascade
+
+_RESIDUAL = 1e-11  # of a trial solve's largest entry; condensing that leaves more has lost too many digits
+
+
+class Layout:
+    """Which of a Jacobian's rows and columns are condensed away, and the pattern of what remains.
+
+    `outer` are the columns that remain: the states first, then the fixed ones.
+    """
+
+    def __init__(
+        self,
+        jacobian: sparse.csr_matrix,
+        rows: np.ndarray,
+        states: np.ndarray,
+        parts: Sequence[tuple[np.ndarray, np.ndarray]] = (),
+    ) -> None:
+        """Each of `parts` is the rows and columns of a likely cascade."""
+        self.rows, self.states = rows, states
+        height, width = jacobian.shape
+        self.row_of = np.repeat(np.arange(height), np.diff(jacobian.indptr))
+        found = _cascades(jacobian, np.isin(self.row_of, rows), parts) if parts else []
+        is_inner = np.zeros(width, dtype=bool)
+        for cascade in found:
+            is_inner[cascade.columns] = True
+        self.cascades = [] if any(is_inner[cascade.shared].any() for cascade in found) else found
+        is_inner &= bool(self.cascades)
+        self.outer_rows = rows[~np.isin(rows, _joined(cascade.rows for cascade in self.cascades))]
+        self.outer = np.append(states[~is_inner[states]], np.setdiff1d(np.arange(width), states))
+        self.place = np.full(width, -1)
+        self.place[self.outer] = np.arange(len(self.outer))
+
+        size, row_place = len(self.outer_rows), np.full(height, -1)
+        row_place[self.outer_rows] = np.arange(size)
+        self._sources = np.flatnonzero((row_place[self.row_of] >= 0) & ~is_inner[jacobian.indices])
+        keys = [self.place[jacobian.indices[self._sources]] * size + row_place[self.row_of[self._sources]]]
+        keys += [(self.place[c.shared] * size + row_place[c.users, None]).ravel() for c in self.cascades]
+        distinct, self._targets = np.unique(_joined(keys), return_inverse=True)
+        self._pattern = distinct % size, np.searchsorted(distinct // size, np.arange(len(self.outer) + 1))
+
+    def remainder(self, slopes: np.ndarray, effects: list[np.ndarray]) -> sparse.csc_matrix:
+        terms = np.concatenate([slopes[self._sources], *(effect.ravel() for effect in effects)])
+        entries = np.bincount(self._targets, terms, minlength=len(self._pattern[0]))
+        return sparse.csc_matrix((entries, *self._pattern), shape=(len(self.outer_rows), len(self.outer)))
+
+
+class Factors:
+    """Vectors are in the model's own units, and in the order of the layout's rows and states."""
+
+    def __init__(
+        self, layout: Layout, jacobian: sparse.csr_matrix, row_scale: np.ndarray, scale: np.ndarray
+    ) -> None:
+        """Raises RuntimeError where this layout cannot be factorised."""
+        self.layout, self.jacobian, self.row_scale, self._scale = layout, jacobian, row_scale, scale
+        with np.errstate(all="ignore"):
+            slopes = jacobian.data * row_scale[layout.row_of] / scale[jacobian.indices]
+            self._parts = [FactoredCascade(cascade, slopes) for cascade in layout.cascades]
+            remainder = layout.remainder(slopes, [part.effect for part in self._parts])
+            size = len(layout.outer_rows)
+            square, self._by_fixed = remainder[:, :size], remainder[:, size:]
+            if not np.isfinite(square.data).all():
+                raise RuntimeError("a slope is not finite")
+            square.eliminate_zeros()
+            self._lu = splu(square, relax=1, panel_size=4)
+            if self._parts and not self._is_accurate():
+                raise RuntimeError("condensing lost too many digits")
+
+    def _is_accurate(self) -> bool:
+        rows, states = self.layout.rows, self.layout.states
+        wanted, step = np.cos(rows) / self.row_scale[rows], np.zeros(len(self._scale))
+        step[states] = self.solve(wanted)
+        missed = ((self.jacobian @ step)[rows] - wanted) * self.row_scale[rows]
+        return bool(abs(missed).max() < _RESIDUAL * abs(step * self._scale).max())
+
+    def solve(self, residuals: np.ndarray) -> np.ndarray:
+        layout = self.layout
+        right, step = np.zeros(len(self.row_scale)), np.zeros(len(self._scale))
+        right[layout.rows] = residuals * self.row_scale[layout.rows]
+        with np.errstate(all="ignore"):
+            for part in self._parts:
+                step[part.cascade.columns] = own = part.solve(right[part.cascade.rows])
+                right[part.cascade.users] -= part.usage @ own[part.cascade.used]
+            step[layout.outer[: len(layout.outer_rows)]] = self._lu.solve(right[layout.outer_rows])
+            for part in self._parts:
+                step[part.cascade.columns] += part.response @ step[part.cascade.shared]
+        return (step / self._scale)[layout.states]
+
+    def solve_transposed(self, gradient: np.ndarray) -> np.ndarray:
+        layout = self.layout
+        right, weights = np.zeros(len(self._scale)), np.zeros(len(self.row_scale))
+        right[layout.states] = gradient / self._scale[layout.states]
+        for part in self._parts:
+            right[part.cascade.shared] += right[part.cascade.columns] @ part.response
+        weights[layout.outer_rows] = self._lu.solve(right[layout.outer[: len(layout.outer_rows)]], "T")
+        for part in self._parts:
+            own = right[part.cascade.columns]
+            own[part.cascade.used] -= weights[part.cascade.users] @ part.usage
+            weights[part.cascade.rows] = part.solve_transposed(own)
+        return (weights * self.row_scale)[layout.rows]
+
+    def outer_moves(self, inputs: np.ndarray) -> np.ndarray:
+        """d outer columns / d some fixed columns, while the equations hold."""
+        layout, size = self.layout, len(self.layout.outer_rows)
+        moves, pushes = (
+            np.zeros((len(inputs), len(layout.outer))).T,
+            self._by_fixed[:, layout.place[inputs] - size],
+        )
+        for k in range(0, len(inputs), 8):  # wider blocks leave the cache
+            moves[:size, k : k + 8] = -self._lu.solve(pushes[:, k : k + 8].toarray(order="F"))
+        moves[layout.place[inputs], range(len(inputs))] = 1.0
+        moves *= self._scale[inputs]
+        moves /= self._scale[layout.outer, None]
+        return moves
+
+    def responses(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """For each cascade: its columns, the places of its shared ones among the outer, and the slopes between."""
+        found = []
+        for part in self._parts:
+            columns, shared = part.cascade.columns, part.cascade.shared
+            slopes = part.response * self._scale[shared] / self._scale[columns, None]
+            found.append((columns, self.layout.place[shared], slopes))
+        return found
+
+
+def _cascades(
+    jacobian: sparse.csr_matrix, is_kept: np.ndarray, parts: Sequence[tuple[np.ndarray, np.ndarray]]
+) -> list[Cascade]:
+    numbers = np.arange(1, jacobian.nnz + 1) * is_kept
+    numbered = sparse.csr_matrix((numbers, jacobian.indices, jacobian.indptr), jacobian.shape, copy=True)
+    numbered.eliminate_zeros()
+    return [cascade for part in parts if (cascade := Cascade.of(numbered, *part))]
+
+
+def _joined(arrays: Iterable[np.ndarray]) -> np.ndarray:
+    return np.concatenate([np.zeros(0, dtype=np.int64), *arrays])
