@@ -36,8 +36,9 @@ def test_the_sequential_plant_earns_what_the_flowsheet_does():
     assert olefin.simulate(plant).profit == pytest.approx(before)
 
 
-def test_pounce_finds_the_same_optima():
+def test_pounce_finds_the_same_optima(monkeypatch):
     pytest.importorskip("pyomo_pounce", reason="needs the bench extra")
+    monkeypatch.setattr(prices, "SWING", ("propane", (0.7, 1.3)))
     plant = toy_plant()
     ours = prices.by_product(plant, None, 1)
     assert ours["profits"][0] > ours["unmoved"][0] + 1

@@ -70,14 +70,14 @@ def cycle(repeats, iterations=SWARM_ITERATIONS):
 
 
 def prices(repeats):
-    """Optimising again after a change of prices, beside the same model through .nl files and POUNCE"""
+    """Optimising again after propylene's price moves by 20 %, beside the same model through .nl files and POUNCE"""
     ours, theirs = side("prices.product", repeats), side("prices.baseline", repeats)
     fast, slow = show_timed("olefin, one optimisation", ours), show_timed("pyomo-pounce", theirs)
     whole, best = ours.answer["whole"], theirs.answer["profits"]
     call = show("olefin.optimize, with its second optimum, the gain's sigma and its tables", whole["seconds"])
     apart = max(share_apart(ours.answer["profits"], best), share_apart(whole["profits"], best))
     agree("the optimal profits", apart, 1e-4, "%")
-    gains = ", ".join(f"{a - b:,.0f}" for a, b in zip(best, theirs.answer["unmoved"], strict=True))
+    gains = ", ".join(f"{a - b:,.1f}" for a, b in zip(best, theirs.answer["unmoved"], strict=True))
     print(f"  USD/h gained over the last optimum's set points: {gains}")
     judge(f"{slow / fast:.1f} times as fast ({slow / call:.1f} for olefin.optimize)", "5", slow / fast >= 5)
 

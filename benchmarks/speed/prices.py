@@ -1,8 +1,7 @@
-"""Optimising the example plant again after a change of prices, from the last optimum."""
+"""Optimising the example plant again after a change of price, from the last optimum."""
 
 import time
 
-import numpy as np
 import pyomo.environ as pyo
 
 import olefin
@@ -12,6 +11,8 @@ from olefin.solvers.problem import Problem
 from olefin.solvers.scaling import scaling_of
 from olefin.solvers.specification import is_variable, size_of
 
+# The optimum lies where many limits meet, and most changes of this size leave it there. This one moves it.
+SWING = "propylene", (0.9, 1.1)
 _OPTIONS = {
     "tol": 1e-8,
     "max_iter": 100,
@@ -25,22 +26,19 @@ _WARM = {"warm_start_init_point": "yes", "mu_init": 1e-8} | {
 
 
 def timed(plant, solve, repeats):
-    """Each repeat sets every price anew, within 30 % of the plant file's. The first is not timed.
-
-    Smaller changes seldom move this optimum, which lies where many limits meet.
-    """
-    prices, found = plant.model.fs.price, {"seconds": [], "profits": [], "unmoved": []}
-    usual = prices.extract_values()
+    """The price takes each of its two values in turn. The first solve is not timed."""
+    (name, factors), found = SWING, {"seconds": [], "profits": [], "unmoved": []}
+    price = plant.model.fs.price[name]
+    usual = price.value
     try:
-        for seed in range(repeats + 1):
-            factors = np.random.default_rng(seed).uniform(0.7, 1.3, len(usual)).tolist()
-            prices.store_values({name: usual[name] * f for name, f in zip(usual, factors, strict=True)})
+        for k in range(repeats + 1):
+            price.set_value(usual * factors[k % 2])
             found["unmoved"].append(pyo.value(plant["profit"]))
             start = time.perf_counter()
             found["profits"].append(solve())
             found["seconds"].append(time.perf_counter() - start)
     finally:
-        prices.store_values(usual)
+        price.set_value(usual)
     return {key: values[1:] for key, values in found.items()}
 
 
