@@ -201,7 +201,10 @@ class Fit:
 
         decisions = self.inputs + [variable for variable in self.held if not variable.fixed]
         bounds = np.tile([-np.inf, np.inf], (count, 1))
-        return reduced.minimize(self.block, decisions, self.measured[:count], misfit, bounds) is not None
+        return (
+            reduced.minimize(self.block, decisions, self.measured[:count], misfit, bounds, may_be_flat=True)
+            is not None
+        )
 
     def _study(self, objective: str) -> Any:
         """The weights are parameters, so that setting a reading aside calls for no compiling."""

@@ -40,9 +40,17 @@ class Answer:
 
 
 def minimize(
-    block: Any, decisions: Sequence[Any], outputs: Sequence[Any], objective: Objective, bounds: np.ndarray
+    block: Any,
+    decisions: Sequence[Any],
+    outputs: Sequence[Any],
+    objective: Objective,
+    bounds: np.ndarray,
+    may_be_flat: bool,
 ) -> Answer | None:
-    """`bounds` has each output's lower and upper. Only a converged answer is loaded; otherwise this gives None."""
+    """`bounds` has each output's lower and upper. Only a converged answer is loaded; otherwise this gives None.
+
+    Unless it `may_be_flat`, the minimum must be the only one nearby.
+    """
     try:
         model = Condensed(block, decisions, outputs)
         if model.equations.has_other_rows or not decisions:
@@ -50,7 +58,7 @@ def minimize(
         model.equations.check_square()
         model.equations.solve()
         with np.errstate(all="ignore"):
-            answer = _Search(model, decisions, outputs, objective, bounds).run()
+            answer = _Search(model, decisions, outputs, objective, bounds).run(may_be_flat)
     except (InputError, SolveError):
         return None
     if answer is not None:
@@ -123,7 +131,7 @@ class _Search:
     def _merit(self, values: np.ndarray) -> float:
         return self.objective(values[: self.count])[0] + float((self.prices * self._excess(values)).sum())
 
-    def run(self) -> Answer | None:
+    def run(self, may_be_flat: bool) -> Answer | None:
         model, radius, travelled = self.model, 0.5, np.inf
         for number in range(_MOST_STEPS):
             values, start, moves = self._values(), model.z.copy(), model.moves(self.sizes)
@@ -146,7 +154,7 @@ class _Search:
                 and (excess[passed] <= _NEAR * np.linalg.norm(slopes[passed], axis=1)).all()
                 and radius > 1e-3
             ):
-                if not self._is_minimum(hessian, slopes, gradient, may_be_flat=bool(bend.any())):
+                if not self._is_minimum(hessian, slopes, gradient, may_be_flat):
                     return None
                 model.z[:] = np.clip(model.z, *self.own.T)
                 duals = self.duals[self.count :]
