@@ -1,0 +1,50 @@
+"""The command that checks the installation, and a user's files before any long solve."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from olefin.cli.arguments import AsJson
+from olefin.cli.output import BAD_INPUT, working
+from olefin.doctor.findings import Finding, print_findings
+from olefin.doctor.installation import check_installation
+from olefin.errors import InputError
+
+
+def doctor(
+    source: Annotated[
+        Path | None, typer.Argument(metavar="[PLANT|STREAMS]", help="A plant file, or a table of streams.")
+    ] = None,
+    data: Annotated[Path | None, typer.Argument(metavar="[DATA]", help="The plant's readings.")] = None,
+    nodes: Annotated[Path | None, typer.Option(help="For streams: as for reconcile.")] = None,
+    correlations: Annotated[Path | None, typer.Option(help="For streams: as for reconcile.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Check the installation and solvers, and a plant's tags, degrees of freedom and observability."""
+    is_streams = source is not None and data is None and source.suffix.lower() != ".toml"
+    with working(as_json):
+        if (nodes or correlations) and not is_streams:
+            raise InputError("--nodes and --correlations are for a table of streams")
+
+    def findings() -> Iterator[Finding]:
+        is_sound = True
+        for finding in check_installation():
+            is_sound &= finding.level != "error"
+            yield finding
+        if source is None:
+            return
+        if not is_sound:
+            yield Finding("plant", "warning", f"{source} was not checked; mend the installation first")
+        elif is_streams:
+            from olefin.doctor.streams import check_streams
+
+            yield from check_streams(source, nodes, correlations)
+        else:
+            from olefin.doctor.plant import check_plant
+
+            yield from check_plant(source, data)
+
+    if not print_findings(findings(), as_json):
+        raise typer.Exit(BAD_INPUT)

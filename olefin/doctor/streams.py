@@ -1,0 +1,35 @@
+"""A table of streams, before it is reconciled."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from olefin.doctor.findings import Finding, counted
+from olefin.doctor.observability import check_observability
+from olefin.errors import OlefinError
+from olefin.estimation.measurements import Measurement, Output
+from olefin.flowsheets.network import build_network
+from olefin.plant_data.streams import read_network
+from olefin.plant_data.toml_file import at
+
+
+def check_streams(streams: Path, nodes: Path | None, correlations: Path | None) -> Iterator[Finding]:
+    try:
+        network = read_network(streams, nodes, correlations)
+        size = f"{counted(len(network.streams), 'stream')} and {counted(len(network.nodes), 'node')}"
+        yield Finding("streams", "ok", f"{streams}: {size}")
+        yield from (Finding("streams", "warning", warning) for warning in network.warnings)
+        if len(network.units) > 1:
+            words = "Balances of components or heat are judged at the readings, and the fit may class a few otherwise"
+            yield Finding("streams", "ok", words)
+        with at(streams):
+            model, measurements, outputs = build_network(network), [], {}
+            for stream, key in ((stream, key) for stream in network.streams for key in network.units):
+                name = stream.name if key == "flow" else f"{stream.name}.{key}"
+                variable = model.flow[stream.name] if key == "flow" else model.state[stream.name, key]
+                if reading := stream.readings.get(key):
+                    measurements.append(Measurement(name, variable, reading.value, reading.sigma))
+                else:
+                    outputs[name] = Output(variable)
+            yield from check_observability(model, measurements, [], outputs, network.correlations)
+    except OlefinError as error:
+        yield Finding("streams", "error", str(error))

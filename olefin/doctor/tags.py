@@ -1,0 +1,152 @@
+"""A data file's columns against a plant's tags.
+
+The checks are those of a reconciliation, which stops at the first fault. Here each column meets them alone.
+"""
+
+import difflib
+import math
+from collections.abc import Collection, Generator, Iterator
+from dataclasses import replace
+
+import numpy as np
+import pyomo.environ as pyo
+
+from olefin.doctor.findings import Finding, counted
+from olefin.errors import InputError
+from olefin.estimation.measurements import Measurement
+from olefin.estimation.plant_history import conditioned, in_tag_units, tag_checks
+from olefin.estimation.plant_meters import check_line_up, meters_of
+from olefin.estimation.tabulation import listing
+from olefin.flowsheets.plant import Plant
+from olefin.plant_data.readings import Readings
+from olefin.plant_data.tables import fold
+from olefin.plant_data.units import parse_unit
+
+_MOST_LISTED = 20  # columns with no tag; a whole historian's export has thousands
+_MOST_COMPARED = 100_000  # pairs of names, which take a few seconds
+_FAR, _NEARER = 0.15, 5  # a reading this far off, as a logarithm, is this many times nearer in the right unit
+_WILD = math.log(4)
+
+
+def expected_tags(plant: Plant) -> list[str]:
+    """Those that are not ignored, and whose quantity exists in this line-up."""
+    return [name for name in tag_checks(plant) if plant._tags[name].quantity in plant._present]
+
+
+def check_mapping(plant: Plant, data: Readings) -> Iterator[Finding]:
+    known = set(map(fold, [*plant._tags, *plant._spec.file.ignored_tags]))
+    strays = [column for column in data.signals if fold(column) not in known]
+    expected, columns = expected_tags(plant), set(map(fold, data.signals))
+    absent = [name for name in expected if fold(name) not in columns]
+    # Only a tag with no column can be what a stray column meant, however like another tag it looks.
+    meant = _pairs(strays, absent) if len(strays) * len(absent) <= _MOST_COMPARED else {}
+    strays.sort(key=lambda column: column not in meant)
+    for column in strays[:_MOST_LISTED]:
+        cure = f"did you mean '{meant[column]}'?" if column in meant else "add it to tags or to ignored_tags"
+        yield Finding("no_tag", "error", f"The column '{column}' has no tag; {cure}", (column,))
+    if rest := tuple(strays[_MOST_LISTED:]):
+        yield Finding("no_tag", "error", f"Nor have these: {listing(rest)}", rest)
+    if absent:
+        likely = {name: f"{name} (is it '{column}'?)" for column, name in meant.items()}
+        words = f"These tags have no column: {listing(likely.get(name, name) for name in absent)}"
+        yield Finding("no_column", "warning", words, tuple(absent))
+    if not (strays or absent):
+        yield Finding(
+            "tags", "ok", f"Every column is known, and all {counted(len(expected), 'tag')} have one"
+        )
+
+
+def _pairs(strays: list[str], absent: list[str]) -> dict[str, str]:
+    """The likest first, and each name once."""
+    scores = [
+        (difflib.SequenceMatcher(None, fold(column), fold(name)).ratio(), column, name)
+        for column in strays
+        for name in absent
+    ]
+    pairs: dict[str, str] = {}
+    for score, column, name in sorted(scores, key=lambda entry: -entry[0]):
+        if score >= 0.7 and column not in pairs and name not in pairs.values():
+            pairs[column] = name
+    return pairs
+
+
+def check_readings(plant: Plant, data: Readings) -> Generator[Finding, None, dict[str, float]]:
+    """On the solved plant. Returns each reading in its tag's unit, or NaN for one that must first be mended."""
+    names = {fold(name): name for name in tag_checks(plant)}
+    tags = {column: names[fold(column)] for column in data.signals if fold(column) in names}
+    expected, faults = set(expected_tags(plant)), dict[str, str]()
+    for column in (column for column in tags if column in data.units):
+        try:
+            parse_unit(data.units[column], plant._quantities[plant._tags[tags[column]].quantity].kind)
+        except InputError as error:
+            faults[tags[column]] = f"{data.source}, tag '{column}': {error}"
+    data = _only(data, [column for column, name in tags.items() if name not in faults])
+    data, source = conditioned(plant, data)
+    yield from (Finding("data", "warning", warning) for warning in data.warnings)
+    read = [column for column, signal in data.signals.items() if not signal.is_bad.all()]
+    if dead := tuple(tags[c] for c in data.signals if c not in read and tags[c] in expected):
+        yield Finding("no_sample", "warning", f"These tags have no good sample: {listing(dead)}", dead)
+
+    meters: dict[str, Measurement] = {}  # by column
+    for column in sorted(read, key=lambda column: tags[column] not in expected):
+        name = tags[column]
+        try:
+            if name in expected:
+                (meters[column],), _ = meters_of(plant, _only(data, [column]))
+                check_line_up(plant, [meters[column]], data.source)
+            elif meters:  # an idle furnace's tag gives no meter, and there must be one
+                meters_of(plant, _only(data, [next(iter(meters)), column]))
+        except InputError as error:
+            own = in_tag_units(plant, _only(data, [column])).signals[column].values
+            hint = _better_unit(plant, name, float(np.nanmedian(own))) if name in expected else ""
+            faults[name] = f"{error}{hint}"
+    yield from (Finding("readings", "error", words, (name,)) for name, words in faults.items())
+    sound = {column: meter for column, meter in meters.items() if meter.name not in faults}
+    if sound:
+        yield from _together(plant, data, sound, source)
+    elif not faults:
+        yield Finding(
+            "readings", "error", f"{source}: no tag of a running furnace or of the plant has a reading"
+        )
+    return {m.name: m.value for m in sound.values()} | dict.fromkeys(expected & faults.keys(), math.nan)
+
+
+def _together(plant: Plant, data: Readings, meters: dict[str, Measurement], source: str) -> Iterator[Finding]:
+    found = []
+    try:
+        _, warnings = meters_of(plant, _only(data, meters, keep_warnings=False))
+        # The tags with no reading have been named already, each with its cause.
+        found += [Finding("readings", "warning", w) for w in warnings if not w.startswith("No reading in")]
+    except InputError as error:
+        found.append(Finding("readings", "error", str(error)))
+    for meter in meters.values():
+        value = pyo.value(meter.expression)
+        sigmas = abs(meter.value - meter.unit.from_si(value)) / meter.sigma
+        hint = _better_unit(plant, meter.name, meter.value) if sigmas > 5 else ""
+        if hint or (sigmas > 10 and _distance(meter.unit.to_si(meter.value), value) > _WILD):
+            shown = meter.unit.show(meter.unit.to_si(meter.value))
+            words = f"{meter.name} reads {shown}, where the plant file's values give {meter.unit.show(value)}"
+            found.append(Finding("units", "warning", words + hint, (meter.name,)))
+    yield from found or [
+        Finding("readings", "ok", f"{counted(len(meters), 'plausible reading')} in {source}")
+    ]
+
+
+def _better_unit(plant: Plant, name: str, reading: float) -> str:
+    """The end of a message, if the same number in another unit would be about what the simulation gives."""
+    tag = plant._tags[name]
+    quantity = plant._quantities[tag.quantity]
+    value = pyo.value(quantity.expression)
+    own = _distance(tag.unit.to_si(reading), value)
+    units = (parse_unit(spelling, quantity.kind) for spelling in quantity.kind.spellings)
+    distance, best = min((_distance(unit.to_si(reading), value), unit.name) for unit in units)
+    return f". Is it in {best}?" if own > _FAR and distance < min(own / _NEARER, math.log(2)) else ""
+
+
+def _distance(reading: float, value: float) -> float:
+    return abs(math.log(reading / value)) if reading * value > 0 else math.inf
+
+
+def _only(data: Readings, columns: Collection[str], keep_warnings: bool = True) -> Readings:
+    signals = {column: data.signals[column] for column in columns}
+    return replace(data, signals=signals, warnings=data.warnings if keep_warnings else ())
