@@ -1,6 +1,7 @@
 """The plant file's tables for the detailed recovery section: one for each piece of equipment."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from pydantic import Field
@@ -14,20 +15,23 @@ from olefin.properties.steam import SteamLevels
 from olefin.unit_models.refrigeration import LEVELS
 
 _C = 273.15
-_DROP = Rule(units.PRESSURE_DIFFERENCE, 0, 3e5, "pressure drop")
-_EFFICIENCY = Rule(units.SHARE, 0.2, 1, "efficiency")
+_DROP = Rule(units.PRESSURE_DIFFERENCE, 0, 3e5, "across it")
+_EFFICIENCY = partial(Rule, units.SHARE, 0.2, 1)
 _POWER = Rule(units.POWER, 1e4, 1e9, "the most shaft power")
 _COLUMN = {
     "pressure": Rule(units.PRESSURE, 1e5, 40e5, "at the top"),
     "pressure_drop": _DROP,
-    "stages": Rule(units.NUMBER, 2, 1000, "ideal stages"),
+    "stages": Rule(units.NUMBER, 2, 1000, "ideal stages, with the reboiler and a partial condenser"),
     "heavy_in_top": Rule(units.MOLE_FRACTION, 1e-7, 0.2, "most heavy key in the top product"),
     "light_in_bottom": Rule(units.MOLE_FRACTION, 1e-7, 0.5, "most light key in the bottom product"),
     "vapour_factor": Rule(units.NUMBER, 0.5, 2, "multiplier on the shortcut method's vapour"),
     "capacity": Rule(units.FLOW, 1e-3, 2000, "the most vapour, at the top or the bottom"),
 }
-_CONVERTER = {"conversion": Rule(units.SHARE, 0.5, 1, "of each reactant"), "pressure_drop": _DROP}
-_SELECTIVE = _CONVERTER | {"selectivity": Rule(units.SHARE, 0, 1, "to the olefin, not the alkane")}
+_CONVERTER = {
+    "conversion": Rule(units.SHARE, 0.5, 1, "share of each reactant that reacts"),
+    "pressure_drop": _DROP,
+}
+_SELECTIVE = _CONVERTER | {"selectivity": Rule(units.SHARE, 0, 1, "share of that which becomes the olefin")}
 EQUIPMENT_INPUTS = {
     "quench": {
         "outlet_temperature": Rule(units.TEMPERATURE, 15 + _C, 70 + _C, "of the gas"),
@@ -37,7 +41,7 @@ EQUIPMENT_INPUTS = {
     "dilution_steam": {"blowdown_share": Rule(units.SHARE, 0.001, 0.5, "blowdown per steam")},
     "compressor": {
         "suction_pressure": Rule(units.PRESSURE, 1e5, 4e5, "at the first stage", 1e4),
-        "efficiency": _EFFICIENCY,
+        "efficiency": _EFFICIENCY("polytropic"),
         "cooler_temperature": Rule(units.TEMPERATURE, 15 + _C, 70 + _C, "after each cooler"),
         "cooler_pressure_drop": Rule(units.PRESSURE_DIFFERENCE, 0, 1e5, "after each stage"),
         "power_capacity": _POWER,
@@ -52,44 +56,60 @@ EQUIPMENT_INPUTS = {
     "c3_converter": _SELECTIVE,
     "c4_converter": _CONVERTER,
     "refrigeration": {
-        "efficiency": _EFFICIENCY,
+        "efficiency": _EFFICIENCY("share of Carnot's"),
         "condensing_temperature": Rule(units.TEMPERATURE, 15 + _C, 70 + _C, "where its heat is rejected"),
         "power_capacity": _POWER,
     },
-    "steam": {"turbine_efficiency": _EFFICIENCY},
+    "steam": {"turbine_efficiency": _EFFICIENCY("isentropic")},
 }
 Pressure: Any = in_si(units.PRESSURE)
 Temperature: Any = in_si(units.TEMPERATURE)
 
 
 class _Compressor(Section):
-    stages: int = Field(default=5, ge=1, le=10)
+    stages: int = Field(default=5, ge=1, le=10, description="of equal pressure ratio")
 
 
-class _Cooled(Section):
-    coolant: str | None = None
+class _ChillingTrain(Section):
+    coolant: str | None = Field(default=None, description="the coldest refrigeration level that it uses")
 
 
-class _Column(_Cooled):
-    heating: str | None = None
+class _Column(Section):
+    coolant: str | None = Field(default=None, description="a refrigeration level, or `cooling_water`")
+    heating: str | None = Field(
+        default=None, description="`steam`, `quench_water`, or a level, which gets its cold back"
+    )
 
 
 class _Refrigeration(Section):
-    levels: dict[str, Temperature] = LEVELS
+    levels: dict[str, Temperature] = Field(
+        default=LEVELS,
+        description="each level's temperature, from -173 to 10 degC; a table replaces them all",
+    )
 
 
 class _Steam(Section):
-    pressure: Pressure = SteamLevels.pressure
-    temperature: Temperature = SteamLevels.temperature
-    low_pressure: Pressure = SteamLevels.low_pressure
-    condenser_pressure: Pressure = SteamLevels.condenser_pressure
-    feed_water_temperature: Temperature = SteamLevels.feed_water_temperature
+    pressure: Pressure = Field(
+        default=SteamLevels.pressure, description="of the high-pressure steam; at most 200 bar"
+    )
+    temperature: Temperature = Field(
+        default=SteamLevels.temperature, description="of the same; superheated, and under 800 degC"
+    )
+    low_pressure: Pressure = Field(
+        default=SteamLevels.low_pressure, description="at which heating steam is extracted"
+    )
+    condenser_pressure: Pressure = Field(
+        default=SteamLevels.condenser_pressure, description="at which the rest condenses; at least 0.01 bar"
+    )
+    feed_water_temperature: Temperature = Field(
+        default=SteamLevels.feed_water_temperature, description="below boiling at `low_pressure`"
+    )
 
 
 # What shapes the flowsheet, and so cannot be estimated or changed on a built plant.
 EQUIPMENT_OPTIONS: dict[str, type[Section]] = {
     "compressor": _Compressor,
-    "chilling_train": _Cooled,
+    "chilling_train": _ChillingTrain,
     **dict.fromkeys(COLUMNS, _Column),
     "refrigeration": _Refrigeration,
     "steam": _Steam,

@@ -61,7 +61,7 @@ FURNACE_INPUTS = {
     ),
     "outlet_pressure": Rule(units.PRESSURE, 1e5, 6e5, "at the coil's outlet", 2e4, True),
     "oxygen": Rule(units.MOLE_FRACTION, 0, 0.12, "in the flue gas", 0.01),
-    "heat_transfer_factor": Rule(units.NUMBER, 0.1, 10, "multiplier on U"),
+    "heat_transfer_factor": Rule(units.NUMBER, 0.1, 10, "multiplier on U, which varies along the coil"),
     "outlet_temperature_offset": Rule(units.TEMPERATURE_DIFFERENCE, -100, 100, "reading minus truth"),
     "firebox_temperature_offset": Rule(units.TEMPERATURE_DIFFERENCE, -300, 300, "reading minus truth"),
     "heat_loss": Rule(units.POWER, 0, 1e8, "from the firebox"),
@@ -86,13 +86,15 @@ COKING_INPUTS = {
     "pressure_drop_limit": Rule(
         units.PRESSURE_DIFFERENCE, 1e4, 4e5, "the coil's pressure drop that ends a run"
     ),
-    "metal_temperature_limit": Rule(units.TEMPERATURE, 800 + _ZERO_C, 1400 + _ZERO_C, "that ends a run"),
+    "metal_temperature_limit": Rule(
+        units.TEMPERATURE, 800 + _ZERO_C, 1400 + _ZERO_C, "the metal temperature that ends a run"
+    ),
     "metal_temperature_offset": Rule(units.TEMPERATURE_DIFFERENCE, -300, 300, "metal minus the model's wall"),
 }
 SET_POINTS = ("outlet_temperature", "steam_ratio", "feed_flow")
-CROSSOVER = Rule(units.FLOW, 0, 100, "fresh feed sent to the other header", 1.5)
-MINOR_SPECIES = Rule(units.MOLE_FRACTION, 0, 1, "share of a fresh feed")
-WOBBE_NUMBER = Rule(units.WOBBE, 9200 * 4184, 11485 * 4184, "of the fuel", 500 * 4184)
+CROSSOVER = Rule(units.FLOW, 0, 100, "fresh feed sent to the other header; a plain zero is a shut line", 1.5)
+MINOR_SPECIES = Rule(units.MOLE_FRACTION, 0, 1, "a species' share of the fresh feed")
+WOBBE_NUMBER = Rule(units.WOBBE, 9200 * 4184, 11485 * 4184, "simple section: of the fuel", 500 * 4184)
 ANY_WOBBE_NUMBER = Rule(units.WOBBE, 5000 * 4184, 20000 * 4184, "of the fuel")
 FIREBOX_TEMPERATURE = Rule(units.TEMPERATURE, 700 + _ZERO_C, 1500 + _ZERO_C, "as its thermocouple reads")
 ANY_FLOW = Rule(units.FLOW, 0, math.inf, "mass flow")

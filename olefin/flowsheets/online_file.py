@@ -13,8 +13,8 @@ from olefin.plant_data.toml_file import Section, validated
 
 
 class DataTable(DataOptions):
-    window: str = "1 h"
-    checks: TagChecks = TagChecks()  # for every tag, but for the keys that it sets itself
+    window: str = Field(default="1 h", description="the stretch of a long history that is averaged")
+    checks: TagChecks = Field(default=TagChecks(), description="of every tag, with numbers in its unit")
 
     @field_validator("window")
     @classmethod
@@ -35,9 +35,9 @@ class DataTable(DataOptions):
 class Controller(Section):
     """It holds one tag's reading at a set point. The numbers are readings, in that tag's unit."""
 
-    node: str | None = None  # of the set point
-    min: float
-    max: float
+    node: str | None = Field(default=None, description="of the set point, on the OPC UA server")
+    min: float = Field(description="the least set point")
+    max: float = Field(description="the most")
     move: float = Field(gt=0, description="the most that one cycle may change the set point")
 
     @model_validator(mode="after")
@@ -48,16 +48,38 @@ class Controller(Section):
 
 
 class OnlineTable(Section):
-    every: str = "30 min"
-    settling: str = "8 h"  # from a move to the next cycle that solves
-    clock: Literal["computer", "source"] = "computer"
-    parameter_gain: float = Field(default=0.5, gt=0, le=1)
-    modifier_gain: float = Field(default=0.0, ge=0, le=1)
-    least_gain: float = Field(default=0.0, ge=0, description="money per hour that makes a move worth writing")
-    optional_tags: list[str] = []  # whose failure does not stop the writing
-    headers: dict[str, Literal["ethane", "propane"]] = {}  # of furnaces that are off in the file
-    opcua: ServerSettings | None = None
-    controllers: dict[str, Controller] = {}  # by the tag that each one holds
+    every: str = Field(
+        default="30 min", description="cycles fall on multiples of this, in UTC; missed ones are not made up"
+    )
+    settling: str = Field(
+        default="8 h",
+        description="with `--write`: from a move to the next solve, and never less than the window",
+    )
+    clock: Literal["computer", "source"] = Field(
+        default="computer",
+        description="`source` takes the time from the server or file, for a simulated plant; "
+        "it cannot see that the source has stopped",
+    )
+    parameter_gain: float = Field(
+        default=0.5,
+        gt=0,
+        le=1,
+        description="the share of the way from the filtered value to a new estimate; 1 is no filter",
+    )
+    modifier_gain: float = Field(default=0.0, ge=0, le=1, description="above 0, turns on modifier adaptation")
+    least_gain: float = Field(
+        default=0.0,
+        ge=0,
+        description="money an hour that a move must earn, unless a limit is broken by more than a sigma",
+    )
+    optional_tags: list[str] = Field(default=[], description="tags whose failure does not stop the writing")
+    headers: dict[str, Literal["ethane", "propane"]] = Field(
+        default={}, description="the header of a furnace that is `off` in the file, for when it starts"
+    )
+    opcua: ServerSettings | None = Field(default=None, description="the server to poll")
+    controllers: dict[str, Controller] = Field(
+        default={}, description="by the tag that each one holds, with numbers in that tag's unit"
+    )
 
     @field_validator("every", "settling")
     @classmethod

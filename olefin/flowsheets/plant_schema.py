@@ -1,9 +1,10 @@
-"""The keys of the plant file, with their types and defaults."""
+"""The keys of the plant file, with their types, defaults and meanings. docs/plant-file.md is made from them."""
 
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, create_model
 
+from olefin.flowsheets import inputs
 from olefin.flowsheets.equipment_file import EQUIPMENT_INPUTS, Temperature
 from olefin.flowsheets.online_file import DataTable, OnlineTable
 from olefin.flowsheets.schedule_file import Duration, ScheduleTable
@@ -21,96 +22,144 @@ MolarEnergy: Any = in_si(units.MOLAR_ENERGY)
 class Prices(Section):
     """Money per tonne. Fuel burnt is charged as the methane of the same heating value."""
 
-    currency: str = "USD"
-    ethylene: float
-    propylene: float
-    hydrogen: float
-    gasoline: float
-    fuel_gas: float
-    ethane: float
-    propane: float
-    steam: float = 0.0
-    co2: float = 0.0
-    fuel_import: float | None = None  # as fuel_gas, if not given
-    steam_export: float | None = None  # as steam
+    currency: str = Field(default="USD", description="a label; nothing is converted")
+    ethylene: float = Field(description="sold")
+    propylene: float = Field(description="sold")
+    hydrogen: float = Field(description="sold")
+    gasoline: float = Field(description="sold: C5 and heavier")
+    fuel_gas: float = Field(description="sold or burnt; with the detailed section, exported")
+    ethane: float = Field(description="fresh feed")
+    propane: float = Field(description="fresh feed")
+    steam: float = Field(
+        default=0.0, description="dilution steam; the detailed section requires it, for high-pressure imports"
+    )
+    co2: float = Field(default=0.0, description="emitted by the fireboxes")
+    fuel_import: float | None = Field(
+        default=None, description="detailed section: methane imported; by default as `fuel_gas`"
+    )
+    steam_export: float | None = Field(
+        default=None, description="detailed section: steam exported; by default as `steam`"
+    )
 
 
 class _Recovery(Section):
-    model: Literal["simple", "detailed"] = "simple"
-    fuel_per_recycle: float = Field(default=0.0, ge=0, description="t of fuel gas for each t recycled")
-    cooling_water: Temperature = Field(default=303.15, gt=273.15, lt=333.15)
+    model: Literal["simple", "detailed"] = Field(
+        default="simple", description="a perfect split, or the equipment with its own tables"
+    )
+    fuel_per_recycle: float = Field(
+        default=0.0, ge=0, description="simple section: tonnes of fuel gas charged for each tonne recycled"
+    )
+    cooling_water: Temperature = Field(
+        default=303.15, gt=273.15, lt=333.15, description="detailed section: its temperature"
+    )
 
 
 class _Coking(Section):
-    rate: Growth = Field(default=CokingRate.rate, gt=0, description="at 1100 K and 1 mol/m3 of unsaturates")
-    activation_energy: MolarEnergy = Field(default=CokingRate.activation_energy, ge=0, le=5e5)
-    decoking_time: Duration = Field(default=2 * DAY, ge=0)
+    rate: Growth = Field(
+        default=CokingRate.rate, gt=0, description="growth at 1100 K and 1 mol/m3 of unsaturated hydrocarbons"
+    )
+    activation_energy: MolarEnergy = Field(
+        default=CokingRate.activation_energy, ge=0, le=5e5, description="of that rate"
+    )
+    decoking_time: Duration = Field(default=2 * DAY, ge=0, description="time off line for each decoke")
     decoking_cost: float = Field(default=0.0, ge=0, description="money for each decoke")
     weight_profit: bool = Field(default=False, description="charge profit with the time and cost of decoking")
 
 
 class _Fuel(Section):
-    wobbe_number: Any = "9684 kcal/Nm3"
-    oxygen_basis: Literal["wet", "dry"] = "wet"
+    wobbe_number: Annotated[Any, inputs.WOBBE_NUMBER] = "9684 kcal/Nm3"
+    oxygen_basis: Literal["wet", "dry"] = Field(
+        default="wet", description="whether the flue's oxygen reading counts its steam"
+    )
 
 
 class FreshFeedEntry(Section):
-    minor_species: dict[str, Any] = {}
-    crossover: Any = "0 t/h"
+    minor_species: Annotated[dict[str, Any], inputs.MINOR_SPECIES] = {}
+    crossover: Annotated[Any, inputs.CROSSOVER] = "0 t/h"
 
 
 class Tube(Section):
-    tubes: int
-    outside_diameter: Length
-    wall: Length
-    length: Length | None = None
-    bend_radius: Length | None = None
-    bend_angle: Angle | None = None
-    heated: bool = True
-    coke_share: float = 1.0
+    tubes: int = Field(description="the number in parallel")
+    outside_diameter: Length = Field(description="of each tube")
+    wall: Length = Field(description="thickness of the metal")
+    length: Length | None = Field(default=None, description="of a straight section")
+    bend_radius: Length | None = Field(default=None, description="of a bend, in place of `length`")
+    bend_angle: Angle | None = Field(default=None, description="of a bend, in place of `length`")
+    heated: bool = Field(default=True, description="whether it lies in the firebox")
+    coke_share: float = Field(
+        default=1.0, description="its coke, as a multiple of the furnace's `coke_thickness`"
+    )
 
 
 class LimitEntry(Section):
-    min: Any = None
-    max: Any = None
-    move: Any = None
+    min: Any = Field(default=None, description="the least, with the quantity's unit")
+    max: Any = Field(default=None, description="the most")
+    move: Any = Field(default=None, description="the most that one optimisation may change it")
 
 
 class TagEntry(Section):
-    quantity: str
-    unit: str
-    sigma: Any = None
-    half_width: Any = None
-    checks: TagChecks = TagChecks()
-    node: str | None = None  # on an OPC UA server; by default s= and the tag's name
+    quantity: str = Field(description="the name of the quantity that it reads")
+    unit: str = Field(description="of its readings, unless the data file states another")
+    sigma: Any = Field(
+        default=None,
+        description='a number in that unit, a share of the reading (`"2%"`), or their sum (`"0.3 + 1%"`)',
+    )
+    half_width: Any = Field(default=None, description="the 95 % half-width, in place of `sigma`")
+    checks: TagChecks = Field(default=TagChecks(), description="overrides `data.checks`, key by key")
+    node: str | None = Field(
+        default=None, description="on an OPC UA server; by default `s=` and the tag's name"
+    )
 
 
 class Correlation(Section):
-    tags: Annotated[list[str], Field(min_length=2, max_length=2)]
-    coefficient: float = Field(gt=-1, lt=1)
+    tags: list[str] = Field(min_length=2, max_length=2, description="two tags")
+    coefficient: float = Field(gt=-1, lt=1, description="the correlation of their errors")
 
 
 class PlantTables(Section):
-    name: str = "Ethylene plant"
-    notes: list[str] = []
-    kinetics: str = "calibrated"
-    setpoints: Literal["per_furnace", "per_header"] = "per_furnace"
-    prices: Prices
-    recovery: _Recovery = _Recovery()
-    coking: _Coking | None = None
-    schedule: ScheduleTable = ScheduleTable()
-    fuel: _Fuel = _Fuel()
-    fresh_ethane: FreshFeedEntry = FreshFeedEntry()
-    fresh_propane: FreshFeedEntry = FreshFeedEntry()
-    coils: dict[str, list[Tube]] = {}
-    furnace_defaults: dict[str, Any] = {}
-    furnaces: dict[str, dict[str, Any]]
-    limits: dict[str, dict[str, LimitEntry]] = {}
-    tags: dict[str, TagEntry] = {}
-    correlations: list[Correlation] = []
-    ignored_tags: list[str] = []
-    data: DataTable = DataTable()
-    online: OnlineTable = OnlineTable()
+    name: str = Field(
+        default="Ethylene plant", description="shown with the results, and kept in the run store"
+    )
+    notes: list[str] = Field(default=[], description="shown with the results")
+    kinetics: str = Field(
+        default="calibrated",
+        description="`calibrated`, `published`, or a kinetics file, relative to this one",
+    )
+    setpoints: Literal["per_furnace", "per_header"] = Field(
+        default="per_furnace", description="`per_header` gives a header's furnaces equal loads and set points"
+    )
+    prices: Prices = Field(
+        description="money per tonne. Fuel is priced as the methane of the same heating value"
+    )
+    recovery: _Recovery = Field(default=_Recovery(), description="what follows the coils")
+    coking: _Coking | None = Field(
+        default=None, description="with this table, even an empty one, coke grows in every furnace"
+    )
+    schedule: ScheduleTable = Field(
+        default=ScheduleTable(), description="what limits a line-up and a dated plan. Days count from today"
+    )
+    fuel: _Fuel = Field(default=_Fuel(), description="one fuel for all furnaces")
+    fresh_ethane: FreshFeedEntry = Field(
+        default=FreshFeedEntry(), description="the fresh feeds: C2H6 or C3H8, but for their minor species"
+    )
+    fresh_propane: FreshFeedEntry = Field(default=FreshFeedEntry(), description="as `fresh_ethane`")
+    coils: dict[str, list[Tube]] = Field(default={}, description="each coil's tube sections, in flow order")
+    furnace_defaults: dict[str, Any] = Field(
+        default={}, description="what a furnace has unless it sets its own"
+    )
+    furnaces: dict[str, dict[str, Any]] = Field(description="each furnace, under a name of your own")
+    limits: dict[str, dict[str, LimitEntry]] = Field(
+        default={},
+        description="on any quantity but profit. The owner is the first part of its name, "
+        "or `furnaces`, `ethane_furnaces` or `propane_furnaces`",
+    )
+    tags: dict[str, TagEntry] = Field(default={}, description="each meter, named as its column of the data")
+    correlations: list[Correlation] = Field(default=[], description="meters whose errors are linked")
+    ignored_tags: list[str] = Field(default=[], description="columns of the data, or tags, to pass over")
+    data: DataTable = Field(default=DataTable(), description="how readings are read and checked")
+    online: OnlineTable = Field(
+        default=OnlineTable(), description="how `olefin run` and `olefin replay` work"
+    )
 
 
 _EQUIPMENT_TABLES: dict[str, Any] = dict.fromkeys(EQUIPMENT_INPUTS, (dict[str, Any], {}))

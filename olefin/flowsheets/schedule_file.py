@@ -14,8 +14,8 @@ Material = Literal["ethane", "propane", "hydrogen", "ethylene", "propylene", "ga
 
 
 class _Running(Section):
-    min: int = Field(default=1, ge=0)
-    max: int | None = Field(default=None, ge=1)
+    min: int = Field(default=1, ge=0, description="the fewest")
+    max: int | None = Field(default=None, ge=1, description="the most; by default all")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -26,7 +26,7 @@ class _Running(Section):
 
 class _Dated(Section):
     start: Duration = Field(ge=0, description="from today")
-    end: Duration
+    end: Duration = Field(description="from today")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -36,13 +36,13 @@ class _Dated(Section):
 
 
 class Outage(_Dated):
-    furnace: str
+    furnace: str = Field(description="its name")
 
 
 class DatedLimit(_Dated):
-    quantity: str
-    min: Any = None
-    max: Any = None
+    quantity: str = Field(description="its name")
+    min: Any = Field(default=None, description="the least, with the quantity's unit")
+    max: Any = Field(default=None, description="the most")
 
     @model_validator(mode="after")
     def _check_sides(self) -> Self:
@@ -52,9 +52,9 @@ class DatedLimit(_Dated):
 
 
 class TankEntry(Section):
-    start: Mass = Field(ge=0)
-    min: Mass = Field(default=0.0, ge=0)
-    max: Mass = Field(gt=0)
+    start: Mass = Field(ge=0, description="the stock today")
+    min: Mass = Field(default=0.0, ge=0, description="the least stock")
+    max: Mass = Field(gt=0, description="the most")
     end: Mass | None = Field(default=None, description="the least at the end; by default, the start")
 
     @model_validator(mode="after")
@@ -65,14 +65,18 @@ class TankEntry(Section):
 
 
 class ScheduleTable(Section):
-    running: _Running = _Running()
+    running: _Running = Field(default=_Running(), description="how many furnaces run")
     change_cost: float = Field(
-        default=0.0, ge=0, description="money an hour that a line-up's change must earn"
+        default=0.0, ge=0, description="line-up only: money an hour that each furnace's change must earn"
     )
-    decokes_at_once: int = Field(default=1, ge=1)
-    shortest_run: Duration = Field(default=10 * 86400.0, ge=0)
+    decokes_at_once: int = Field(default=1, ge=1, description="plan only: the most at one time")
+    shortest_run: Duration = Field(default=10 * 86400.0, ge=0, description="plan only: between two decokes")
     margin: Duration = Field(default=86400.0, ge=0, description="a run ends this long before its limit")
-    feeds: dict[str, list[Literal["ethane", "propane"]]] = {}
-    outages: list[Outage] = []
-    limits: list[DatedLimit] = []
-    tanks: dict[Material, TankEntry] = {}
+    feeds: dict[str, list[Literal["ethane", "propane"]]] = Field(
+        default={}, description="the feeds that a furnace can take; by default either"
+    )
+    outages: list[Outage] = Field(default=[], description="when a furnace cannot run")
+    limits: list[DatedLimit] = Field(default=[], description="each replaces the standing limit on its days")
+    tanks: dict[Material, TankEntry] = Field(
+        default={}, description="plan only: storage of a feed or product"
+    )

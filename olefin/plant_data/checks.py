@@ -21,19 +21,38 @@ _MAD_TO_SIGMA = 1.4826
 class TagChecks(Section):
     """Numbers are in the tag's unit."""
 
-    min: float | None = None
-    max: float | None = None
-    stepped: bool = False  # an analyser or set point, which holds its value until the next
-    max_age: str = "30 min"  # for which a sample stands
-    frozen_after: str | None = None  # or "never"; by default 1 h, unless the tag is stepped or reads zero
-    spike: float = Field(default=8.0, ge=0)  # in sigmas of the noise; 0 turns the check off
-    steady: bool = True  # whether the tag counts in the steady-state test
+    min: float | None = Field(default=None, description="a sample below it is out of range")
+    max: float | None = Field(default=None, description="a sample above it is out of range")
+    stepped: bool = Field(
+        default=False, description="an analyser or set point, which holds its value until the next"
+    )
+    max_age: str = Field(
+        default="30 min",
+        description="how long a sample stands; raise it for a compressed archive, where a gap means no change",
+    )
+    frozen_after: str | None = Field(
+        default=None,
+        description='equal samples for this long are frozen, or `"never"`; '
+        "by default 1 h, unless the tag is stepped or reads zero",
+    )
+    spike: float = Field(
+        default=8.0,
+        ge=0,
+        description="one or two samples this many sigmas of noise from their neighbours are left out; "
+        "0 turns it off. Stepped tags and the newest sample are exempt",
+    )
+    steady: bool = Field(default=True, description="whether the tag counts in the steady-state test")
     steady_band: float | None = Field(
-        default=None, ge=0
-    )  # a tag that stays within a band this wide is steady
+        default=None,
+        ge=0,
+        description="a tag that stays within a band this wide is steady, and has no spikes",
+    )
     noise_correlation: float = Field(
-        default=0.5, ge=0, lt=1
-    )  # the most that its noise has from one sample to the next
+        default=0.5,
+        ge=0,
+        lt=1,
+        description="the most that its noise is correlated from one sample to the next",
+    )
 
     @field_validator("max_age")
     @classmethod

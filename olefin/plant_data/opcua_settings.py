@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from olefin.errors import InputError
 from olefin.plant_data.times import seconds_in
@@ -19,17 +19,30 @@ _CERTIFICATES = ("certificate", "private_key", "server_certificate")
 
 
 class ServerSettings(Section):
-    url: str
-    namespace: str | None = None  # the URI of the nodes that state no ns=
-    security: Literal["sign_and_encrypt", "sign", "none"] = "sign_and_encrypt"
-    policy: Literal["Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss"] = "Basic256Sha256"
-    certificate: str | None = None
-    private_key: str | None = None
-    server_certificate: str | None = None  # pinned: no other is accepted
-    user: str | None = None
-    sample_every: str = "1 min"
-    timeout: str = "4 s"
-    permit_node: str | None = None  # holds the name of the one computer that may write
+    url: str = Field(description="like `opc.tcp://host:4840`")
+    namespace: str | None = Field(
+        default=None,
+        description="the URI of the nodes that state no `ns=`; its index is looked up at each connection",
+    )
+    security: Literal["sign_and_encrypt", "sign", "none"] = Field(
+        default="sign_and_encrypt", description="all but `none` need the three files below"
+    )
+    policy: Literal["Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss"] = Field(
+        default="Basic256Sha256", description="the security policy"
+    )
+    certificate: str | None = Field(
+        default=None,
+        description="the client's `.der` or `.pem`, relative to this file, with an application URI",
+    )
+    private_key: str | None = Field(default=None, description="the client's, likewise")
+    server_certificate: str | None = Field(default=None, description="pinned: no other server is accepted")
+    user: str | None = Field(default=None, description="needs `sign_and_encrypt`; by default anonymous")
+    sample_every: str = Field(default="1 min", description="the time between polls")
+    timeout: str = Field(default="4 s", description="the longest wait for the server")
+    permit_node: str | None = Field(
+        default=None,
+        description="a text node that must hold this computer's host name, or nothing is written",
+    )
 
     @field_validator("url")
     @classmethod

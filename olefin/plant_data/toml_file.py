@@ -32,7 +32,7 @@ Schema = TypeVar("Schema", bound=Section)
 
 def in_si(kind: Kind) -> Any:
     """The type of a field that is written with its unit and held in SI."""
-    return Annotated[float, BeforeValidator(lambda given: parse_value(given, kind))]
+    return Annotated[float, kind, BeforeValidator(lambda given: parse_value(given, kind))]
 
 
 @contextmanager
