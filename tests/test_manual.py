@@ -1,48 +1,192 @@
+"""The manual and the example scripts, followed as a reader would."""
+
 import re
+import runpy
+import shlex
+import tomllib
 from pathlib import Path
 
 import pytest
+import typer
+from typer.testing import CliRunner
 
 import olefin
+from docs import reference
+from olefin import unit_models
+from olefin.cli.commands import app
 from olefin.example import write_example
+from olefin.flowsheets.plant_file import read_spec
+from olefin.flowsheets.plant_schema import Tube
+from olefin.optimization.planning.cases import read_cases
 from olefin.properties import load_mechanism
+from tests.flowsheets.plants import TOY, description_of
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
+WITHOUT_EXAMPLE = {
+    "README.md",
+    "tutorial.md",
+    "online.md",
+}  # the other pages' readers are in a folder of `init`
+SHORT_FORMS = {"make demo": "olefin demo"}  # .ci/run installs it, and runs the same from a wheel
+# Of these, the options are checked and nothing is run.
+EXEMPT = {
+    "make test": "it is what runs this",
+    "dask ": "servers; tests/optimization/planning starts a cluster",
+    "olefin what-if plant.toml scenarios.csv --cluster": "it needs that cluster",
+    "olefin operability": "some 25 optimisations; tests/optimization/planning runs it on a toy plant",
+    "olefin simulated-plant": "hours of the example plant; tests/online/test_commands.py runs it on a toy one",
+    "olefin replay": "it needs that history, and the same test runs it",
+    "olefin history": "it needs that store, and the same test runs it",
+}
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+def blocks(page, language=r"\w+"):
+    """Each one's language, title and text."""
+    return re.findall(
+        rf'^```({language})(?: title="(.*?)")?\n(.*?)^```', page.read_text(), re.DOTALL | re.MULTILINE
+    )
+
+
+def toml_of(name):
+    return [text for _, _, text in blocks(ROOT / "docs" / name, "toml")]
+
+
+@pytest.fixture(scope="module")
+def built():
+    return {}
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch, built):
+    """Equal plant files share one plant, for as long as no example leaves an edit in its model."""
+    load_plant = olefin.load_plant
+
+    def load_once(path, changes=None):
+        key = Path(path).read_text(), repr(changes)
+        try:
+            built[key]._refuse_edits("another example")
+        except (KeyError, olefin.InputError):
+            built[key] = load_plant(path, changes)
+        built[key]._source = str(path)
+        return built[key]
+
+    monkeypatch.setattr(olefin, "load_plant", load_once)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def run_command(line):
+    words = shlex.split(line, comments=True)
+    words = shlex.split(SHORT_FORMS.get(shlex.join(words), shlex.join(words)))
+    if line.startswith(tuple(EXEMPT)):
+        if words[0] == "olefin":
+            typer.main.get_command(app).commands[words[1]].make_context(words[1], words[2:])
+        return ""
+    assert words[0] == "olefin", f"neither run nor exempt: {line}"
+    done = CliRunner().invoke(app, words[1:], catch_exceptions=False)
+    assert done.exit_code == int(line.partition("# exits with ")[2] or 0), done.output
+    return done.output
+
+
+def is_quoted(quotation, output):
+    """Whatever the line breaks. An ellipsis stands for any words."""
+    pattern = ".*".join(map(re.escape, " ".join(quotation.split()).split("…")))
+    return re.search(pattern, " ".join(output.split())) is not None
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+    "page", [page for page in PAGES if blocks(page, "python|sh")], ids=lambda page: page.name
 )
-def test_the_python_examples_run(page, tmp_path, monkeypatch, capsys):
-    write_example(tmp_path)
-    monkeypatch.chdir(tmp_path)
-    for code in blocks(page, "python"):
-        exec(code, {})
-        assert capsys.readouterr().out
+def test_the_page_can_be_followed(page, folder, capsys):
+    if page.name not in WITHOUT_EXAMPLE:
+        write_example(folder)
+    output = ""
+    for language, title, text in blocks(page):
+        if title:
+            (folder / title).write_text(text)
+        elif language == "python":
+            exec(text, {})
+            assert (output := capsys.readouterr().out)
+        elif language == "sh":
+            output = "".join(map(run_command, text.splitlines()))
+        elif language == "text":
+            assert not [line for line in text.splitlines() if not is_quoted(line, output)], output
 
 
-def test_the_file_examples_load(write, tmp_path):
-    assert len(load_mechanism(write("k.toml", *blocks("docs/estimation.md", "toml"))).reactions) == 134
-    assert olefin.reconcile_network(write("s.csv", *blocks("docs/reconciliation.md", "csv"))).redundancy == 1
-    plant = write_example(tmp_path)[0].read_text().partition("[limits.furnaces]")[0]
-    keys, _, tags = blocks("docs/plant-file.md", "toml")[0].partition("[tags]")
-    text = "\n".join([keys, plant, *blocks("docs/optimization.md", "toml"), "[tags]", tags])
-    state = olefin.reconcile(
-        olefin.load_plant(write("mine.toml", text)), {"FI-101": 27000, "FI-102": 27.4, "LI-300": 1}
-    )
+@pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.name)
+def test_the_script_runs(script, folder, monkeypatch, capsys):
+    write_example(folder)
+    monkeypatch.syspath_prepend(script.parent)
+    runpy.run_path(str(script), run_name="__main__")
+    assert capsys.readouterr().out
+    assert f"../examples/{script.name}" in (ROOT / "docs/commands.md").read_text()
+
+
+def test_no_example_escapes():
+    commands = [line for page in PAGES for *_, text in blocks(page, "sh") for line in text.splitlines()]
+    assert all(any(line.startswith(start) for line in commands) for start in EXEMPT)
+    fragments = [page.stem for page in PAGES for _, title, _ in blocks(page, "toml|csv") if not title]
+    assert fragments == [
+        "estimation",
+        "online",
+        "optimization",
+        "plant-data",
+        "scheduling",
+        "what-if",
+    ]  # as below
+    for page in PAGES:
+        assert not re.search(
+            r"^(    olefin |```(?!python|sh|text|toml|csv)\w)", page.read_text(), re.MULTILINE
+        )
+
+
+def test_the_fragments_of_files_load(write, tmp_path):
+    assert len(load_mechanism(write("k.toml", *toml_of("estimation.md"))).reactions) == 134
+    assert len(read_cases(write("cases.toml", *toml_of("what-if.md"))).cases) == 1 + 3 * 2 + 20
+    description = description_of(changes=TOY)
+    for name in ("online.md", "scheduling.md"):
+        assert read_spec(description | tomllib.loads(*toml_of(name)), tmp_path)
+    for name in ("optimization.md", "plant-data.md"):
+        description |= tomllib.loads(*toml_of(name))
+    state = olefin.reconcile(olefin.Plant(description), {"FI-101": 27000, "FI-102": 27.4, "LI-300": 1})
     # Two meters of nearly equal sigma, 0.405 and 0.408 t/h, with a correlation of 0.4.
     assert state.table.loc["FI-102", ["reconciled", "sigma"]].tolist() == pytest.approx(
         [27.2, 0.4066 * 0.7**0.5], abs=0.005
     )
 
 
+def test_the_reference_is_fresh_and_whole(monkeypatch):
+    plant, text = reference.bare_plant(), reference.PAGE.read_text(encoding="utf-8")
+    assert reference.page(plant) == text, "run python -m docs.reference"
+    words = set(re.findall(r"\w+", " ".join(re.findall(r"`(.*?)`", text))))
+    keys = {name.split(".")[1] for name in plant._quantities if "." in name}
+    assert keys - set(plant._spec.mechanism.species) <= words
+    monkeypatch.setattr(Tube.model_fields["wall"], "description", None)
+    with pytest.raises(ValueError, match="wall has no description"):
+        reference.page(plant)
+
+
+def test_every_unit_and_command_is_described():
+    text = "".join((ROOT / "docs" / name).read_text() for name in ("units.md", "recovery.md", "coke.md"))
+    assert not [name for name in unit_models.__all__ if not re.search(rf"[`=]{name}\b", text)]
+    text = (ROOT / "docs/commands.md").read_text()
+    assert not [
+        name for name in [*typer.main.get_command(app).commands, *olefin.__all__] if f"`{name}" not in text
+    ]
+
+
 def test_the_links_lead_somewhere():
+    broken, readme = [], PAGES[0].read_text()
     for page in PAGES:
-        for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text()):
-            headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(), re.MULTILINE)
-            assert not anchor or anchor in [heading.lower().replace(" ", "-") for heading in headings]
+        assert page is PAGES[0] or f"(docs/{page.name})" in readme
+        for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+            path = page.parent / target if target else page
+            headings = (
+                re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE) if anchor and path.exists() else []
+            )
+            anchors = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+            if not path.exists() or (anchor and anchor not in anchors):
+                broken.append(f"{page.name}: {target}#{anchor}")
+    assert not broken
