@@ -23,6 +23,7 @@ _SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ","}  # a tie
 _MARKS = {"point": ".", "comma": ","}
 _DECORATION = re.compile(r"[-=]{3,}|\(\d+ rows?( affected)?\)|sep=.?", re.IGNORECASE)
 _END = "\0end"
+_PROBES, _PROBED = 16, 2**18  # places, and bytes at each, from which the rows are estimated
 
 
 @dataclass(frozen=True)
@@ -146,14 +147,14 @@ def text_grid(path: Path, options: DataOptions | None, opener: Opener, size: int
     )
 
 
-def _about_rows(path: Path, opener: Opener, size: int, probes: int = 16, length: int = 2**18) -> float:
+def _about_rows(path: Path, opener: Opener, size: int) -> float:
     ends = 0
     with reading(path), opener() as file:
-        for start in (offsets := range(0, size, max(size // probes, length))):
+        for start in (offsets := range(0, size, max(size // _PROBES, _PROBED))):
             file.seek(start)
-            block = file.read(length)
+            block = file.read(_PROBED)
             ends += block.count(b"\n") or block.count(b"\r")
-    return ends * max(size / (len(offsets) * length), 1) if size else 0.0
+    return ends * max(size / (len(offsets) * _PROBED), 1) if size else 0.0
 
 
 def split(path: Path, text: Iterable[str], separator: str, before: int = 0) -> Iterator[Line]:

@@ -9,7 +9,6 @@ from pathlib import Path
 from olefin.errors import InputError, suggestion
 from olefin.plant_data.grid import TOP, Grid, open_grid
 from olefin.plant_data.numerals import decimal_mark, is_number, parse_number
-from olefin.plant_data.options import DataOptions
 from olefin.plant_data.text_file import LARGEST_IN_MEMORY
 from olefin.plant_data.toml_file import at
 from olefin.plant_data.unit_rows import UNIT_LABELS, bare_unit, is_unit
@@ -63,7 +62,6 @@ class Table:
     columns: list[Column]
     rows: list[Row]
     decimal: str | None  # None where the file does not settle it
-    _remedy: str = ""
 
     def find(self, name: str) -> Column | None:
         found = [column for column in self.columns if fold(column.name) == fold(name)]
@@ -89,7 +87,7 @@ class Table:
 
     def parse(self, text: str) -> float | None:
         """The number in a cell, or None if it holds none."""
-        return parse_number(text, self.decimal, self._remedy)
+        return parse_number(text, self.decimal)
 
     def number(self, row: Row, column: Column | None) -> float | None:
         """The number in a cell that must hold one or be empty."""
@@ -103,12 +101,9 @@ class Table:
         return value
 
 
-def read_table(path: Path, options: DataOptions | None = None) -> Table:
-    """The header is the first row that is mostly filled; title rows above it and empty rows are skipped.
-
-    Messages name an option only if `options` is given.
-    """
-    grid = open_grid(path, options, LARGEST_IN_MEMORY)
+def read_table(path: Path) -> Table:
+    """The header is the first row that is mostly filled; title rows above it and empty rows are skipped."""
+    grid = open_grid(path, None, LARGEST_IN_MEMORY)
     rows = [Row(line, cells) for line, cells in grid.filled()]
     start = _header_position(grid, rows[:TOP])
     header, body = rows[start], [row for row in rows[start + 1 :] if row.cells != rows[start].cells]
@@ -133,7 +128,7 @@ def read_table(path: Path, options: DataOptions | None = None) -> Table:
     decimal = grid.decimal
     if decimal is None:
         decimal, _ = decimal_mark((cell for row in body for cell in row.cells), grid.usual_decimal)
-    return Table(path, columns, body, decimal, grid.remedy("decimal", "point or comma"))
+    return Table(path, columns, body, decimal)
 
 
 def refuse_twins(place: str, columns: list[Column]) -> None:
@@ -154,8 +149,6 @@ def check_cells(path: Path, row: Row, named: set[int]) -> None:
 
 
 def _header_position(grid: Grid, top: list[Row]) -> int:
-    if top and grid.options and grid.options.header_line:
-        return 0
     # Counting rows of numbers too would take decimal commas for separators.
     width = max((_filled(row) for row in top if 2 * _wordy(row) > _filled(row)), default=0)
     if width < 2:

@@ -29,14 +29,10 @@ def add_variable(
     return variable
 
 
-def add_temperature(block: Any, name: str, *index: Any, start: float, doc: str, fixed: bool = False) -> Any:
+def add_temperature(block: Any, name: str, *index: Any, start: float, doc: str) -> Any:
     bounds = (80.0, 2500.0)
-    return add_variable(
-        block, name, *index, units=u.K, start=start, doc=doc, bounds=bounds, typical=100, fixed=fixed
-    )
+    return add_variable(block, name, *index, units=u.K, start=start, doc=doc, bounds=bounds, typical=100)
 
 
-def add_pressure(block: Any, name: str, *index: Any, start: float, doc: str, fixed: bool = False) -> Any:
-    return add_variable(
-        block, name, *index, units=u.Pa, start=start, doc=doc, bounds=(1e3, None), fixed=fixed
-    )
+def add_pressure(block: Any, name: str, *index: Any, start: float, doc: str) -> Any:
+    return add_variable(block, name, *index, units=u.Pa, start=start, doc=doc, bounds=(1e3, None))

@@ -13,7 +13,6 @@ import olefin
 from olefin import InputError, read_data
 from olefin.example import FOLDER
 from olefin.plant_data import historian
-from olefin.plant_data.options import DataOptions
 from olefin.plant_data.tables import fold, read_table
 from tests.plant_data.saving import as_number, contents, save_csv, save_workbook
 
@@ -117,7 +116,7 @@ def test_the_sheet_must_be_clear(tmp_path):
         read_data(path)
     with pytest.raises(InputError, match="did you mean 'Sheet1'"):
         read_data(path, sheet="shet1")
-    assert read_table(path, DataOptions(sheet="sheet1")).rows[0].cells == ["10:00", "2"]
+    assert read_data(path, sheet="sheet1").samples["b"].tolist() == [2]
 
 
 @pytest.mark.parametrize("first", ["a,,C,,", "t,K,C,,", "m,-,F,,"])
