@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from olefin.doctor.findings import Finding, counted
 from olefin.doctor.observability import check_observability
-from olefin.errors import OlefinError
+from olefin.errors import OlefinError, SolveError
+from olefin.estimation.fit import Fit
 from olefin.estimation.measurements import Measurement, Output
 from olefin.flowsheets.network import build_network
 from olefin.plant_data.streams import read_network
@@ -18,9 +20,6 @@ def check_streams(streams: Path, nodes: Path | None, correlations: Path | None) 
         size = f"{counted(len(network.streams), 'stream')} and {counted(len(network.nodes), 'node')}"
         yield Finding("streams", "ok", f"{streams}: {size}")
         yield from (Finding("streams", "warning", warning) for warning in network.warnings)
-        if len(network.units) > 1:
-            words = "Balances of components or heat are judged at the readings, and the fit may class a few otherwise"
-            yield Finding("streams", "ok", words)
         with at(streams):
             model, measurements, outputs = build_network(network), [], {}
             for stream, key in ((stream, key) for stream in network.streams for key in network.units):
@@ -30,6 +29,16 @@ def check_streams(streams: Path, nodes: Path | None, correlations: Path | None) 
                     measurements.append(Measurement(name, variable, reading.value, reading.sigma))
                 else:
                     outputs[name] = Output(variable)
+            if len(network.units) > 1:
+                yield from _balance(model, measurements)
             yield from check_observability(model, measurements, [], outputs, network.correlations)
     except OlefinError as error:
         yield Finding("streams", "error", str(error))
+
+
+def _balance(model: Any, measurements: list[Measurement]) -> Iterator[Finding]:
+    """Slopes mislead where the balances do not hold: a splitter's outlets would seem to differ by their noise."""
+    try:
+        Fit(model, measurements).solve()
+    except SolveError as error:
+        yield Finding("streams", "warning", f"What follows is doubtful, because {error}")

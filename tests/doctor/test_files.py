@@ -177,3 +177,12 @@ def test_a_component_balance_makes_two_flows_observable(doctor, write):
     rows = [f"{row},{share},0.01" for row, share in zip(rows, (0.4, 0.9, 0.1), strict=True)]
     answer = doctor(write("s.csv", "\n".join([f"{header},fraction A,sigma fraction A", *rows])))
     assert not answer.names("unobservable") and "no reading can be checked" in answer.words("reconciliation")
+
+
+def test_noise_does_not_tell_a_splitters_outlets_apart(doctor, write):
+    rows = ["feed,,S,100,1,0.40", "a,S,M,,,0.41", "b,S,M,,,0.39", "product,M,,101,1,0.42"]
+    text = "stream,from,to,measured,sigma,fraction A,sigma fraction A\n" + "".join(
+        f"{r},0.01\n" for r in rows
+    )
+    answer = doctor(write("s.csv", text), "--nodes", write("n.csv", "node,kind\nS,splitter\n"))
+    assert answer.names("unobservable") == {"a", "b"} and not answer.names("unchecked")
