@@ -189,4 +189,4 @@ def test_the_links_lead_somewhere():
             anchors = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
             if not path.exists() or (anchor and anchor not in anchors):
                 broken.append(f"{page.name}: {target}#{anchor}")
-    assert not broken
+    assert not broken, "\n".join(broken)

@@ -138,6 +138,7 @@ def test_its_verdict_on_a_file_is_the_reconciliations(examine, built):
     with pytest.raises(olefin.InputError, match="all read far from the outlet_temperature"):
         olefin.reconcile(built[0], "data.csv")
     assert "no tag of a running furnace" in examine(dict.fromkeys(METERS, "Bad"), code=2)["message"]
+    assert "nothing can be" in examine(dict.fromkeys(METERS) | {"LI-1": 1}, code=2).words("reconciliation")
 
     rows = 40
     wavering = {
