@@ -11,8 +11,8 @@ from olefin.doctor.findings import Finding, counted
 from olefin.doctor.observability import check_observability
 from olefin.doctor.tags import check_mapping, check_readings, expected_tags
 from olefin.errors import InputError, OlefinError
-from olefin.estimation.measurements import Measurement, Output
-from olefin.estimation.plant import _is_read, _priors
+from olefin.estimation.measurements import Measurement
+from olefin.estimation.plant import Unknowns
 from olefin.estimation.tabulation import listing
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.simulation import operation_of
@@ -77,20 +77,12 @@ def _reconciliation(plant: Plant, readings: Mapping[str, float]) -> Iterator[Fin
     if not meters:
         yield Finding("reconciliation", "warning", "There is no reading, so nothing can be reconciled")
         return
-    metered = {plant._tags[meter.name].quantity: meter for meter in meters}
-    priors, unmetered = _priors(plant, metered)
-    free = [name for name in plant._inputs if name in priors or _is_read(name, metered)]
-    names = {meter.name for meter in meters}
-    outputs = {
-        name: Output(quantity.expression, quantity.kind.unit)
-        for name, quantity in plant._present.items()
-        if (quantity.is_reported or name in free) and name not in priors and name not in names
-    }
-    correlations = plant._spec.file.correlations
-    pairs = {(c.tags[0], c.tags[1]): c.coefficient for c in correlations if set(c.tags) <= names}
-    inputs = [plant[name] for name in free]
-    yield from check_observability(plant.model.fs, [*meters, *priors.values()], inputs, outputs, pairs)
-    if unmetered:
+    unknowns = Unknowns.of(plant, meters)
+    inputs = [plant[name] for name in unknowns.free]
+    yield from check_observability(
+        plant.model.fs, unknowns.measurements, inputs, unknowns.outputs, unknowns.correlations
+    )
+    if unmetered := unknowns.unmetered:
         words = "These have no reading and no prior, so the plant file's value gets a wide sigma"
         yield Finding("unmetered", "warning", f"{words}: {listing(unmetered)}", tuple(unmetered))
 

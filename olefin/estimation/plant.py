@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from olefin.errors import InputError, SolveError, suggestion
 from olefin.estimation.least_squares import reconcile_model
 from olefin.estimation.measurements import Measurement, Output, Prior
 from olefin.estimation.plant_history import conditioned
-from olefin.estimation.plant_meters import check_line_up, meters_of
+from olefin.estimation.plant_meters import check_line_up, is_unusual, meters_of
 from olefin.estimation.reconciliation import Reconciliation
 from olefin.estimation.tabulation import listing
 from olefin.flowsheets.plant import Plant
@@ -25,6 +25,35 @@ from olefin.solvers.specification import restoring, variables_of
 _WIDEST_PRIOR_ERROR = 8  # sigmas; a parameter further off than this is the model's fault, not the prior's
 _MOST_SUSPECTS = 3
 MANY_SUSPECTS = "So many meters seldom fail at once. Check the units, the line-up and the kinetics."
+
+
+@dataclass(frozen=True)
+class Unknowns:
+    """What some meters on a plant call for: the inputs to estimate, their priors, and what to report."""
+
+    measurements: list[Measurement]  # the meters, then the priors
+    free: list[str]
+    outputs: dict[str, Output]
+    correlations: dict[tuple[str, str], float]
+    unmetered: list[str]  # operating values with a wide prior in place of a meter
+
+    @classmethod
+    def of(cls, plant: Plant, meters: list[Measurement]) -> "Unknowns":
+        metered = {plant._tags[meter.name].quantity: meter for meter in meters}
+        priors, unmetered = _priors(plant, metered)
+        free = [name for name in plant._inputs if name in priors or _is_read(name, metered)]
+        names = {meter.name for meter in meters}
+        outputs = {
+            name: Output(quantity.expression, quantity.kind.unit)
+            for name, quantity in plant._present.items()
+            if (quantity.is_reported or name in free) and name not in priors and name not in names
+        }
+        pairs = {
+            (c.tags[0], c.tags[1]): c.coefficient
+            for c in plant._spec.file.correlations
+            if set(c.tags) <= names
+        }
+        return cls([*meters, *priors.values()], free, outputs, pairs, unmetered)
 
 
 def reconcile(
@@ -39,50 +68,41 @@ def reconcile(
         raise InputError(f"unknown option '{name}'{suggestion(name, ['strategy', 'objective', 'alpha'])}")
     data, source = conditioned(plant, data)
     meters, warnings = meters_of(plant, data)
-    metered = {plant._tags[meter.name].quantity: meter for meter in meters}
-    priors, unmetered = _priors(plant, metered)
-    if unmetered:
+    unknowns = Unknowns.of(plant, meters)
+    free, names = unknowns.free, {meter.name for meter in meters}
+    if unknowns.unmetered:
         warnings.append(
-            f"No reading and no prior, so taken from the plant file with a wide sigma: {listing(unmetered)}."
+            f"No reading and no prior, so taken from the plant file with a wide sigma: {listing(unknowns.unmetered)}."
         )
-    free = [name for name in plant._inputs if name in priors or _is_read(name, metered)]
-    names = {meter.name for meter in meters}
-    outputs = {
-        name: Output(quantity.expression, quantity.kind.unit)
-        for name, quantity in plant._present.items()
-        if (quantity.is_reported or name in free) and name not in priors and name not in names
-    }
-    pairs = {
-        (c.tags[0], c.tags[1]): c.coefficient for c in plant._spec.file.correlations if set(c.tags) <= names
-    }
     with plant._study():
         check_line_up(plant, meters, data.source)
         if not plant._recall("reconciled", free=set(free)):
             # If a reading is far off, the plant file's values are a start too.
             with suppress(SolveError), restoring(variables_of(plant.model), keep="all"):
-                plant._move({name: _start(plant, name, metered[name]) for name in free if name in metered})
+                plant._move(_starts(plant, meters))
         try:
             with at(plant._source):
                 result = reconcile_model(
                     plant.model.fs,
-                    [*meters, *priors.values()],
+                    unknowns.measurements,
                     free=[plant[name] for name in free],
-                    outputs=outputs,
-                    correlations=pairs,
+                    outputs=unknowns.outputs,
+                    correlations=unknowns.correlations,
                     keep_solution=True,
                     **options,
                 )
         except SolveError as error:
             raise SolveError(f"{data.source} against {plant._source}: {error}", error.status) from None
-        plant._remember("reconciled")
+        if has_many_suspects(plant, result):
+            warnings.insert(0, MANY_SUSPECTS)
+        else:  # a doubtful state would mislead the next reconciliation too
+            plant._remember("reconciled")
         mechanism = plant._spec.mechanism
         if mechanism.accuracy:
             warnings.append(f"The {mechanism.name} kinetics {mechanism.accuracy}.")
         operation = operation_of(plant)
         warnings += operation.warnings
         inputs = {name: plant[name].value for name in free}
-    if has_many_suspects(plant, result):
-        warnings.insert(0, MANY_SUSPECTS)
     quantities = {name: plant._tags[name].quantity if name in names else name for name in result.table.index}
     return replace(
         result,
@@ -105,10 +125,16 @@ def _is_read(name: str, metered: Mapping[str, Measurement]) -> bool:
     return name in metered or name.replace(".steam_ratio", ".steam_flow") in metered
 
 
-def _start(plant: Plant, name: str, meter: Measurement) -> float:
-    rule = plant._inputs[name].rule
-    assert rule is not None
-    return float(np.clip(meter.unit.to_si(meter.value), rule.low, rule.high))
+def _starts(plant: Plant, meters: list[Measurement]) -> dict[str, float]:
+    """The inputs as read, but for unusual readings: from those, every other meter nearby would look faulty."""
+    starts = {}
+    for meter in meters:
+        tag = plant._tags[meter.name]
+        if tag.quantity in plant._inputs and not is_unusual(plant, tag, meter.value):
+            rule = plant._inputs[tag.quantity].rule
+            assert rule is not None
+            starts[tag.quantity] = float(np.clip(meter.unit.to_si(meter.value), rule.low, rule.high))
+    return starts
 
 
 def _priors(plant: Plant, metered: Mapping[str, Measurement]) -> tuple[dict[str, Prior], list[str]]:

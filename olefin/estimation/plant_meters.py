@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 
 from olefin.errors import InputError, suggestion
 from olefin.estimation.measurements import Measurement
+from olefin.estimation.plant_history import tag_checks
 from olefin.estimation.tabulation import listing
 from olefin.flowsheets.instruments import Tag
 from olefin.flowsheets.plant import Plant
@@ -25,7 +26,7 @@ _UNUSUAL = 3  # wide sigmas from the plant file's value
 def meters_of(plant: Plant, data: Readings) -> tuple[list[Measurement], list[str]]:
     known = {fold(name): name for name in plant._tags}
     ignored = {fold(name) for name in plant._spec.file.ignored_tags}
-    meters, warnings, moving = [], list(data.warnings), []
+    meters, warnings, moving, checks = [], list(data.warnings), [], tag_checks(plant)
     for column in data.samples.columns:
         if fold(str(column)) in ignored:
             continue
@@ -42,7 +43,7 @@ def meters_of(plant: Plant, data: Readings) -> tuple[list[Measurement], list[str
             )
         if not np.isfinite(samples).any():
             continue
-        mean = float(np.nansum(samples * data.weights(column)))
+        mean = float(np.nansum(samples * data.weights(column, checks[name].stepped)))
         expression = plant._quantities[tag.quantity].expression
         if expression is None:
             _check_idle(plant, tag, mean, f"{data.source}, tag '{column}'")
@@ -118,6 +119,11 @@ def _distance(plant: Plant, tag: Tag, reading: float) -> tuple[float, float]:
     return distance, _UNUSUAL * quantity.rule.unmetered_sigma / tag.unit.factor
 
 
+def is_unusual(plant: Plant, tag: Tag, reading: float) -> bool:
+    distance, unusual = _distance(plant, tag, reading)
+    return distance > unusual
+
+
 def _check_together(plant: Plant, meters: list[Measurement], source: str) -> list[str]:
     """One odd reading may be a faulty meter. The same oddness in every furnace is a wrong unit."""
     by_kind, warnings = defaultdict(list), []
@@ -126,8 +132,7 @@ def _check_together(plant: Plant, meters: list[Measurement], source: str) -> lis
         tag = plant._tags[meter.name]
         owner, _, key = tag.quantity.partition(".")
         if owner in plant._spec.furnaces:
-            distance, unusual = _distance(plant, tag, meter.value)
-            by_kind[key].append((meter.name, distance > unusual))
+            by_kind[key].append((meter.name, is_unusual(plant, tag, meter.value)))
         if key.startswith("outlet."):
             by_analyser[owner][key] = (meter.name, tag.unit.to_si(meter.value))
     for key, tags in by_kind.items():
