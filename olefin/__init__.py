@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from olefin.optimization.scheduling.plan import schedule_plan
     from olefin.optimization.setpoints import optimize
     from olefin.plant_data.readings import read_data
-    from olefin.reports.html import write_report
+    from olefin.reports.report import figures, write_report
 
 __version__ = "0.1.0"
 __all__ = [
@@ -28,6 +28,7 @@ __all__ = [
     "Plant",
     "SolveError",
     "calibrate",
+    "figures",
     "load_plant",
     "optimize",
     "read_data",
@@ -47,6 +48,7 @@ __all__ = [
 _MODULES = {
     "Plant": "flowsheets.plant",
     "calibrate": "estimation.calibration",
+    "figures": "reports.report",
     "load_plant": "flowsheets.plant",
     "optimize": "optimization.setpoints",
     "read_data": "plant_data.readings",
@@ -59,7 +61,7 @@ _MODULES = {
     "simulate_coking": "flowsheets.coke_run",
     "simulate_furnaces": "flowsheets.furnace_runs",
     "what_if": "optimization.planning.sweep",
-    "write_report": "reports.html",
+    "write_report": "reports.report",
 }
 
 

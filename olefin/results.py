@@ -3,11 +3,18 @@
 import html
 import json
 import math
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+
+
+class Origin(NamedTuple):
+    """The plant file's name and notes, which tell a report's reader what is illustrative or synthetic."""
+
+    plant: str = ""
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -16,13 +23,14 @@ class Result:
 
     status: str = "ok"
     warnings: tuple[str, ...] = ()
+    _origin: Origin = field(default_factory=Origin)
 
     def summary(self) -> str:
         raise NotImplementedError
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as the command line prints it. A table becomes a mapping from row name to row."""
-        public = (field.name for field in fields(self) if not field.name.startswith("_"))
+        public = (entry.name for entry in fields(self) if not entry.name.startswith("_"))
         return {name: plain(getattr(self, name)) for name in public}
 
     def to_json(self) -> str:
@@ -33,9 +41,9 @@ class Result:
 
     def _repr_html_(self) -> str:
         parts = [f"<pre style='white-space: pre-wrap'>{html.escape(repr(self))}</pre>"]
-        for field in fields(self):
-            if isinstance(table := getattr(self, field.name), pd.DataFrame) and len(table):
-                parts += [f"<h4>{field.name}</h4>", table.to_html(max_rows=40, na_rep="")]
+        for entry in fields(self):
+            if isinstance(table := getattr(self, entry.name), pd.DataFrame) and len(table):
+                parts += [f"<h4>{entry.name}</h4>", table.to_html(max_rows=40, na_rep="")]
         return "\n".join(parts)
 
 

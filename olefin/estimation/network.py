@@ -14,6 +14,7 @@ from olefin.flowsheets.network import build_network, open_nodes
 from olefin.plant_data.streams import read_network
 from olefin.plant_data.toml_file import at
 from olefin.plant_data.units import Unit
+from olefin.results import Origin
 
 _File = str | os.PathLike[str]
 
@@ -65,4 +66,5 @@ def reconcile_network(
         warnings += (
             f"The readings were fitted by stopping these flows, which no meter holds: {listing(vanished)}.",
         )
-    return replace(result, table=table, warnings=warnings)
+    ends = tuple((stream.name, stream.source, stream.target) for stream in network.streams)
+    return replace(result, table=table, warnings=warnings, _streams=ends, _origin=Origin(Path(streams).name))

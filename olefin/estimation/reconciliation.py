@@ -33,6 +33,7 @@ class Reconciliation(Result):
     _sensors: SensorStudy
     _inputs: dict[str, float] = field(default_factory=dict)  # a plant's estimated inputs, in SI
     _plant_identity: dict[str, Any] | None = None
+    _streams: tuple[tuple[str, str | None, str | None], ...] = ()  # of a network: name, from and to
 
     @property
     def passes_global_test(self) -> bool | None:

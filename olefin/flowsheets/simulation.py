@@ -11,8 +11,9 @@ from olefin.errors import SolveError
 from olefin.flowsheets.inputs import SET_POINTS
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.plant_file import HEADERS
+from olefin.flowsheets.readout import Readout, readout_of
 from olefin.flowsheets.recovery_train import COLUMNS
-from olefin.results import Result
+from olefin.results import Origin, Result
 from olefin.unit_models.recovery import PRODUCTS
 
 
@@ -26,6 +27,17 @@ class Operation(Result):
     earnings: pd.Series  # per hour by item; costs are negative
     products_t_per_h: pd.Series  # as made, before any is burnt
     balance_closure: dict[str, float]  # relative, over feeds, steam, products, water and carbon
+    _readout: Readout
+
+    @property
+    def streams(self) -> pd.DataFrame:
+        """Each pipe of the model, with its ends and its flow. A product goes to no unit."""
+        return self._readout.streams()
+
+    @property
+    def coils(self) -> pd.DataFrame:
+        """By furnace and position: temperatures, pressure, coke, and composition without the steam."""
+        return self._readout.coils()
 
     def summary(self) -> str:
         made = ", ".join(f"{name} {flow:.2f}" for name, flow in self.products_t_per_h.items())
@@ -62,7 +74,13 @@ def operation_of(plant: Plant) -> Operation:
         products_t_per_h=pd.Series({product: rows[f"products.{product}"][0] for product in PRODUCTS}),
         balance_closure=_closure(fs),
         warnings=(*_overloads(plant), *_extrapolations(plant), *_assumptions(plant)),
+        _readout=readout_of(plant),
+        _origin=origin_of(plant),
     )
+
+
+def origin_of(plant: Plant) -> Origin:
+    return Origin(plant.name, tuple(plant._spec.file.notes))
 
 
 def _closure(fs: Any) -> dict[str, float]:

@@ -10,9 +10,9 @@ import sqlalchemy as sa
 
 from olefin.errors import InputError, suggestion
 from olefin.online.records import FIGURES, TABLES, Cycle, typed
-from olefin.online.schema import cycles, details
-from olefin.online.store import Store, iso, moment
-from olefin.results import Result
+from olefin.online.schema import configurations, cycles, details
+from olefin.online.store import Store, iso, moment, origin_in
+from olefin.results import Origin, Result
 
 _HEAD = ("plant", "mode", "status", "writing", "currency", *FIGURES)
 _SAME = 1e-4  # relative; a solve from another start ends within its tolerance of the first
@@ -73,7 +73,7 @@ def history_of(
     ]
     wanted += [] if start is None else [cycles.c.time >= moment(start)]
     wanted += [] if end is None else [cycles.c.time <= moment(end)]
-    columns = (cycles.c[name] for name in ("id", "time", "is_utc", "reasons", *_HEAD))
+    columns = (cycles.c[name] for name in ("id", "time", "is_utc", "reasons", "configuration", *_HEAD))
     chosen = sa.select(*columns).where(*wanted).order_by(cycles.c.time.desc(), cycles.c.id.desc()).limit(last)
     part, tables = chosen.subquery(), {}
     with store.transaction() as connection:
@@ -87,6 +87,10 @@ def history_of(
             found = pd.DataFrame(map(tuple, connection.execute(query)), columns=["cycle", *TABLES[name]])
             found.insert(1, "time", found["cycle"].map(times))
             tables[name] = typed(found)
+        origins = []
+        for name, key in {row.plant: row.configuration for row in rows}.items():  # each plant's newest
+            query = sa.select(configurations.c.content).where(configurations.c.digest == key)
+            origins.append(origin_in(name, connection.scalar(query)))
     suspects = tables["meters"][tables["meters"]["suspect"]].groupby("cycle")["tag"].agg(", ".join)
     listed = [
         [
@@ -99,7 +103,8 @@ def history_of(
         for r in rows
     ]
     table = typed(pd.DataFrame(listed, columns=["cycle", "time", *_HEAD, "suspects", "reasons"]))
-    return History(cycles=table, **tables)
+    notes = tuple(dict.fromkeys(note for origin in origins for note in origin.notes))
+    return History(cycles=table, **tables, _origin=Origin(", ".join(o.plant for o in origins), notes))
 
 
 def rerun(store: str | os.PathLike[str], cycle: int) -> Cycle:
@@ -112,7 +117,7 @@ def rerun(store: str | os.PathLike[str], cycle: int) -> Cycle:
 
     with Store(store) as kept:
         stored, inputs, content = kept.load(cycle)
-    again = replace(run_cycle(Configuration(content), inputs), id=cycle)
+    again = replace(run_cycle(Configuration(content), inputs), id=cycle, _origin=stored._origin)
     if stored.status == "overtaken" and again.status == "ok":  # by readings that came after its inputs
         again = replace(again, status=stored.status, reasons=stored.reasons)
     if differences := _differences(stored, again):

@@ -12,6 +12,7 @@ from olefin.errors import InputError
 from olefin.online.condition import change_since, recent
 from olefin.online.configuration import Configuration, content_of
 from olefin.online.cycle import run_cycle, unlearned
+from olefin.online.history import History, history_of
 from olefin.online.records import Cycle, Inputs
 from olefin.online.sources import FileSource, ServerSource
 from olefin.online.store import LIVE, Store, StoreError
@@ -152,6 +153,9 @@ class Loop:
     def stop(self) -> None:
         """End `run`. A write that has begun is finished and read back, and no other is begun."""
         self._is_stopped = True
+
+    def _history(self, last: int) -> History:
+        return history_of(self._store, plant=self._configuration.plant.name, mode=LIVE, last=last)
 
     def _claim(self) -> None:
         self._notice = self._store.claim(self._configuration.plant.name, LIVE) or self._notice

@@ -19,7 +19,7 @@ from olefin.online.locks import DatabaseLock, FileLocks, digest
 from olefin.online.records import FIGURES, TABLES, Cycle, Inputs, table_of
 from olefin.online.schema import configurations, cycles, details
 from olefin.plant_data.toml_file import at
-from olefin.results import plain
+from olefin.results import Origin, plain
 
 LIVE, REPLAY = "live", "replay"
 _EPOCH, _TICK = datetime(1970, 1, 1), timedelta(microseconds=1)
@@ -42,6 +42,10 @@ def moment(time: int) -> datetime:
 
 def iso(time: datetime, is_utc: bool) -> str:
     return time.isoformat() + ("+00:00" if is_utc else "")
+
+
+def origin_in(plant: str, content: Mapping[str, Any]) -> Origin:
+    return Origin(plant, tuple(content["description"].get("notes", ())))
 
 
 class Store:
@@ -166,6 +170,7 @@ class Store:
             reasons=tuple(row["reasons"]),
             warnings=tuple(row["warnings"]),
             _memory=row["memory"],
+            _origin=origin_in(row["plant"], row["content"]),
             **{name: row[name] for name in ("id", "status", "writing", "currency", *FIGURES)},
             **tables,
         )

@@ -1,1 +1,1 @@
-"""Results in; terminal tables and HTML out. Solves nothing."""
+"""Results in; terminal tables, HTML, figures and Excel out. Solves nothing."""

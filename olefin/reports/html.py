@@ -1,55 +1,41 @@
-"""A result as one HTML page that needs no network."""
+"""A page as one HTML file that needs no network."""
 
-import os
+from dataclasses import replace
 from datetime import datetime
+from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 import jinja2
 
-from olefin.errors import InputError
-from olefin.plant_data.text_file import write_text
-from olefin.reports import sections
-from olefin.reports.gantt import gantt_of
-from olefin.reports.of_cyclic import of_cyclic
-from olefin.reports.of_schedules import of_plan
+import olefin
+from olefin.reports.charts import FONT, Chart
+from olefin.reports.page import Page, origin_of, warnings_of
+from olefin.results import Result
 
-if TYPE_CHECKING:
-    from olefin.results import Result
+MOST_ROWS = 400  # of one table; the workbook has them all
 
 
-def _optimum(best: Any) -> tuple[str, dict[str, Any]]:
-    state = best.reconciliation
-    return "report.html", {
-        "best": best,
-        "state": state,
-        "decision": sections.of_optimum(best),
-        "evidence": sections.of_reconciliation(state) if state else [],
-        "warnings": [*best.warnings, *(state.warnings if state else ())],
-    }
-
-
-def _schedule(result: Any, tables: list[sections.Section]) -> tuple[str, dict[str, Any]]:
-    return "schedule.html", {"result": result, "gantt": gantt_of(result.timeline), "sections": tables}
-
-
-# By name, since the classes would bring Pyomo with them.
-_PAGES = {
-    "Optimum": _optimum,
-    "Plan": lambda plan: _schedule(plan, of_plan(plan)[1:]),
-    "CyclicSchedule": lambda cycle: _schedule(cycle, of_cyclic(cycle)),
-}
-
-
-def write_report(best: "Result", path: str | os.PathLike[str]) -> None:
-    """Write an optimum with the reconciliation that it started from, or a schedule with its Gantt chart."""
-    if (kind := type(best).__name__) not in _PAGES:
-        raise InputError(
-            f"there is a report for an optimum, a plan and a cyclic schedule, but none for a {kind}"
-        )
+def html_of(page: Page, result: Result) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("olefin.reports", "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    template, content = _PAGES[kind](best)
-    written = datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %Z")
-    write_text(Path(path), environment.get_template(template).render(written=written, **content))
+    charts = {chart.name: chart.spec() for chart in page.pictures() if isinstance(chart, Chart)}
+    text = environment.get_template("page.html").render(
+        page=replace(page, parts=[part for part in page.parts if any(part.items)]),
+        origin=origin_of(result),
+        warnings=warnings_of(result),
+        charts=charts,
+        plotly=_plotly_script() if charts else "",
+        written=datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %Z"),
+        version=olefin.__version__,
+        font=FONT,
+        most_rows=MOST_ROWS,
+    )
+    return text.encode(errors="replace").decode()  # a file's name may hold half a surrogate pair
+
+
+def _plotly_script() -> str:
+    """From the package's data, without importing it."""
+    package = find_spec("plotly")
+    assert package is not None and package.origin is not None
+    return (Path(package.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from olefin.optimization.setpoints import Optimum
 
 _DECIMALS = {"degC": 1, "kg/kg": 3, "t/h": 2}
+_HALF_PAGE = 84  # letters
 
 
 @dataclass(frozen=True)
@@ -20,12 +21,32 @@ class Section:
     headers: list[str]  # one that starts with ">" is of a column of numbers
     rows: list[list[str]]
     remark: str = ""
+    flagged: frozenset[int] = frozenset()  # the rows that a page shows in red
+
+    def __bool__(self) -> bool:
+        return bool(self.rows)
+
+    @property
+    def width(self) -> str:
+        """The share of a page that it needs."""
+        columns = zip(self.headers, *self.rows, strict=True)
+        letters = sum(2 + max(len(header) // 2, *map(len, cells)) for header, *cells in columns)
+        return "half" if letters <= _HALF_PAGE else "whole"
 
 
 def number(value: float | None, decimals: int, sign: str = "") -> str:
     if value is None or math.isnan(value):
         return ""
     return f"{round(value, decimals) + 0.0:{sign},.{max(decimals, 0)}f}"
+
+
+def significant(value: float | None, digits: int = 5) -> str:
+    """With an exponent only where zeros would be hard to count."""
+    if value is None or math.isnan(value):
+        return ""
+    if value and not 1e-4 <= abs(value) < 1e12:
+        return f"{value:.3g}"
+    return number(value, max(digits - 1 - math.floor(math.log10(abs(value))), 0) if value else 0)
 
 
 def _digits(spread: float, value: float = 1.0) -> int:
@@ -35,7 +56,7 @@ def _digits(spread: float, value: float = 1.0) -> int:
     return 4 - math.floor(math.log10(abs(value))) if abs(value) > 1e-12 else 0
 
 
-def _words(name: str) -> str:
+def in_words(name: str) -> str:
     return name.replace("_", " ")
 
 
@@ -50,22 +71,12 @@ def of_optimum(best: "Optimum") -> list[Section]:
         [*compared(name, row["current"], row["optimum"], _DECIMALS.get(row["unit"], 3)), row["unit"]]
         for name, row in best.setpoints.iterrows()
     ]
-    limits = [
-        [
-            row["name"],
-            row["side"],
-            f"{row['limit']:.5g} {row['unit']}",
-            number(row["marginal_value"], 1, "+"),
-            row["marginal_unit"] + (", shared" if row["shared"] else ""),
-        ]
-        for _, row in best.active_limits.iterrows()
-    ]
     products = [
-        compared(_words(name), now.products_t_per_h[name], flow, 2)
+        compared(in_words(name), now.products_t_per_h[name], flow, 2)
         for name, flow in then.products_t_per_h.items()
     ]
     earnings = [
-        compared(_words(name), now.earnings[name], amount, 0)
+        compared(in_words(name), now.earnings[name], amount, 0)
         for name, amount in then.earnings.items()
         if amount or now.earnings[name]
     ]
@@ -83,18 +94,7 @@ def of_optimum(best: "Optimum") -> list[Section]:
             "Temperatures are as the thermocouples read. Flows are reconciled ones, not meter readings; "
             "the fresh feeds follow from the rest.",
         ),
-        Section(
-            "Active limits",
-            ["Quantity", "Side", ">Limit", ">Marginal value", "Unit"],
-            limits,
-            "The marginal value is the change in profit for each unit that the limit is raised, for a small step that "
-            "relaxes it alone."
-            + (
-                " Shared limits bind together, so tightening one costs more."
-                if best.active_limits["shared"].any()
-                else ""
-            ),
-        ),
+        of_limits(best.active_limits),
         Section("Equipment", ["Quantity", *changes, "Unit"], equipment),
         Section("Products in t/h", ["Product", *changes], products, "As made, before any is burnt."),
         Section(
@@ -105,6 +105,26 @@ def of_optimum(best: "Optimum") -> list[Section]:
     ]
 
 
+def of_limits(limits: Any) -> Section:
+    rows = [
+        [
+            row["name"],
+            row["side"],
+            f"{row['limit']:.5g} {row['unit']}",
+            number(row["marginal_value"], 1, "+"),
+            row["marginal_unit"] + (", shared" if row["shared"] else ""),
+        ]
+        for _, row in limits.iterrows()
+    ]
+    remark = (
+        "The marginal value is the change in profit for each unit that the limit is raised, for a small step that "
+        "relaxes it alone."
+    )
+    if limits["shared"].any():
+        remark += " Shared limits bind together, so tightening one costs more."
+    return Section("Active limits", ["Quantity", "Side", ">Limit", ">Marginal value", "Unit"], rows, remark)
+
+
 def of_faults(state: "Reconciliation") -> Section:
     rows = [
         [name, "yes" if row["set_aside"] else "no", row["reason"]] for name, row in state.faults.iterrows()
@@ -112,35 +132,39 @@ def of_faults(state: "Reconciliation") -> Section:
     return Section("Suspects", ["Name", "Set aside", "Reason"], rows)
 
 
-def of_reconciliation(state: "Reconciliation") -> list[Section]:
-    def estimate(row: Any, column: str) -> list[str]:
-        decimals = _digits(row["sigma"], row[column])
-        return [number(row[column], decimals), number(row["sigma"], decimals)]
+def estimate_of(row: Any, column: str) -> list[str]:
+    """A value and its sigma, to the same decimals."""
+    decimals = _digits(row["sigma"], row[column])
+    return [number(row[column], decimals), number(row["sigma"], decimals)]
 
-    readings, others = [], []
+
+def of_reconciliation(state: "Reconciliation") -> list[Section]:
+    readings, others, flagged = list[list[str]](), [], set()
     for name, row in state.table.iterrows():
         if not math.isnan(row["measured"]):
-            reading = number(
-                row["measured"], max(_digits(row["measured_sigma"]), _digits(row["sigma"], row["measured"]))
-            )
+            decimals = max(_digits(row["measured_sigma"]), _digits(row["sigma"], row["measured"]))
+            reading = [number(row[key], decimals) for key in ("measured", "measured_sigma")]
+            if name in state.suspects:
+                flagged.add(len(readings))
             verdict = "set aside" if row["set_aside"] else row["class"]
             readings.append(
-                [name, reading, *estimate(row, "reconciled"), row["unit"], verdict, number(row["z"], 1)]
+                [name, *reading, *estimate_of(row, "reconciled"), row["unit"], verdict, number(row["z"], 1)]
             )
         elif name not in state.parameters.index:
             rests = "priors" if row["prior_share"] > 0.5 else ""
-            others.append([name, *estimate(row, "reconciled"), row["unit"], row["class"], rests])
+            others.append([name, *estimate_of(row, "reconciled"), row["unit"], row["class"], rests])
     parameters = [
-        [name, f"{row['prior']:.5g}", f"{row['prior_sigma']:.3g}", *estimate(row, "estimate"), row["unit"]]
+        [name, f"{row['prior']:.5g}", f"{row['prior_sigma']:.3g}", *estimate_of(row, "estimate"), row["unit"]]
         for name, row in state.parameters.iterrows()
     ]
     return [
         of_faults(state),
         Section(
             "Readings",
-            ["Name", ">Measured", ">Reconciled", ">Sigma", "Unit", "Class", ">Test"],
+            ["Name", ">Measured", ">Meter's sigma", ">Reconciled", ">Sigma", "Unit", "Class", ">Test"],
             readings,
             "Sigma is the reconciled value's standard deviation. A sound meter's test is seldom above 3.",
+            frozenset(flagged),
         ),
         Section(
             "Parameters", ["Name", ">Prior", ">Prior's sigma", ">Estimate", ">Sigma", "Unit"], parameters
@@ -212,6 +236,6 @@ def of_calibration(result: "Calibration") -> list[Section]:
     return [
         Section("Multipliers", ["Reaction", "Equation", ">Multiplier", ">Sigma, as a factor"], multipliers),
         Section(
-            "Error in mol%", ["Run", *(f">{_words(c).capitalize()}" for c in result.runs.columns)], errors
+            "Error in mol%", ["Run", *(f">{in_words(c).capitalize()}" for c in result.runs.columns)], errors
         ),
     ]

@@ -50,6 +50,7 @@ def bottlenecks(plant: Plant, state: Any = None, names: Sequence[str] | None = N
         currency=trials.optimum.currency,
         limits=table.reset_index(drop=True),
         warnings=(*gaps(rows), *trials.warnings),
+        _origin=trials.optimum._origin,
     )
 
 

@@ -84,6 +84,7 @@ def break_even(
         currency=trials.optimum.currency,
         amounts=pd.DataFrame(rows, columns=_COLUMNS),
         warnings=(*gaps(rows), *trials.warnings),
+        _origin=trials.optimum._origin,
     )
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from olefin.errors import InputError, SolveError
 from olefin.flowsheets.plant import Plant
+from olefin.flowsheets.simulation import origin_of
 from olefin.optimization import search
 from olefin.optimization.setpoints import SetPointProblem, distrust
 from olefin.results import Result
@@ -62,6 +63,7 @@ def near_optimal_ranges(plant: Plant, state: Any = None, *, within: float = 0.01
     own = {
         "ranges": ranges.assign(unit=units_of(plant, problem.names)),
         "warnings": (*distrust(state), *found.warnings),
+        "_origin": origin_of(plant),
     }
     return PlantRanges(**fields_of(found) | own, currency=plant._spec.file.prices.currency)
 
@@ -80,7 +82,7 @@ def _search(
     warnings = (*distrust(state), *problem.warnings, *(_in_plant_words(w, names) for w in found.warnings))
     own = {"points": points, "optima": optima, "best": best.iloc[0].rename(None), "warnings": warnings}
     return PlantSearch(
-        **fields_of(found) | own,
+        **fields_of(found) | own | {"_origin": origin_of(plant)},
         currency=plant._spec.file.prices.currency,
         units=units_of(plant, problem.names),
     )

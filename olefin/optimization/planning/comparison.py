@@ -61,6 +61,14 @@ class WhatIf(Result):
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Every table to an .xlsx workbook, or one row for each case to a .csv file."""
+        tables = self._sheets()
+        if Path(path).suffix.lower() == ".csv":
+            return write_tables(
+                path, {"cases": tables["cases"].join(tables["products"]).join(tables["set points"])}
+            )
+        write_tables(path, tables | {"notes": pd.DataFrame({"note": [self.summary(), *self.warnings]})})
+
+    def _sheets(self) -> dict[str, pd.DataFrame]:
         # A CSV file has no other place for what is wrong with the whole study.
         row = {"status": "ok", "profit_per_hour": self.base_profit, "warnings": " ".join(self.warnings)}
         base = pd.DataFrame(row, pd.Index([BASE], name="name"))
@@ -71,11 +79,8 @@ class WhatIf(Result):
             table.rename(columns=lambda name: f"{name} ({self.units[name]})".removesuffix(" ()"))
             for table in (self.setpoints, self.quantities)
         )
-        if Path(path).suffix.lower() == ".csv":
-            return write_tables(path, {"cases": cases.join(products).join(setpoints)})
         tables = {"cases": cases, "changes": self.changes, "earnings": self.earnings, "products": products}
-        tables |= {"set points": setpoints, "limits": self.limits, "quantities": quantities}
-        write_tables(path, tables | {"notes": pd.DataFrame({"note": [self.summary(), *self.warnings]})})
+        return tables | {"set points": setpoints, "limits": self.limits, "quantities": quantities}
 
 
 class Ledger:

@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 from olefin.errors import InputError
 from olefin.flowsheets.inputs import SET_POINTS
 from olefin.flowsheets.plant import Plant
+from olefin.flowsheets.simulation import origin_of
 from olefin.optimization.operability import BlockModel, make_scenarios, trace_outputs
 from olefin.optimization.operability.trace import OutputTrace
 from olefin.optimization.planning.cases import pair_of
@@ -73,6 +74,7 @@ def operability(
         set_point_inputs=in_plant_units(plant, found.set_point_inputs),
         limits=_limits(plant, found.limits),
         warnings=(*distrust(state), *problem.warnings, *found.warnings, *_extrapolations(plant, found)),
+        _origin=origin_of(plant),
     )
 
 

@@ -78,6 +78,7 @@ def marginal_values(
         limits=pd.DataFrame(rows, columns=_COLUMNS),
         points=pd.DataFrame(points, columns=["name", "side", "limit", "change"]),
         warnings=trials.warnings,
+        _origin=trials.optimum._origin,
     )
 
 

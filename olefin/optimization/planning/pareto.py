@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 
 from olefin.errors import InputError, SolveError
 from olefin.flowsheets.plant import Plant
+from olefin.flowsheets.simulation import origin_of
 from olefin.optimization.limits import Limit
 from olefin.optimization.planning.trials import Trials, at_optimum, gaps, unsolved
 from olefin.results import Result
@@ -99,6 +100,7 @@ def pareto_front(plant: Plant, state: Any, aims: Mapping[str, str], *, points: i
         setpoints=table[shown],
         units={name: plant._quantities[name].kind.unit.name for name in [*figures, *shown]},
         warnings=(*agree, *gaps(rows), *trials.warnings),
+        _origin=origin_of(plant),
     )
 
 

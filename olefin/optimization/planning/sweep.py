@@ -8,6 +8,7 @@ from typing import Any
 
 from olefin.errors import InputError
 from olefin.flowsheets.plant import Plant
+from olefin.flowsheets.simulation import origin_of
 from olefin.optimization.planning.bench import Workshop
 from olefin.optimization.planning.cases import Cases, read_cases
 from olefin.optimization.planning.comparison import Ledger, WhatIf
@@ -84,6 +85,7 @@ def what_if(
         distrust(state),
         is_optimized=optimize,
         currency=plant._spec.file.prices.currency,
+        _origin=origin_of(plant),
     )
 
 

@@ -12,7 +12,7 @@ from olefin.errors import InputError, SolveError, suggestion
 from olefin.flowsheets.inputs import SET_POINTS
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.plant_file import HEADERS
-from olefin.flowsheets.simulation import operation_of
+from olefin.flowsheets.simulation import operation_of, origin_of
 from olefin.optimization.setpoints import SetPointProblem, distrust
 from olefin.plant_data.toml_file import at
 from olefin.plant_data.units import FLOW, parse_value
@@ -84,6 +84,7 @@ def yield_vectors(
         yields=yields.assign(base=base / feed["base"]).rename_axis("stream"),
         shifts=pd.DataFrame(rows, pd.Index(list(steps), name="shift"), ["base", "step", "unit", "error"]),
         warnings=tuple(warnings),
+        _origin=origin_of(plant),
     )
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from olefin.errors import InputError, SolveError
 from olefin.flowsheets.plant import Plant
+from olefin.flowsheets.simulation import origin_of
 from olefin.optimization.scheduling.plan_check import earnings_of
 from olefin.optimization.scheduling.plan_data import PlanData, plan_data
 from olefin.optimization.scheduling.plan_rigorous import run_rigorously
@@ -137,6 +138,7 @@ def schedule_plan(
         solver_reason=found.solver_reason,
         stop_reason=found.stop_reason,
         warnings=(*warnings, *plant._spec.mechanism.extrapolations(_extremes(periods))),
+        _origin=origin_of(plant),
     )
 
 

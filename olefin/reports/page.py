@@ -1,0 +1,60 @@
+"""What a report holds, before it is written as HTML or handed out as figures."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+from olefin.reports.charts import Chart
+from olefin.reports.diagram import Diagram
+from olefin.reports.sections import Section
+from olefin.results import Origin
+
+Tone = Literal["", "good", "caution", "bad"]
+Item = Section | Chart | Diagram
+
+
+class Tile(NamedTuple):
+    label: str
+    value: str
+    detail: str = ""
+    tone: Tone = ""
+
+
+class Part(NamedTuple):
+    title: str
+    items: Sequence[Item]
+    is_folded: bool = False  # for tables only, since a hidden chart has no width
+
+
+@dataclass(frozen=True)
+class Page:
+    """The verdict, tiles and `lead` come first, then the warnings and the plant's notes, then the parts."""
+
+    title: str
+    verdict: str
+    parts: Sequence[Part]
+    tone: Tone = ""
+    tiles: Sequence[Tile] = ()
+    lead: Sequence[Item] = ()
+    source: str = ""
+
+    def pictures(self) -> Iterator[Chart | Diagram]:
+        for item in [*self.lead, *(item for part in self.parts for item in part.items)]:
+            if not isinstance(item, Section) and item:
+                yield item
+
+
+def origin_of(result: Any) -> Origin:
+    """A result that holds another takes that one's."""
+    if hasattr(result, "notes") and hasattr(result, "plant"):
+        return Origin(result.plant, result.notes)
+    for holder in (result, *(getattr(result, key, None) for key in ("operation", "optimum", "study"))):
+        if any(origin := getattr(holder, "_origin", ())):
+            return Origin(*origin)
+    return Origin()
+
+
+def warnings_of(result: Any) -> list[str]:
+    """An answer is no better than the reconciliation that it rests on."""
+    state = getattr(result, "reconciliation", None)
+    return list(dict.fromkeys([*result.warnings, *(state.warnings if state else ())]))

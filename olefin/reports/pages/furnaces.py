@@ -1,0 +1,96 @@
+"""Single furnaces: simulated runs, coke through a run, and calibrated kinetics."""
+
+from typing import Any
+
+from olefin.reports.charts import BLUE, GREY, Chart, axis, bars, dots, lines_by, named_axis
+from olefin.reports.page import Page, Part, Tile
+from olefin.reports.pages.general import heading, verdict_of
+from olefin.reports.pages.plant import ALONG
+from olefin.reports.sections import of_calibration, of_coke_runs, of_furnace_runs
+
+_MOST_RUNS = 40  # in a chart
+_THROUGH_RUN = {
+    "pressure_drop_kPa": ("pressure_drop", "Pressure drop", "kPa"),
+    "metal_temperature_degC": ("metal_temperature", "Metal temperature", "degC"),
+    "thickest_coke_mm": ("thickest_coke", "Thickest coke", "mm"),
+    "ethylene_wt_percent": ("ethylene_yield", "Ethylene yield", "wt% of the feed"),
+}
+_ALONG_COIL = {
+    "coke_now_mm": ("coke_now", "Coke now", "mm"),
+    "coke_at_end_mm": ("coke_at_end", "Coke at the end of the run", "mm"),
+    "rate_mm_per_day": ("coking_rate", "Coking rate now", "mm/d"),
+}
+
+
+def furnace_runs_page(result: Any) -> Page:
+    outlet, heat, failed = of_furnace_runs(result)
+    solved = result.runs[result.runs["status"] == "ok"]
+    remark = f"The first {_MOST_RUNS} runs." * (len(solved) > _MOST_RUNS)
+    shares = solved.iloc[:_MOST_RUNS, 2:8].astype(float)
+    chart = bars(
+        "outlet", "Computed outlet", shares, "mol%", remark, decimals=2, mode="relative", width="whole"
+    )
+    verdict, tone = verdict_of(result)
+    return Page("Furnace runs", verdict, [Part("Runs", [chart, outlet, heat])], tone, lead=[failed])
+
+
+def coke_runs_page(result: Any) -> Page:
+    tiles = [
+        Tile(f"{name} has left", f"{end['days_left']:.1f} d", f"until its {end['ends_on']} limit")
+        for name, end in result.ends.iterrows()
+    ]
+    days = axis("Days from now")
+    through = [
+        Chart(
+            name, title, lines_by(result.history, "furnace", "day", column, "lines+markers"), days, axis(unit)
+        )
+        for column, (name, title, unit) in _THROUGH_RUN.items()
+    ]
+    along = [
+        Chart(
+            name,
+            title,
+            lines_by(result.profiles, "furnace", "position_m", column),
+            ALONG,
+            axis(unit),
+            width="third",
+        )
+        for column, (name, title, unit) in _ALONG_COIL.items()
+    ]
+    first = result.ends["days_left"].idxmin()
+    verdict = f"{first} is the first to need decoking, in {result.ends.loc[first, 'days_left']:.1f} days."
+    parts = [
+        Part("Through the run, computed", [*of_coke_runs(result), *through]),
+        Part("Along the coils, computed", along),
+    ]
+    return Page("Coke and run length", verdict, parts, tiles=tiles)
+
+
+def calibration_page(result: Any) -> Page:
+    multipliers, errors = of_calibration(result)
+    runs, table = result.runs.head(_MOST_RUNS).rename(columns=heading), result.multipliers
+    misses = bars("errors", "Error against each measured run", runs, "mol%, root mean square", decimals=2)
+    value, factor = table["multiplier"], table["factor_sigma"]
+    spread = {"array": value * (factor - 1), "arrayminus": value * (1 - 1 / factor), "color": BLUE}
+    fitted = dots("multiplier", value, range(len(table)), BLUE, table["equation"]) | {"error_x": spread}
+    published = {"type": "line", "x0": 1, "x1": 1, "yref": "paper", "y0": 0, "y1": 1, "line": {"color": GREY}}
+    chart = Chart(
+        "multipliers",
+        "Fitted multipliers, with one sigma",
+        [fitted],
+        axis(
+            "Factor on the published rate",
+            type="log",
+            tickvals=[0.1, 0.2, 0.5, 1, 2, 5, 10],
+            range=[-1.2, 1.2],
+        ),
+        named_axis(table["equation"]),
+        "They are fitted corrections, not measured rate constants.",
+        height=misses.height,
+        layout={"shapes": [published]},
+    )
+    remark = "The errors after the fit are on the runs that were fitted, so they are no independent check."
+    verdict = result.summary() + ("" if "left_out" in result.runs else f" {remark}")
+    return Page(
+        "Calibration of the kinetics", verdict, [Part("The fit", [misses, chart, errors, multipliers])]
+    )

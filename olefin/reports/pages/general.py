@@ -1,0 +1,76 @@
+"""The page of any result that has none of its own, and what the others share."""
+
+from typing import Any
+
+import pandas as pd
+
+from olefin.reports.html import MOST_ROWS
+from olefin.reports.of_data import of_data
+from olefin.reports.page import Page, Part, Tone
+from olefin.reports.sections import Section, in_words, significant
+from olefin.reports.workbook import figures_of, tables_of
+
+_SOUND = ("ok", "reached")
+
+
+def general_page(result: Any) -> Page:
+    kind = "".join(f" {c.lower()}" if c.isupper() else c for c in type(result).__name__).strip()
+    values = Section("Figures", ["Name", "Value"], [[in_words(k), _text(v)] for k, v in figures_of(result)])
+    tables = [section_of(heading(name), table) for name, table in tables_of(result).items()]
+    verdict, tone = verdict_of(result)
+    return Page(kind.capitalize(), verdict, [Part("Results", [*tables, values])], tone)
+
+
+def overview_page(overview: Any) -> Page:
+    return Page("How the file was read", overview.summary(), [Part("Samples", of_data(overview))])
+
+
+def verdict_of(result: Any) -> tuple[str, Tone]:
+    if result.status == "ok":
+        return result.summary(), ""
+    return f"Not a finished answer: the status is {in_words(result.status)}. {result.summary()}", "bad"
+
+
+def heading(name: Any) -> str:
+    words = in_words(str(name))
+    return words[:1].upper() + words[1:]
+
+
+def titled(name: str, unit: str | None) -> str:
+    return f"{name}, {unit}" if unit else name
+
+
+def section_of(title: str, table: pd.DataFrame, remark: str = "") -> Section:
+    """Any table. A column with nothing in it is left out, and a row that failed is flagged."""
+    table = table.head(MOST_ROWS + 1)  # one more than is shown, so that the page says there are more
+    if table.index.name is not None:
+        table = table.reset_index(allow_duplicates=True)
+    columns = [
+        (">" * _is_numeric(column) + str(name), cells)
+        for name, column in table.items()
+        if any(cells := _cells(column))
+    ]
+    rows = [list(row) for row in zip(*(cells for _, cells in columns), strict=True)]
+    statuses = table["status"] if "status" in table else ()
+    flagged = frozenset(k for k, status in enumerate(statuses) if status not in _SOUND)
+    return Section(title, [header for header, _ in columns], rows, remark, flagged)
+
+
+def _is_numeric(column: pd.Series) -> bool:
+    return pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)
+
+
+def _cells(column: pd.Series) -> list[str]:
+    if pd.api.types.is_float_dtype(column):  # what a solver leaves of a zero is no figure
+        column = column.mask(column.abs() < 1e-12 * column[column.abs() < float("inf")].abs().max(), 0.0)
+    return [_text(value) for value in column.tolist()]
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, tuple | list):
+        return ", ".join(map(_text, value))
+    if pd.api.types.is_bool(value):
+        return "yes" if value else "no"
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return ""
+    return significant(value) if isinstance(value, float) else str(value)

@@ -1,0 +1,234 @@
+"""The online cycle: one of them, and trends over many."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from olefin.reports.charts import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    RED,
+    Chart,
+    axis,
+    bars,
+    colour,
+    dots,
+    line,
+    named_axis,
+)
+from olefin.reports.of_online import of_cycle, of_history
+from olefin.reports.page import Page, Part, Tile, Tone
+from olefin.reports.pages.general import heading, section_of
+from olefin.reports.sections import in_words, number
+
+_MOST_METERS, _LISTED = 6, 50
+_FAULTS = ("failed", "bad_data", "stale")
+_UNSURE_WRITES = ("pending", "undone", "partial", "unknown", "interrupted")
+_FIRST = {"heat_transfer_factor": "Heat transfer: the factor on U", "coke_thickness": "Coke thickness"}
+
+
+def _standing(status: str, writing: str, reasons: str) -> tuple[str, Tone]:
+    if writing in _UNSURE_WRITES:
+        return f"Check the set points: the write is {writing}. {reasons}".strip(), "bad"
+    if status != "ok":
+        return (
+            f"No advice: the cycle is {in_words(status)}. {reasons}".strip(),
+            "bad" if status in _FAULTS else "caution",
+        )
+    done = {
+        "off": "It is advice only.",
+        "written": "Its move was written.",
+        "unneeded": "No move was needed.",
+    }
+    text = f"The cycle passed its checks. {done.get(writing, 'Its move was withheld.')} {reasons}"
+    return text.strip(), "good" if writing in done else "caution"
+
+
+def _time(text: str) -> str:
+    return text[:19].replace("T", " ") + " UTC" * text.endswith("+00:00")
+
+
+def _profits(cycle: Any) -> list[Tile]:
+    if cycle.status != "ok" or pd.isna(cycle.profit) or pd.isna(cycle.optimum_profit):
+        return []
+    money = f"{cycle.currency}/h"
+    tiles = [
+        Tile(
+            f"Profit in {money}, now → optimum",
+            f"{cycle.profit:,.0f} → {cycle.optimum_profit:,.0f}",
+            "computed",
+        )
+    ]
+    if pd.notna(cycle.move_gain):
+        tiles.append(Tile("The next move earns", f"{number(cycle.move_gain, 0, '+')} {money}", "expected"))
+    return tiles
+
+
+def _data(cycle: Any, suspects: str) -> Tile:
+    if pd.isna(cycle.chi_square) or pd.isna(cycle.chi_square_limit):
+        return Tile("Readings", "Not tested", "", "caution")
+    test = f"Chi-square {cycle.chi_square:,.1f} against a limit of {cycle.chi_square_limit:,.1f}."
+    if cycle.chi_square > cycle.chi_square_limit:
+        return Tile("Readings", "Do not fit", test, "bad")
+    if suspects:
+        return Tile("Readings", "Some are suspect", f"{suspects}. {test}", "caution")
+    return Tile("Readings", "No fault found", test, "good")
+
+
+def cycle_page(cycle: Any) -> Page:
+    verdict, tone = _standing(cycle.status, cycle.writing, " ".join(cycle.reasons))
+    meters = section_of("Meters", cycle.meters, "A bias is the reading less the reconciled value.")
+    meters = replace(meters, flagged=frozenset(k for k, flag in enumerate(cycle.meters["suspect"]) if flag))
+    advice, charts = of_cycle(cycle)[::-1], []
+    if advice:
+        table = cycle.setpoints
+        changes = (table["optimum"] - table["current"]).to_frame("change")
+        charts = [
+            bars(
+                f"setpoints.{unit}",
+                f"To the optimum, {unit}",
+                own,
+                unit,
+                decimals=3 if unit == "kg/kg" else 2,
+                is_change=True,
+            )
+            for unit, own in changes.groupby(table["unit"], sort=False)
+        ]
+    parts = [
+        Part("Changes", charts),
+        Part(
+            "Evidence",
+            [
+                section_of("Furnaces", cycle.furnaces),
+                section_of("Estimated parameters", cycle.parameters),
+                meters,
+            ],
+        ),
+    ]
+    tiles = [*_profits(cycle), _data(cycle, ", ".join(cycle.suspects))]
+    title = "Cycle" + ("" if cycle.id is None else f" {cycle.id}") + f" at {_time(cycle.time)}"
+    return Page(title, verdict, parts, tone, tiles, advice)
+
+
+def history_page(history: Any) -> Page:
+    cycles = history.cycles
+    if cycles.empty:
+        return Page("History", history.summary(), [])
+    last = next(cycles.tail(1).itertuples())
+    verdict, tone = _standing(last.status, last.writing, last.reasons)
+    count = f"{(cycles['status'] == 'ok').sum():,} of {len(cycles):,}"
+    tiles = [
+        *_profits(last),
+        _data(last, last.suspects),
+        Tile("Cycles that passed", count, f"since {_time(cycles['time'].iloc[0])}"),
+    ]
+    trends = _Trends(cycles)
+    parameters = history.parameters.assign(
+        owner=lambda t: [name.rpartition(".")[0] for name in t["name"]],
+        key=lambda t: [name.rpartition(".")[2] for name in t["name"]],
+    )
+    charts = [
+        trends.chart(
+            key, _FIRST.get(key, heading(key)), own, "owner", "estimate", own["unit"].iloc[0] or "factor"
+        )
+        for key, own in sorted(parameters.groupby("key", sort=False), key=lambda pair: pair[0] not in _FIRST)
+    ]
+    days = trends.chart("days_left", "Days left to decoking", history.furnaces, "furnace", "days_left", "d")
+    charts.insert(sum(chart.name in _FIRST for chart in charts), days)
+    (listed,) = of_history(replace(history, cycles=cycles.tail(_LISTED)[::-1]))
+    parts = [
+        Part("Profit and status", [*trends.profits(), trends.statuses()]),
+        Part(
+            "Estimated parameters, from the cycles that passed", [replace(c, width="third") for c in charts]
+        ),
+        Part("Meter bias: the reading less the reconciled value", list(trends.biases(history.meters))),
+        Part("Cycles", [replace(listed, title=f"The newest {len(listed.rows)}")]),
+    ]
+    return Page("History", f"Newest cycle, {_time(last.time)}. {verdict}", parts, tone, tiles)
+
+
+class _Trends:
+    """Only a cycle that passed gives a point. Each plant and mode has lines of its own."""
+
+    def __init__(self, cycles: pd.DataFrame) -> None:
+        kinds = [key for key in ("plant", "mode") if cycles[key].nunique() > 1]
+        labels = ["".join(f", {row[key]}" for key in kinds) for row in cycles.to_dict("records")]
+        self._cycles = cycles.assign(when=cycles["time"].str[:19], label=labels)
+        times = pd.to_datetime(self._cycles["when"])
+        room = (times.max() - times.min()) / 40 or pd.Timedelta(hours=1)
+        ends = [(times.min() - room).isoformat(), (times.max() + room).isoformat()]
+        self._x = axis(
+            "Time, UTC" if cycles["time"].str.endswith("+00:00").all() else "Time", type="date", range=ends
+        )
+        self._mode = "lines+markers" if len(cycles) <= 100 else "lines"
+
+    def _lines(self, name: str, values: pd.Series, shade: str, **style: Any) -> Iterator[dict[str, Any]]:
+        """`values` are by cycle."""
+        for k, (label, own) in enumerate(self._cycles.groupby("label", sort=False)):
+            y = own["cycle"].map(values).where(own["status"] == "ok")
+            if y.notna().any():
+                trace = line(
+                    name + label,
+                    own["when"],
+                    y,
+                    shade,
+                    "lines+markers",
+                    **({"dash": "dot"} if k else {}),
+                    **style,
+                )
+                # In a long history, only a point with no neighbour needs a marker to be seen.
+                is_alone = y.shift(1).isna() & y.shift(-1).isna()
+                sizes = 5 if self._mode != "lines" else 4 * is_alone
+                yield trace | {
+                    "showlegend": True,
+                    "marker": {"color": shade, "size": sizes, "opacity": 1, "line": {"width": 0}},
+                }
+
+    def chart(self, name: str, title: str, table: pd.DataFrame, by: str, column: str, unit: str) -> Chart:
+        traces = [
+            trace
+            for k, (owner, own) in enumerate(table.groupby(by, sort=False))
+            for trace in self._lines(owner, own.set_index("cycle")[column], colour(k))
+        ]
+        return Chart(name, title, traces, self._x, axis(unit), height=260)
+
+    def profits(self) -> Iterator[Chart]:
+        for k, (currency, own) in enumerate(self._cycles.set_index("cycle").groupby("currency")):
+            traces = [
+                *self._lines("as run", own["profit"], BLUE),
+                *self._lines("at the optimum", own["optimum_profit"], GREEN),
+            ]
+            remark = "Computed, for the cycles that passed."
+            yield Chart(
+                "profit" + f".{currency}" * bool(k), "Profit", traces, self._x, axis(f"{currency}/h"), remark
+            )
+
+    def statuses(self) -> Chart:
+        names, traces = sorted(set(self._cycles["status"]), key=lambda status: (status != "ok", status)), []
+        for k, status in enumerate(names):
+            own = self._cycles[self._cycles["status"] == status]
+            words = [
+                f"Cycle {row.cycle}{row.label}: {status}, writing {row.writing}" for row in own.itertuples()
+            ]
+            shade = GREEN if status == "ok" else RED if status in _FAULTS else ORANGE
+            traces.append(
+                dots(status, own["when"], [k] * len(own), shade, words, symbol="square")
+                | {"hoverinfo": "x+text"}
+            )
+        y = named_axis(map(in_words, names))
+        return Chart("status", "Status of each cycle", traces, self._x, y, layout={"showlegend": False})
+
+    def biases(self, meters: pd.DataFrame) -> Iterator[Chart]:
+        for unit, own in meters.dropna(subset="bias").groupby("unit", sort=False):
+            ranks = own.assign(size=own["bias"].abs()).groupby("tag").agg({"suspect": "any", "size": "mean"})
+            shown = ranks.sort_values(["suspect", "size"], ascending=False).head(_MOST_METERS)
+            own = own[own["tag"].isin(shown.index)]
+            own = own.assign(
+                tag=own["tag"].where(~own["tag"].map(shown["suspect"]), own["tag"] + " (suspect)")
+            )
+            chart = self.chart(f"bias.{unit}", f"Meters in {unit or 'no unit'}", own, "tag", "bias", unit)
+            remark = f"The {_MOST_METERS} of {len(ranks)} that were ever suspect, or are furthest off."
+            yield replace(chart, width="third", height=290, remark=remark * (len(ranks) > _MOST_METERS))

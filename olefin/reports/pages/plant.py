@@ -1,0 +1,87 @@
+"""One steady state of the plant: its page, and the parts of it that other pages show."""
+
+from typing import Any
+
+import pandas as pd
+
+from olefin.reports.charts import Chart, axis, bars, colour, line, lines_by
+from olefin.reports.page import Page, Part, Tile
+from olefin.reports.pages.flowsheet import plant_diagram
+from olefin.reports.pages.general import heading, section_of
+from olefin.reports.sections import Section, in_words, number
+
+ALONG = axis("Distance along the coil, m")
+_FRACTION = "_dry_mol_percent"
+_PROFILES = {
+    "temperature_degC": ("coil_temperature", "Gas temperature", "degC"),
+    "pressure_bar_abs": ("coil_pressure", "Pressure", "bar abs"),
+    "coke_mm": ("coil_coke", "Coke thickness", "mm"),
+    "coking_rate_mm_per_day": ("coil_coking_rate", "Coking rate", "mm/d"),
+}
+
+
+def operation_page(operation: Any) -> Page:
+    products = operation.products_t_per_h
+    tiles = [Tile("Profit", f"{operation.profit:,.0f} {operation.currency}/h")]
+    tiles += [Tile(heading(name), f"{flow:.2f} t/h") for name, flow in products.items()]
+    parts = [
+        Part("Flowsheet", [plant_diagram(operation)]),
+        coils_of(operation),
+        profit_of(operation),
+        Part("All quantities", [section_of("Computed values", operation.table)], is_folded=True),
+    ]
+    verdict = "One steady state of the plant, computed by the model."
+    return Page("Plant operation", verdict, parts, tiles=tiles)
+
+
+def coils_of(operation: Any, before: Any = None) -> Part:
+    """With `before`, its profiles are dotted beside these."""
+    coils, earlier = operation.coils, None if before is None else before.coils
+    charts = []
+    for column, (name, title, unit) in _PROFILES.items():
+        traces = lines_by(coils, "furnace", "position_m", column)
+        if earlier is not None:
+            dotted = lines_by(earlier, "furnace", "position_m", column, dash="dot", width=1.2)
+            traces = [*map(_as_now, dotted), *traces]
+        charts.append(Chart(name, title, _grouped(traces), ALONG, axis(unit), width="third", height=270))
+    species = [column for column in coils if column.endswith(_FRACTION)]
+    for furnace, own in coils.groupby("furnace", sort=False):
+        traces = [
+            line(column.removesuffix(_FRACTION), own["position_m"], own[column], colour(k))
+            for k, column in enumerate(species)
+        ]
+        name, title = f"coil_composition.{furnace}", f"Composition in {furnace}"
+        charts.append(
+            Chart(name, title, traces, ALONG, axis("mol%, without steam"), width="third", height=270)
+        )
+    title = "Along the coils" + ("" if before is None else ", at the optimum and now (dotted)")
+    return Part(f"{title}, computed", charts)
+
+
+def _as_now(trace: dict[str, Any]) -> dict[str, Any]:
+    return trace | {"name": f"{trace['name']} now", "showlegend": False}
+
+
+def _grouped(traces: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """A click on the legend hides both of a furnace's lines."""
+    count = sum(trace["showlegend"] for trace in traces)
+    return [trace | {"legendgroup": str(k % count)} for k, trace in enumerate(traces)]
+
+
+def profit_of(operation: Any) -> Part:
+    earnings, money = operation.earnings[operation.earnings.abs() >= 0.5], f"{operation.currency}/h"
+    title = f"Sales and costs, for a profit of {operation.profit:,.0f} {money}"
+    chart = bars("profit", title, pd.DataFrame({money: earnings}).rename(in_words), money, is_change=True)
+    products = [[in_words(name), number(flow, 2)] for name, flow in operation.products_t_per_h.items()]
+    made = Section("Products in t/h", ["Product", ">Flow"], products, "As made, before any is burnt.")
+    return Part("Profit and closures", [chart, made, closures_of({"Relative error": operation})])
+
+
+def closures_of(operations: dict[str, Any]) -> Section:
+    closures = [operation.balance_closure for operation in operations.values()]
+    return Section(
+        "Balance closures",
+        ["Balance", *(f">{name}" for name in operations)],
+        [[name, *(f"{own[name]:.0e}" for own in closures)] for name in closures[0]],
+        "What leaves over what enters, less one. This checks the model's solution, not the meters.",
+    )

@@ -1,0 +1,108 @@
+"""A reconciliation of a plant, a network or a user's own model."""
+
+from typing import Any
+
+import numpy as np
+
+from olefin.reports.charts import BLUE, GREY, RED, Chart, axis, dots, named_axis
+from olefin.reports.page import Item, Page, Part, Tile
+from olefin.reports.pages.flowsheet import network_diagram, plant_diagram
+from olefin.reports.pages.plant import coils_of, profit_of
+from olefin.reports.sections import estimate_of, of_reconciliation
+
+_MOST_CHARTED, _MOST_NAMED = 90, 3
+
+
+def reconciliation_page(state: Any) -> Page:
+    faults, *_ = of_reconciliation(state)
+    parts, (readings, *details) = [], evidence_of(state, with_suspects=False)
+    if state.operation is not None:
+        parts = [Part("Flowsheet", [plant_diagram(state.operation, state)]), readings]
+        parts += [coils_of(state.operation), profit_of(state.operation)]
+    else:
+        parts = [Part("Network", [network_diagram(state)] if state._streams else []), readings]
+        details = [part._replace(is_folded=False) for part in details]
+    trust, classes = trust_of(state), state.table["class"].value_counts()
+    checked = (
+        f"{classes.get('redundant', 0):,} checked by others, {classes.get('nonredundant', 0):,} unchecked"
+    )
+    tiles = [
+        trust,
+        Tile("Readings", f"{state.table['measured'].count():,}", checked),
+        Tile("Suspects", str(len(state.suspects)), _few(state.suspects), "bad" if state.suspects else ""),
+        Tile("Unobservable", str(classes.get("unobservable", 0)), "quantities that the readings cannot give"),
+    ]
+    return Page(
+        "Reconciliation", state.summary(), [*parts, *details], trust.tone, tiles, [faults], state.source
+    )
+
+
+def trust_of(state: Any) -> Tile:
+    label = "Can the data be trusted?"
+    if state is None:
+        return Tile(label, "No readings", "The current state is the plant file's.", "caution")
+    if state.passes_global_test is None:
+        return Tile(
+            label, "Unchecked", "No redundancy is left, so a faulty meter would go unseen.", "caution"
+        )
+    test = f"Chi-square {state.chi_square:,.1f} against a limit of {state.chi_square_limit:,.1f}."
+    if not state.passes_global_test:
+        return Tile(label, "No", f"{test} The readings do not fit the model.", "bad")
+    if state.suspects:
+        count = f"{len(state.suspects)} suspect{'s' * (len(state.suspects) > 1)}"
+        return Tile(label, count, f"{_few(state.suspects)}. {test}", "caution")
+    unchecked = (state.table["class"] == "nonredundant").sum()
+    rest = f" {unchecked} of the readings could not be checked." if unchecked else ""
+    return Tile(label, "No fault found", test + rest, "good")
+
+
+def _few(names: tuple[str, ...]) -> str:
+    return ", ".join(names[:_MOST_NAMED]) + (
+        f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+    )
+
+
+def evidence_of(state: Any, with_suspects: bool = True) -> list[Part]:
+    """The readings, and then the estimates, folded."""
+    faults, readings, parameters, computed = of_reconciliation(state)
+    items: list[Item] = [faults] * with_suspects
+    return [
+        Part("Measured against reconciled", [*items, _adjustments(state), readings]),
+        Part("Estimated parameters and computed quantities", [parameters, computed], is_folded=True),
+    ]
+
+
+def _adjustments(state: Any) -> Chart:
+    """Readings of every unit share one axis, in sigmas of their meters."""
+    table = state.table[state.table["measured"].notna()]
+    table = table.assign(
+        miss=(table["measured"] - table["reconciled"]) / table["measured_sigma"],
+        spread=1.96 * table["sigma"] / table["measured_sigma"],
+        kind=np.where(table.index.isin(state.suspects), "suspect", table["class"]),
+    )
+    remark = "A dot is a reading, and a bar the 95 % interval of its reconciled value. Nothing checks a nonredundant one."
+    if len(table) > _MOST_CHARTED:
+        remark += f" These are the {_MOST_CHARTED} of {len(table):,} that are suspect or were adjusted most."
+        worst = table["miss"].abs().mask(table["kind"] == "suspect", np.inf).nlargest(_MOST_CHARTED)
+        table = table[table.index.isin(worst.index)]
+    table = table.assign(place=range(len(table)))
+    interval = {
+        "type": "bar",
+        "name": "reconciled",
+        "x": table["place"],
+        "y": 2 * table["spread"],
+        "width": 0.5,
+    }
+    traces = [interval | {"base": -table["spread"], "marker": {"color": "#cfdfec"}, "hoverinfo": "skip"}]
+    for kind, own in table.groupby("kind"):
+        words = [
+            f"{name}: read {row['measured']:.6g}, reconciled {' ± '.join(estimate_of(row, 'reconciled'))} {row['unit']}"
+            for name, row in own.iterrows()
+        ]
+        shade = {"suspect": RED, "redundant": BLUE}.get(kind, GREY)
+        traces.append(dots(kind, own["place"], own["miss"], shade, words, size=7) | {"hoverinfo": "text"})
+    x = named_axis(table.index, is_down=False)
+    if len(table) > 12:
+        x |= {"tickangle": -90, "tickfont": {"size": 10}}
+    title, y = "Each reading less its reconciled value", axis("Sigmas of the meter")
+    return Chart("readings", title, traces, x, y, remark, "whole", 380)

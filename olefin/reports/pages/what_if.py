@@ -1,0 +1,118 @@
+"""Cases beside the base, a tornado, and a Pareto front."""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from olefin.reports.charts import BLUE, GREY, Chart, axis, bars, dots, line
+from olefin.reports.of_what_if import of_what_if
+from olefin.reports.page import Page, Part
+from olefin.reports.pages.general import section_of, titled, verdict_of
+from olefin.reports.sections import Section, number
+from olefin.reports.workbook import tables_of
+
+_MOST_BARS, _MOST_COMPARED = 30, 12
+
+
+def what_if_page(study: Any) -> Page:
+    profits, unsolved, *details = of_what_if(study)
+    money, cases = f"{study.currency}/h", study.cases
+    has_base, solved = study.base_profit is not None, cases[cases["status"] == "ok"]
+    figure = "change" if has_base else "profit_per_hour"
+    shown, remark = solved.sort_values(figure, ascending=False), ""
+    if len(shown) > _MOST_BARS:
+        shown = pd.concat([shown.head(_MOST_BARS // 2), shown.tail(_MOST_BARS // 2)])
+        remark = f"The {_MOST_BARS // 2} best and the {_MOST_BARS // 2} worst of {len(solved):,} cases. "
+    remark += "Cases with no answer have no bar." * bool(unsolved)
+    title = "Change in profit from the base" if has_base else "Profit"
+    chart = bars("profit", title, shown[[figure]], money, remark, is_change=has_base)
+    failed = frozenset(k for k, row in enumerate(profits.rows) if row[1] != "ok")
+    parts = [Part("Comparison", [chart, replace(profits, flagged=failed), unsolved]), Part("Causes", details)]
+    if len(solved) <= _MOST_COMPARED:
+        setpoints = study.setpoints.dropna(how="all").T.rename_axis("set point")
+        setpoints.insert(
+            len(setpoints.columns), "unit", setpoints.index.map(study.units), allow_duplicates=True
+        )
+        parts.append(Part("Set points", [section_of("In each case that has an answer", setpoints)]))
+    changes = section_of("What each case sets", study.changes.astype(str))
+    verdict, tone = verdict_of(study)
+    return Page("What-if study", verdict, [*parts, Part("Cases", [changes])], tone)
+
+
+def tornado_page(result: Any) -> Page:
+    table, study = result.bars, result.study
+    money, (_, unsolved, *_) = f"{study.currency}/h", of_what_if(study)
+    ends = table[["change_at_low", "change_at_high"]].set_axis(["at its low", "at its high"], axis=1)
+    labelled = ends.set_axis([f"{key} ({row.low} to {row.high})" for key, row in table.iterrows()])
+    remark = "One value moves at a time. An end with no answer has no bar."
+    is_apart = (ends.fillna(0).prod(axis=1) <= 0).all()  # or one bar would hide the other
+    mode = "overlay" if is_apart else "group"
+    chart = bars(
+        "tornado",
+        "Change in profit from the base",
+        labelled,
+        money,
+        remark,
+        is_change=True,
+        mode=mode,
+        width="whole",
+    )
+    rows = [
+        [
+            key,
+            str(row.low),
+            str(row.high),
+            *(number(x, 0, "+") or "no answer" for x in ends.loc[key]),
+            number(row.swing, 0),
+        ]
+        for key, row in table.iterrows()
+    ]
+    headers = ["Key", ">Low", ">High", ">At its low", ">At its high", ">Swing"]
+    section = Section(
+        f"Change in profit in {money}", headers, rows, "Lows and highs are as in the plant file."
+    )
+    verdict, tone = verdict_of(result)
+    if result.status == "ok":
+        known = table["swing"].dropna()
+        verdict = (
+            f"{known.index[0]} moves the profit most, over {known.iloc[0]:,.0f} {money}."
+            if len(known)
+            else ""
+        )
+        if missing := len(table) - len(known):
+            verdict, tone = (
+                f"{verdict} Keys with an end that has no answer, and so not ranked: {missing}.",
+                "caution",
+            )
+        if study.base_profit is not None:
+            verdict += f" The base earns {study.base_profit:,.0f} {money}."
+    return Page("What moves the profit", verdict.strip(), [Part("Tornado", [chart, section, unsolved])], tone)
+
+
+def pareto_page(front: Any) -> Page:
+    (first, second), points, units = front.aims, front.points, front.units
+    efficient = points[points["is_efficient"]]
+    beaten = points[(points["status"] == "ok") & ~points["is_efficient"]]
+    trace = line("efficient", efficient[second], efficient[first], BLUE, "lines+markers+text")
+    traces = [
+        trace
+        | {"text": [str(k) for k in efficient.index], "textposition": "top center", "marker": {"size": 8}}
+    ]
+    if len(beaten):
+        traces.append(dots("beaten", beaten[second], beaten[first], GREY, symbol="x"))
+    x, y = (axis(f"{titled(name, units[name])} ({front.aims[name]})") for name in (second, first))
+    remark = "Each numbered point is an optimum. The lines between them are only a guide."
+    chart = Chart("front", f"{first} against {second}", traces, x, y, remark, "whole", 400)
+    tables = tables_of(front)
+    slope = f"The slope is in {units[first] or 'units'} for each {units[second] or 'unit'} of {second}."
+    setpoints = tables["setpoints"].dropna(how="all").T.rename_axis("set point").add_prefix("point ")
+    remarks = ["binding", "warnings"]
+    parts = [
+        Part("The front", [chart, section_of("Points", tables["points"].drop(columns=remarks), slope)]),
+        Part(
+            "How to get there",
+            [section_of("Set points", setpoints), section_of("Limits that bind", points[remarks])],
+        ),
+    ]
+    return Page("Trade-off", front.summary(), parts)

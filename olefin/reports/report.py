@@ -1,0 +1,86 @@
+"""Any result as an HTML report, a workbook or figures."""
+
+import os
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from olefin.errors import InputError
+from olefin.plant_data.export import write_tables
+from olefin.plant_data.text_file import write_text
+from olefin.reports.charts import as_text
+from olefin.reports.page import Page
+from olefin.reports.suffixes import check_report_name
+from olefin.reports.workbook import sheets_of
+from olefin.results import Result
+
+# By name, since the classes would bring Pyomo with them.
+_PAGES = {
+    "Optimum": "optimum.optimum_page",
+    "Operation": "plant.operation_page",
+    "Reconciliation": "reconciliation.reconciliation_page",
+    "FurnaceRuns": "furnaces.furnace_runs_page",
+    "CokeRuns": "furnaces.coke_runs_page",
+    "Calibration": "furnaces.calibration_page",
+    "LineUp": "schedules.line_up_page",
+    "Plan": "schedules.plan_page",
+    "CyclicSchedule": "schedules.cyclic_page",
+    "WhatIf": "what_if.what_if_page",
+    "Tornado": "what_if.tornado_page",
+    "ParetoFront": "what_if.pareto_page",
+    "Operability": "operability.outputs_page",
+    "InputMap": "operability.inputs_page",
+    "InverseMap": "operability.inverse_page",
+    "BatchMap": "operability.batch_page",
+    "Reachability": "operability.reachability_page",
+    "History": "online.history_page",
+    "Cycle": "online.cycle_page",
+    "Overview": "general.overview_page",
+    "Result": "general.general_page",
+}
+
+
+def write_report(result: Result, path: str | os.PathLike[str]) -> None:
+    """Write any result as one .html page that opens offline, or its tables as an .xlsx workbook.
+
+    The file is replaced whole or not at all.
+    """
+    from olefin.reports.html import html_of
+
+    check_report_name(path := Path(path))
+    _check(result)
+    if path.suffix.lower() == ".xlsx":
+        write_tables(path, sheets_of(result))
+    else:
+        write_text(path, html_of(page_of(result), result))
+
+
+def figures(result: Result) -> dict[str, Any]:
+    """The charts and the diagram of a result's report, as plotly figures by name."""
+    from plotly.graph_objects import Figure
+
+    _check(result)
+    found = {}
+    for picture in page_of(result).pictures():
+        found[picture.name] = figure = Figure(picture.spec())
+        title = {
+            "text": as_text(picture.title),
+            "x": 0,
+            "xref": "paper",
+            "y": 1,
+            "yanchor": "top",
+            "pad": {"t": 10},
+        }
+        figure.update_layout(title=title, margin_t=70, height=figure.layout.height + 60, template="none")
+    return found
+
+
+def page_of(result: Result) -> Page:
+    kinds = (kind for kind in type(result).__mro__ if kind.__module__.startswith("olefin."))
+    module, function = next(_PAGES[kind.__name__] for kind in kinds if kind.__name__ in _PAGES).split(".")
+    return getattr(import_module(f"olefin.reports.pages.{module}"), function)(result)
+
+
+def _check(result: Any) -> None:
+    if not isinstance(result, Result):
+        raise InputError(f"a report needs the result of a study, not a {type(result).__name__}")

@@ -1,0 +1,118 @@
+"""Every table of a result, with its units, as the sheets of a workbook."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import fields
+from typing import Any
+
+import pandas as pd
+
+from olefin.reports.page import origin_of, warnings_of
+from olefin.results import Result
+
+# Money that a name leaves without a unit. It is for each hour, but for the whole of a plan.
+_MONEY = {"amount", "earnings", "change", "from_prices", "from_operation", "gain", "gain_sigma", "move_gain"}
+_MONEY |= {"change_at_low", "change_at_high", "swing", "bound"}
+
+
+def sheets_of(result: Result) -> dict[str, pd.DataFrame]:
+    """The first sheet says what the numbers are, and how far to trust them."""
+    origin = origin_of(result)
+    rows = [("plant", origin.plant)] * bool(origin.plant) + [("status", result.status)]
+    rows += [("summary", line) for line in result.summary().splitlines()]
+    rows += [*(("warning", text) for text in warnings_of(result)), *(("note", text) for text in origin.notes)]
+    about = pd.DataFrame([*rows, *figures_of(result)], columns=["item", "value"], dtype=object)
+    return {"about": about} | tables_of(result)
+
+
+def figures_of(result: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """The fields that are single values, with those of the results that it holds."""
+    for name, value in _public(result):
+        if isinstance(value, Result):
+            yield from figures_of(value, f"{prefix}{name} ")
+        elif isinstance(value, dict) and name != "units" and not _holds_tables(value):
+            yield from ((f"{prefix}{name} {key}", item) for key, item in value.items())
+        elif isinstance(value, tuple) and name not in ("warnings", "notes"):
+            yield from ((prefix + name, item) for item in value)
+        elif pd.api.types.is_scalar(value) and value not in (None, "") and name not in ("status", "plant"):
+            yield prefix + _with_unit(result, name), value
+
+
+def tables_of(result: Any, prefix: str = "") -> dict[str, pd.DataFrame]:
+    kind, found = type(result).__name__, {}
+    own = dict(result._sheets() if kind == "WhatIf" else _public(result))
+    if kind == "Operation":
+        own |= {"streams": result.streams, "coils": result.coils}
+    elif kind == "Cycle" and result.status != "ok":  # advice that may not be acted on is shown nowhere
+        del own["setpoints"], own["moves"]
+    elif kind == "History":
+        status = result.cycles.set_index("cycle")["status"]
+        own |= {
+            k: t.assign(cycle_status=t["cycle"].map(status))
+            for k, t in own.items()
+            if k in ("setpoints", "moves")
+        }
+    elif kind == "Reconciliation" and result._streams:
+        own["streams"] = pd.DataFrame(result._streams, columns=["stream", "from", "to"])
+    for name, value in own.items():
+        if isinstance(value, Result):
+            found |= tables_of(value, f"{name} ")
+        elif isinstance(value, pd.Series):
+            found[prefix + name] = value.to_frame(_with_unit(result, name)).rename_axis(
+                value.index.name or "name"
+            )
+        elif isinstance(value, pd.DataFrame):
+            if value.index.name is None and not pd.api.types.is_integer_dtype(value.index):
+                value = value.rename_axis("name")
+            if "unit" not in value or kind == "Bottlenecks":
+                value = value.rename(columns=lambda column, table=name: _with_unit(result, column, table))
+            found[prefix + name] = value
+        elif isinstance(value, dict) and _holds_tables(value):
+            found |= {f"{prefix}{name} {' '.join(key)}": table for key, table in value.items()}
+    return found
+
+
+def _public(result: Any) -> Iterator[tuple[str, Any]]:
+    return ((f.name, getattr(result, f.name)) for f in fields(result) if not f.name.startswith("_"))
+
+
+def _holds_tables(value: Mapping[Any, Any]) -> bool:
+    return any(isinstance(item, pd.DataFrame) for item in value.values())
+
+
+def _with_unit(result: Any, name: Any, table: str = "") -> Any:
+    unit = _units(result, table).get(name)
+    if unit is None and isinstance(name, str) and (name in _MONEY or "profit" in name.split("_")):
+        holder = getattr(result, "study", None) or getattr(result, "optimum", None) or result
+        if (currency := getattr(holder, "currency", "")) and "per_" not in name:
+            unit = currency if type(result).__name__ == "Plan" else f"{currency}/h"
+    return f"{name} ({unit})" if unit else name
+
+
+def _units(result: Any, table: str) -> dict[Any, str]:
+    """Of the columns whose names do not say."""
+    match type(result).__name__, table:
+        case "WhatIf", _:  # it names its own, but for the earnings
+            return {}
+        case "Plan", "plant" | "rigorous_plant":
+            tanks = {".level": "t", ".traded": "t/h"}
+            of_tanks = {
+                name: unit for name in result.plant for end, unit in tanks.items() if name.endswith(end)
+            }
+            return dict(result.errors["unit"].items()) | of_tanks
+        case "CyclicSchedule", _:
+            return dict.fromkeys(("least", "most"), "t/day") | dict.fromkeys(
+                ("bound", "profit_per_day"), "USD/day"
+            )
+        case "FurnaceRuns", _:
+            return dict.fromkeys(result.runs.columns[2:8], "mol%")
+        case "Calibration", "runs":
+            return dict.fromkeys(result.runs.columns, "mol%")
+        case "BreakEven", _:
+            price = f"{result.currency}/t"
+            return {"amount": "t/h", "flow": "t/h", "price": price, "break_even_price": price}
+        case "YieldVectors", "flows" | "yields":
+            return dict.fromkeys(result.flows.columns, "t/h" if table == "flows" else "t/t")
+        case "PlantSearch" | "PlantRanges", _:
+            money = dict.fromkeys(("objective", "present"), f"{result.currency}/h")
+            return money | getattr(result, "units", {})
+    return getattr(result, "units", {})
