@@ -8,6 +8,8 @@ import typer
 import olefin
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+REPORT_HELP = "Write the report to an .html file, or its tables to an .xlsx file. May be repeated."
+Reports = Annotated[list[Path] | None, typer.Option("--report", metavar="FILE", help=REPORT_HELP)]
 PlantFile = Annotated[Path, typer.Argument(metavar="PLANT")]
 OptionalData = Annotated[
     Path | None,

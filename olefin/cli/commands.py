@@ -7,20 +7,26 @@ from typing import Annotated, Any
 import typer
 
 import olefin
-from olefin.cli.arguments import AsJson, OptionalData, PlantFile, plant_and_state
+from olefin.cli.arguments import AsJson, OptionalData, PlantFile, Reports, plant_and_state
 from olefin.cli.data import data as show_data
 from olefin.cli.online import history, replay, run
 from olefin.cli.output import finish, progress, working
 from olefin.cli.schedule import schedule
 from olefin.cli.simulated import simulated_plant
+from olefin.cli.usage import Commands
 from olefin.cli.what_if import operability, what_if
-from olefin.errors import InputError, OlefinError
+from olefin.errors import InputError
 from olefin.example import FOLDER, write_example
 from olefin.plant_data.text_file import write_text
 from olefin.reports import sections
+from olefin.reports.of_furnaces import of_calibration, of_coke_runs, of_furnace_runs
 
 app = typer.Typer(
-    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+    cls=Commands,
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
 )
 
 Synthetic = Annotated[
@@ -59,11 +65,16 @@ def _olefin(
 
 
 @app.command()
-def demo(out: Out = Path("olefin-demo"), synthetic: Synthetic = False, as_json: AsJson = False) -> None:
+def demo(
+    out: Out = Path("olefin-demo"),
+    synthetic: Synthetic = False,
+    reports: Reports = None,
+    as_json: AsJson = False,
+) -> None:
     """Write the example plant, reconcile it and optimise it."""
     with working(as_json):
         plant, data, *_ = write_example(out, synthetic)
-    rto(plant, data, out, as_json=as_json)
+    rto(plant, data, out, reports=reports, as_json=as_json)
 
 
 @app.command()
@@ -85,12 +96,13 @@ def init(
 def furnace(
     runs: Annotated[Path, typer.Argument(metavar="RUNS")],
     kinetics: Annotated[str, typer.Option(help="published, calibrated or a kinetics file.")] = "published",
+    reports: Reports = None,
     as_json: AsJson = False,
 ) -> None:
     """Simulate one furnace for each row of a table."""
-    with working(as_json):
+    with working(as_json, reports, [runs]):
         result = olefin.simulate_furnaces(runs, kinetics)
-    finish(result, as_json, sections.of_furnace_runs(result))
+    finish(result, as_json, of_furnace_runs(result), reports=reports)
 
 
 @app.command()
@@ -111,11 +123,12 @@ def reconcile(
     leaks: Annotated[
         bool, typer.Option("--leaks", help="For streams: suspect each node of a leak too.")
     ] = False,
+    reports: Reports = None,
     as_json: AsJson = False,
 ) -> None:
     """Reconcile a plant with its readings, or a table of streams."""
     options = _given(strategy=strategy, objective=objective, alpha=alpha)
-    with working(as_json):
+    with working(as_json, reports, [source, data, nodes, correlations]):
         if data is None and source.suffix.lower() == ".toml":
             raise InputError(f"{source}: a plant needs its readings too: olefin reconcile PLANT DATA")
         if data is None:
@@ -128,7 +141,7 @@ def reconcile(
             )
         else:
             _, state = plant_and_state(source, data, **options)
-    finish(state, as_json, sections.of_reconciliation(state))
+    finish(state, as_json, sections.of_reconciliation(state), reports=reports)
 
 
 @app.command()
@@ -139,31 +152,29 @@ def rto(
     strategy: Strategy = None,
     objective: Objective = None,
     alpha: Alpha = None,
+    reports: Reports = None,
     as_json: AsJson = False,
 ) -> None:
     """Reconcile a plant, optimise it from that state, and write report.html."""
-    with working(as_json):
-        try:
-            options = _given(strategy=strategy, objective=objective, alpha=alpha)
-            plant, state = plant_and_state(plant_file, data, **options)
-            progress(state.summary())
-            best = olefin.optimize(plant, state)
-        except OlefinError:
-            if (out / "report.html").exists():
-                progress(f"Warning: {out / 'report.html'} is from an earlier run.")
-            raise
-        olefin.write_report(best, out / "report.html")
+    reports = [out / "report.html", *(reports or ())]
+    with working(as_json, reports, [plant_file, data]):
+        options = _given(strategy=strategy, objective=objective, alpha=alpha)
+        plant, state = plant_and_state(plant_file, data, **options)
+        progress(state.summary())
+        best = olefin.optimize(plant, state)
     tables = [sections.of_faults(state), *sections.of_optimum(best)]
-    finish(best, as_json, tables, *best.notes, f"Wrote {out / 'report.html'}", warnings=state.warnings)
+    finish(best, as_json, tables, *best.notes, reports=reports, state=state)
 
 
 @app.command()
-def coke(plant_file: PlantFile, data: OptionalData = None, as_json: AsJson = False) -> None:
+def coke(
+    plant_file: PlantFile, data: OptionalData = None, reports: Reports = None, as_json: AsJson = False
+) -> None:
     """Follow each furnace's coke to the end of its run."""
-    with working(as_json):
+    with working(as_json, reports, [plant_file, data]):
         plant, state = plant_and_state(plant_file, data)
         result = olefin.simulate_coking(plant, state)
-    finish(result, as_json, sections.of_coke_runs(result), warnings=state.warnings if state else ())
+    finish(result, as_json, of_coke_runs(result), reports=reports, state=state)
 
 
 @app.command()
@@ -180,10 +191,11 @@ def calibrate(
         bool, typer.Option("--cross-validate", help="Also predict each run from the rest.")
     ] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it is there.")] = False,
+    reports: Reports = None,
     as_json: AsJson = False,
 ) -> None:
     """Fit a few rate multipliers to measured furnace runs, and write a kinetics file."""
-    with working(as_json):
+    with working(as_json, reports, [runs, measured, out]):
         if runs is not None and measured is None:
             raise InputError(f"{runs}: the measured outlets are needed too: olefin calibrate RUNS MEASURED")
         if out.exists() and not overwrite:
@@ -193,7 +205,7 @@ def calibrate(
             *tables, cross_validate=cross_validate, progress=progress, **_given(most=most)
         )
         write_text(out, result.to_toml(out.stem))
-    finish(result, as_json, sections.of_calibration(result), f"Wrote {out}")
+    finish(result, as_json, of_calibration(result), f"Wrote {out}", reports=reports)
 
 
 app.command("data")(show_data)

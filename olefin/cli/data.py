@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import olefin
+from olefin.cli.arguments import AsJson, Reports
 from olefin.cli.output import finish, working
 from olefin.plant_data.options import DataOptions
 from olefin.reports.of_data import of_data
@@ -31,12 +32,13 @@ def with_data_flags(command: Callable[..., None]) -> Callable[..., None]:
 @with_data_flags
 def data(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A historian export, as CSV or .xlsx.")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")] = False,
+    reports: Reports = None,
+    as_json: AsJson = False,
     **options: Any,
 ) -> None:
     """Show how a file of readings is read: its tags, their good and bad samples, and their times."""
     from olefin.plant_data.overview import overview_of
 
-    with working(as_json):
+    with working(as_json, reports, [file]):
         overview = overview_of(olefin.read_data(file, **options))
-    finish(overview, as_json, of_data(overview))
+    finish(overview, as_json, of_data(overview), reports=reports)

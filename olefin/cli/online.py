@@ -5,22 +5,26 @@ import os
 import re
 import signal
 import sys
+from collections.abc import Iterator
 from contextlib import redirect_stdout, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from olefin.cli.arguments import AsJson, PlantFile
+import olefin
+from olefin.cli.arguments import AsJson, PlantFile, Reports
 from olefin.cli.output import finish, progress, working
 from olefin.errors import InputError
 from olefin.reports.of_online import of_cycle, of_history
 
 if TYPE_CHECKING:
     from olefin.online.history import History
+    from olefin.online.loop import Loop
     from olefin.online.records import Cycle
 
 _STORE, _USUAL_STORE, _LISTED = "OLEFIN_STORE", "olefin.db", 50
+_TRENDED = 500  # cycles; three weeks of hourly ones
 _KINDS = "An SQLite file or a PostgreSQL URL."
 
 Store = Annotated[
@@ -62,6 +66,15 @@ def _note(text: str) -> None:
     progress(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text))
 
 
+def _keep_current(loop: "Loop", reports: list[Path]) -> Iterator[str]:
+    """Write each report anew, and say why if that fails."""
+    for path in reports:
+        try:
+            olefin.write_report(loop._history(_TRENDED), path)
+        except Exception as error:  # no fault in a report may end a loop that runs for months
+            yield f"{path} is out of date, because it could not be written: {error}."
+
+
 def run(
     plant_file: PlantFile,
     data: Annotated[
@@ -72,6 +85,14 @@ def run(
         bool, typer.Option("--write", help="Write the set points of the listed controllers.")
     ] = False,
     cycles: Annotated[int | None, typer.Option(min=1, help="Stop after so many cycles.")] = None,
+    reports: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--report",
+            metavar="FILE",
+            help=f"After each cycle, write the history of the last {_TRENDED} to an .html or .xlsx file.",
+        ),
+    ] = None,
     as_json: Annotated[
         bool, typer.Option("--json", help="On stopping, print one JSON object with the last cycle.")
     ] = False,
@@ -91,12 +112,13 @@ def run(
             with redirect_stdout(out):
                 show(of_cycle(cycle), cycle.summary())
             out.flush()
-        for warning in (warning for warning in cycle.warnings if warning not in warned):
+        warnings = [*cycle.warnings, *_keep_current(loop, reports or [])]
+        for warning in (warning for warning in warnings if warning not in warned):
             _note(f"Warning: {warning}")
         warned.clear()
-        warned.update(cycle.warnings)
+        warned.update(warnings)
 
-    with working(as_json), Loop(plant_file, _store(store), data, write) as loop:
+    with working(as_json, reports, [plant_file, data]), Loop(plant_file, _store(store), data, write) as loop:
         progress("Set points WILL BE WRITTEN." if write else "Advice only: nothing will be written.")
         before = {
             number: signal.signal(number, lambda *_: loop.stop())
@@ -121,18 +143,19 @@ def replay(
     start: Start = None,
     end: End = None,
     out: Export = None,
+    reports: Reports = None,
     as_json: AsJson = False,
 ) -> None:
     """Run the cycle over history. Nothing is written to the plant."""
     from olefin.online import replaying
 
-    with working(as_json):
+    with working(as_json, reports, [plant_file, data]):
         _check_export(out)
         found = replaying.replay(
             plant_file, data, store and _store(store), start, end, lambda c: _note(c.summary())
         )
         wrote = _export(found, out)
-    finish(found, as_json, of_history(found), *wrote)
+    finish(found, as_json, of_history(found), *wrote, reports=reports)
 
 
 def history(
@@ -142,13 +165,16 @@ def history(
     end: End = None,
     last: Annotated[
         int | None,
-        typer.Option(help=f"Only the newest so many. Default: {_LISTED}, but all with --out or a time."),
+        typer.Option(
+            help=f"Only the newest so many. Default: {_LISTED}, but all with --out, --report or a time."
+        ),
     ] = None,
     out: Export = None,
     cycle: Annotated[int | None, typer.Option(metavar="ID", help="Show one cycle in full.")] = None,
     rerun: Annotated[
         int | None, typer.Option(metavar="ID", help="Work one cycle out again from the store.")
     ] = None,
+    reports: Reports = None,
     as_json: AsJson = False,
 ) -> None:
     """List or export the stored cycles, or show or re-run one of them."""
@@ -156,9 +182,9 @@ def history(
     from olefin.online.store import Store as RunStore
 
     filters = (plant, start, end, last, out)
-    with working(as_json):
+    with working(as_json, reports):
         if sum(x is not None for x in (cycle, rerun)) + any(x is not None for x in filters) > 1:
-            raise InputError("--cycle and --rerun take no other option than --store and --json")
+            raise InputError("--cycle and --rerun take no other option than --store, --report and --json")
         _check_export(out)
         if rerun is not None:
             one = stored.rerun(_store(store), rerun)
@@ -166,10 +192,10 @@ def history(
             with RunStore(_store(store)) as kept:
                 one = kept.load(cycle)[0]
         else:
-            most = _LISTED if last is None and not (out or start or end) else last
+            most = _LISTED if last is None and not (out or reports or start or end) else last
             found = stored.read_history(_store(store), plant, start, end, most)
             wrote = _export(found, out)
     if cycle is None and rerun is None:
-        finish(found, as_json, of_history(found), *wrote)
+        finish(found, as_json, of_history(found), *wrote, reports=reports)
     else:
-        finish(one, as_json, of_cycle(one))
+        finish(one, as_json, of_cycle(one), reports=reports)

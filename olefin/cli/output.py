@@ -1,14 +1,19 @@
 """How a command ends: with tables or one JSON object, and with an exit code."""
 
 import json
+import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
 
+import olefin
 from olefin.errors import InputError, OlefinError, SolveError
+from olefin.reports.suffixes import check_report_name
 
 if TYPE_CHECKING:
     from olefin.reports.sections import Section
@@ -21,17 +26,34 @@ def progress(message: str) -> None:
     print(message, file=sys.stderr)
 
 
+def refuse(status: str, message: str) -> None:
+    print(json.dumps({"status": status, "message": message}))
+
+
 @contextmanager
-def working(as_json: bool) -> Iterator[None]:
-    """Turn a failure into a message, and keep the libraries' logs off standard output."""
+def working(
+    as_json: bool, reports: Sequence[Path] | None = None, inputs: Iterable[Path | None] = ()
+) -> Iterator[None]:
+    """Turn a failure into a message, and keep the libraries' logs off standard output.
+
+    The names of the reports are checked first, and not after a long solve.
+    """
+    begun: Sequence[Path] = ()
     try:
         with redirect_stdout(sys.stderr):
+            taken = {os.path.realpath(path) for path in inputs if path}
+            for path in reports or ():
+                check_report_name(path)
+                if os.path.realpath(path) in taken:
+                    raise InputError(f"{path}: this file is an input; choose another for the report")
+            begun = reports or ()
             yield
     except OlefinError as error:
+        for path in filter(os.path.exists, begun):
+            progress(f"Warning: {path} is from an earlier run.")
         progress(f"Error: {error}")
         if as_json:
-            status = error.status if isinstance(error, SolveError) else "bad_input"
-            print(json.dumps({"status": status, "message": str(error)}))
+            refuse(error.status if isinstance(error, SolveError) else "bad_input", str(error))
         raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else NO_SOLUTION) from None
 
 
@@ -40,16 +62,22 @@ def finish(
     as_json: bool,
     sections: Iterable["Section"],
     *paragraphs: str,
-    warnings: Iterable[str] = (),
+    reports: Sequence[Path] | None,
+    state: "Result | None" = None,
 ) -> None:
+    """`state` is the reconciliation that the result rests on, whose warnings are its too."""
     from olefin.reports.terminal import show
 
+    warnings = (*result.warnings, *(state.warnings if state else ()))
+    with working(as_json):
+        for path in reports or ():
+            olefin.write_report(replace(result, warnings=warnings), path)
     if as_json:
         print(result.to_json())
     else:
-        show(sections, *paragraphs, result.summary())
+        show(sections, *paragraphs, *(f"Wrote {path}" for path in reports or ()), result.summary())
     sys.stdout.flush()
-    for warning in (*result.warnings, *warnings):
+    for warning in warnings:
         progress(f"Warning: {warning}")
     if result.status != "ok":
         raise typer.Exit(NO_SOLUTION)

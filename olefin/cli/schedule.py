@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import olefin
-from olefin.cli.arguments import AsJson, OptionalData, PlantFile, plant_and_state
+from olefin.cli.arguments import REPORT_HELP, AsJson, OptionalData, PlantFile, Reports, plant_and_state
 from olefin.cli.output import finish, progress, working
 from olefin.reports.of_cyclic import of_cyclic
 from olefin.reports.of_schedules import of_line_up, of_plan
@@ -17,8 +17,8 @@ TimeLimit = Annotated[
     float, typer.Option(metavar="SECONDS", help="Then, or on Ctrl-C, the best schedule so far is given.")
 ]
 Gap = Annotated[float, typer.Option(help="Stop when the bound is within this fraction of the profit.")]
-Report = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="An HTML page to write, with the Gantt chart.")
+ReportsOrOut = Annotated[
+    list[Path] | None, typer.Option("--report", "--out", metavar="FILE", help=REPORT_HELP)
 ]
 Solver = Annotated[str | None, typer.Option(help="bonmin, or highs for outer approximation with HiGHS.")]
 
@@ -42,11 +42,11 @@ def cyclic(
     solver: Solver = None,
     time_limit: TimeLimit = 300.0,
     gap: Gap = 1e-6,
-    out: Report = None,
+    reports: ReportsOrOut = None,
     as_json: AsJson = False,
 ) -> None:
     """Find the best repeating cycle for furnaces whose yields decay."""
-    with working(as_json):
+    with working(as_json, reports, [pairs, feeds]):
         result = olefin.schedule_cyclic(
             pairs,
             feeds,
@@ -57,9 +57,7 @@ def cyclic(
             time_limit=time_limit,
             gap=gap,
         )
-        if out:
-            olefin.write_report(result, out)
-    finish(result, as_json, of_cyclic(result))
+    finish(result, as_json, of_cyclic(result), reports=reports)
 
 
 @schedule.command("line-up")
@@ -68,14 +66,14 @@ def line_up(
     data: OptionalData = None,
     solver: Solver = None,
     time_limit: TimeLimit = 60.0,
+    reports: Reports = None,
     as_json: AsJson = False,
 ) -> None:
     """Choose which furnaces run today, on which feed, at what load and severity."""
-    with working(as_json):
-        result = olefin.schedule_line_up(
-            *plant_and_state(plant_file, data), solver=solver, time_limit=time_limit
-        )
-    finish(result, as_json, of_line_up(result))
+    with working(as_json, reports, [plant_file, data]):
+        plant, state = plant_and_state(plant_file, data)
+        result = olefin.schedule_line_up(plant, state, solver=solver, time_limit=time_limit)
+    finish(result, as_json, of_line_up(result), reports=reports, state=state)
 
 
 @schedule.command()
@@ -87,15 +85,13 @@ def plan(
     solver: Solver = None,
     time_limit: TimeLimit = 300.0,
     gap: Annotated[float | None, typer.Option(help="Go on until within this fraction of the bound.")] = None,
-    out: Report = None,
+    reports: ReportsOrOut = None,
     as_json: AsJson = False,
 ) -> None:
     """Plan decoking dates, feeds, loads and severities from each furnace's present coke."""
-    with working(as_json):
+    with working(as_json, reports, [plant_file, data]):
         plant, state = plant_and_state(plant_file, data)
         result = olefin.schedule_plan(
             plant, days, state, step=step, solver=solver, time_limit=time_limit, gap=gap, progress=progress
         )
-        if out:
-            olefin.write_report(result, out)
-    finish(result, as_json, of_plan(result))
+    finish(result, as_json, of_plan(result), reports=reports, state=state)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import olefin
-from olefin.cli.arguments import AsJson, OptionalData, PlantFile, plant_and_state
+from olefin.cli.arguments import AsJson, OptionalData, PlantFile, Reports, plant_and_state
 from olefin.cli.output import finish, working
 from olefin.errors import InputError
 from olefin.reports.of_what_if import of_operability, of_what_if
@@ -33,10 +33,11 @@ def what_if(
         Path | None,
         typer.Option(metavar="FILE", help="Record finished cases here, and skip those that it has."),
     ] = None,
+    reports: Reports = None,
     as_json: AsJson = False,
 ) -> None:
     """Find what each case is worth beside the base."""
-    with working(as_json):
+    with working(as_json, reports, [plant_file, scenarios, data, resume]):
         if out is not None:  # now, and not after a long sweep
             if out.suffix.lower() not in (".xlsx", ".csv"):
                 raise InputError(f"{out}: the name must end in .xlsx or .csv")
@@ -63,7 +64,7 @@ def what_if(
         if out is not None:
             study.write(out)
     wrote = [] if out is None else [f"Wrote {out}"]
-    finish(study, as_json, of_what_if(study), *wrote, warnings=state.warnings if state else ())
+    finish(study, as_json, of_what_if(study), *wrote, reports=reports, state=state)
 
 
 def operability(
@@ -71,14 +72,15 @@ def operability(
     data: OptionalData = None,
     ethylene: Demand = None,
     propylene: Demand = None,
+    reports: Reports = None,
     as_json: AsJson = False,
 ) -> None:
     """Find what share of a range of ethylene and propylene demand the plant can meet."""
-    with working(as_json):
+    with working(as_json, reports, [plant_file, data]):
         from olefin.optimization import planning
 
         plant, state = plant_and_state(plant_file, data)
         trace = planning.operability(
             plant, state, {"products.ethylene": ethylene, "products.propylene": propylene}
         )
-    finish(trace, as_json, of_operability(trace), warnings=state.warnings if state else ())
+    finish(trace, as_json, of_operability(trace), reports=reports, state=state)

@@ -90,7 +90,7 @@ def history_of(
         origins = []
         for name, key in {row.plant: row.configuration for row in rows}.items():  # each plant's newest
             query = sa.select(configurations.c.content).where(configurations.c.digest == key)
-            origins.append(origin_in(name, connection.scalar(query)))
+            origins.append(origin_in(name, connection.execute(query).scalar_one()))
     suspects = tables["meters"][tables["meters"]["suspect"]].groupby("cycle")["tag"].agg(", ".join)
     listed = [
         [

@@ -19,6 +19,7 @@ _AXIS |= {"exponentformat": "none", "separatethousands": True}
 _LONGEST_LABEL = 42
 
 Trace = dict[str, Any]
+Width = Literal["third", "half", "whole"]  # of the page
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Chart:
     x: Mapping[str, Any]
     y: Mapping[str, Any]
     remark: str = ""
-    width: Literal["third", "half", "whole"] = "half"
+    width: Width = "half"
     height: int = 300
     layout: Mapping[str, Any] | None = None
 
@@ -127,7 +128,7 @@ def bars(
     decimals: int = 0,
     is_change: bool = False,
     mode: str = "group",
-    width: Literal["half", "whole"] = "half",
+    width: Width = "half",
 ) -> Chart:
     """Level bars: a row of the table for each name, and a column for each series. A missing number has no bar."""
     count, traces = table.shape[1] if mode == "group" else 1, []

@@ -3,7 +3,7 @@
 import base64
 import html
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
@@ -62,7 +62,11 @@ class Diagram:
 
 
 def draw(title: str, boxes: Mapping[Hashable, Box], pipes: Sequence[Pipe], remark: str) -> Diagram:
-    widths = {key: _width(box.lines) + (6 if box.is_outside else 20) for key, box in boxes.items()}
+    sides = Counter(end for pipe in pipes for end in enumerate(pipe[:2]))
+    widths = {
+        key: max(_width(box.lines) + (6 if box.is_outside else 20), 13 * max(sides[0, key], sides[1, key]))
+        for key, box in boxes.items()
+    }
     heights = {key: _LINE * len(box.lines) + (2 if box.is_outside else 9) for key, box in boxes.items()}
     places, routes = lay_out(widths, [pipe[:2] for pipe in pipes], [_width(p.lines) + 4 for p in pipes])
     tall = [0.0] * (max(place.layer for place in places.values()) + 1)

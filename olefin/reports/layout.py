@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-_GAP, _SWEEPS = 12.0, 8
+_GAP, _SWEEPS = 18.0, 8
 
 Link = tuple[Hashable, Hashable]
 _Neighbours = Mapping[Hashable, list[Hashable]]

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from olefin.reports.sections import Section, number
+from olefin.reports.sections import Section, number, significant
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,7 +74,12 @@ def of_plan(plan: "Plan") -> list[Section]:
         for _, row in plan.broken_limits.iterrows()
     ]
     errors = [
-        [name, f"{row['mean']:.5g}", f"{row['mean_error']:+.2g}", f"{row['largest_error']:.2g}", row["unit"]]
+        [
+            name,
+            significant(row["mean"]),
+            *(significant(row[key], 2) for key in ("mean_error", "largest_error")),
+            row["unit"],
+        ]
         for name, row in plan.errors.iterrows()
         if name.startswith(("profit", "products.")) or name.endswith((".flow", "_load"))
     ]

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from olefin.reports.sections import Section, number
+from olefin.reports.sections import Section, decimals_of, number
 
 if TYPE_CHECKING:
     from olefin.optimization.operability.trace import OutputTrace
@@ -91,7 +91,7 @@ def of_operability(trace: "OutputTrace") -> list[Section]:
     ]
     first = trace.set_point_inputs[trace.set_point_inputs["status"] == "reached"].head(1)
     setpoints = [
-        [name, number(row[name], 3), unit]
+        [name, number(row[name], decimals_of(unit)), unit]
         for _, row in first.iterrows()
         for name, unit in trace.units.items()
         if name in row and name not in outputs

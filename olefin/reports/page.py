@@ -1,5 +1,6 @@
 """What a report holds, before it is written as HTML or handed out as figures."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
@@ -37,6 +38,11 @@ class Page:
     tiles: Sequence[Tile] = ()
     lead: Sequence[Item] = ()
     source: str = ""
+
+    @property
+    def headline(self) -> str:
+        """The verdict's first sentence."""
+        return re.split(r"(?<=\.) |\n", self.verdict, maxsplit=1)[0]
 
     def pictures(self) -> Iterator[Chart | Diagram]:
         for item in [*self.lead, *(item for part in self.parts for item in part.items)]:

@@ -1,6 +1,7 @@
 """Any result as an HTML report, a workbook or figures."""
 
 import os
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -9,11 +10,14 @@ from olefin.errors import InputError
 from olefin.plant_data.export import write_tables
 from olefin.plant_data.text_file import write_text
 from olefin.reports.charts import as_text
-from olefin.reports.page import Page
+from olefin.reports.html import html_of
+from olefin.reports.page import Page, warnings_of
 from olefin.reports.suffixes import check_report_name
 from olefin.reports.workbook import sheets_of
 from olefin.results import Result
 
+# A study keeps only the warning of a reconciliation that failed, and that must not be lost among the others.
+_DISTRUST = ("The reconciliation failed its global test", "The readings do not fit the model")
 # By name, since the classes would bring Pyomo with them.
 _PAGES = {
     "Optimum": "optimum.optimum_page",
@@ -45,8 +49,6 @@ def write_report(result: Result, path: str | os.PathLike[str]) -> None:
 
     The file is replaced whole or not at all.
     """
-    from olefin.reports.html import html_of
-
     check_report_name(path := Path(path))
     _check(result)
     if path.suffix.lower() == ".xlsx":
@@ -78,7 +80,11 @@ def figures(result: Result) -> dict[str, Any]:
 def page_of(result: Result) -> Page:
     kinds = (kind for kind in type(result).__mro__ if kind.__module__.startswith("olefin."))
     module, function = next(_PAGES[kind.__name__] for kind in kinds if kind.__name__ in _PAGES).split(".")
-    return getattr(import_module(f"olefin.reports.pages.{module}"), function)(result)
+    page = getattr(import_module(f"olefin.reports.pages.{module}"), function)(result)
+    if page.tone != "bad" and any(words in text for text in warnings_of(result) for words in _DISTRUST):
+        verdict = f"Do not act on this: the readings do not fit the model. {page.verdict}"
+        return replace(page, verdict=verdict, tone="bad")
+    return page
 
 
 def _check(result: Any) -> None:

@@ -5,13 +5,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from olefin.estimation.calibration import Calibration
     from olefin.estimation.reconciliation import Reconciliation
-    from olefin.flowsheets.coke_run import CokeRuns
-    from olefin.flowsheets.furnace_runs import FurnaceRuns
     from olefin.optimization.setpoints import Optimum
 
 _DECIMALS = {"degC": 1, "kg/kg": 3, "t/h": 2}
+SIGMAS_OF_95 = 1.96
 _HALF_PAGE = 84  # letters
 
 
@@ -46,7 +44,13 @@ def significant(value: float | None, digits: int = 5) -> str:
         return ""
     if value and not 1e-4 <= abs(value) < 1e12:
         return f"{value:.3g}"
-    return number(value, max(digits - 1 - math.floor(math.log10(abs(value))), 0) if value else 0)
+    text = number(value, max(digits - 1 - math.floor(math.log10(abs(value))), 0) if value else 0)
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def decimals_of(unit: str) -> int:
+    """For a set point."""
+    return _DECIMALS.get(unit, 3)
 
 
 def _digits(spread: float, value: float = 1.0) -> int:
@@ -68,7 +72,7 @@ def of_optimum(best: "Optimum") -> list[Section]:
         return [name, number(before, decimals), number(after, decimals), number(change, decimals, "+")]
 
     setpoints = [
-        [*compared(name, row["current"], row["optimum"], _DECIMALS.get(row["unit"], 3)), row["unit"]]
+        [*compared(name, row["current"], row["optimum"], decimals_of(row["unit"])), row["unit"]]
         for name, row in best.setpoints.iterrows()
     ]
     products = [
@@ -78,7 +82,7 @@ def of_optimum(best: "Optimum") -> list[Section]:
     earnings = [
         compared(in_words(name), now.earnings[name], amount, 0)
         for name, amount in then.earnings.items()
-        if amount or now.earnings[name]
+        if round(amount) or round(now.earnings[name])
     ]
     shown = then.table[then.table.index.str.contains(r"_load$|\.days_left$|^fuel\.co2$")]
     equipment = [
@@ -148,7 +152,15 @@ def of_reconciliation(state: "Reconciliation") -> list[Section]:
                 flagged.add(len(readings))
             verdict = "set aside" if row["set_aside"] else row["class"]
             readings.append(
-                [name, *reading, *estimate_of(row, "reconciled"), row["unit"], verdict, number(row["z"], 1)]
+                [
+                    name,
+                    *reading,
+                    *estimate_of(row, "reconciled"),
+                    row["unit"],
+                    verdict,
+                    number(row["z"], 1),
+                    significant(row["detectable_bias"], 2),
+                ]
             )
         elif name not in state.parameters.index:
             rests = "priors" if row["prior_share"] > 0.5 else ""
@@ -161,81 +173,24 @@ def of_reconciliation(state: "Reconciliation") -> list[Section]:
         of_faults(state),
         Section(
             "Readings",
-            ["Name", ">Measured", ">Meter's sigma", ">Reconciled", ">Sigma", "Unit", "Class", ">Test"],
+            [
+                "Name",
+                ">Measured",
+                ">Meter's sigma",
+                ">Reconciled",
+                ">Sigma",
+                "Unit",
+                "Class",
+                ">Test",
+                ">Detectable bias",
+            ],
             readings,
-            "Sigma is the reconciled value's standard deviation. A sound meter's test is seldom above 3.",
+            "Sigma is the reconciled value's standard deviation. A sound meter's test is seldom above 3. "
+            "A bias much smaller than the detectable one would go unseen.",
             frozenset(flagged),
         ),
         Section(
             "Parameters", ["Name", ">Prior", ">Prior's sigma", ">Estimate", ">Sigma", "Unit"], parameters
         ),
         Section("Computed quantities", ["Name", ">Value", ">Sigma", "Unit", "Class", "Rests on"], others),
-    ]
-
-
-def of_furnace_runs(result: "FurnaceRuns") -> list[Section]:
-    solved, failed = (result.runs[(result.runs["status"] == "ok") == ok] for ok in (True, False))
-    species = list(result.runs.columns[2:8])
-    heat = {
-        "outlet_temperature_degC": (">Outlet, degC", 1),
-        "firebox_temperature_degC": (">Firebox, degC", 1),
-        "pressure_drop_kPa": (">Drop, kPa", 2),
-        "duty_MW": (">Duty, MW", 2),
-    }
-    return [
-        Section(
-            "Computed outlet in mol%",
-            ["Run", *(f">{j}" for j in species)],
-            [[name, *(number(row[j], 2) for j in species)] for name, row in solved.iterrows()],
-            "The six analysed species are scaled to 100.",
-        ),
-        Section(
-            "Computed heat and pressure",
-            ["Run", *(header for header, _ in heat.values())],
-            [
-                [name, *(number(row[k], decimals) for k, (_, decimals) in heat.items())]
-                for name, row in solved.iterrows()
-            ],
-        ),
-        Section("Not solved", ["Run", "Reason"], [[name, row["reason"]] for name, row in failed.iterrows()]),
-    ]
-
-
-def of_coke_runs(result: "CokeRuns") -> list[Section]:
-    rows = []
-    for name, end in result.ends.iterrows():
-        run = result.history[result.history["furnace"] == name]
-        spans = [
-            f"{number(run[column].iloc[0], decimals)} to {number(run[column].iloc[-1], decimals)}"
-            for column, decimals in (
-                ("pressure_drop_kPa", 0),
-                ("metal_temperature_degC", 0),
-                ("thickest_coke_mm", 1),
-            )
-        ]
-        rows.append([name, number(end["days_left"], 1), end["ends_on"], *spans])
-    headers = [
-        "Furnace",
-        ">Days left",
-        "Ends on",
-        ">Pressure drop, kPa",
-        ">Metal, degC",
-        ">Thickest coke, mm",
-    ]
-    return [
-        Section("Runs", headers, rows, "From now to the end of the run, at the present feed and set points.")
-    ]
-
-
-def of_calibration(result: "Calibration") -> list[Section]:
-    multipliers = [
-        [str(k), row["equation"], f"{row['multiplier']:.3g}", f"{row['factor_sigma']:.2f}"]
-        for k, row in result.multipliers.iterrows()
-    ]
-    errors = [[name, *(number(error, 2) for error in row)] for name, row in result.runs.iterrows()]
-    return [
-        Section("Multipliers", ["Reaction", "Equation", ">Multiplier", ">Sigma, as a factor"], multipliers),
-        Section(
-            "Error in mol%", ["Run", *(f">{in_words(c).capitalize()}" for c in result.runs.columns)], errors
-        ),
     ]

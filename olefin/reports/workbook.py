@@ -38,7 +38,7 @@ def figures_of(result: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def tables_of(result: Any, prefix: str = "") -> dict[str, pd.DataFrame]:
-    kind, found = type(result).__name__, {}
+    kind, found = type(result).__name__, dict[str, pd.DataFrame]()
     own = dict(result._sheets() if kind == "WhatIf" else _public(result))
     if kind == "Operation":
         own |= {"streams": result.streams, "coils": result.coils}
@@ -57,9 +57,9 @@ def tables_of(result: Any, prefix: str = "") -> dict[str, pd.DataFrame]:
         if isinstance(value, Result):
             found |= tables_of(value, f"{name} ")
         elif isinstance(value, pd.Series):
-            found[prefix + name] = value.to_frame(_with_unit(result, name)).rename_axis(
-                value.index.name or "name"
-            )
+            table = value.to_frame(_with_unit(result, name)).rename_axis(value.index.name or "name")
+            units = getattr(result, "units", None)
+            found[prefix + name] = table.assign(unit=table.index.map(units)) if units else table
         elif isinstance(value, pd.DataFrame):
             if value.index.name is None and not pd.api.types.is_integer_dtype(value.index):
                 value = value.rename_axis("name")
@@ -91,7 +91,7 @@ def _with_unit(result: Any, name: Any, table: str = "") -> Any:
 def _units(result: Any, table: str) -> dict[Any, str]:
     """Of the columns whose names do not say."""
     match type(result).__name__, table:
-        case "WhatIf", _:  # it names its own, but for the earnings
+        case "WhatIf", _:  # it names its own, but for the money
             return {}
         case "Plan", "plant" | "rigorous_plant":
             tanks = {".level": "t", ".traded": "t/h"}

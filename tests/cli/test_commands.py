@@ -1,12 +1,9 @@
 import json
 import subprocess
 import sys
-from dataclasses import replace
-from html.parser import HTMLParser
 
 import pytest
 
-import olefin
 from olefin.example import FOLDER
 from olefin.properties import load_mechanism
 from tests.estimation.networks import bypass, saved
@@ -117,15 +114,3 @@ def test_help_loads_no_modelling_library():
     assert not {"pyomo", "idaes", "casadi", "pandas"} & {
         line.split("|")[-1].strip() for line in done.stderr.splitlines()
     }
-
-
-def test_the_report_shows_users_text_as_text_and_needs_no_network(best, tmp_path):
-    name, tags, text = "<script>alert(1)</script>", [], []
-    state = replace(best.reconciliation, table=best.reconciliation.table.rename(index={"F1-FEED": name}))
-    olefin.write_report(replace(best, plant=name, reconciliation=state), tmp_path / "report.html")
-    parser = HTMLParser()
-    parser.handle_starttag, parser.handle_data = lambda tag, _: tags.append(tag), text.append
-    parser.feed((tmp_path / "report.html").read_text())
-    assert text.count(name) == 2
-    assert not {"script", "link", "img"} & set(tags)
-    assert f"{best.setpoints.loc['F4.outlet_temperature', 'optimum']:.1f}" in text

@@ -25,7 +25,9 @@ def test_a_simulated_file_is_followed_replayed_listed_and_exported(tmp_path, mon
     monkeypatch.chdir(tmp_path)
     path, options = plant_file(tmp_path), ["--step", STEP, "--start", START, "--speed", "inf"]
     olefin("simulated-plant", path, "--out", "a.csv", "--period", "2 h", "--fault", "ETHANE=3", *options)
-    live = olefin("run", path, "a.csv", "--cycles", 1, "--json")["last"]
+    reports = ["--report", "a.csv/unwritable.html", "--report", "live.html"]
+    live = olefin("run", path, "a.csv", "--cycles", 1, *reports, "--json")["last"]
+    assert f"{live['optimum_profit']:,.0f}" in (tmp_path / "live.html").read_text()
     assert (live["status"], live["writing"], live["time"]) == ("ok", "off", "2024-01-05T02:00:00+00:00")
     assert live["meters"]["ETHANE"]["suspect"] and live["meters"]["ETHANE"]["bias"] == pytest.approx(
         3, abs=0.2

@@ -43,6 +43,7 @@ class InputMap(Result):
     points: pd.DataFrame
     failed: int
     units: dict[str, str]
+    _available: tuple[tuple[float, float], ...] = ()  # each input's range
 
     def summary(self) -> str:
         return f"{100 * self.index:.2f} % of the inputs that the desired outputs need are available."
@@ -160,6 +161,7 @@ def map_inputs(
         area=float(needed.area * process.box.width.prod()),
         outlines=geometry.outlines({"needed": needed}, process.box, "region"),
         points=log.points(),
+        _available=tuple(zip(process.box.low.tolist(), process.box.high.tolist(), strict=True)),
         failed=len(reasons),
         units=dict(model.units),
         warnings=warnings,

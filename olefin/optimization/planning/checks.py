@@ -81,8 +81,9 @@ def _search(
     points["reason"] = [_in_plant_words(reason, names) for reason in points["reason"]]
     warnings = (*distrust(state), *problem.warnings, *(_in_plant_words(w, names) for w in found.warnings))
     own = {"points": points, "optima": optima, "best": best.iloc[0].rename(None), "warnings": warnings}
+    own["_origin"] = origin_of(plant)
     return PlantSearch(
-        **fields_of(found) | own | {"_origin": origin_of(plant)},
+        **fields_of(found) | own,
         currency=plant._spec.file.prices.currency,
         units=units_of(plant, problem.names),
     )

@@ -47,6 +47,7 @@ class Plan(Result):
     solver: str
     solver_reason: str
     stop_reason: str
+    _tanks: tuple[tuple[str, float, float, float], ...] = ()  # name, and its start, least and most in t
 
     def summary(self) -> str:
         days = self.plant["end_day"].iloc[-1]
@@ -138,6 +139,7 @@ def schedule_plan(
         solver_reason=found.solver_reason,
         stop_reason=found.stop_reason,
         warnings=(*warnings, *plant._spec.mechanism.extrapolations(_extremes(periods))),
+        _tanks=tuple((name, tank.start, tank.low, tank.high) for name, tank in data.tanks.items()),
         _origin=origin_of(plant),
     )
 

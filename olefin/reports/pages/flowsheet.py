@@ -10,6 +10,7 @@ from olefin.reports.diagram import Box, Diagram, Pipe, draw
 from olefin.reports.sections import estimate_of, in_words, number
 
 MOST_STREAMS = 48  # of a network; more cannot be read on one page
+_MOST_OF_PART = 30  # fewer, since each stream that leaves the part needs room for its end
 _MOST_MARKS = 3
 
 _Ends = tuple[str, str | None, str | None]
@@ -31,7 +32,7 @@ def plant_diagram(
 
     def box(name: str, is_outside: bool = False) -> Box:
         tone = "bad" if marks[name] else "caution" if name in limited else ""
-        return Box([in_words(name).replace(".", " "), *_suspects(marks[name])], tone, is_outside)
+        return Box([*in_words(name).split("."), *_suspects(marks[name])], tone, is_outside)
 
     boxes: dict[Hashable, Box] = {name: box(name) for name in units}
     flows, pipes = streams["flow_t_per_h"], []
@@ -44,11 +45,15 @@ def plant_diagram(
         else:  # only products and recycles have names of their own
             lines = [in_words(name)] * ("." not in name) + [text, *_suspects(own)]
         pipes.append(Pipe(source, target, lines, abs(flow) / flows.abs().max(), "bad" if own else ""))
-    remark = "Drawn from the model's connections, with recycles dashed. Dilution steam, fuel, air and the "
-    remark += "converters' hydrogen join without a pipe, and are not drawn."
+    remark = (
+        "Drawn from the model's connections, with recycles dashed. Utilities such as dilution steam join "
+    )
+    remark += "without a pipe, and are not drawn."
     remark += " Amber is at a limit." * bool(limited - {None})
     remark += " Red has a suspect meter." * any(marks.values())
     remark += f" Suspect, with no place here: {', '.join(elsewhere)}." * bool(elsewhere)
+    if state and (state.table["class"] == "unobservable").any():
+        remark += " Some quantities are unobservable, so a flow here may be only one of many that fit."
     title = "Computed flows in t/h" + ("" if before is None else ", now → at the optimum")
     return draw(title, boxes, pipes, remark)
 
@@ -121,7 +126,7 @@ def _neighbourhood(state: Any, names: set[str]) -> tuple[Sequence[_Ends], dict[s
     while waiting:
         node = waiting.popleft()
         own = dict.fromkeys(sorted(around[node], key=lambda stream: stream[0] not in first)[:MOST_STREAMS])
-        if node not in nodes and len(drawn | own) <= MOST_STREAMS // 2 + (MOST_STREAMS // 2) * (not nodes):
+        if node not in nodes and (not nodes or len(drawn | own) <= _MOST_OF_PART):
             nodes[node], drawn = None, drawn | own
             waiting += (end for stream in own for end in filter(None, stream[1:]))
     return list(drawn), nodes

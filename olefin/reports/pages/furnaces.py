@@ -3,10 +3,10 @@
 from typing import Any
 
 from olefin.reports.charts import BLUE, GREY, Chart, axis, bars, dots, lines_by, named_axis
+from olefin.reports.of_furnaces import of_calibration, of_coke_runs, of_furnace_runs
 from olefin.reports.page import Page, Part, Tile
 from olefin.reports.pages.general import heading, verdict_of
 from olefin.reports.pages.plant import ALONG
-from olefin.reports.sections import of_calibration, of_coke_runs, of_furnace_runs
 
 _MOST_RUNS = 40  # in a chart
 _THROUGH_RUN = {
@@ -36,7 +36,7 @@ def furnace_runs_page(result: Any) -> Page:
 
 def coke_runs_page(result: Any) -> Page:
     tiles = [
-        Tile(f"{name} has left", f"{end['days_left']:.1f} d", f"until its {end['ends_on']} limit")
+        Tile(f"{name}: days left", f"{end['days_left']:.1f}", f"until its {end['ends_on']} limit")
         for name, end in result.ends.iterrows()
     ]
     days = axis("Days from now")
@@ -60,7 +60,7 @@ def coke_runs_page(result: Any) -> Page:
     first = result.ends["days_left"].idxmin()
     verdict = f"{first} is the first to need decoking, in {result.ends.loc[first, 'days_left']:.1f} days."
     parts = [
-        Part("Through the run, computed", [*of_coke_runs(result), *through]),
+        Part("Through the run, computed", [*through, *of_coke_runs(result)]),
         Part("Along the coils, computed", along),
     ]
     return Page("Coke and run length", verdict, parts, tiles=tiles)

@@ -43,27 +43,21 @@ def titled(name: str, unit: str | None) -> str:
 def section_of(title: str, table: pd.DataFrame, remark: str = "") -> Section:
     """Any table. A column with nothing in it is left out, and a row that failed is flagged."""
     table = table.head(MOST_ROWS + 1)  # one more than is shown, so that the page says there are more
-    if table.index.name is not None:
+    if is_named := table.index.name is not None:
         table = table.reset_index(allow_duplicates=True)
     columns = [
-        (">" * _is_numeric(column) + str(name), cells)
-        for name, column in table.items()
-        if any(cells := _cells(column))
+        (f">{name}" if _is_numeric(column) and k >= is_named else str(name), cells)
+        for k, (name, column) in enumerate(table.items())
+        if any(cells := [_text(value) for value in column.tolist()])
     ]
     rows = [list(row) for row in zip(*(cells for _, cells in columns), strict=True)]
-    statuses = table["status"] if "status" in table else ()
+    statuses = table.get("status", ())
     flagged = frozenset(k for k, status in enumerate(statuses) if status not in _SOUND)
     return Section(title, [header for header, _ in columns], rows, remark, flagged)
 
 
 def _is_numeric(column: pd.Series) -> bool:
     return pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)
-
-
-def _cells(column: pd.Series) -> list[str]:
-    if pd.api.types.is_float_dtype(column):  # what a solver leaves of a zero is no figure
-        column = column.mask(column.abs() < 1e-12 * column[column.abs() < float("inf")].abs().max(), 0.0)
-    return [_text(value) for value in column.tolist()]
 
 
 def _text(value: Any) -> str:

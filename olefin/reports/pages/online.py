@@ -12,8 +12,8 @@ from olefin.reports.charts import (
     ORANGE,
     RED,
     Chart,
+    Trace,
     axis,
-    bars,
     colour,
     dots,
     line,
@@ -24,7 +24,7 @@ from olefin.reports.page import Page, Part, Tile, Tone
 from olefin.reports.pages.general import heading, section_of
 from olefin.reports.sections import in_words, number
 
-_MOST_METERS, _LISTED = 6, 50
+_MOST_METERS, _MOST_MARKERS, _LISTED = 6, 100, 50
 _FAULTS = ("failed", "bad_data", "stale")
 _UNSURE_WRITES = ("pending", "undone", "partial", "unknown", "interrupted")
 _FIRST = {"heat_transfer_factor": "Heat transfer: the factor on U", "coke_thickness": "Coke thickness"}
@@ -82,35 +82,11 @@ def cycle_page(cycle: Any) -> Page:
     verdict, tone = _standing(cycle.status, cycle.writing, " ".join(cycle.reasons))
     meters = section_of("Meters", cycle.meters, "A bias is the reading less the reconciled value.")
     meters = replace(meters, flagged=frozenset(k for k, flag in enumerate(cycle.meters["suspect"]) if flag))
-    advice, charts = of_cycle(cycle)[::-1], []
-    if advice:
-        table = cycle.setpoints
-        changes = (table["optimum"] - table["current"]).to_frame("change")
-        charts = [
-            bars(
-                f"setpoints.{unit}",
-                f"To the optimum, {unit}",
-                own,
-                unit,
-                decimals=3 if unit == "kg/kg" else 2,
-                is_change=True,
-            )
-            for unit, own in changes.groupby(table["unit"], sort=False)
-        ]
-    parts = [
-        Part("Changes", charts),
-        Part(
-            "Evidence",
-            [
-                section_of("Furnaces", cycle.furnaces),
-                section_of("Estimated parameters", cycle.parameters),
-                meters,
-            ],
-        ),
-    ]
+    estimates = [section_of("Furnaces", cycle.furnaces), section_of("Estimated parameters", cycle.parameters)]
+    parts = [Part("What the cycle found", [*estimates, meters])]
     tiles = [*_profits(cycle), _data(cycle, ", ".join(cycle.suspects))]
     title = "Cycle" + ("" if cycle.id is None else f" {cycle.id}") + f" at {_time(cycle.time)}"
-    return Page(title, verdict, parts, tone, tiles, advice)
+    return Page(title, verdict, parts, tone, tiles, of_cycle(cycle)[::-1])
 
 
 def history_page(history: Any) -> Page:
@@ -141,17 +117,15 @@ def history_page(history: Any) -> Page:
     (listed,) = of_history(replace(history, cycles=cycles.tail(_LISTED)[::-1]))
     parts = [
         Part("Profit and status", [*trends.profits(), trends.statuses()]),
-        Part(
-            "Estimated parameters, from the cycles that passed", [replace(c, width="third") for c in charts]
-        ),
+        Part("Estimated parameters, from the cycles that passed", charts),
         Part("Meter bias: the reading less the reconciled value", list(trends.biases(history.meters))),
         Part("Cycles", [replace(listed, title=f"The newest {len(listed.rows)}")]),
     ]
-    return Page("History", f"Newest cycle, {_time(last.time)}. {verdict}", parts, tone, tiles)
+    return Page("History", f"{verdict} That is the newest cycle, of {_time(last.time)}.", parts, tone, tiles)
 
 
 class _Trends:
-    """Only a cycle that passed gives a point. Each plant and mode has lines of its own."""
+    """Only a cycle that passed gives a profit or a parameter. Each plant and mode has lines of its own."""
 
     def __init__(self, cycles: pd.DataFrame) -> None:
         kinds = [key for key in ("plant", "mode") if cycles[key].nunique() > 1]
@@ -163,12 +137,11 @@ class _Trends:
         self._x = axis(
             "Time, UTC" if cycles["time"].str.endswith("+00:00").all() else "Time", type="date", range=ends
         )
-        self._mode = "lines+markers" if len(cycles) <= 100 else "lines"
 
-    def _lines(self, name: str, values: pd.Series, shade: str, **style: Any) -> Iterator[dict[str, Any]]:
+    def _lines(self, name: str, values: pd.Series, shade: str, of_all: bool = False) -> Iterator[Trace]:
         """`values` are by cycle."""
         for k, (label, own) in enumerate(self._cycles.groupby("label", sort=False)):
-            y = own["cycle"].map(values).where(own["status"] == "ok")
+            y = own["cycle"].map(values).where((own["status"] == "ok") | of_all)
             if y.notna().any():
                 trace = line(
                     name + label,
@@ -176,12 +149,11 @@ class _Trends:
                     y,
                     shade,
                     "lines+markers",
-                    **({"dash": "dot"} if k else {}),
-                    **style,
+                    dash="dot" if k else "solid",
                 )
                 # In a long history, only a point with no neighbour needs a marker to be seen.
                 is_alone = y.shift(1).isna() & y.shift(-1).isna()
-                sizes = 5 if self._mode != "lines" else 4 * is_alone
+                sizes = 5 if len(own) <= _MOST_MARKERS else 4 * is_alone
                 yield trace | {
                     "showlegend": True,
                     "marker": {"color": shade, "size": sizes, "opacity": 1, "line": {"width": 0}},
@@ -193,7 +165,7 @@ class _Trends:
             for k, (owner, own) in enumerate(table.groupby(by, sort=False))
             for trace in self._lines(owner, own.set_index("cycle")[column], colour(k))
         ]
-        return Chart(name, title, traces, self._x, axis(unit), height=260)
+        return Chart(name, title, traces, self._x, axis(unit), width="third", height=260)
 
     def profits(self) -> Iterator[Chart]:
         for k, (currency, own) in enumerate(self._cycles.set_index("cycle").groupby("currency")):
@@ -225,10 +197,12 @@ class _Trends:
         for unit, own in meters.dropna(subset="bias").groupby("unit", sort=False):
             ranks = own.assign(size=own["bias"].abs()).groupby("tag").agg({"suspect": "any", "size": "mean"})
             shown = ranks.sort_values(["suspect", "size"], ascending=False).head(_MOST_METERS)
-            own = own[own["tag"].isin(shown.index)]
-            own = own.assign(
-                tag=own["tag"].where(~own["tag"].map(shown["suspect"]), own["tag"] + " (suspect)")
-            )
-            chart = self.chart(f"bias.{unit}", f"Meters in {unit or 'no unit'}", own, "tag", "bias", unit)
+            traces: list[Trace] = []
+            for k, (tag, is_suspect) in enumerate(shown["suspect"].items()):
+                values = own[own["tag"] == tag].set_index("cycle")["bias"]
+                shade = RED if is_suspect and not k else colour(k)
+                traces += self._lines(tag + " (suspect)" * is_suspect, values, shade, of_all=True)
             remark = f"The {_MOST_METERS} of {len(ranks)} that were ever suspect, or are furthest off."
-            yield replace(chart, width="third", height=290, remark=remark * (len(ranks) > _MOST_METERS))
+            remark *= len(ranks) > _MOST_METERS
+            title, y = f"Meters in {unit or 'no unit'}", axis(unit, rangemode="tozero")
+            yield Chart(f"bias.{unit}", title, traces, self._x, y, remark, "third", 290)

@@ -13,6 +13,7 @@ from olefin.reports.charts import (
     RED,
     Chart,
     Trace,
+    Width,
     axis,
     colour,
     dots,
@@ -47,12 +48,14 @@ def outputs_page(result: Any) -> Page:
             _points("reached in every scenario", result.targets[is_reached], names, GREEN),
             _points("not reached", result.targets[~is_reached], names, RED, symbol="x"),
         ]
-    ends = desired[["low", "high"]].to_numpy()
-    box = (ends[0], [0, 0]) if len(names) == 1 else (ends[0, [0, 1, 1, 0, 0]], ends[1, [0, 0, 1, 1, 0]])
-    traces.append(line("desired", *box, INK, dash="dash"))
+    traces.append(_box("desired", desired[["low", "high"]].to_numpy()))
     traces.append(_points("most margin", desired[["set_point"]].T, names, INK, symbol="cross", size=11))
     if "current" in desired:
-        traces.append(_points("now", desired[["current"]].T, names, ORANGE, symbol="circle-open", size=17))
+        traces.append(
+            _points(
+                "now", desired[["current"]].T, names, ORANGE, symbol="circle-open", size=18, line={"width": 3}
+            )
+        )
     remark = f"Only the first two of the {len(names)} outputs are drawn." * (len(names) > 2)
     chart = _plane("region", "Outputs", traces, names, result.units, rows, remark)
     tables = tables_of(result)
@@ -67,8 +70,9 @@ def outputs_page(result: Any) -> Page:
 
 
 def inputs_page(result: Any) -> Page:
-    rows: list[str] = []
+    rows = ["available"]
     traces, names = _regions(result.outlines, rows), list(result.outlines.columns[3:])
+    traces.append(_box("available", np.array(result._available)))
     return _page(
         "Inputs needed",
         result,
@@ -92,7 +96,7 @@ def inverse_page(result: Any) -> Page:
         "targets", "Targets, and the nearest outputs found", traces, names, result.units, ["targets"]
     )
     tables = tables_of(result)
-    items = [
+    items: list[Item] = [
         chart,
         section_of("Inputs for each target", tables["points"]),
         section_of("Limits in the way", result.limits),
@@ -110,7 +114,7 @@ def batch_page(result: Any) -> Page:
     remark = "Solid lines hold what can be reached, and dotted ones the runs that end on specification."
     names = list(result.centres.columns)
     chart = _plane("region", "Outputs at each time", traces, names, result.units, rows, remark, "half")
-    items = [_shares(shares), chart, section_of("At each time", table, "Shares are from 0 to 1.")]
+    items: list[Item] = [_shares(shares), chart, section_of("At each time", table, "Shares are from 0 to 1.")]
     return _page("Batch operability", result, items, "runs")
 
 
@@ -151,11 +155,15 @@ def _plane(
     units: Mapping[str, str],
     rows: list[str],
     remark: str = "",
-    width: Any = "whole",
+    width: Width = "whole",
 ) -> Chart:
     """With one quantity, each region is a row of intervals."""
     x, *y = (axis(titled(own, units.get(own)), zeroline=False) for own in names[:2])
     traces = [trace | {"showlegend": trace.get("showlegend", True)} for trace in traces if len(trace["x"])]
+    if traces:  # plotly leaves no room beside a line
+        places = np.concatenate([np.asarray(trace["x"], float) for trace in traces])
+        room = (np.nanmax(places) - np.nanmin(places)) / 20 or 1
+        x["range"] = [np.nanmin(places) - room, np.nanmax(places) + room]
     return Chart(
         name,
         title,
@@ -166,6 +174,11 @@ def _plane(
         width,
         420 if y else 130 + 30 * len(rows),
     )
+
+
+def _box(name: str, ends: np.ndarray) -> Trace:
+    x, y = (ends[0], [0, 0]) if len(ends) == 1 else (ends[0, [0, 1, 1, 0, 0]], ends[1, [0, 0, 1, 1, 0]])
+    return line(name, x, y, INK, dash="dash")
 
 
 def _points(name: str, table: pd.DataFrame, names: list[str], shade: str, **style: Any) -> Trace:

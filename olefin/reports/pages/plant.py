@@ -42,20 +42,32 @@ def coils_of(operation: Any, before: Any = None) -> Part:
         traces = lines_by(coils, "furnace", "position_m", column)
         if earlier is not None:
             dotted = lines_by(earlier, "furnace", "position_m", column, dash="dot", width=1.2)
-            traces = [*map(_as_now, dotted), *traces]
-        charts.append(Chart(name, title, _grouped(traces), ALONG, axis(unit), width="third", height=270))
+            traces, title = [*map(_as_now, dotted), *traces], f"{title} at the optimum, and now (dotted)"
+        charts.append(
+            Chart(
+                name,
+                title,
+                _grouped(traces),
+                ALONG,
+                axis(unit, rangemode="nonnegative"),
+                width="third",
+                height=270,
+            )
+        )
     species = [column for column in coils if column.endswith(_FRACTION)]
     for furnace, own in coils.groupby("furnace", sort=False):
         traces = [
             line(column.removesuffix(_FRACTION), own["position_m"], own[column], colour(k))
             for k, column in enumerate(species)
         ]
-        name, title = f"coil_composition.{furnace}", f"Composition in {furnace}"
+        name, title = (
+            f"coil_composition.{furnace}",
+            f"Composition in {furnace}" + ("" if before is None else ", at the optimum"),
+        )
         charts.append(
             Chart(name, title, traces, ALONG, axis("mol%, without steam"), width="third", height=270)
         )
-    title = "Along the coils" + ("" if before is None else ", at the optimum and now (dotted)")
-    return Part(f"{title}, computed", charts)
+    return Part("Along the coils, computed", charts)
 
 
 def _as_now(trace: dict[str, Any]) -> dict[str, Any]:

@@ -8,14 +8,15 @@ from olefin.reports.charts import BLUE, GREY, RED, Chart, axis, dots, named_axis
 from olefin.reports.page import Item, Page, Part, Tile
 from olefin.reports.pages.flowsheet import network_diagram, plant_diagram
 from olefin.reports.pages.plant import coils_of, profit_of
-from olefin.reports.sections import estimate_of, of_reconciliation
+from olefin.reports.sections import SIGMAS_OF_95, estimate_of, of_faults, of_reconciliation
 
 _MOST_CHARTED, _MOST_NAMED = 90, 3
+_WEAK_CHECK = 10  # sigmas of the meter
 
 
 def reconciliation_page(state: Any) -> Page:
-    faults, *_ = of_reconciliation(state)
-    parts, (readings, *details) = [], evidence_of(state, with_suspects=False)
+    faults = of_faults(state)
+    readings, *details = evidence_of(state, with_suspects=False)
     if state.operation is not None:
         parts = [Part("Flowsheet", [plant_diagram(state.operation, state)]), readings]
         parts += [coils_of(state.operation), profit_of(state.operation)]
@@ -23,14 +24,14 @@ def reconciliation_page(state: Any) -> Page:
         parts = [Part("Network", [network_diagram(state)] if state._streams else []), readings]
         details = [part._replace(is_folded=False) for part in details]
     trust, classes = trust_of(state), state.table["class"].value_counts()
-    checked = (
-        f"{classes.get('redundant', 0):,} checked by others, {classes.get('nonredundant', 0):,} unchecked"
-    )
+    checked = f"{classes.get('redundant', 0):,} redundant, {classes.get('nonredundant', 0):,} nonredundant"
     tiles = [
         trust,
         Tile("Readings", f"{state.table['measured'].count():,}", checked),
-        Tile("Suspects", str(len(state.suspects)), _few(state.suspects), "bad" if state.suspects else ""),
-        Tile("Unobservable", str(classes.get("unobservable", 0)), "quantities that the readings cannot give"),
+        Tile("Redundancy", f"{state.redundancy:,}", "independent checks on the readings and priors"),
+        Tile(
+            "Unobservable", f"{classes.get('unobservable', 0):,}", "quantities that the readings cannot give"
+        ),
     ]
     return Page(
         "Reconciliation", state.summary(), [*parts, *details], trust.tone, tiles, [faults], state.source
@@ -50,9 +51,13 @@ def trust_of(state: Any) -> Tile:
         return Tile(label, "No", f"{test} The readings do not fit the model.", "bad")
     if state.suspects:
         count = f"{len(state.suspects)} suspect{'s' * (len(state.suspects) > 1)}"
-        return Tile(label, count, f"{_few(state.suspects)}. {test}", "caution")
-    unchecked = (state.table["class"] == "nonredundant").sum()
-    rest = f" {unchecked} of the readings could not be checked." if unchecked else ""
+        return Tile(label, count, f"{test} Suspect: {_few(state.suspects)}.", "caution")
+    readings = state.table[state.table["measured"].notna()]
+    weak = (~(readings["detectable_bias"] <= _WEAK_CHECK * readings["measured_sigma"])).sum()
+    rest = (
+        f" In {weak:,} of {len(readings):,} readings a bias of {_WEAK_CHECK} sigmas could go unseen."
+        * bool(weak)
+    )
     return Tile(label, "No fault found", test + rest, "good")
 
 
@@ -77,10 +82,10 @@ def _adjustments(state: Any) -> Chart:
     table = state.table[state.table["measured"].notna()]
     table = table.assign(
         miss=(table["measured"] - table["reconciled"]) / table["measured_sigma"],
-        spread=1.96 * table["sigma"] / table["measured_sigma"],
+        spread=SIGMAS_OF_95 * table["sigma"] / table["measured_sigma"],
         kind=np.where(table.index.isin(state.suspects), "suspect", table["class"]),
     )
-    remark = "A dot is a reading, and a bar the 95 % interval of its reconciled value. Nothing checks a nonredundant one."
+    remark = "A dot is a reading, and a bar the 95 % interval of its reconciled value."
     if len(table) > _MOST_CHARTED:
         remark += f" These are the {_MOST_CHARTED} of {len(table):,} that are suspect or were adjusted most."
         worst = table["miss"].abs().mask(table["kind"] == "suspect", np.inf).nlargest(_MOST_CHARTED)
@@ -91,7 +96,7 @@ def _adjustments(state: Any) -> Chart:
         "name": "reconciled",
         "x": table["place"],
         "y": 2 * table["spread"],
-        "width": 0.5,
+        "width": min(0.5, len(table) / 60),
     }
     traces = [interval | {"base": -table["spread"], "marker": {"color": "#cfdfec"}, "hoverinfo": "skip"}]
     for kind, own in table.groupby("kind"):

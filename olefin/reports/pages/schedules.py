@@ -1,6 +1,6 @@
 """Today's line-up, the dated plan and the cyclic schedule."""
 
-from dataclasses import replace
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
@@ -156,21 +156,24 @@ def _wear(periods: pd.DataFrame, time: dict[str, Any]) -> Chart:
     )
 
 
-def _tanks(plan: Any, time: dict[str, Any]) -> list[Chart]:
-    charts = []
-    for column in (column for column in plan.plant if column.endswith(".level")):
-        days, name = plan.plant["end_day"], column.removesuffix(".level")
-        traces = [line("planned", days, plan.plant[column], BLUE, "lines+markers")]
-        if column in plan.rigorous_plant:
-            traces.append(
-                line("rigorous model", days, plan.rigorous_plant[column], INK, dash="dot", width=1.2)
-            )
-        chart = Chart(
+def _tanks(plan: Any, time: dict[str, Any]) -> Iterator[Chart]:
+    days = [0.0, *plan.plant["end_day"]]
+    for name, start, low, high in plan._tanks:
+        levels = f"{name}.level"
+        traces = [line("planned", days, [start, *plan.plant[levels]], BLUE)]
+        if levels in plan.rigorous_plant:
+            checked = [start, *plan.rigorous_plant[levels]]
+            traces.append(line("rigorous model", days, checked, INK, dash="dot", width=1.2))
+        ends = [0, days[-1], None, 0, days[-1]]
+        traces.append(line("least and most", ends, [low, low, None, high, high], RED, dash="dash", width=1))
+        yield Chart(
             f"tank.{name}",
-            f"{heading(name)} tank, at the end of each period",
+            f"{heading(name)} tank",
             traces,
             time,
-            axis("t", rangemode="tozero"),
+            axis("Level, t"),
+            "",
+            "whole",
+            210,
+            _ALIGNED,
         )
-        charts.append(replace(chart, width="whole", height=200, layout=_ALIGNED))
-    return charts

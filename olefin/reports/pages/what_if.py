@@ -9,7 +9,7 @@ from olefin.reports.charts import BLUE, GREY, Chart, axis, bars, dots, line
 from olefin.reports.of_what_if import of_what_if
 from olefin.reports.page import Page, Part
 from olefin.reports.pages.general import section_of, titled, verdict_of
-from olefin.reports.sections import Section, number
+from olefin.reports.sections import Section, decimals_of, number
 from olefin.reports.workbook import tables_of
 
 _MOST_BARS, _MOST_COMPARED = 30, 12
@@ -30,11 +30,7 @@ def what_if_page(study: Any) -> Page:
     failed = frozenset(k for k, row in enumerate(profits.rows) if row[1] != "ok")
     parts = [Part("Comparison", [chart, replace(profits, flagged=failed), unsolved]), Part("Causes", details)]
     if len(solved) <= _MOST_COMPARED:
-        setpoints = study.setpoints.dropna(how="all").T.rename_axis("set point")
-        setpoints.insert(
-            len(setpoints.columns), "unit", setpoints.index.map(study.units), allow_duplicates=True
-        )
-        parts.append(Part("Set points", [section_of("In each case that has an answer", setpoints)]))
+        parts.append(Part("Set points", [_set_points("In each case that has an answer", study)]))
     changes = section_of("What each case sets", study.changes.astype(str))
     verdict, tone = verdict_of(study)
     return Page("What-if study", verdict, [*parts, Part("Cases", [changes])], tone)
@@ -44,7 +40,9 @@ def tornado_page(result: Any) -> Page:
     table, study = result.bars, result.study
     money, (_, unsolved, *_) = f"{study.currency}/h", of_what_if(study)
     ends = table[["change_at_low", "change_at_high"]].set_axis(["at its low", "at its high"], axis=1)
-    labelled = ends.set_axis([f"{key} ({row.low} to {row.high})" for key, row in table.iterrows()])
+    labelled = ends.set_axis(
+        [f"{key} ({_end(row.low)} to {_end(row.high)})" for key, row in table.iterrows()]
+    )
     remark = "One value moves at a time. An end with no answer has no bar."
     is_apart = (ends.fillna(0).prod(axis=1) <= 0).all()  # or one bar would hide the other
     mode = "overlay" if is_apart else "group"
@@ -61,18 +59,16 @@ def tornado_page(result: Any) -> Page:
     rows = [
         [
             key,
-            str(row.low),
-            str(row.high),
+            _end(row.low),
+            _end(row.high),
             *(number(x, 0, "+") or "no answer" for x in ends.loc[key]),
             number(row.swing, 0),
         ]
         for key, row in table.iterrows()
     ]
     headers = ["Key", ">Low", ">High", ">At its low", ">At its high", ">Swing"]
-    section = Section(
-        f"Change in profit in {money}", headers, rows, "Lows and highs are as in the plant file."
-    )
-    verdict, tone = verdict_of(result)
+    section = Section(f"Change in profit in {money}", headers, rows, f"Prices are in {study.currency}/t.")
+    verdict, tone = verdict_of(study)
     if result.status == "ok":
         known = table["swing"].dropna()
         verdict = (
@@ -106,13 +102,25 @@ def pareto_page(front: Any) -> Page:
     chart = Chart("front", f"{first} against {second}", traces, x, y, remark, "whole", 400)
     tables = tables_of(front)
     slope = f"The slope is in {units[first] or 'units'} for each {units[second] or 'unit'} of {second}."
-    setpoints = tables["setpoints"].dropna(how="all").T.rename_axis("set point").add_prefix("point ")
     remarks = ["binding", "warnings"]
     parts = [
         Part("The front", [chart, section_of("Points", tables["points"].drop(columns=remarks), slope)]),
         Part(
             "How to get there",
-            [section_of("Set points", setpoints), section_of("Limits that bind", points[remarks])],
+            [_set_points("Set points at each point", front), section_of("Limits that bind", points[remarks])],
         ),
     ]
     return Page("Trade-off", front.summary(), parts)
+
+
+def _end(given: Any) -> str:
+    return f"{given:.10g}" if isinstance(given, float) else str(given)
+
+
+def _set_points(title: str, result: Any) -> Section:
+    table = result.setpoints.dropna(how="all")
+    rows = [
+        [name, *(number(value, decimals_of(result.units[name])) for value in values), result.units[name]]
+        for name, values in table.items()
+    ]
+    return Section(title, ["Set point", *(f">{name}" for name in table.index), "Unit"], rows)

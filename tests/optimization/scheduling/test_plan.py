@@ -153,7 +153,7 @@ RULES = COKED | {
 }
 
 
-def test_the_rigorous_model_bears_a_plan_out(tmp_path):
+def test_the_rigorous_model_bears_a_plan_out():
     calendar = {
         "schedule.outages": [{"furnace": "F3", "start": "0 d", "end": "4 d"}],
         "schedule.limits": [
@@ -176,11 +176,10 @@ def test_the_rigorous_model_bears_a_plan_out(tmp_path):
         and answer["decokes"][0]["furnace"] == "F1"
     )
     assert of_plan(plan)[0].rows[2][1].startswith("x")
-    olefin.write_report(
-        replace(plan, timeline=plan.timeline.replace("F1", "<script>")), tmp_path / "plan.html"
-    )
-    page = (tmp_path / "plan.html").read_text()
-    assert page.count("<rect") == (plan.timeline["kind"] != "standby").sum() and "<script>" not in page
+    figures = olefin.figures(plan)
+    busy = plan.timeline[plan.timeline["kind"] != "standby"]
+    assert sum(sum(bars.x) for bars in figures["gantt"].data) == (busy["end_day"] - busy["start_day"]).sum()
+    assert figures["tank.ethylene"].data[0].y == pytest.approx([100, *plan.plant["ethylene.level"]])
 
 
 def test_conflicts_are_named():

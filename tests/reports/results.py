@@ -1,0 +1,253 @@
+"""A small result of each kind, made once. Wherever a user can give a name, it is NAME."""
+
+import atexit
+import tempfile
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import olefin
+from olefin.estimation.calibration import Calibration
+from olefin.example import FOLDER
+from olefin.online import read_history
+from olefin.online.records import Cycle, Inputs, table_of
+from olefin.online.store import LIVE, Store
+from olefin.optimization import operability, planning
+from olefin.optimization.scheduling.line_up import LineUp
+from olefin.plant_data.readings import as_readings
+from tests.estimation.networks import bypass, saved
+from tests.flowsheets.plants import toy_plant
+from tests.optimization.operability.processes import WANTED, mix, shower
+from tests.optimization.scheduling.test_line_up import COKED
+
+NAME = "</script><b>$x$&lt;"  # short enough for a label to show whole
+SCRIPT = "<script>alert(1)</script>"
+HOUR = 3600 * 10**6
+_FOLDER = tempfile.TemporaryDirectory()
+atexit.register(_FOLDER.cleanup)
+
+
+def _written(name, text):
+    (path := Path(_FOLDER.name) / name).write_text(text)
+    return path
+
+
+@cache
+def toy():
+    meters = {NAME: "F1.feed_flow", "B": "F1.feed_flow", "C": "ethane_header.flow"}
+    own = {
+        "name": SCRIPT,
+        "notes": [f"SYNTHETIC {NAME}"],
+        "tags": {
+            tag: {"quantity": quantity, "unit": "t/h", "sigma": 0.2} for tag, quantity in meters.items()
+        },
+        "furnace_defaults.coke_thickness": "8 mm",
+        "schedule.running": {"min": 1, "max": 2},
+        "schedule.tanks.ethylene": {"start": "100 t", "max": "200 t"},
+    }
+    return toy_plant(changes=COKED | own)
+
+
+@cache
+def reconciliation():
+    return olefin.reconcile(toy(), {NAME: 27, "B": 24.1, "C": 23.9})
+
+
+@cache
+def optimum():
+    return olefin.optimize(toy(), reconciliation())
+
+
+def operation():
+    return optimum().current
+
+
+@cache
+def network():
+    table = bypass().replace(
+        {"stream": {"2": NAME, "3": "=1+1"}, "from": {"valve": SCRIPT}, "to": {"valve": SCRIPT}}
+    )
+    return olefin.reconcile_network(saved(table, Path(_FOLDER.name)))
+
+
+@cache
+def what_if():
+    cases = {NAME: {"prices.propane": 420}, "2024": {"prices.ethane": 400}}
+    return olefin.what_if(toy(), None, cases | {"impossible": {"limits.furnaces.steam_ratio.min": 0.5}})
+
+
+@cache
+def tornado():
+    return planning.tornado(
+        toy(), None, {"prices.ethane": (200, 400), "furnaces.F1.heat_loss": ("1 MW", "2 MW")}
+    )
+
+
+@cache
+def pareto():
+    return planning.pareto_front(toy(), None, {"profit": "max", "fuel.co2": "min"}, points=2)
+
+
+@cache
+def coke():
+    return olefin.simulate_coking(toy(), furnaces="F1")
+
+
+@cache
+def plan():
+    return olefin.schedule_plan(toy(), 16, step=4)
+
+
+@cache
+def line_up():
+    """Put together from an optimum, since the search takes long."""
+    best, columns = optimum(), ["present_header", "header", "feed_t_per_h", "outlet_temperature_degC"]
+    furnaces = {"F1": ["off", "ethane", 27, 840, 0.3, 20], "F2": ["propane", "propane", 30, 830, 0.3, 9]}
+    tried = [(NAME, 1.0, best.profit, ""), ("other", 2.0, np.nan, "no optimum")]
+    return LineUp(
+        profit=best.profit,
+        present_profit=None,
+        currency="USD",
+        furnaces=pd.DataFrame.from_dict(furnaces, "index", columns=[*columns, "steam_ratio", "days_left"]),
+        candidates=pd.DataFrame(tried, columns=["line_up", "reduced_profit", "profit", "reason"]),
+        optimum=best.optimum,
+        active_limits=best.active_limits,
+        fit=pd.DataFrame(),
+        solver="Bonmin",
+        solver_reason="",
+    )
+
+
+@cache
+def cyclic():
+    header = "furnace,feed,D_t_per_day,tau_days,b_per_day,Cs_usd,Pa_usd_per_t,Pc_usd_per_t\n"
+    pairs = _written("pairs.csv", f"{header}{NAME},{SCRIPT},620,2,0.02,30000,70,210\n")
+    feeds = _written("feeds.csv", f"feed,F_lo_t_per_day,F_up_t_per_day\n{SCRIPT},300,450\n")
+    return olefin.schedule_cyclic(pairs, feeds, 1, max_processing_days=100)
+
+
+@cache
+def furnace_runs():
+    header, row = (FOLDER / "runs.csv").read_text().splitlines()[:2]
+    found = olefin.simulate_furnaces(_written("runs.csv", f"{header}\n{row.replace('ethane-1', NAME)}"))
+    failed = pd.DataFrame({"status": "failed", "reason": "choked"}, pd.Index(["second"], name="run"))
+    return replace(found, status="failed", runs=pd.concat([found.runs, failed]))
+
+
+def calibration():
+    """Made up, since a fit takes long."""
+    return Calibration(
+        multipliers=pd.DataFrame({"equation": ["A -> B"], "multiplier": 2.0, "factor_sigma": 1.2}),
+        correlation=pd.DataFrame([[1.0]]),
+        runs=pd.DataFrame({"before": 2.0, "after": 0.5}, pd.Index([NAME], name="run")),
+        checked_range={"outlet_temperature": ("820 degC", "840 degC")},
+    )
+
+
+@cache
+def output_map():
+    return operability.map_outputs(shower(), WANTED, {NAME: {"cold_temperature": 50}}, points=5)
+
+
+@cache
+def output_trace():
+    def outputs(cold, hot):
+        return {NAME: cold + hot, "temperature": mix(cold, hot)["temperature"]}
+
+    model = operability.FunctionModel(outputs, {"cold": (0, 4), "hot": (0, 3)})
+    return operability.trace_outputs(model, {NAME: (3, 7), "temperature": (74, 94)}, directions=2, checks=1)
+
+
+@cache
+def output_sample():
+    return operability.sample_outputs(shower(), {"flow": (3, 9)}, samples=4)
+
+
+@cache
+def input_map():
+    return operability.map_inputs(shower(), WANTED, points=2)
+
+
+@cache
+def inverse_map():
+    return operability.find_inputs(shower(), WANTED, {NAME: {"flow": 7, "temperature": 94}})
+
+
+@cache
+def reachability():
+    return operability.trace_linear([[0.9]], [[1]], [[1]], {"u": (-1, 1)}, {NAME: (-2, 2)}, steps=3)
+
+
+@cache
+def batch():
+    def run(a, b):
+        return pd.DataFrame({"x": [0, a], "y": [0, a + b]}, [0, 1])
+
+    model = operability.FunctionModel(run, {"a": (0, 1), "b": (0, 1)})
+    return operability.map_batch(model, {"x": (0.2, 1), "y": (0.5, 1.5)}, [0.5, 1])
+
+
+@cache
+def yield_vectors():
+    return planning.yield_vectors(toy(), None, {"F1.outlet_temperature": "5 K"})
+
+
+def cycle(hour=0, status="ok"):
+    return Cycle(
+        time=pd.Timestamp(hour * HOUR, unit="us", tz="UTC").isoformat(),
+        status=status,
+        currency="USD",
+        profit=1000.0 + hour,
+        optimum_profit=7777.0 + hour,
+        chi_square=1.0,
+        chi_square_limit=9.0,
+        meters=table_of("meters", [[NAME, "F1.feed_flow", "t/h", "good", "high", False, 27, 24, 3, True]]),
+        parameters=table_of("parameters", [["F1.heat_transfer_factor", "", 1.1 - hour / 1e4, 0.01, 1.1]]),
+        furnaces=table_of("furnaces", [["F1", "running", "ethane", 20.0]]),
+        setpoints=table_of("setpoints", [["F1.outlet_temperature", "degC", 835, 843.21]]),
+    )
+
+
+def stored(path, statuses):
+    data = as_readings(pd.DataFrame({"A": [1.0]}, pd.date_range("1970-01-01", periods=1, tz="UTC")))
+    with Store(path, create=True) as store:
+        for hour, status in enumerate(statuses):
+            content = {"description": {"notes": ["SYNTHETIC"]}}
+            store.add(SCRIPT, LIVE, content, Inputs(hour * HOUR, data, {}), cycle(hour, status))
+    return path
+
+
+@cache
+def history():
+    return read_history(stored(Path(_FOLDER.name) / "runs.db", ["ok", "doubtful", "ok"]))
+
+
+# Each kind, the figures that it must have, and whether NAME must be seen in one of them.
+KINDS = {
+    optimum: ("flowsheet readings coil_temperature coil_pressure coil_coke coil_composition.F2 profit", True),
+    reconciliation: ("flowsheet readings coil_temperature profit", True),
+    operation: ("flowsheet coil_coking_rate profit", False),
+    network: ("flowsheet readings", True),
+    what_if: ("profit", True),
+    tornado: ("tornado", False),
+    pareto: ("front", False),
+    coke: ("pressure_drop metal_temperature thickest_coke coke_at_end", False),
+    plan: ("gantt coke tank.ethylene", False),
+    line_up: ("line_ups flowsheet", True),
+    cyclic: ("gantt", True),
+    furnace_runs: ("outlet", True),
+    calibration: ("errors multipliers", True),
+    output_map: ("region", True),
+    output_trace: ("region", True),
+    output_sample: ("region", False),
+    input_map: ("region", False),
+    inverse_map: ("targets", True),
+    reachability: ("share region", True),
+    batch: ("share region", False),
+    history: ("profit status heat_transfer_factor days_left bias.t/h", True),
+    cycle: ("", False),
+    yield_vectors: ("", False),
+}

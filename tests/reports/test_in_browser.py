@@ -1,0 +1,89 @@
+import os
+
+import pytest
+
+import olefin
+from tests.reports import results
+from tests.reports.browser import LAPTOP, find_chromium, viewing
+from tests.reports.results import KINDS, NAME, SCRIPT
+
+_OVERFLOWING = """() => [document.documentElement, ...document.querySelectorAll('.scroll')]
+    .filter(e => !e.closest('details') && e.scrollWidth > e.clientWidth + 1).map(e => e.textContent.slice(0, 80))"""
+_UNDRAWN = """() => [...document.querySelectorAll('.chart')]
+    .filter(c => !c.querySelector('.js-line, .point') || Math.abs(c.layout.width - c.clientWidth) > 1)
+    .map(c => c.dataset.name)"""
+_OUTSIDE_THEIR_BOXES = """() => [...document.querySelectorAll('.diagram text')]
+    .filter(t => t.getBBox().width > t.parentNode.querySelector('rect').getBBox().width + 1).map(t => t.textContent)"""
+
+
+@pytest.fixture(scope="module")  # and no longer, since playwright's event loop would hinder other tests
+def viewer():
+    if find_chromium() is None:
+        if os.environ.get("OLEFIN_TEST_BROWSER"):
+            pytest.fail("OLEFIN_TEST_BROWSER is set, but there is no chromium on PATH")
+        pytest.skip("there is no chromium on PATH")
+    with viewing() as found:
+        yield found
+
+
+@pytest.fixture
+def show(viewer, tmp_path):
+    def open_report(result):
+        olefin.write_report(result, tmp_path / "report.html")
+        page = viewer.open(tmp_path / "report.html")
+        assert (
+            page.evaluate(_OVERFLOWING)
+            == page.evaluate(_UNDRAWN)
+            == page.evaluate(_OUTSIDE_THEIR_BOXES)
+            == []
+        )
+        return page
+
+    yield open_report
+    assert viewer.faults == []
+
+
+@pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
+def test_each_page_draws_its_figures_and_shows_names_as_text(kind, show):
+    result, (wanted, has_name) = kind(), KINDS[kind]
+    page = show(result)
+    drawn = page.eval_on_selector_all(
+        ".chart, .diagram", "all => all.map(e => e.dataset.name ?? 'flowsheet')"
+    )
+    assert set(wanted.split()) <= set(drawn)
+    labels = page.locator(".chart text, .diagram text").all_text_contents()
+    assert any(NAME in label for label in labels) == has_name
+    assert page.locator("b").count() == 0 and page.locator("script").count() in (0, 3)
+    assert not {"nan", "None", "undefined"} & set(page.inner_text("body").split())
+
+
+def test_hover_text_and_the_plants_name_are_text(show):
+    page = show(results.what_if())
+    assert SCRIPT in page.title() and SCRIPT in page.inner_text("h1")
+    page.evaluate("Plotly.Fx.hover(document.querySelector('.chart'), [{curveNumber: 0, pointNumber: 0}])")
+    assert page.text_content(".hovertext text").startswith(f"{NAME}: +")
+
+
+def test_the_examples_decision_fits_a_laptop_and_its_charts_fit_paper(show, best):
+    page = show(best)
+    for selector in (".verdict", ".tiles", "#lead", ".caveats"):
+        box = page.locator(selector).first.bounding_box()
+        assert box["y"] + box["height"] <= LAPTOP["height"]
+    first = page.inner_text(".tiles") + page.inner_text("#lead")
+    for _, row in best.setpoints[best.setpoints["unit"] == "degC"].iterrows():
+        assert f"{row['current']:.1f} → {row['optimum']:.1f}" in first
+    assert f"± {1.96 * best.gain_sigma:,.0f} USD/h" in first and "No fault found" in first
+    assert "illustrative" in page.inner_text(".caveats")
+    assert page.locator(".diagram .pipe").count() == len(best.optimum.streams)
+    assert page.locator(".diagram text").first.bounding_box()["height"] >= 11
+
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert page.evaluate("document.body.clientWidth") < LAPTOP["width"] - 200
+    assert page.evaluate(_UNDRAWN) == page.evaluate(_OVERFLOWING) == []
+
+
+def test_a_request_or_an_error_would_be_noticed(viewer, tmp_path):
+    (tmp_path / "bad.html").write_text("<img src='absent.png'><script>absent()</script>")
+    viewer.open(tmp_path / "bad.html")
+    assert any("absent.png" in fault for fault in viewer.faults)
+    assert any("absent is not defined" in fault for fault in viewer.faults)
