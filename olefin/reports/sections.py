@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 _DECIMALS = {"degC": 1, "kg/kg": 3, "t/h": 2}
 SIGMAS_OF_95 = 1.96
-_HALF_PAGE = 84  # letters
+_HALF_PAGE = 82  # letters
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Section:
     def width(self) -> str:
         """The share of a page that it needs."""
         columns = zip(self.headers, *self.rows, strict=True)
-        letters = sum(2 + max(len(header) // 2, *map(len, cells)) for header, *cells in columns)
+        letters = sum(2 + max(map(len, [*header.split(), *cells]), default=0) for header, *cells in columns)
         return "half" if letters <= _HALF_PAGE else "whole"
 
 

@@ -51,8 +51,12 @@ def tables_of(result: Any, prefix: str = "") -> dict[str, pd.DataFrame]:
             for k, t in own.items()
             if k in ("setpoints", "moves")
         }
-    elif kind == "Reconciliation" and result._streams:
-        own["streams"] = pd.DataFrame(result._streams, columns=["stream", "from", "to"])
+    elif kind == "Reconciliation":
+        own["tests"] = result.tests.assign(unit=result.table["unit"])
+        if result._streams:
+            own["streams"] = pd.DataFrame(result._streams, columns=["stream", "from", "to"])
+        if prefix:  # an optimum has it as its current state
+            del own["operation"]
     for name, value in own.items():
         if isinstance(value, Result):
             found |= tables_of(value, f"{name} ")
@@ -63,7 +67,10 @@ def tables_of(result: Any, prefix: str = "") -> dict[str, pd.DataFrame]:
         elif isinstance(value, pd.DataFrame):
             if value.index.name is None and not pd.api.types.is_integer_dtype(value.index):
                 value = value.rename_axis("name")
-            if "unit" not in value or kind == "Bottlenecks":
+            if "unit" not in value or kind in (
+                "Bottlenecks",
+                "YieldVectors",
+            ):  # whose units are of some columns
                 value = value.rename(columns=lambda column, table=name: _with_unit(result, column, table))
             found[prefix + name] = value
         elif isinstance(value, dict) and _holds_tables(value):
@@ -112,6 +119,8 @@ def _units(result: Any, table: str) -> dict[Any, str]:
             return {"amount": "t/h", "flow": "t/h", "price": price, "break_even_price": price}
         case "YieldVectors", "flows" | "yields":
             return dict.fromkeys(result.flows.columns, "t/h" if table == "flows" else "t/t")
+        case "YieldVectors", "shifts":
+            return {"error": "t/h"}
         case "PlantSearch" | "PlantRanges", _:
             money = dict.fromkeys(("objective", "present"), f"{result.currency}/h")
             return money | getattr(result, "units", {})

@@ -12,8 +12,16 @@ _OVERFLOWING = """() => [document.documentElement, ...document.querySelectorAll(
 _UNDRAWN = """() => [...document.querySelectorAll('.chart')]
     .filter(c => !c.querySelector('.js-line, .point') || Math.abs(c.layout.width - c.clientWidth) > 1)
     .map(c => c.dataset.name)"""
+_UNDER_THE_LEGEND = """() => [...document.querySelectorAll('.chart:has(.legend)')]
+    .filter(c => c.querySelector('.legend').getBoundingClientRect().bottom
+        > c.querySelector('.nsewdrag').getBoundingClientRect().top + 2).map(c => c.dataset.name)"""
 _OUTSIDE_THEIR_BOXES = """() => [...document.querySelectorAll('.diagram text')]
     .filter(t => t.getBBox().width > t.parentNode.querySelector('rect').getBBox().width + 1).map(t => t.textContent)"""
+
+
+def check_layout(page):
+    for faults in (_OVERFLOWING, _UNDRAWN, _UNDER_THE_LEGEND, _OUTSIDE_THEIR_BOXES):
+        assert page.evaluate(faults) == []
 
 
 @pytest.fixture(scope="module")  # and no longer, since playwright's event loop would hinder other tests
@@ -31,12 +39,7 @@ def show(viewer, tmp_path):
     def open_report(result):
         olefin.write_report(result, tmp_path / "report.html")
         page = viewer.open(tmp_path / "report.html")
-        assert (
-            page.evaluate(_OVERFLOWING)
-            == page.evaluate(_UNDRAWN)
-            == page.evaluate(_OUTSIDE_THEIR_BOXES)
-            == []
-        )
+        check_layout(page)
         return page
 
     yield open_report
@@ -79,7 +82,7 @@ def test_the_examples_decision_fits_a_laptop_and_its_charts_fit_paper(show, best
 
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     assert page.evaluate("document.body.clientWidth") < LAPTOP["width"] - 200
-    assert page.evaluate(_UNDRAWN) == page.evaluate(_OVERFLOWING) == []
+    check_layout(page)
 
 
 def test_a_request_or_an_error_would_be_noticed(viewer, tmp_path):

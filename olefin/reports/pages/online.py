@@ -27,24 +27,23 @@ from olefin.reports.sections import in_words, number
 _MOST_METERS, _MOST_MARKERS, _LISTED = 6, 100, 50
 _FAULTS = ("failed", "bad_data", "stale")
 _UNSURE_WRITES = ("pending", "undone", "partial", "unknown", "interrupted")
+_WRITES = {"off": "It is advice only.", "written": "Its move was written.", "unneeded": "No move was needed."}
 _FIRST = {"heat_transfer_factor": "Heat transfer: the factor on U", "coke_thickness": "Coke thickness"}
 
 
-def _standing(status: str, writing: str, reasons: str) -> tuple[str, Tone]:
+def _standing(which: str, status: str, writing: str, reasons: str) -> tuple[str, Tone]:
+    tone: Tone
     if writing in _UNSURE_WRITES:
-        return f"Check the set points: the write is {writing}. {reasons}".strip(), "bad"
-    if status != "ok":
-        return (
-            f"No advice: the cycle is {in_words(status)}. {reasons}".strip(),
+        text, tone = f"Check the set points: the write of {which} is {writing}.", "bad"
+    elif status != "ok":
+        text, tone = (
+            f"No advice: the status of {which} is {in_words(status)}.",
             "bad" if status in _FAULTS else "caution",
         )
-    done = {
-        "off": "It is advice only.",
-        "written": "Its move was written.",
-        "unneeded": "No move was needed.",
-    }
-    text = f"The cycle passed its checks. {done.get(writing, 'Its move was withheld.')} {reasons}"
-    return text.strip(), "good" if writing in done else "caution"
+    else:
+        text = f"{heading(which)} passed its checks. {_WRITES.get(writing, 'Its move was withheld.')}"
+        tone = "good" if writing in _WRITES else "caution"
+    return f"{text} {reasons}".strip(), tone
 
 
 def _time(text: str) -> str:
@@ -79,7 +78,7 @@ def _data(cycle: Any, suspects: str) -> Tile:
 
 
 def cycle_page(cycle: Any) -> Page:
-    verdict, tone = _standing(cycle.status, cycle.writing, " ".join(cycle.reasons))
+    verdict, tone = _standing("this cycle", cycle.status, cycle.writing, " ".join(cycle.reasons))
     meters = section_of("Meters", cycle.meters, "A bias is the reading less the reconciled value.")
     meters = replace(meters, flagged=frozenset(k for k, flag in enumerate(cycle.meters["suspect"]) if flag))
     estimates = [section_of("Furnaces", cycle.furnaces), section_of("Estimated parameters", cycle.parameters)]
@@ -94,7 +93,9 @@ def history_page(history: Any) -> Page:
     if cycles.empty:
         return Page("History", history.summary(), [])
     last = next(cycles.tail(1).itertuples())
-    verdict, tone = _standing(last.status, last.writing, last.reasons)
+    verdict, tone = _standing(
+        f"the newest cycle ({_time(last.time)})", last.status, last.writing, last.reasons
+    )
     count = f"{(cycles['status'] == 'ok').sum():,} of {len(cycles):,}"
     tiles = [
         *_profits(last),
@@ -121,7 +122,7 @@ def history_page(history: Any) -> Page:
         Part("Meter bias: the reading less the reconciled value", list(trends.biases(history.meters))),
         Part("Cycles", [replace(listed, title=f"The newest {len(listed.rows)}")]),
     ]
-    return Page("History", f"{verdict} That is the newest cycle, of {_time(last.time)}.", parts, tone, tiles)
+    return Page("History", verdict, parts, tone, tiles)
 
 
 class _Trends:

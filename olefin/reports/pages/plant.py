@@ -42,7 +42,7 @@ def coils_of(operation: Any, before: Any = None) -> Part:
         traces = lines_by(coils, "furnace", "position_m", column)
         if earlier is not None:
             dotted = lines_by(earlier, "furnace", "position_m", column, dash="dot", width=1.2)
-            traces, title = [*map(_as_now, dotted), *traces], f"{title} at the optimum, and now (dotted)"
+            traces, title = [*map(_as_now, dotted), *traces], f"{title}: optimum, and now dotted"
         charts.append(
             Chart(
                 name,
