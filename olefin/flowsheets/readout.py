@@ -114,7 +114,9 @@ def _pipes(fs: Any) -> Iterator[tuple[tuple[str, str, str | None], Any]]:
         kind = block.parent_component()
         if not kind.is_indexed():
             return kind.local_name
-        return str(block.index()) if kind is fs.furnace else f"{block.index()}.{kind.local_name}"
+        name = str(block.index())
+        is_taken = any(section.component(name) is not None for section in (fs, fs.recovery))
+        return name if kind is fs.furnace and not is_taken else f"{name}.{kind.local_name}"
 
     for arc in arcs:
         source, target = map(_state_of, arc.ports)

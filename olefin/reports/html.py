@@ -7,7 +7,6 @@ from pathlib import Path
 
 import jinja2
 
-import olefin
 from olefin.reports.charts import FONT, Chart
 from olefin.reports.page import Page, origin_of, warnings_of
 from olefin.results import Result
@@ -27,7 +26,6 @@ def html_of(page: Page, result: Result) -> str:
         charts=charts,
         plotly=_plotly_script() if charts else "",
         written=datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %Z"),
-        version=olefin.__version__,
         font=FONT,
         most_rows=MOST_ROWS,
     )

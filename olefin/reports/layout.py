@@ -31,7 +31,10 @@ class Route(NamedTuple):
 def lay_out(
     widths: Mapping[Hashable, float], links: Sequence[Link], labels: Sequence[float]
 ) -> tuple[dict[Hashable, Place], list[Route]]:
-    """Each node's centre and each link's route, from the widths of the nodes and of the links' labels."""
+    """Each node's centre and each link's route, from the widths of the nodes and of the links' labels.
+
+    No link may end where it starts.
+    """
     recycles = _recycles(list(widths), links)
     downward = [link[::-1] if k in recycles else link for k, link in enumerate(links)]
     layers, sizes, chains, labelled = _layers(list(widths), downward), dict(widths), [], []

@@ -39,9 +39,9 @@ def plant_diagram(
     earlier = flows if before is None else before.streams["flow_t_per_h"]
     for name, (source, target, flow) in streams.iterrows():
         text, own = " → ".join(dict.fromkeys(number(f, 1) for f in (earlier[name], flow))), marks[name]
-        if pd.isna(target):
-            target = (name, "outside")
-            boxes[target], lines = box(name, is_outside=True), [text]
+        if pd.isna(target) or target == source:  # a pipe back to its own unit has no place in the layers
+            end, target = box(name if pd.isna(target) else target, is_outside=True), (name, "outside")
+            boxes[target], lines = end, [text]
         else:  # only products and recycles have names of their own
             lines = [in_words(name)] * ("." not in name) + [text, *_suspects(own)]
         pipes.append(Pipe(source, target, lines, abs(flow) / flows.abs().max(), "bad" if own else ""))
@@ -60,9 +60,8 @@ def plant_diagram(
 
 def _place_of(quantity: str, places: set[str]) -> str | None:
     owner, _, key = quantity.partition(".")
-    return next(
-        (name for name in (key if owner == "products" else owner, f"{owner}_header") if name in places), None
-    )
+    names = [key] if owner == "products" else [f"{owner}.furnace", owner, f"{owner}_header"]
+    return next((name for name in names if name in places), None)
 
 
 def _suspects(names: Sequence[str]) -> list[str]:

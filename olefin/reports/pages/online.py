@@ -107,12 +107,13 @@ def history_page(history: Any) -> Page:
         owner=lambda t: [name.rpartition(".")[0] for name in t["name"]],
         key=lambda t: [name.rpartition(".")[2] for name in t["name"]],
     )
-    charts = [
-        trends.chart(
-            key, _FIRST.get(key, heading(key)), own, "owner", "estimate", own["unit"].iloc[0] or "factor"
+    charts: list[Chart] = []
+    groups = parameters.groupby(["key", "unit"], sort=False)
+    for (key, unit), own in sorted(groups, key=lambda pair: pair[0][0] not in _FIRST):
+        name = f"{key}.{unit}" if any(chart.name == key for chart in charts) else key
+        charts.append(
+            trends.chart(name, _FIRST.get(key, heading(key)), own, "owner", "estimate", unit or "number")
         )
-        for key, own in sorted(parameters.groupby("key", sort=False), key=lambda pair: pair[0] not in _FIRST)
-    ]
     days = trends.chart("days_left", "Days left to decoking", history.furnaces, "furnace", "days_left", "d")
     charts.insert(sum(chart.name in _FIRST for chart in charts), days)
     (listed,) = of_history(replace(history, cycles=cycles.tail(_LISTED)[::-1]))

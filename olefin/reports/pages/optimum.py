@@ -52,7 +52,8 @@ def _verdict(best: Any) -> tuple[str, Tone]:
             "caution",
         )
     if best.is_within_noise or round(best.gain) == 0:
-        return f"Profit is no reason to move: a gain of {gain} is within the noise.", "caution"
+        but = " Read the warnings below for other reasons." * bool(best.warnings)
+        return f"Profit is no reason to move: a gain of {gain} is within the noise.{but}", "caution"
     text = f"These set points are expected to add {gain.removeprefix('+')} to the profit."
     if state is None:
         return f"{text} They rest on the plant file alone, with no readings.", "caution"
