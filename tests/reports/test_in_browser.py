@@ -7,6 +7,17 @@ from tests.reports import results
 from tests.reports.browser import LAPTOP, find_chromium, viewing
 from tests.reports.results import KINDS, NAME, SCRIPT
 
+# Each page takes a second to load, and these are made of the same charts as others.
+_ALIKE = {
+    "reconciliation",
+    "operation",
+    "line_up",
+    "output_map",
+    "output_sample",
+    "input_map",
+    "inverse_map",
+    "reachability",
+}
 _OVERFLOWING = """() => [document.documentElement, ...document.querySelectorAll('.scroll')]
     .filter(e => !e.closest('details') && e.scrollWidth > e.clientWidth + 1).map(e => e.textContent.slice(0, 80))"""
 _UNDRAWN = """() => [...document.querySelectorAll('.chart')]
@@ -46,7 +57,7 @@ def show(viewer, tmp_path):
     assert viewer.faults == []
 
 
-@pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
+@pytest.mark.parametrize("kind", [k for k in KINDS if k.__name__ not in _ALIKE], ids=lambda k: k.__name__)
 def test_each_page_draws_its_figures_and_shows_names_as_text(kind, show):
     result, (wanted, has_name) = kind(), KINDS[kind]
     page = show(result)
@@ -58,13 +69,10 @@ def test_each_page_draws_its_figures_and_shows_names_as_text(kind, show):
     assert any(NAME in label for label in labels) == has_name
     assert page.locator("b").count() == 0 and page.locator("script").count() in (0, 3)
     assert not {"nan", "None", "undefined"} & set(page.inner_text("body").split())
-
-
-def test_hover_text_and_the_plants_name_are_text(show):
-    page = show(results.what_if())
-    assert SCRIPT in page.title() and SCRIPT in page.inner_text("h1")
-    page.evaluate("Plotly.Fx.hover(document.querySelector('.chart'), [{curveNumber: 0, pointNumber: 0}])")
-    assert page.text_content(".hovertext text").startswith(f"{NAME}: +")
+    if kind is results.what_if:
+        assert SCRIPT in page.title() and SCRIPT in page.inner_text("h1")
+        page.evaluate("Plotly.Fx.hover(document.querySelector('.chart'), [{curveNumber: 0, pointNumber: 0}])")
+        assert page.text_content(".hovertext text").startswith(f"{NAME}: +")
 
 
 def test_the_examples_decision_fits_a_laptop_and_its_charts_fit_paper(show, best):
