@@ -29,7 +29,9 @@ def main():
             links = page.locator("nav").bounding_box()
             height = min(links["y"] + links["height"] + 14, LAPTOP["height"])
             page.screenshot(path=PICTURE, clip={"x": 0, "y": 0, "width": LAPTOP["width"], "height": height})
-    Image.open(PICTURE).convert("RGB").quantize(64, Image.Quantize.FASTOCTREE).save(PICTURE, optimize=True)
+    Image.open(PICTURE).convert("RGB").quantize(200, Image.Quantize.MAXCOVERAGE, 1).save(
+        PICTURE, optimize=True
+    )
     print(f"Wrote {PICTURE}, {PICTURE.stat().st_size / 1e3:.0f} kB.")
 
 

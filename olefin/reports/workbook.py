@@ -12,6 +12,7 @@ from olefin.results import Result
 # Money that a name leaves without a unit. It is for each hour, but for the whole of a plan.
 _MONEY = {"amount", "earnings", "change", "from_prices", "from_operation", "gain", "gain_sigma", "move_gain"}
 _MONEY |= {"change_at_low", "change_at_high", "swing", "bound"}
+_PARTLY_LABELLED = ("Bottlenecks", "YieldVectors")  # their unit column is not for every number
 
 
 def sheets_of(result: Result) -> dict[str, pd.DataFrame]:
@@ -67,10 +68,7 @@ def tables_of(result: Any, prefix: str = "") -> dict[str, pd.DataFrame]:
         elif isinstance(value, pd.DataFrame):
             if value.index.name is None and not pd.api.types.is_integer_dtype(value.index):
                 value = value.rename_axis("name")
-            if "unit" not in value or kind in (
-                "Bottlenecks",
-                "YieldVectors",
-            ):  # whose units are of some columns
+            if "unit" not in value or kind in _PARTLY_LABELLED:
                 value = value.rename(columns=lambda column, table=name: _with_unit(result, column, table))
             found[prefix + name] = value
         elif isinstance(value, dict) and _holds_tables(value):
