@@ -1,9 +1,9 @@
 """Reconcile and optimise an ethylene plant on one flowsheet."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from olefin.errors import InputError, SolveError
+from olefin.lazy import on_first_use
 from olefin.solvers.registration import register_when_imported
 
 if TYPE_CHECKING:
@@ -44,7 +44,6 @@ __all__ = [
     "write_report",
 ]
 
-# Imported on first use, because the modelling libraries take seconds to load.
 _MODULES = {
     "Plant": "flowsheets.plant",
     "calibrate": "estimation.calibration",
@@ -63,12 +62,7 @@ _MODULES = {
     "what_if": "optimization.planning.sweep",
     "write_report": "reports.report",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module 'olefin' has no attribute {name!r}")
-    return getattr(import_module(f"olefin.{_MODULES[name]}"), name)
+__getattr__ = on_first_use(__name__, _MODULES)
 
 
 def __dir__() -> list[str]:

@@ -3,10 +3,17 @@
 import io
 import sys
 
-from olefin.cli.commands import app
-
 
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
+    try:
+        from olefin.cli.commands import app
+    except Exception:  # a broken library can raise anything
+        from olefin.doctor.findings import print_findings
+        from olefin.doctor.installation import check_installation
+
+        if sys.argv[1:2] == ["doctor"] and not print_findings(check_installation(), "--json" in sys.argv):
+            sys.exit(2)
+        raise
     app(prog_name="olefin")

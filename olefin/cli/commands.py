@@ -9,6 +9,7 @@ import typer
 import olefin
 from olefin.cli.arguments import AsJson, OptionalData, PlantFile, Reports, plant_and_state
 from olefin.cli.data import data as show_data
+from olefin.cli.doctor import doctor
 from olefin.cli.online import history, replay, run
 from olefin.cli.output import finish, progress, working
 from olefin.cli.schedule import schedule
@@ -209,6 +210,6 @@ def calibrate(
 
 
 app.command("data")(show_data)
-for command in (what_if, operability, run, replay, history, simulated_plant):
+for command in (what_if, operability, run, replay, history, simulated_plant, doctor):
     app.command()(command)
 app.add_typer(schedule)

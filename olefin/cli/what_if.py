@@ -46,11 +46,10 @@ def what_if(
         from olefin.optimization.planning.cases import read_cases
         from olefin.optimization.planning.plan import plan
 
-        cases, readings = read_cases(scenarios), data and olefin.read_data(data)
-        plant, state = olefin.load_plant(plant_file), None
-        if readings is not None:
+        cases, plant, state = read_cases(scenarios), olefin.load_plant(plant_file), None
+        if data is not None:
             plan(plant, cases)  # a mistyped column is refused before the reconciliation too
-            state = olefin.reconcile(plant, readings)
+            state = olefin.reconcile(plant, data)
         study = olefin.what_if(
             plant,
             state,

@@ -8,7 +8,8 @@ from olefin.doctor.findings import Finding, counted
 from olefin.doctor.observability import check_observability
 from olefin.errors import OlefinError, SolveError
 from olefin.estimation.fit import Fit
-from olefin.estimation.measurements import Measurement, Output
+from olefin.estimation.measurements import Measurement
+from olefin.estimation.network import quantities_of
 from olefin.flowsheets.network import build_network
 from olefin.plant_data.streams import read_network
 from olefin.plant_data.toml_file import at
@@ -21,14 +22,7 @@ def check_streams(streams: Path, nodes: Path | None, correlations: Path | None) 
         yield Finding("streams", "ok", f"{streams}: {size}")
         yield from (Finding("streams", "warning", warning) for warning in network.warnings)
         with at(streams):
-            model, measurements, outputs = build_network(network), [], {}
-            for stream, key in ((stream, key) for stream in network.streams for key in network.units):
-                name = stream.name if key == "flow" else f"{stream.name}.{key}"
-                variable = model.flow[stream.name] if key == "flow" else model.state[stream.name, key]
-                if reading := stream.readings.get(key):
-                    measurements.append(Measurement(name, variable, reading.value, reading.sigma))
-                else:
-                    outputs[name] = Output(variable)
+            measurements, outputs = quantities_of(network, model := build_network(network))
             if len(network.units) > 1:
                 yield from _balance(model, measurements)
             yield from check_observability(model, measurements, [], outputs, network.correlations)

@@ -11,7 +11,7 @@ from olefin.estimation.measurements import Measurement, Output
 from olefin.estimation.reconciliation import Reconciliation
 from olefin.estimation.tabulation import listing
 from olefin.flowsheets.network import build_network, open_nodes
-from olefin.plant_data.streams import read_network
+from olefin.plant_data.streams import Network, read_network
 from olefin.plant_data.toml_file import at
 from olefin.plant_data.units import Unit
 from olefin.results import Origin
@@ -31,16 +31,7 @@ def reconcile_network(
     network = read_network(Path(streams), *(Path(path) if path else None for path in (nodes, correlations)))
     with at(f"{streams} with {correlations}" if correlations else streams):
         model = build_network(network)
-        units = {key: Unit(name) for key, name in network.units.items()}
-        measurements, outputs = [], {}
-        for stream in network.streams:
-            for key, unit in units.items():
-                name = stream.name if key == "flow" else f"{stream.name}.{key}"
-                variable = model.flow[stream.name] if key == "flow" else model.state[stream.name, key]
-                if reading := stream.readings.get(key):
-                    measurements.append(Measurement(name, variable, reading.value, reading.sigma, unit=unit))
-                else:
-                    outputs[name] = Output(variable, unit)
+        measurements, outputs = quantities_of(network, model)
         suspected = open_nodes(network) if leaks else set()
         hypotheses = {f"leak at {node}": leak for node, leak in model.leak.items() if node in suspected}
         try:
@@ -54,7 +45,7 @@ def reconcile_network(
             )
         except SolveError as error:
             raise SolveError(f"{streams}: {error}", error.status) from None
-    names = [s.name if key == "flow" else f"{s.name}.{key}" for s in network.streams for key in units]
+    names = [s.name if key == "flow" else f"{s.name}.{key}" for s in network.streams for key in network.units]
     table = result.table.loc[names + [name for name in hypotheses if name in result.table.index]]
     flows = table.loc[[stream.name for stream in network.streams if stream.bounds[0] is None], "reconciled"]
     warnings = network.warnings + result.warnings
@@ -68,3 +59,19 @@ def reconcile_network(
         )
     ends = tuple((stream.name, stream.source, stream.target) for stream in network.streams)
     return replace(result, table=table, warnings=warnings, _streams=ends, _origin=Origin(Path(streams).name))
+
+
+def quantities_of(network: Network, model: Any) -> tuple[list[Measurement], dict[str, Output]]:
+    """Each property of each stream, as a measurement or else as an output."""
+    measurements, outputs = [], {}
+    for stream in network.streams:
+        for key, unit in network.units.items():
+            name = stream.name if key == "flow" else f"{stream.name}.{key}"
+            variable = model.flow[stream.name] if key == "flow" else model.state[stream.name, key]
+            if reading := stream.readings.get(key):
+                measurements.append(
+                    Measurement(name, variable, reading.value, reading.sigma, unit=Unit(unit))
+                )
+            else:
+                outputs[name] = Output(variable, Unit(unit))
+    return measurements, outputs

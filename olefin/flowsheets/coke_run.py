@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 
 from olefin.errors import InputError, SolveError, suggestion
 from olefin.flowsheets.plant import Plant
-from olefin.flowsheets.simulation import operation_of
+from olefin.flowsheets.simulation import operation_of, origin_of
 from olefin.results import Result
 from olefin.solvers.newton import solve_toward
 from olefin.solvers.specification import restoring, variables_of
@@ -77,6 +77,7 @@ def simulate_coking(
         history=pd.DataFrame(history),
         profiles=pd.concat(profiles, ignore_index=True),
         warnings=warnings,
+        _origin=origin_of(plant),
     )
 
 

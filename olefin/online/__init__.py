@@ -1,7 +1,8 @@
 """The cycle that joins data, estimation and optimisation, with its run store and a simulated plant to try it on."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from olefin.lazy import on_first_use
 
 if TYPE_CHECKING:
     from olefin.online.history import read_history, rerun
@@ -11,7 +12,6 @@ if TYPE_CHECKING:
 
 __all__ = ["Loop", "SimulatedPlant", "read_history", "replay", "rerun"]
 
-# Imported on first use, so that reading the store does not load the modelling libraries.
 _MODULES = {
     "Loop": "loop",
     "SimulatedPlant": "simulated",
@@ -19,9 +19,4 @@ _MODULES = {
     "replay": "replaying",
     "rerun": "history",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"olefin.online.{_MODULES[name]}"), name)
+__getattr__ = on_first_use(__name__, _MODULES)

@@ -59,7 +59,7 @@ def climb(
     answer = reduced.minimize(
         block, decisions, outputs, lambda values: (-values[0], gradient, flat), bounds, may_be_flat
     )
-    return answer and (answer, {limit: row_of[id(limit.expression)] for limit in limits})
+    return None if answer is None else (answer, {limit: row_of[id(limit.expression)] for limit in limits})
 
 
 def study_with(ties: Sequence[Any]) -> Any:

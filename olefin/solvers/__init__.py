@@ -3,14 +3,7 @@
 Most users need only `SolverFactory("olefin.ipopt")` and `SolverFactory("olefin.bonmin")`.
 """
 
-from typing import Any
+from olefin.lazy import on_first_use
 
 __all__ = ["jacobian", "sensitivity"]
-
-
-def __getattr__(name: str) -> Any:
-    if name in __all__:
-        from olefin.solvers import derivatives
-
-        return getattr(derivatives, name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = on_first_use(__name__, dict.fromkeys(__all__, "derivatives"))

@@ -147,6 +147,7 @@ class _Search:
                     return None
                 if not self.duals[: self.count].any():
                     break
+            assert step is not None
             excess, priced = self._excess(values), self.duals @ (slopes @ step)
             passed, gain = np.flatnonzero(excess), abs(gradient @ step - priced) + abs(priced)
             if (
