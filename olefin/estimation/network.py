@@ -53,7 +53,7 @@ def reconcile_network(
         warnings += (f"Reconciled to a negative flow, which a min of 0 would prevent: {listing(backward)}.",)
     scale = max((abs(s.readings["flow"].value) for s in network.streams if "flow" in s.readings), default=1.0)
     vanished = [name for name in flows.index if name in outputs and abs(flows[name]) < 1e-8 * scale]
-    if vanished and len(units) > 1:
+    if vanished and len(network.units) > 1:
         warnings += (
             f"The readings were fitted by stopping these flows, which no meter holds: {listing(vanished)}.",
         )
