@@ -227,6 +227,8 @@ class Plant:
     def _changed(self, changes: Mapping[str, Any]) -> dict[str, float]:
         targets = {}
         for name, given in changes.items():
+            if name.startswith(("prices.", "limits.")):
+                raise InputError(f"'{name}' is a key of the plant file; change it with what_if or load_plant")
             if name not in self._inputs:
                 raise InputError(f"'{name}' is not an input of this plant{suggestion(name, self._inputs)}")
             rule = self._inputs[name].rule

@@ -39,7 +39,8 @@ def reach_in_reduced_space(
         return False
     answer, rows = found
     duals = [
-        answer.output_duals[rows[stated[k]]] * (1 if k in bent else size_of(k.expression)) for k in limits
+        limit.worth(answer.output_duals[rows[limit]]) * (1 if given in bent else size_of(limit.expression))
+        for given, limit in stated.items()
     ]
     left = {limit: excess.value for limit, excess in zip(soft, excesses, strict=True)}
     _judge(limits, [left.get(limit, 0.0) for limit in limits], duals)

@@ -32,6 +32,10 @@ class Limit:
         """How far beyond the limit the model stands, in typical sizes."""
         return self.sign * (pyo.value(self.expression) - self.value) / size_of(self.expression)
 
+    def worth(self, dual: float) -> float:
+        """Its share of the dual that `climb` gives for its expression, which a limit on the other side may hold."""
+        return max(-self.sign * float(dual), 0.0)
+
     def is_broken(self) -> bool:
         return self.excess() > AT_LIMIT
 

@@ -26,7 +26,7 @@ def reduced_worths(
     block: Any, answer: Answer, rows: dict[Limit, int], decisions: Sequence[Any], ties: Sequence[Any]
 ) -> dict[Limit, Worth]:
     active = {
-        limit: max(-limit.sign * float(answer.output_duals[row]), 0.0)
+        limit: limit.worth(answer.output_duals[row])
         for limit, row in rows.items()
         if limit.excess() > -AT_LIMIT
     }

@@ -13,7 +13,7 @@ from olefin.solvers.cascade import cascade_numbers
 from olefin.solvers.factors import Factors, Layout
 from olefin.solvers.problem import Problem, set_values
 from olefin.solvers.scaling import remembered, suffix_values
-from olefin.solvers.solution import Status
+from olefin.solvers.solution import Status, contradiction
 
 _TOLERANCE = 1e-10  # on scaled residuals
 _MOST_ITERATIONS = 30
@@ -50,20 +50,17 @@ class Equations:
         self._own: _Known | None = None  # the last factorisation made here
 
     def check_square(self) -> None:
-        problem, point = self.problem, self.point
         if spare := len(self.states) - len(self.rows):
             raise InputError(f"'{self.block.name}' has {spare} degrees of freedom; a simulation needs none")
-        for k in self.states[point.lower[self.states] > point.upper[self.states]]:
-            raise SolveError(
-                f"the lower bound of '{problem.variables[k]}' is above its upper", Status.INFEASIBLE
-            )
-        if len(self._dead):
-            values = problem.values(point, self.x)
-            excess = np.maximum(point.row_lower - values, values - point.row_upper)[self._dead]
-            constraints = [problem.constraints[k - 1] for k in self._dead]
-            for k in np.flatnonzero(~(excess * np.nan_to_num(suffix_values(constraints), nan=1.0) <= 1e-6)):
-                message = f"'{constraints[k]}' has no free variable and is broken by {excess[k]:.3g}"
-                raise SolveError(message, Status.INFEASIBLE)
+        row_scale = np.nan_to_num(self._stated_row_scale(), nan=1.0)
+        if message := contradiction(self.problem, self.point, self.states, self._dead, row_scale):
+            raise SolveError(message, Status.INFEASIBLE)
+
+    def _stated_row_scale(self) -> np.ndarray:
+        memo = self.problem.memo
+        if "row_factors" not in memo:
+            memo["row_factors"] = suffix_values([None, *self.problem.constraints])
+        return memo["row_factors"]
 
     def load(self) -> None:
         set_values([self.problem.variables[k] for k in self.states.tolist()], self.x[self.states].tolist())
@@ -71,9 +68,6 @@ class Equations:
     def equilibrate(self, jacobian: sparse.csr_matrix | None = None) -> np.ndarray:
         """Row factors that give each row a largest slope of 1 among the states, unless the model gives one."""
         if self._row_scale is None:
-            memo = self.problem.memo
-            if "row_factors" not in memo:
-                memo["row_factors"] = suffix_values([None, *self.problem.constraints])
             jacobian = self.problem.jacobian(self.point, self.x) if jacobian is None else jacobian
             weights = np.zeros(len(self.x))
             weights[self.states] = 1 / self.scale[self.states]
@@ -81,7 +75,7 @@ class Equations:
                 slopes = np.append(abs(jacobian.data) * weights[jacobian.indices], 0.0)
             largest = np.maximum.reduceat(slopes, jacobian.indptr[:-1]) * (np.diff(jacobian.indptr) > 0)
             own = 1 / np.where(np.isfinite(largest) & (largest > 0), largest, 1.0)
-            self._row_scale = np.where(np.isnan(memo["row_factors"]), own, memo["row_factors"])
+            self._row_scale = np.where(np.isnan(stated := self._stated_row_scale()), own, stated)
         return self._row_scale
 
     @property

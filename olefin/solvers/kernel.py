@@ -13,13 +13,22 @@ Program = tuple[tuple[Shape, tuple[int, ...]], ...]
 
 
 class Kernel:
-    """Functions of one input vector: the symbols first, then the numbers of each tape in turn."""
+    """Functions of one input vector: the symbols first, then the numbers of each tape in turn.
 
-    def __init__(self, program: Program, outputs: tuple[int, ...], free: tuple[bool, ...]) -> None:
-        count = sum(step[0] == "number" for shape, _ in program for step in shape.steps)
-        self._input = ca.SX.sym("z", len(free) + count)
-        entries = ca.vertsplit(self._input) if len(free) + count else []
-        numbers = iter(entries[len(free) :])
+    `built_in` has each number's value, or None where it is an input.
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        outputs: tuple[int, ...],
+        free: tuple[bool, ...],
+        built_in: tuple[float | None, ...],
+    ) -> None:
+        self._input = ca.SX.sym("z", len(free) + built_in.count(None))
+        entries = ca.vertsplit(self._input) if self._input.numel() else []
+        given = iter(entries[len(free) :])
+        numbers = (next(given) if value is None else ca.SX(value) for value in built_in)
         results: list[ca.SX] = []
         for shape, wiring in program:
             leaves = (entries[k] if k >= 0 else results[~k] for k in wiring)

@@ -25,7 +25,8 @@ _MOST_STEPS = 40
 
 _SETTLED = 1e-12  # of the objective: the gain that one more step would bring
 _NEAR = 1e-9  # of a decision's size: how far a limit may be passed
-_SAME_CURVATURE = 2e-3  # of a decision's size: within this, the second derivatives are not worked out again
+# In a decision's size: within these, the first and second derivatives are not worked out again.
+_SAME_SLOPES, _SAME_CURVATURE = 1e-6, 2e-3
 _SHORT = 0.02  # a step this short is taken on trust, since a merit function refuses some good ones
 
 
@@ -45,7 +46,7 @@ def minimize(
     outputs: Sequence[Any],
     objective: Objective,
     bounds: np.ndarray,
-    may_be_flat: bool,
+    may_be_flat: bool = False,
 ) -> Answer | None:
     """`bounds` has each output's lower and upper. Only a converged answer is loaded; otherwise this gives None.
 
@@ -132,16 +133,18 @@ class _Search:
         return self.objective(values[: self.count])[0] + float((self.prices * self._excess(values)).sum())
 
     def run(self, may_be_flat: bool) -> Answer | None:
-        model, radius, travelled = self.model, 0.5, np.inf
+        model, radius, since_slopes, since_curvature = self.model, 0.5, np.inf, np.inf
         for number in range(_MOST_STEPS):
-            values, start, moves = self._values(), model.z.copy(), model.moves(self.sizes)
-            slopes = _Slopes(own := model.slopes(moves), moves)
+            values, start = self._values(), model.z.copy()
+            if since_slopes > _SAME_SLOPES:
+                moves, since_slopes = model.moves(self.sizes), 0.0
+                slopes = _Slopes(own := model.slopes(moves), moves)
             value, rise, bend = self.objective(values[: self.count])
             gradient, known = rise @ own, own.T @ bend @ own
             for _ in range(1 if number else 2):  # the first multipliers come from a first look
-                if travelled > _SAME_CURVATURE:
+                if since_curvature > _SAME_CURVATURE:
                     weights = rise - self.duals[: self.count], -self.duals[self.count :]
-                    curvature, travelled = model.curvature(moves, *weights), 0.0 if number else np.inf
+                    curvature, since_curvature = model.curvature(moves, *weights), 0.0 if number else np.inf
                 hessian = known + curvature
                 if (step := self._step(values, slopes, gradient, hessian, known, radius)) is None:
                     return None
@@ -176,7 +179,7 @@ class _Search:
                     radius = (
                         max(radius, min(2 * length, 2.0)) if won > 0.5 * hoped else max(length, _SHORT / 4)
                     )
-                    travelled += length
+                    since_slopes, since_curvature = since_slopes + length, since_curvature + length
                     break
                 if (radius := length / 3) < 1e-3:
                     return None

@@ -40,23 +40,29 @@ class Solution:
         return self.status is Status.OK
 
 
+def contradiction(
+    problem: Problem, point: Point, free: np.ndarray, dead: np.ndarray, row_scale: np.ndarray
+) -> str | None:
+    """Why nothing can satisfy the problem: bounds cross, or a `dead` row, which has nothing `free`, is broken."""
+    for k in free[point.lower[free] > point.upper[free]]:
+        return f"the lower bound of '{problem.variables[k]}' is above its upper"
+    for k in np.flatnonzero(point.row_lower > point.row_upper):
+        return f"the lower bound of '{problem.constraints[k - 1]}' is above its upper"
+    if len(dead):
+        values = problem.values(point, point.x)
+        excess = np.maximum(point.row_lower - values, values - point.row_upper)
+        for k in dead[~(excess[dead] * row_scale[dead] <= 1e-6)]:
+            return f"'{problem.constraints[k - 1]}' has no free variable and is broken by {excess[k]:.3g}"
+    return None
+
+
 def settled_without_solver(problem: Problem, point: Point, scaling: Scaling) -> Solution | None:
-    """The verdict where bounds cross, a constraint with nothing free is broken, or nothing is free at all."""
-    names = [problem.objective, *problem.constraints]
-    for items, lower, upper in (
-        (problem.variables, point.lower, point.upper),
-        (names, point.row_lower, point.row_upper),
-    ):
-        for k in np.flatnonzero(lower > upper):
-            return Solution(Status.INFEASIBLE, f"the lower bound of '{items[k]}' is above its upper", problem)
-    values = problem.values(point, point.x)
-    excess = np.maximum(point.row_lower - values, values - point.row_upper)
-    for k in np.setdiff1d(np.arange(1, len(names)), problem.functions.live_rows):
-        if not excess[k] * scaling.rows[k] <= 1e-6:
-            message = f"'{names[k]}' has no free variable and is broken by {excess[k]:.3g}"
-            return Solution(Status.INFEASIBLE, message, problem)
+    """The verdict where the problem contradicts itself, or nothing is free at all."""
+    dead = np.setdiff1d(np.arange(1, len(point.row_lower)), problem.functions.live_rows)
+    if message := contradiction(problem, point, np.arange(len(point.x)), dead, scaling.rows):
+        return Solution(Status.INFEASIBLE, message, problem)
     if not problem.variables:
-        if not np.isfinite(values[0]):
+        if not np.isfinite((values := problem.values(point, point.x))[0]):
             return Solution(Status.FAILED, f"'{problem.objective}' is undefined", problem)
         duals = np.zeros(len(problem.constraints))
         return Solution(Status.OK, "no free variables", problem, point.x, values[0], duals, point.x)

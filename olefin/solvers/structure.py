@@ -20,6 +20,10 @@ from olefin.solvers.tape import Row, Tape
 # Otherwise one expression shared by all collocation points would merge them into one group.
 _MOST_USERS = 50
 
+_MANY = (
+    16  # instances; a number that so many share is a constant of the model, and is built into their kernel
+)
+
 _Term = tuple[int, float, Tape]  # row, weight, tape
 
 
@@ -108,6 +112,11 @@ def lay_out(groupings: list[Grouping], also: Container[int] = ()) -> tuple[Struc
         rows, columns, weights = grouping.linear.T
         entries.append((weights, rows.astype(np.int64) + first_row, places[columns.astype(np.int64)]))
         for key, (own, numbers, rows, weights) in grouping.repeats.items():
+            is_same = (numbers == numbers[0]).all(axis=0) & (len(numbers) >= _MANY)
+            built_in = tuple(
+                n if same else None for n, same in zip(numbers[0].tolist(), is_same, strict=True)
+            )
+            numbers = numbers[:, ~is_same]
             inputs = np.hstack([places[own], size + np.arange(numbers.size).reshape(numbers.shape)])
             all_numbers.append(numbers.ravel())
             size += numbers.size
@@ -117,7 +126,10 @@ def lay_out(groupings: list[Grouping], also: Container[int] = ()) -> tuple[Struc
             for mask, members in by_freedom.items():
                 repeats.append(
                     Repeat(
-                        kernel_for(*key, mask), inputs[members], rows[members] + first_row, weights[members]
+                        kernel_for(*key, mask, built_in),
+                        inputs[members],
+                        rows[members] + first_row,
+                        weights[members],
                     )
                 )
         first_row += len(grouping.constants)

@@ -5,8 +5,9 @@ import pytest
 import olefin
 from benchmarks.synthetic import SYNTHETIC, draw, plant_text
 from benchmarks.uncertainty import FAULTS, standardised_errors, true_profit, with_faults
+from olefin.estimation.plant_meters import meters_of
 from olefin.example import FOLDER
-from tests.flowsheets.plants import SIMPLE
+from tests.flowsheets.plants import SIMPLE, toy_plant
 from tests.harness import specification
 
 DATA = (FOLDER / "data.csv").read_text()
@@ -132,3 +133,19 @@ def test_a_whole_analyser_at_fault(synthetic):
     assert set(olefin.reconcile(synthetic, draw(synthetic, 0)[2] | stuck).suspects) >= set(stuck) - {
         "F3-OUT-C3H8"
     }
+
+
+def test_a_thermocouple_at_the_end_of_its_span_is_the_only_suspect_from_cold(synthetic, monkeypatch):
+    readings = draw(synthetic, 0)[2] | {"F3-T-OUT": 700.001}
+    monkeypatch.setattr(synthetic, "_solutions", {})
+    assert olefin.reconcile(synthetic, readings).suspects == ("F3-T-OUT",)
+
+
+def test_a_stepped_tag_holds_its_value_between_rows(write):
+    tag = {"quantity": "F1.feed_flow", "unit": "t/h", "sigma": 5}
+    rows = "time,held,smooth\n2020-01-01 00:00,20,20\n2020-01-01 00:04,24,24\n2020-01-01 00:05,24,24\n"
+    plant = toy_plant(changes={"tags.held": tag | {"checks": {"stepped": True}}, "tags.smooth": tag})
+    means = {
+        meter.name: meter.value for meter in meters_of(plant, olefin.read_data(write("data.csv", rows)))[0]
+    }
+    assert means == pytest.approx({"held": (4 * 20 + 24) / 5, "smooth": (4 * 22 + 24) / 5})

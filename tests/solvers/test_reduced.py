@@ -3,7 +3,8 @@ import pyomo.environ as pyo
 import pytest
 
 import olefin
-from olefin.solvers import reduced
+from olefin.optimization import feasibility
+from olefin.solvers import ipopt, reduced
 from tests.flowsheets.plants import toy_plant
 
 
@@ -36,7 +37,9 @@ def test_a_saddle_is_left_to_ipopt_and_nothing_is_loaded():
 def test_ipopt_finds_the_same_optimum_and_marginal_values(monkeypatch):
     changes = {"limits.fresh_ethane.flow.max": "19 t/h", "limits.fresh_propane.flow.max": "22 t/h"}
     answers, minimize = [], reduced.minimize
-    monkeypatch.setattr(reduced, "minimize", lambda *given: answers.append(minimize(*given)) or answers[-1])
+    monkeypatch.setattr(
+        reduced, "minimize", lambda *given, **more: answers.append(minimize(*given, **more)) or answers[-1]
+    )
     quick = olefin.optimize(toy_plant(changes=changes))
     assert answers[0] is not None
     monkeypatch.setattr(reduced, "minimize", lambda *_: None)
@@ -46,3 +49,18 @@ def test_ipopt_finds_the_same_optimum_and_marginal_values(monkeypatch):
         best.active_limits.set_index(["name", "side"])["marginal_value"].to_dict() for best in (quick, whole)
     ]
     assert worths[0] == pytest.approx(worths[1], rel=1e-4)
+
+
+def test_ipopt_names_the_same_clash(monkeypatch):
+    named, clash = [], feasibility.clash
+    monkeypatch.setattr(
+        feasibility, "clash", lambda found: named.append([k.words for k in found]) or clash(found)
+    )
+    plant = toy_plant(changes={"limits.products.ethylene.min": "60 t/h"})
+    for module, name, stand_in in ((ipopt, "solve", None), (reduced, "minimize", lambda *_, **__: None)):
+        with monkeypatch.context() as patch, pytest.raises(olefin.SolveError, match="cannot be met together"):
+            patch.setattr(module, name, stand_in)
+            olefin.optimize(plant)
+    quick, whole = named
+    assert quick[0] == whole[0] == "limits.products.ethylene.min = 60 t/h"
+    assert set(quick) == set(whole)
