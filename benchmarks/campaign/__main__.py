@@ -1,0 +1,5 @@
+import sys
+
+from benchmarks.campaign.runner import main
+
+sys.exit(main())

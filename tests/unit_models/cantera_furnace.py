@@ -1,0 +1,138 @@
+"""A whole coil as an initial-value problem: species, energy and momentum, with Cantera's rates.
+
+It shares no equation with the package. Its radicals are differential, its energy balance is on temperature,
+and its data come from the published tables.
+"""
+
+import math
+import tomllib
+from dataclasses import dataclass
+from functools import cache
+
+import cantera as ct
+import numpy as np
+from scipy.integrate import solve_ivp
+from scipy.interpolate import CubicSpline
+
+from olefin.properties.species import DATA
+from tests.harness import SPECIES, heat_capacity, molar_mass
+from tests.unit_models.cantera_coil import mechanism
+
+R = 8.314462618
+CHOKED = 0.9  # Mach number squared, against the isothermal speed of sound
+_PARAMETERS = (
+    "heat_transfer_factor tube_conductivity coke_conductivity firebox_coefficient emissivity viscosity"
+)
+
+
+class Choked(Exception):
+    """The gas reached the speed of sound before the outlet."""
+
+
+@dataclass(frozen=True)
+class Outlet:
+    flows: dict
+    temperature: float
+    pressure: float
+
+
+@cache
+def _gas(kinetics):
+    published = mechanism()
+    gas = ct.Solution(
+        thermo="ideal-gas", kinetics="gas", species=published.species(), reactions=published.reactions()
+    )
+    for number, factor in (
+        tomllib.loads((DATA / f"{kinetics}.toml").read_text()).get("multipliers", {}).items()
+    ):
+        gas.set_multiplier(factor, int(number) - 1)
+    return gas
+
+
+@cache
+def _thermo():
+    """Heat capacities and enthalpies of all species against temperature. Radicals have neither."""
+    names, grid = mechanism().species_names, np.arange(298.15, 2600, 10)
+    columns = [heat_capacity(j, grid) if j == "C" or j in SPECIES.index else 0 * grid for j in names]
+    capacity = CubicSpline(grid, np.transpose(columns))
+    formation = 4.184 * SPECIES.iloc[:, -1].reindex(names, fill_value=0).to_numpy()
+    return capacity, capacity.antiderivative(), formation
+
+
+class Tubes:
+    """Only a coil's specification is read: its sections, coke, parameters, and the gas that enters."""
+
+    def __init__(self, coil):
+        self.gas, self.sections = _gas(coil.gas.mechanism.name), coil.config.sections
+        self.given = {name: coil.component(name).value for name in [*_PARAMETERS.split(), "coke_thickness"]}
+        inlet, names = coil.stream("inlet"), self.gas.species_names
+        self.feed = np.array(
+            [inlet.flow_mol_comp[j].value if j in inlet.flow_mol_comp else 0.0 for j in names]
+        )
+        self.inlet_temperature, self.is_gas = inlet.temperature.value, np.array(names) != "C"
+
+    def integrate(self, inlet_pressure, firebox_temperature, tolerance=1e-7):
+        names = self.gas.species_names
+        mass = self.feed @ [molar_mass(j) for j in names]
+        state = np.append(self.feed, [self.inlet_temperature, inlet_pressure])
+        for section in self.sections:
+            slopes = self._slopes(section, mass, firebox_temperature)
+            solution = solve_ivp(
+                slopes, (0, section.length), state, "LSODA", rtol=tolerance, atol=1e-4 * tolerance
+            )
+            assert solution.success, solution.message
+            state = solution.y[:, -1]
+        return Outlet(dict(zip(names, state[:-2], strict=True)), *state[-2:])
+
+    def _slopes(self, section, mass, box):
+        gas, given, (capacity, sensible, formation) = self.gas, self.given, _thermo()
+        outside, metal = section.outside_diameter, section.outside_diameter - 2 * section.wall
+        bore = metal - 2 * section.coke_share * given["coke_thickness"]
+        area = section.tubes * math.pi * bore**2 / 4
+        flux = mass / area
+        fanning = 0.046 * (flux * bore / given["viscosity"]) ** -0.2
+        friction = 2 * fanning / bore
+        if radius := section.bend_radius:
+            degrees = math.degrees(section.length / radius)
+            friction += (0.7 + 0.35 * degrees / 90) * (0.051 + 0.19 * bore / radius) / (math.pi * radius)
+        solids = outside * math.log(outside / metal) / (2 * given["tube_conductivity"])
+        solids += outside * math.log(metal / bore) / (2 * given["coke_conductivity"])
+        convection, radiation = given["firebox_coefficient"], 5.670374419e-8 * given["emissivity"]
+
+        def heat(temperature, capacity_flow):
+            film = fanning * flux * capacity_flow / mass
+            u, wall = given["heat_transfer_factor"] / (solids + outside / (bore * film)), box
+            for _ in range(3):  # Newton's steps; the wall is close to the firebox
+                excess = u * (wall - temperature) - convection * (box - wall) - radiation * (box**4 - wall**4)
+                wall -= excess / (u + convection + 4 * radiation * wall**3)
+            return section.tubes * math.pi * outside * u * (wall - temperature)
+
+        def slopes(_, state):
+            flows, temperature, pressure = state[:-2], *state[-2:].tolist()
+            moles = flows @ self.is_gas
+            head = flux**2 * moles * R * temperature / (pressure * mass)
+            if not 0 < head < CHOKED * pressure:
+                raise Choked
+            gas.TPX = temperature, pressure, np.maximum(flows, 0) * self.is_gas
+            made, capacity_flow = area * 1e3 * gas.net_production_rates, flows @ capacity(temperature)
+            gained = heat(temperature, capacity_flow) if section.heated else 0.0
+            warming = (gained - made @ (formation + sensible(temperature))) / capacity_flow
+            expansion = made @ self.is_gas / moles + warming / temperature
+            return np.concatenate([made, [warming, -head * (expansion + friction) / (1 - head / pressure)]])
+
+        return slopes
+
+
+def differences(coil):
+    """Of a solved coil from an integration that starts at its inlet pressure and has its firebox temperature."""
+    ours, inlet_pressure = coil.stream("outlet"), coil.stream("inlet").pressure.value
+    theirs = Tubes(coil).integrate(inlet_pressure, coil.firebox_temperature.value)
+    dry = [j for j in theirs.flows if j in ours.flow_mol_comp and j not in ("H2O", "C")]
+    a, b = np.array([[theirs.flows[j], ours.flow_mol_comp[j].value] for j in dry]).T
+    return {
+        "mol%": 100 * abs(a / a.sum() - b / b.sum()).max(),
+        "K": abs(theirs.temperature - ours.temperature.value),
+        "% of drop": 100
+        * abs(theirs.pressure - ours.pressure.value)
+        / (inlet_pressure - ours.pressure.value),
+    }
