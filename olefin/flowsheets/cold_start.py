@@ -1,5 +1,6 @@
 """Solving the plant's flowsheet with no starting values."""
 
+import math
 from typing import Any
 
 import pyomo.environ as pyo
@@ -7,13 +8,14 @@ import pyomo.environ as pyo
 from olefin.errors import SolveError
 from olefin.flowsheets.plant_file import HEADERS, OTHER_HEADER, PlantSpec
 from olefin.flowsheets.utilities import estimate_heat_recovery, estimate_utilities, quench_pressure
+from olefin.properties.species import GAS_CONSTANT
 from olefin.solvers.newton import solve_square
 from olefin.solvers.scaling import copy_typical
 from olefin.solvers.specification import restoring, variables_of
 from olefin.unit_models.plant_unit import pull
 
 _SEQUENTIAL_PASSES = 4
-_USUAL_LINE_LOSS = 4e4  # Pa, from a coil to the quench tower
+_USUAL_EXPANSION = 1.6  # moles of cracked gas from one of feed
 
 
 def initialize_flowsheet(fs: Any, spec: PlantSpec) -> None:
@@ -44,12 +46,25 @@ def start_furnaces(fs: Any, spec: PlantSpec, again: bool = False) -> None:
             furnace.firebox.wobbe_number.set_value(fs.wobbe_number.value)
         else:
             line = fs.transfer_line[name].stream("inlet").pressure
-            furnace.outlet_pressure.set_value(line.value if again else quench_pressure(fs) + _USUAL_LINE_LOSS)
+            furnace.outlet_pressure.set_value(line.value if again else _coil_outlet_pressure(fs, name))
         with restoring([furnace.feed_flow], keep="free"):
             furnace.feed_flow.unfix()  # the inlet flows stand in for it
             furnace.initialize()
     if spec.equipment:
         estimate_heat_recovery(fs)
+
+
+def _coil_outlet_pressure(fs: Any, name: str) -> float:
+    """The quench tower's, plus the transfer line's loss. A fixed guess would choke a hard-driven coil."""
+    furnace, line, quench = fs.furnace[name], fs.transfer_line[name], quench_pressure(fs)
+    feed, steam = furnace.feed_flow.value, furnace.steam_ratio.value * furnace.feed_flow.value
+    moles = (
+        _USUAL_EXPANSION * pyo.value(furnace.stream("inlet").flow_mol)
+        + steam / fs.gas.species["H2O"].molar_mass
+    )
+    heads = line.resistance.value * (feed + steam) / (2 * line.config.flow_area**2)
+    loss_times_pressure = heads * moles * GAS_CONSTANT * furnace.outlet_temperature.value
+    return quench / 2 + math.sqrt(quench**2 / 4 + loss_times_pressure)
 
 
 def _estimate_recovery(fs: Any, spec: PlantSpec) -> None:

@@ -5,19 +5,22 @@ The equations and the default parameters follow de Jesus (2011), chapter III. Se
 
 import math
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
 import pyomo.environ as pyo
 from idaes.core import declare_process_block_class
 from pyomo.common.config import ConfigValue, PositiveFloat
 
-from olefin.errors import InputError, SolveError
+from olefin.errors import InputError
 from olefin.properties.variables import add_pressure, add_temperature, add_variable, u
-from olefin.solvers.scaling import set_longest_step, set_typical
-from olefin.unit_models.coil_coking import add_coking, estimate_coking
-from olefin.unit_models.coil_geometry import PUBLISHED_COIL, check_coke, mesh
-from olefin.unit_models.coil_kinetics import add_kinetics, march
-from olefin.unit_models.plant_unit import PlantUnit, define
+from olefin.solvers.model_cache import unchanged
+from olefin.solvers.scaling import set_longest_step
+from olefin.unit_models.coil_coking import add_coking, estimate_coking, without_forecast
+from olefin.unit_models.coil_geometry import PUBLISHED_COIL, mesh
+from olefin.unit_models.coil_kinetics import add_kinetics
+from olefin.unit_models.coil_start import start_coil
+from olefin.unit_models.plant_unit import PlantUnit
 
 Coil: Any
 
@@ -228,41 +231,10 @@ class CoilData(PlantUnit):
         return [outlet.temperature, outlet.pressure, *coke, *map(self.component, _PARAMETERS), *self._held]
 
     def estimate(self) -> None:
-        self._estimate_gas()
+        with without_forecast(self) if self.config.coking else nullcontext(), unchanged(self, self.kinetics):
+            start_coil(self)
         if self.config.coking:
             estimate_coking(self)
-
-    def _estimate_gas(self) -> None:
-        """Integrate the kinetics along a plausible temperature profile. The balances then correct it."""
-        inlet, outlet, value = self.stream("inlet"), self.stream("outlet"), pyo.value
-        if not value(inlet.flow_mass) > 0 or min(v.value for v in inlet.flow_mol_comp.values()) < -1e-6:
-            raise InputError(f"'{self.name}' needs inlet flows that are not negative, and not all zero")
-        self.flow_mass.set_value(value(inlet.flow_mass))
-        check_coke(self.config.sections, self.coke_thickness.value)
-        define(self.open_bore)
-        set_typical(self.flow, value(inlet.flow_mol) / 50)
-
-        # A profile that is too hot can exhaust the feed within one element. A cooler one is as good a start.
-        for cooler in (0, 50, 100):
-            self._assume_profile(outlet.temperature.value - cooler)
-            try:
-                return march(self)
-            except SolveError:
-                if cooler == 100:
-                    raise
-
-    def _assume_profile(self, last: float) -> None:
-        inlet, pressure = self.stream("inlet"), self.stream("outlet").pressure
-        first, length = inlet.temperature.value, self.mesh[len(self.mesh)].position
-        for k in self.knots:
-            along = self.mesh[k].position / length if k else 0.0
-            self.temperature_at(k).set_value(first + (last - first) * along * (2 - along))
-            self.pressure_at(k).set_value(pressure.value)
-            volume = self.gas.volume_flow(inlet.flow_mol_comp, self.temperature_at(k), pressure)
-            self.flow_vol[k].set_value(pyo.value(volume) * (1 + 0.5 * along))
-        define(self.heat_capacity)
-        self.firebox_temperature.set_value(last + 150)
-        self.wall_temperature.set_values(dict.fromkeys(self.heated_points, last + 145))
 
     def _get_performance_contents(self, time_point: float = 0) -> dict[str, Any]:
         shown = {"Heat duty": self.heat_duty, "Firebox temperature": self.firebox_temperature}

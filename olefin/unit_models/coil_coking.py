@@ -14,7 +14,6 @@ from idaes.core.util.math import smooth_max, smooth_min
 
 from olefin.properties.species import GAS_CONSTANT
 from olefin.properties.variables import add_pressure, add_temperature, add_variable, u
-from olefin.solvers.newton import solve_square
 from olefin.solvers.scaling import set_longest_step
 from olefin.unit_models.plant_unit import define
 
@@ -151,8 +150,6 @@ def without_forecast(coil: Any) -> Iterator[None]:
 
 def estimate_coking(coil: Any) -> None:
     block = coil.coking
-    with without_forecast(coil):
-        solve_square(coil)
     for part in (block.clean, block.this_run, block.next_run):
         part.pressure.set_values({k: coil.pressure_at(k).value for k in coil.knots})
     for run in (block.this_run, block.next_run):

@@ -6,13 +6,16 @@ every radical would not do: one made from a trace species loses its logarithm wh
 """
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import pyomo.environ as pyo
 
+from olefin.errors import SolveError
 from olefin.properties.species import GAS_CONSTANT
 from olefin.properties.variables import add_variable, u
 from olefin.solvers.newton import Stage, solve_stages
+from olefin.solvers.problem import set_values
 from olefin.solvers.scaling import set_longest_step, set_typical
 
 _TRACE = 1e-10  # mol/L
@@ -47,23 +50,30 @@ def add_kinetics(coil: Any) -> None:
             return plain
         return 0.5 * (plain + pyo.sqrt(plain**2 + _TRACE**2))
 
+    # Plain mappings, because indexing a Pyomo component takes longer than building these terms.
+    concentrations, ratios = dict(block.concentration.items()), dict(block.radical_ratio.items())
+    carriers, inverses = dict(block.log_carrier.items()), dict(block.inverse_temperature.items())
+    multipliers = dict(coil.gas.log_multiplier.items())
+
     @block.Expression(points, list(reactions), doc="mol/(L s)")
     def rate(_: Any, k: int, number: int) -> Any:
         reaction = reactions[number]
-        exponent = math.log(reaction.factor) - reaction.energy / GAS_CONSTANT * block.inverse_temperature[k]
-        exponent += coil.gas.log_multiplier[number]
+        exponent = math.log(reaction.factor) - reaction.energy / GAS_CONSTANT * inverses[k]
+        exponent += multipliers[number]
         product: Any = 1
         for j in reaction.reactants:
             if j not in mechanism.radicals:
-                product *= block.concentration[k, j]
+                product *= concentrations[k, j]
                 continue
-            exponent += block.log_carrier[k]
+            exponent += carriers[k]
             if j in others:
-                product *= block.radical_ratio[k, j]
+                product *= ratios[k, j]
         return product * pyo.exp(exponent)
 
+    rates = dict(block.rate.items())
+
     def net_rate(k: int, moles_by_reaction: dict[int, int]) -> Any:
-        return sum(moles * block.rate[k, number] for number, moles in moles_by_reaction.items())
+        return sum(moles * rates[k, number] for number, moles in moles_by_reaction.items())
 
     @block.Constraint(points, others, doc="Each radical is made as fast as it is consumed")
     def radical_balance(_: Any, k: int, j: str) -> Any:
@@ -87,35 +97,40 @@ def add_kinetics(coil: Any) -> None:
 def march(coil: Any) -> None:
     """Solve the species balances element by element, at the present temperatures and volume flows."""
     block, reacting = coil.kinetics, coil.gas.mechanism.reacting
-
-    def at(point: int, *components: Any) -> list[Any]:
-        return [item for component in components for item in by_point[component.name].get(point, [])]
-
-    by_point: dict[str, dict[int, list[Any]]] = {}
+    by_point: dict[tuple[int, int], list[Any]] = {(id(coil.flow), 0): [coil.flow_at(0, j) for j in reacting]}
     for component in (*block.component_objects((pyo.Var, pyo.Constraint)), coil.flow):
-        by_point[component.name] = {}
         for index, item in component.items():
-            by_point[component.name].setdefault(index[0] if isinstance(index, tuple) else index, []).append(
+            by_point.setdefault((id(component), index[0] if isinstance(index, tuple) else index), []).append(
                 item
             )
-    by_point[coil.flow.name][0] = [coil.flow_at(0, j) for j in reacting]
 
-    for (_, j), flow in coil.flow.items():
-        flow.set_value(coil.flow_at(0, j).value)
+    def at(points: list[int], *components: Any) -> list[Any]:
+        return [item for k in points for part in components for item in by_point.get((id(part), k), [])]
+
+    radicals, balances = (block.log_carrier, block.radical_ratio), (block.pool_balance, block.radical_balance)
+
+    def radicals_alone(points: list[int]) -> list[Stage]:
+        """At given flows, the ratios at a given level are nearly linear, and then so is the level."""
+        pairs = [*zip(balances, radicals, strict=True)][::-1] * 2
+        return [Stage(at(points, b), at(points, v), at(points, v)) for b, v in pairs if at(points, v)]
+
+    def whole(start: int, points: list[int]) -> Stage:
+        starts = (at([start], coil.flow) + at([start or 1], *radicals)) * len(points)
+        return Stage(at(points, block.species_balance, *balances), at(points, coil.flow, *radicals), starts)
+
+    elements: dict[int, list[int]] = {}
+    for k, point in coil.mesh.items():
+        elements.setdefault(point.element_start, []).append(k)
+    set_values(list(coil.flow.values()), [coil.flow_at(0, j).value for _, j in coil.flow])
     block.log_carrier.set_values(dict.fromkeys(block.log_carrier, -25.0))
     block.radical_ratio.set_values(dict.fromkeys(block.radical_ratio, 1.0))
-    radicals, balances = (block.log_carrier, block.radical_ratio), (block.pool_balance, block.radical_balance)
-    # In the fresh feed, the ratios at a given level are nearly linear, and then so is the level.
-    stages = [
-        Stage(at(1, b), at(1, v), at(1, v)) for b, v in [*zip(balances, radicals, strict=True)][::-1] * 2
-    ]
-    for start in sorted({point.element_start for point in coil.mesh.values()}):
-        element = [k for k, point in coil.mesh.items() if point.element_start == start]
-        equations = [item for k in element for item in at(k, block.species_balance, *balances)]
-        unknowns = [item for k in element for item in at(k, coil.flow, *radicals)]
-        stages.append(
-            Stage(equations, unknowns, (at(start, coil.flow) + at(start or 1, *radicals)) * len(element))
-        )
-    solve_stages(block, [stage for stage in stages if stage.variables])
+    try:
+        solve_stages(block, radicals_alone([1]) + [whole(*element) for element in elements.items()])
+    except SolveError:
+        # Where chains are short, as in cool butenes, a step from the last element's level can lose the carrier.
+        for start, points in elements.items():
+            stage = whole(start, points)
+            set_values(stage.variables, [variable.value for variable in stage.starts])
+            solve_stages(block, [*radicals_alone(points), replace(stage, starts=stage.variables)])
     for ratio in block.radical_ratio.values():  # allyl can outnumber the carrier ten thousand times
         set_typical(ratio, max(ratio.value, 1.0))

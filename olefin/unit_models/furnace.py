@@ -6,6 +6,7 @@ import pyomo.environ as pyo
 from idaes.core import declare_process_block_class
 
 from olefin.properties.variables import add_variable, u
+from olefin.solvers.specification import keeping_specification
 from olefin.unit_models.coil import COIL_CONFIG, Coil
 from olefin.unit_models.firebox import FUEL_FROM_HEADER, OXYGEN_BASIS, Firebox
 from olefin.unit_models.plant_unit import PlantUnit
@@ -85,7 +86,10 @@ class FurnaceData(PlantUnit):
         for j, flow in feed.flow_mol_comp.items():
             entering.flow_mol_comp[j].set_value(flow.value + (steam if j == "H2O" else 0))
         self.stream("steam").flow_mol_comp["H2O"].set_value(steam)
-        self.coil.initialize()
+        with keeping_specification(feed_inputs := self.coil.feed_inputs()):
+            for variable in feed_inputs:
+                variable.fix()
+            self.coil.estimate()
         self.firebox.heat_duty.set_value(self.coil.heat_duty.value)
         self.firebox.temperature.set_value(self.firebox_temperature.value)
         self.firebox.initialize()

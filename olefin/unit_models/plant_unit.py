@@ -1,6 +1,6 @@
 """What the unit models share: options, streams and initialisation."""
 
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import pyomo.environ as pyo
@@ -11,12 +11,14 @@ from idaes.core.util.misc import add_object_reference
 from idaes.core.util.tables import create_stream_table_dataframe
 from pyomo.common.collections import ComponentSet
 from pyomo.common.config import ConfigValue
+from pyomo.common.numeric_types import native_numeric_types
 from pyomo.network import Port
 from scipy.optimize import brentq
 
-from olefin.errors import InputError
+from olefin.errors import InputError, SolveError
 from olefin.properties.variables import add_variable, u
 from olefin.solvers.newton import solve_square, solve_toward
+from olefin.solvers.quiet import undisturbed
 from olefin.solvers.specification import restoring, variables_of
 
 
@@ -55,8 +57,9 @@ class PlantUnit(UnitModelBlockData):
             raise InputError(f"'{self.name}' needs property_package, a CrackedGas")
         self._feed: list[Any] = []
         self._held: list[Any] = []
+        self._streams: dict[str, Any] = {}
 
-    @property
+    @cached_property
     def gas(self) -> Any:
         return self.config.property_package
 
@@ -88,7 +91,9 @@ class PlantUnit(UnitModelBlockData):
 
     def stream(self, port: str) -> Any:
         """The state behind a port, which may belong to a part of this unit."""
-        return next(iter(self.component(port).temperature.values())).parent_block()
+        if port not in self._streams:
+            self._streams[port] = next(iter(self.component(port).temperature.values())).parent_block()
+        return self._streams[port]
 
     def add_alias(self, name: str, variable: Any) -> None:
         """A direct name for a variable that belongs to a state or a part of this unit."""
@@ -116,7 +121,7 @@ class PlantUnit(UnitModelBlockData):
     def initialize_build(self, *_: Any, **__: Any) -> None:
         """Solve from the usual inputs, then move to the specification that the user fixed instead."""
         variables = variables_of(self)
-        with restoring(variables, keep="free"):
+        with undisturbed(), restoring(variables, keep="free"):
             feed, usual = (
                 [v for v in part if not v.fixed] for part in (self.feed_inputs(), self.usual_inputs())
             )
@@ -130,8 +135,14 @@ class PlantUnit(UnitModelBlockData):
                 )
             for variable in variables:
                 variable.fixed = variable in inputs
-            self.estimate()
-            solve_square(self)
+            try:
+                self.estimate()
+                solve_square(self)
+            except SolveError as error:
+                if not instead:
+                    raise
+                # Only the start has failed, which does not make the user's case infeasible.
+                raise SolveError(f"at the starting values of {_names(released)}, {error}") from None
             if instead:
                 for variable in released:
                     variable.unfix()
@@ -140,21 +151,31 @@ class PlantUnit(UnitModelBlockData):
                 solve_toward(self, instead)
 
 
+def _value(node: Any) -> Any:
+    """As `pyo.value`, whose general walk would take a tenth of a cold start."""
+    if node.__class__ in native_numeric_types:
+        return node
+    if node.is_expression_type():
+        return node._apply_operation([_value(argument) for argument in node.args])
+    return node()
+
+
 def define(*constraints: Any) -> None:
     """In turn, give the variable on each equation's left the value of its right."""
     for constraint in constraints:
         for equation in constraint.values():
             variable, formula = equation.expr.args
-            variable.set_value(pyo.value(formula), skip_validation=True)
+            variable.set_value(_value(formula), skip_validation=True)
 
 
 def settle(variable: Any, constraint: Any, low: float, high: float) -> bool:
     """Roughly solve one equation for one variable. False if no root lies in the range."""
+    body, target = constraint.body, constraint.ub
 
     @cache
     def residual(value: float) -> float:
         variable.set_value(value, skip_validation=True)
-        return pyo.value(constraint.body) - constraint.ub
+        return _value(body) - target
 
     start, reach = min(max(variable.value, low), high), (high - low) / 40
     while residual(below := max(start - reach, low)) * residual(min(start + reach, high)) > 0:

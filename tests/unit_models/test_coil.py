@@ -100,6 +100,28 @@ def test_choked_flow_is_no_answer_and_changes_nothing():
     assert specification(coil, with_values=True) == before
 
 
+def test_flow_chokes_where_the_closed_form_says():
+    """P^2 = G^2 R T / (0.9 M) at the outlet, for a gas too cold to react."""
+    _m, coil = specified({"CH4": 1}, 20, outlet=700, sections=[STRAIGHT])
+    coil.inlet.temperature.fix(600)
+    moles = 20 / molar_mass("CH4") + 6 / molar_mass("H2O")
+    least = math.sqrt(26 * moles * 8.314462618 * 700 / 0.9) / (12 * math.pi * 0.108**2 / 4)
+    coil.outlet.pressure.fix(1.01 * least)
+    coil.initialize()
+    coil.outlet.pressure.fix(0.99 * least)
+    with pytest.raises(
+        SolveError, match=f"chokes below an outlet pressure of {least / 1e5 - 1.01325:.3f}"[:-1]
+    ) as caught:
+        coil.initialize()
+    assert caught.value.status == "infeasible"
+
+    coil.outlet.temperature.unfix()
+    coil.heat_duty.fix(0)  # a cooler gas need not choke, so nothing is claimed of it
+    with pytest.raises(SolveError, match="starting values") as caught:
+        coil.initialize()
+    assert caught.value.status == "failed"
+
+
 def test_bad_geometry_and_specifications_are_refused():
     with pytest.raises(InputError, match="no bore"):
         TubeSection(tubes=1, outside_diameter=0.05, wall=0.03, length=1)
