@@ -56,9 +56,8 @@ def summarise(records):
         }
         print(pd.DataFrame(worst).to_string(float_format="{:.2g}".format))
     if "seconds" in table:
-        print(
-            f"CPU seconds a case, without checks: median {table['seconds'].median():.2f}, most {table['seconds'].max():.1f}"
-        )
+        seconds = table["seconds"]
+        print(f"CPU seconds a case, without checks: median {seconds.median():.2f}, most {seconds.max():.1f}")
     for outcome in (FAILED, WRONG):
         print(f"{outcome}: seeds {sorted(table.index[table['outcome'] == outcome])}")
     share = table["outcome"].isin([CONVERGED, INFEASIBLE]).mean()

@@ -1,7 +1,7 @@
 """A whole coil as an initial-value problem: species, energy and momentum, with Cantera's rates.
 
-It shares no equation with the package. Its radicals are differential, its energy balance is on temperature,
-and its data come from the published tables.
+It shares no equation with the package. Its energy balance is on temperature, and its data come from the
+published tables. Its radicals are differential, and become quasi-steady when they are made to respond faster.
 """
 
 import math
@@ -62,7 +62,7 @@ def _thermo():
 class Tubes:
     """Only a coil's specification is read: its sections, coke, parameters, and the gas that enters."""
 
-    def __init__(self, coil):
+    def __init__(self, coil, quasi_steady=True):
         self.gas, self.sections = _gas(coil.gas.mechanism.name), coil.config.sections
         self.given = {name: coil.component(name).value for name in [*_PARAMETERS.split(), "coke_thickness"]}
         inlet, names = coil.stream("inlet"), self.gas.species_names
@@ -70,21 +70,23 @@ class Tubes:
             [inlet.flow_mol_comp[j].value if j in inlet.flow_mol_comp else 0.0 for j in names]
         )
         self.inlet_temperature, self.is_gas = inlet.temperature.value, np.array(names) != "C"
+        self.haste = np.array([1.0 if j in inlet.flow_mol_comp or not quasi_steady else 100.0 for j in names])
 
-    def integrate(self, inlet_pressure, firebox_temperature, tolerance=1e-7):
+    def integrate(self, inlet_pressure, firebox_temperature, tolerance=1e-6):
         names = self.gas.species_names
         mass = self.feed @ [molar_mass(j) for j in names]
         state = np.append(self.feed, [self.inlet_temperature, inlet_pressure])
         for section in self.sections:
-            slopes = self._slopes(section, mass, firebox_temperature)
-            solution = solve_ivp(
-                slopes, (0, section.length), state, "LSODA", rtol=tolerance, atol=1e-4 * tolerance
-            )
+            slopes, jacobian, chokes = self._equations(section, mass, firebox_temperature)
+            options = {"jac": jacobian, "events": chokes, "rtol": tolerance, "atol": 1e-3 * tolerance}
+            solution = solve_ivp(slopes, (0, section.length), state, "BDF", **options)
+            if solution.status == 1 or chokes(0, state) > 0:
+                raise Choked
             assert solution.success, solution.message
             state = solution.y[:, -1]
         return Outlet(dict(zip(names, state[:-2], strict=True)), *state[-2:])
 
-    def _slopes(self, section, mass, box):
+    def _equations(self, section, mass, box):
         gas, given, (capacity, sensible, formation) = self.gas, self.given, _thermo()
         outside, metal = section.outside_diameter, section.outside_diameter - 2 * section.wall
         bore = metal - 2 * section.coke_share * given["coke_thickness"]
@@ -107,26 +109,45 @@ class Tubes:
                 wall -= excess / (u + convection + 4 * radiation * wall**3)
             return section.tubes * math.pi * outside * u * (wall - temperature)
 
+        def mach_squared(state):
+            return flux**2 * (state[:-2] @ self.is_gas) * R * state[-2] / (mass * state[-1] ** 2)
+
         def slopes(_, state):
             flows, temperature, pressure = state[:-2], *state[-2:].tolist()
-            moles = flows @ self.is_gas
-            head = flux**2 * moles * R * temperature / (pressure * mass)
-            if not 0 < head < CHOKED * pressure:
-                raise Choked
-            gas.TPX = temperature, pressure, np.maximum(flows, 0) * self.is_gas
+            moles, mach = flows @ self.is_gas, min(mach_squared(state), 0.99)
+            gas.set_unnormalized_mole_fractions(flows * self.is_gas / moles)  # clipping would stall the steps
+            gas.TP = temperature, abs(pressure)
             made, capacity_flow = area * 1e3 * gas.net_production_rates, flows @ capacity(temperature)
             gained = heat(temperature, capacity_flow) if section.heated else 0.0
             warming = (gained - made @ (formation + sensible(temperature))) / capacity_flow
             expansion = made @ self.is_gas / moles + warming / temperature
-            return np.concatenate([made, [warming, -head * (expansion + friction) / (1 - head / pressure)]])
+            return np.concatenate(
+                [made * self.haste, [warming, -pressure * (expansion + friction) * mach / (1 - mach)]]
+            )
 
-        return slopes
+        def jacobian(z, state):
+            """Its stiff part, which is all that the integrator needs."""
+            matrix, steps = np.zeros((len(state),) * 2), 1e-7 * np.diag(state)
+            shifted = [slopes(z, state + steps[k]) / steps[k, k] for k in (-2, -1)]
+            here = slopes(z, state)
+            matrix[:, -2:] = np.transpose(shifted) - np.outer(here, 1 / steps.diagonal()[-2:])
+            by_concentration = gas.net_production_rates_ddCi
+            dilution = (by_concentration @ gas.X)[:, None]
+            factor = area * 1e3 * gas.density_mole / (state[:-2] @ self.is_gas)
+            matrix[:-2, :-2] = factor * self.haste[:, None] * (by_concentration - dilution) * self.is_gas
+            return matrix
+
+        def chokes(_, state):
+            return mach_squared(state) - CHOKED
+
+        chokes.terminal = True
+        return slopes, jacobian, chokes
 
 
-def differences(coil):
+def differences(coil, quasi_steady=True):
     """Of a solved coil from an integration that starts at its inlet pressure and has its firebox temperature."""
     ours, inlet_pressure = coil.stream("outlet"), coil.stream("inlet").pressure.value
-    theirs = Tubes(coil).integrate(inlet_pressure, coil.firebox_temperature.value)
+    theirs = Tubes(coil, quasi_steady).integrate(inlet_pressure, coil.firebox_temperature.value)
     dry = [j for j in theirs.flows if j in ours.flow_mol_comp and j not in ("H2O", "C")]
     a, b = np.array([[theirs.flows[j], ours.flow_mol_comp[j].value] for j in dry]).T
     return {
