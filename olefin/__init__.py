@@ -1,9 +1,9 @@
 """Reconcile and optimise an ethylene plant on one flowsheet."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from olefin.errors import InputError, SolveError
+from olefin.lazy import on_first_use
 from olefin.solvers.registration import register_when_imported
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from olefin.optimization.scheduling.plan import schedule_plan
     from olefin.optimization.setpoints import optimize
     from olefin.plant_data.readings import read_data
-    from olefin.reports.html import write_report
+    from olefin.reports.report import figures, write_report
 
 __version__ = "0.1.0"
 __all__ = [
@@ -28,6 +28,7 @@ __all__ = [
     "Plant",
     "SolveError",
     "calibrate",
+    "figures",
     "load_plant",
     "optimize",
     "read_data",
@@ -43,10 +44,10 @@ __all__ = [
     "write_report",
 ]
 
-# Imported on first use, because the modelling libraries take seconds to load.
 _MODULES = {
     "Plant": "flowsheets.plant",
     "calibrate": "estimation.calibration",
+    "figures": "reports.report",
     "load_plant": "flowsheets.plant",
     "optimize": "optimization.setpoints",
     "read_data": "plant_data.readings",
@@ -59,14 +60,9 @@ _MODULES = {
     "simulate_coking": "flowsheets.coke_run",
     "simulate_furnaces": "flowsheets.furnace_runs",
     "what_if": "optimization.planning.sweep",
-    "write_report": "reports.html",
+    "write_report": "reports.report",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module 'olefin' has no attribute {name!r}")
-    return getattr(import_module(f"olefin.{_MODULES[name]}"), name)
+__getattr__ = on_first_use(__name__, _MODULES)
 
 
 def __dir__() -> list[str]:

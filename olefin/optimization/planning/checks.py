@@ -9,6 +9,7 @@ import pandas as pd
 
 from olefin.errors import InputError, SolveError
 from olefin.flowsheets.plant import Plant
+from olefin.flowsheets.simulation import origin_of
 from olefin.optimization import search
 from olefin.optimization.setpoints import SetPointProblem, distrust
 from olefin.results import Result
@@ -62,6 +63,7 @@ def near_optimal_ranges(plant: Plant, state: Any = None, *, within: float = 0.01
     own = {
         "ranges": ranges.assign(unit=units_of(plant, problem.names)),
         "warnings": (*distrust(state), *found.warnings),
+        "_origin": origin_of(plant),
     }
     return PlantRanges(**fields_of(found) | own, currency=plant._spec.file.prices.currency)
 
@@ -79,6 +81,7 @@ def _search(
     points["reason"] = [_in_plant_words(reason, names) for reason in points["reason"]]
     warnings = (*distrust(state), *problem.warnings, *(_in_plant_words(w, names) for w in found.warnings))
     own = {"points": points, "optima": optima, "best": best.iloc[0].rename(None), "warnings": warnings}
+    own["_origin"] = origin_of(plant)
     return PlantSearch(
         **fields_of(found) | own,
         currency=plant._spec.file.prices.currency,

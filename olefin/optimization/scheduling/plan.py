@@ -10,6 +10,7 @@ import pandas as pd
 
 from olefin.errors import InputError, SolveError
 from olefin.flowsheets.plant import Plant
+from olefin.flowsheets.simulation import origin_of
 from olefin.optimization.scheduling.plan_check import earnings_of
 from olefin.optimization.scheduling.plan_data import PlanData, plan_data
 from olefin.optimization.scheduling.plan_rigorous import run_rigorously
@@ -46,6 +47,7 @@ class Plan(Result):
     solver: str
     solver_reason: str
     stop_reason: str
+    _tanks: tuple[tuple[str, float, float, float], ...] = ()  # name, and its start, least and most in t
 
     def summary(self) -> str:
         days = self.plant["end_day"].iloc[-1]
@@ -137,6 +139,8 @@ def schedule_plan(
         solver_reason=found.solver_reason,
         stop_reason=found.stop_reason,
         warnings=(*warnings, *plant._spec.mechanism.extrapolations(_extremes(periods))),
+        _tanks=tuple((name, tank.start, tank.low, tank.high) for name, tank in data.tanks.items()),
+        _origin=origin_of(plant),
     )
 
 

@@ -1,0 +1,38 @@
+"""A table of streams, before it is reconciled."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from olefin.doctor.findings import Finding, counted
+from olefin.doctor.observability import check_observability
+from olefin.errors import OlefinError, SolveError
+from olefin.estimation.fit import Fit
+from olefin.estimation.measurements import Measurement
+from olefin.estimation.network import quantities_of
+from olefin.flowsheets.network import build_network
+from olefin.plant_data.streams import read_network
+from olefin.plant_data.toml_file import at
+
+
+def check_streams(streams: Path, nodes: Path | None, correlations: Path | None) -> Iterator[Finding]:
+    try:
+        network = read_network(streams, nodes, correlations)
+        size = f"{counted(len(network.streams), 'stream')} and {counted(len(network.nodes), 'node')}"
+        yield Finding("streams", "ok", f"{streams}: {size}")
+        yield from (Finding("streams", "warning", warning) for warning in network.warnings)
+        with at(streams):
+            measurements, outputs = quantities_of(network, model := build_network(network))
+            if len(network.units) > 1:
+                yield from _balance(model, measurements)
+            yield from check_observability(model, measurements, [], outputs, network.correlations)
+    except OlefinError as error:
+        yield Finding("streams", "error", str(error))
+
+
+def _balance(model: Any, measurements: list[Measurement]) -> Iterator[Finding]:
+    """Slopes mislead where the balances do not hold: a splitter's outlets would seem to differ by their noise."""
+    try:
+        Fit(model, measurements).solve()
+    except SolveError as error:
+        yield Finding("streams", "warning", f"What follows is doubtful, because {error}")
