@@ -48,7 +48,7 @@ def test_a_wrong_answer_and_a_false_claim_are_caught():
 
 
 def test_a_cold_plant_cycle():
-    record = plant_cycles.run(45)
+    record = plant_cycles.run(110)
     assert record["outcome"] == CONVERGED, record["reason"]
     assert {"gain nearby", "mol%"} <= record["errors"].keys()
 

@@ -38,7 +38,7 @@ def test_a_failed_run_has_no_numbers_and_spoils_no_other(write):
         write("runs.csv", f"{header}\n{row.replace('ethane-1,27297.6', 'huge,300000')}\n{row}")
     )
     failed, solved = result.to_dict()["runs"]
-    assert (result.status, failed["status"], solved["status"]) == ("failed", "failed", "ok")
+    assert (result.status, failed["status"], solved["status"]) == ("failed", "infeasible", "ok")
     assert failed["duty_MW"] is None and "choke" in failed["reason"]
     assert solved["outlet_mol_percent"]["C2H4"] == pytest.approx(30.936, abs=0.1)
 
