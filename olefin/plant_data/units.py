@@ -67,6 +67,9 @@ NUMBER = Kind("plain number", None, ("", "-"))
 
 _FACTORS = {"%": 0.01, "mol%": 0.01, "vol%": 0.01, "ppmv": 1e-6, "deg": math.pi / 180}
 _SYNONYMS = {"°c": "degC", "ºc": "degC", "c": "degC", "°f": "degF", "f": "degF", "tph": "t/h", "%mol": "mol%"}
+# To pint, "ton" is the short ton, "mt" a thousandth of a tonne, "Mlb" a million pounds and "km3" a cubic
+# kilometre. None is what a plant means, and neither is a normal cubic metre an actual one.
+_MISREAD = re.compile(r"\b(tons?|mt|m(lbs?|btu)|[kmn]m3)\b|\d\s*\*\*|\d\s*\^", re.IGNORECASE)
 _NUMBER_THEN_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?![\d.,])\s*(.*?)\s*")
 
 
@@ -108,15 +111,16 @@ def _registry() -> Any:
 
 
 def _by_pint(name: str, kind: Kind) -> Unit | None:
-    # To pint, "ton" is the short ton and "mt" a thousandth of a tonne. Neither is what a plant means.
-    if not name or re.search(r"\b(tons?|mt)\b|\d\s*\*\*|\d\s*\^", name, re.IGNORECASE):
-        return None
     text, gauge = name.replace("²", "2").replace("³", "3"), False
+    if kind == WOBBE:  # the only kind that is held in normal cubic metres
+        text = re.sub("[Nn]m3", "m3", text)
+    if not text or _MISREAD.search(text):
+        return None
     if kind == PRESSURE:
         match = re.fullmatch(r"(.*?(?:bar|psi|Pa|cm2|atm))\s*\(?(g|a|abs)\)?", text)
         if match:
             text, gauge = match[1], match[2] == "g"
-    text = re.sub(r"m([23])", r"m**\1", text.replace("Nm3", "m3").replace("kg/cm2", "kgf/cm2"))
+    text = re.sub(r"m([23])", r"m**\1", text.replace("kg/cm2", "kgf/cm2"))
     try:
         zero, one = (_registry().Quantity(x, text).to(kind.si).magnitude for x in (0.0, 1.0))
     except Exception:  # pint's parser raises many types

@@ -69,6 +69,8 @@ def test_an_unclear_file_is_refused(write, text, message):
         ("0 psig", units.PRESSURE, 101325),
         ("3.6 Gcal/h", units.POWER, 4.184e6),
         ("1 kcal/Nm3", units.WOBBE, 4184),
+        ("1 kJ/Nm³", units.WOBBE, 1000),
+        ("60 m³/min", units.VOLUME_FLOW, 1),
         ("2 mol %", units.MOLE_FRACTION, 0.02),
     ],
 )
@@ -80,6 +82,21 @@ def test_plant_units(text, kind, si):
 def test_a_doubtful_flow_is_refused(text):
     with pytest.raises(InputError):
         units.parse_value(text, units.FLOW)
+
+
+@pytest.mark.parametrize(
+    ("text", "kind"),
+    [
+        ("Nm3/h", units.VOLUME_FLOW),
+        ("nm³/h", units.VOLUME_FLOW),
+        ("km3/h", units.VOLUME_FLOW),
+        ("Mlb/h", units.FLOW),
+        ("MBtu/h", units.POWER),
+    ],
+)
+def test_a_unit_that_means_something_else_in_a_plant_is_refused(text, kind):
+    with pytest.raises(InputError, match=f"is not a unit of {kind.name}"):
+        units.parse_unit(text, kind)
 
 
 def test_another_code_page_is_refused_rather_than_garbled(write):
