@@ -1,6 +1,7 @@
 """Today's line-up: which furnaces run, on which feed, at what load and severity."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -16,7 +17,7 @@ from olefin.flowsheets.plant_file import HEADERS
 from olefin.flowsheets.simulation import Operation
 from olefin.optimization.scheduling.line_up_model import Surface, build_model, check_line_up, fit_surfaces
 from olefin.optimization.scheduling.responses import Responses
-from olefin.optimization.setpoints import Optimum, optimize
+from olefin.optimization.setpoints import Optimum, distrust, optimize
 from olefin.results import Result
 from olefin.solvers.minlp import check_settings, solve_minlp
 
@@ -63,7 +64,7 @@ def schedule_line_up(
     responses = Responses(plant, state, _limits_today(plant))
     surfaces, warnings = fit_surfaces(responses)
     model = build_model(responses, surfaces)
-    present, today = responses.present, responses.today
+    present, today = responses.present, _today(responses)
     tried: list[tuple[dict[str, str], float, Optimum | str]] = []
     if today is not None and not check_line_up(responses, present):
         tried.append((present, np.nan, today))
@@ -135,8 +136,17 @@ def schedule_line_up(
         fit=pd.DataFrame([surface.describe(*pair) for pair, surface in surfaces.items()]),
         solver=used.solver,
         solver_reason=used.reason,
-        warnings=(*responses.warnings, *warnings, *best.optimum.warnings),
+        warnings=(*distrust(state), *responses.warnings, *warnings, *best.optimum.warnings),
     )
+
+
+def _today(responses: Responses) -> Optimum | None:
+    """Today's line-up at its best, if it can meet the limits. It is the reference unless a header is idle."""
+    if set(responses.present.values()) == set(HEADERS):
+        return responses.best_of_reference
+    with suppress(SolveError):
+        return optimize(responses.lined_up(responses.present, responses.plant._values(responses.state)))
+    return None
 
 
 def _limits_today(plant: Plant) -> dict[str, Any]:

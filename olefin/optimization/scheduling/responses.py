@@ -100,10 +100,9 @@ class Responses:
     def _linearise(self, headers: dict[str, str], values: dict[str, float]) -> None:
         self.reference = reference = self.lined_up(headers, values)
         reference.initialize()
-        self.today: Optimum | None = None
+        self.best_of_reference: Optimum | None = None
         with suppress(SolveError):  # another line-up may meet the limits that this one cannot
-            best = optimize(reference)
-            self.today = best if headers == self.present else None
+            self.best_of_reference = optimize(reference)
         reference._recall("optimum", free=reference._inputs)
         self.values, fs = reference._values(), reference.model.fs
         moved = [
