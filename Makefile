@@ -19,7 +19,8 @@ bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.speed
 
 campaign: .venv/installed-dev
-	$(BIN)/python -m benchmarks.campaign
+	$(BIN)/python -m benchmarks.campaign furnaces --workers 2
+	$(BIN)/python -m benchmarks.campaign plants --workers 2
 
 validate: .venv/installed-dev
 	for name in networks accuracy calibration coking recovery gross_errors uncertainty windows \
