@@ -40,21 +40,6 @@ class Plant:
             self._spec = spec = read_spec(description, Path(source).parent)
             self.model = build_flowsheet(spec)
             add_economics(self.model.fs, spec)
-            from olefin.solvers.cascade import mark_cascade
-
-            for f in self.model.fs.furnace.values():
-                c = f.coil
-                mark_cascade(
-                    c,
-                    [
-                        c.inlet_state,
-                        c.outlet_state,
-                        c.firebox_temperature,
-                        c.outlet_flow,
-                        c.outlet_temperature,
-                        c.outlet_pressure,
-                    ],
-                )
             self._index(plant_quantities(self.model.fs, spec))
             self._tags = read_tags(spec, self._quantities)
             self._limits = read_limits(spec, self._quantities)

@@ -14,6 +14,7 @@ from pyomo.common.config import ConfigValue, PositiveFloat
 
 from olefin.errors import InputError
 from olefin.properties.variables import add_pressure, add_temperature, add_variable, u
+from olefin.solvers.cascade import mark_cascade
 from olefin.solvers.model_cache import unchanged
 from olefin.solvers.scaling import set_longest_step
 from olefin.unit_models.coil_coking import add_coking, estimate_coking, without_forecast
@@ -67,6 +68,8 @@ class CoilData(PlantUnit):
         self._add_momentum_balance()
         if self.config.coking:
             add_coking(self, self.config.coking)
+        outlet = [self.outlet_state, self.outlet_flow, self.outlet_temperature, self.outlet_pressure]
+        mark_cascade(self, ends=[self.inlet_state, self.firebox_temperature, *outlet])
 
     def section_at(self, k: int) -> Any:
         return self.config.sections[self.mesh[k].section]
