@@ -20,7 +20,7 @@ from olefin.solvers.scaling import set_longest_step
 from olefin.unit_models.coil_coking import add_coking, estimate_coking, without_forecast
 from olefin.unit_models.coil_geometry import PUBLISHED_COIL, mesh
 from olefin.unit_models.coil_kinetics import add_kinetics
-from olefin.unit_models.coil_start import start_coil
+from olefin.unit_models.coil_start import holds_profile, start_coil
 from olefin.unit_models.plant_unit import PlantUnit
 
 Coil: Any
@@ -232,6 +232,9 @@ class CoilData(PlantUnit):
         outlet = self.stream("outlet")
         coke = [self.coke_thickness, *self.coke_growth.values()]
         return [outlet.temperature, outlet.pressure, *coke, *map(self.component, _PARAMETERS), *self._held]
+
+    def is_warm(self) -> bool:
+        return holds_profile(self, self.stream("inlet"))
 
     def estimate(self) -> None:
         with without_forecast(self) if self.config.coking else nullcontext(), unchanged(self, self.kinetics):

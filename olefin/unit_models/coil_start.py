@@ -11,24 +11,23 @@ from olefin.plant_data.units import PRESSURE
 from olefin.solvers.newton import solve_square, solve_toward
 from olefin.solvers.scaling import set_typical
 from olefin.solvers.solution import Status
-from olefin.solvers.specification import restoring, variables_of
+from olefin.solvers.specification import restoring, size_of, variables_of
 from olefin.unit_models.coil_geometry import check_coke
 from olefin.unit_models.coil_kinetics import march
 from olefin.unit_models.plant_unit import define
 
 _COOLER = (50, 100, 150)  # K
 _EASY_MACH_SQUARED = 0.2
+_TYPICAL_FRACTION = 0.02  # of one species in the gas
 
 
 def start_coil(coil: Any) -> None:
     """Solve a coil whose feed and usual inputs are fixed: at once, or else by way of a milder case."""
     inlet = coil.stream("inlet")
-    if not pyo.value(inlet.flow_mass) > 0 or min(v.value for v in inlet.flow_mol_comp.values()) < -1e-6:
-        raise InputError(f"'{coil.name}' needs inlet flows that are not negative, and not all zero")
+    _check_inputs(coil, inlet)
     coil.flow_mass.set_value(pyo.value(inlet.flow_mass))
-    check_coke(coil.config.sections, coil.coke_thickness.value)
     define(coil.open_bore)
-    set_typical(coil.flow, pyo.value(inlet.flow_mol) / 50)
+    set_typical(coil.flow, _TYPICAL_FRACTION * pyo.value(inlet.flow_mol))
 
     _assume_profile(coil)
     mach_squared = _highest_mach_squared(coil)
@@ -36,6 +35,21 @@ def start_coil(coil: Any) -> None:
         with suppress(SolveError):
             return _solve_from_profile(coil)
     _solve_at_easy_pressure(coil, math.sqrt(max(mach_squared / _EASY_MACH_SQUARED, 1)))
+
+
+def holds_profile(coil: Any, feed: Any) -> bool:
+    """Whether the coil has been solved, and is scaled for a flow like this feed's."""
+    _check_inputs(coil, feed)
+    last = [coil.flow[len(coil.mesh), j] for j in coil.gas.mechanism.reacting]
+    flow = sum(variable.value for variable in feed.flow_mol_comp.values())
+    return any(variable.value for variable in last) and 0.2 < _TYPICAL_FRACTION * flow / size_of(last[0]) < 2
+
+
+def _check_inputs(coil: Any, feed: Any) -> None:
+    flows = [variable.value for variable in feed.flow_mol_comp.values()]
+    if not sum(flows) > 0 or min(flows) < -1e-6:
+        raise InputError(f"'{coil.name}' needs inlet flows that are not negative, and not all zero")
+    check_coke(coil.config.sections, coil.coke_thickness.value)
 
 
 def _assume_profile(coil: Any) -> None:

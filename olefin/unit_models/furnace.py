@@ -8,6 +8,7 @@ from idaes.core import declare_process_block_class
 from olefin.properties.variables import add_variable, u
 from olefin.solvers.specification import keeping_specification
 from olefin.unit_models.coil import COIL_CONFIG, Coil
+from olefin.unit_models.coil_start import holds_profile
 from olefin.unit_models.firebox import FUEL_FROM_HEADER, OXYGEN_BASIS, Firebox
 from olefin.unit_models.plant_unit import PlantUnit
 
@@ -78,6 +79,9 @@ class FurnaceData(PlantUnit):
         steam = self.stream("steam")
         own = [self.steam_ratio, self.inlet_temperature, steam.temperature, steam.pressure]
         return own + self.coil.usual_inputs() + self.firebox.supply_inputs()
+
+    def is_warm(self) -> bool:
+        return holds_profile(self.coil, self.stream("inlet"))
 
     def estimate(self) -> None:
         feed, entering = self.stream("inlet"), self.coil.stream("inlet")

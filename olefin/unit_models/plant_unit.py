@@ -1,5 +1,6 @@
 """What the unit models share: options, streams and initialisation."""
 
+from contextlib import suppress
 from functools import cache, cached_property
 from typing import Any
 
@@ -9,7 +10,6 @@ from idaes.core.initialization import ModularInitializerBase
 from idaes.core.util.config import is_physical_parameter_block
 from idaes.core.util.misc import add_object_reference
 from idaes.core.util.tables import create_stream_table_dataframe
-from pyomo.common.collections import ComponentSet
 from pyomo.common.config import ConfigValue
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.network import Port
@@ -118,6 +118,17 @@ class PlantUnit(UnitModelBlockData):
     def estimate(self) -> None:
         """Give the free variables starting values. The feed and the usual inputs are fixed."""
 
+    def is_warm(self) -> bool:
+        """Whether the free variables hold an earlier solution, worth trying before `estimate()`."""
+        return False
+
+    def _solve_from_usual_inputs(self) -> None:
+        if self.is_warm():
+            with suppress(SolveError):
+                return solve_square(self)
+        self.estimate()
+        solve_square(self)
+
     def initialize_build(self, *_: Any, **__: Any) -> None:
         """Solve from the usual inputs, then move to the specification that the user fixed instead."""
         variables = variables_of(self)
@@ -125,8 +136,8 @@ class PlantUnit(UnitModelBlockData):
             feed, usual = (
                 [v for v in part if not v.fixed] for part in (self.feed_inputs(), self.usual_inputs())
             )
-            inputs = ComponentSet(self.feed_inputs() + self.usual_inputs())
-            instead = [(v, v.value) for v in variables if v.fixed and v not in inputs]
+            inputs = set(map(id, self.feed_inputs() + self.usual_inputs()))
+            instead = [(v, v.value) for v in variables if v.fixed and id(v) not in inputs]
             released = usual if len(usual) == len(instead) else usual + feed
             if instead and len(released) != len(instead):
                 raise InputError(
@@ -134,10 +145,9 @@ class PlantUnit(UnitModelBlockData):
                     f"must free as many of its usual inputs, but these are free: {_names(usual) or 'none'}"
                 )
             for variable in variables:
-                variable.fixed = variable in inputs
+                variable.fixed = id(variable) in inputs
             try:
-                self.estimate()
-                solve_square(self)
+                self._solve_from_usual_inputs()
             except SolveError as error:
                 if not instead:
                     raise

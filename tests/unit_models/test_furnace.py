@@ -3,6 +3,7 @@ from idaes.core.initialization import InitializationStatus
 from idaes.models.unit_models import Heater
 from pyomo.util.check_units import assert_units_consistent
 
+from olefin.errors import InputError
 from olefin.unit_models import FreshFeed, Furnace, Recovery, TubeSection
 from tests.harness import assert_unit_closes, carried, check_unit, enthalpy, fix_flows, molar_mass, with_unit
 
@@ -31,6 +32,35 @@ def test_each_specification_leads_to_the_same_state(given):
     check_unit(other, INLETS, other.preheat_duty - other.firebox.heat_loss)
     assert other.outlet_temperature.value == pytest.approx(1135, abs=1e-4)
     assert carried([other.steam])["mass"] == pytest.approx(0.3 * carried([other.inlet])["mass"])
+
+
+@pytest.mark.parametrize(
+    ("feed", "temperature", "estimates"),
+    [({"C2H6": 205, "C3H8": 28}, 1110, 0), ({"nC4H10": 110}, 1060, None), ({"C2H6": 10}, 1105, 1)],
+    ids=["near", "another feed", "a trickle"],
+)
+def test_a_solved_furnace_moves_to_the_answer_of_a_new_one(feed, temperature, estimates, monkeypatch):
+    (_a, solved), (_b, new) = furnace_without_firing(), furnace_without_firing()
+    solved.outlet_temperature.fix(1105)
+    solved.initialize()
+    calls, estimate = [], solved.estimate
+    monkeypatch.setattr(solved, "estimate", lambda: calls.append(estimate()))
+    for furnace in (solved, new):
+        fix_flows(furnace.inlet, feed)
+        furnace.outlet_temperature.fix(temperature)
+        furnace.initialize()
+    assert estimates in (None, len(calls))
+    assert solved.fuel_flow.value == pytest.approx(new.fuel_flow.value, rel=1e-7)
+    assert solved.coil.flow.extract_values() == pytest.approx(new.coil.flow.extract_values(), abs=1e-6)
+
+
+def test_a_solved_furnace_still_refuses_a_negative_flow():
+    _m, furnace = furnace_without_firing()
+    furnace.outlet_temperature.fix(1105)
+    furnace.initialize()
+    furnace.inlet.flow_mol_comp[0, "CH4"].fix(-0.01)
+    with pytest.raises(InputError, match="not negative"):
+        furnace.initialize()
 
 
 def test_the_idaes_initializer_and_units():
