@@ -54,7 +54,7 @@ def _check_export(path: Path | None) -> None:
 
 
 def _export(history: "History", path: Path | None) -> list[str]:
-    from olefin.plant_data.export import write_tables
+    from olefin.plant_data.table_writer import write_tables
 
     if path:
         write_tables(path, history.tables if path.suffix.lower() == ".xlsx" else {"cycles": history.cycles})

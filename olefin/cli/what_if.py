@@ -44,11 +44,11 @@ def what_if(
             if out.resolve() in {path.resolve() for path in (scenarios, data, resume) if path}:
                 raise InputError(f"{out}: this file is an input; choose another with --out")
         from olefin.optimization.planning.cases import read_cases
-        from olefin.optimization.planning.plan import plan
+        from olefin.optimization.planning.checked_cases import checked_cases
 
         cases, plant, state = read_cases(scenarios), olefin.load_plant(plant_file), None
         if data is not None:
-            plan(plant, cases)  # a mistyped column is refused before the reconciliation too
+            checked_cases(plant, cases)  # a mistyped column is refused before the reconciliation too
             state = olefin.reconcile(plant, data)
         study = olefin.what_if(
             plant,

@@ -10,6 +10,8 @@ from contextlib import redirect_stdout
 from dataclasses import asdict, dataclass, field
 from typing import Literal
 
+from olefin.messages import counted
+
 INSTALLATION = ("python", "libraries", "extras", "solvers")
 _WIDTH, _INDENT = 120, 25
 
@@ -23,10 +25,6 @@ class Finding:
     message: str
     names: tuple[str, ...] = ()  # all that it is about, where the message lists only the first few
     figures: dict[str, int] = field(default_factory=dict)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def print_findings(findings: Iterable[Finding], as_json: bool) -> bool:

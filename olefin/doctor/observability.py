@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from olefin.doctor.findings import Finding, counted
+from olefin.doctor.findings import Finding
 from olefin.estimation.fit import Fit
 from olefin.estimation.measurements import Measurement, Output, Prior
-from olefin.estimation.tabulation import listing, tabulate
+from olefin.estimation.tabulation import tabulate
+from olefin.messages import counted, listing
 from olefin.solvers.specification import restoring, variables_of
 
 _UNTOUCHED = 0.95  # of a prior's sigma; readings that leave more than this have taught nothing

@@ -7,15 +7,15 @@ from pathlib import Path
 import pyomo.environ as pyo
 
 import olefin
-from olefin.doctor.findings import Finding, counted
+from olefin.doctor.findings import Finding
 from olefin.doctor.observability import check_observability
 from olefin.doctor.tags import check_mapping, check_readings, expected_tags
 from olefin.errors import InputError, OlefinError
 from olefin.estimation.measurements import Measurement
 from olefin.estimation.plant import Unknowns
-from olefin.estimation.tabulation import listing
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.simulation import operation_of
+from olefin.messages import counted, listing
 from olefin.optimization.setpoints import SetPointProblem
 from olefin.plant_data.readings import read_data
 from olefin.solvers.equations import Equations

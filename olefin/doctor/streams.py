@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from olefin.doctor.findings import Finding, counted
+from olefin.doctor.findings import Finding
 from olefin.doctor.observability import check_observability
 from olefin.errors import OlefinError, SolveError
 from olefin.estimation.fit import Fit
 from olefin.estimation.measurements import Measurement
 from olefin.estimation.network import quantities_of
 from olefin.flowsheets.network import build_network
+from olefin.messages import counted
 from olefin.plant_data.streams import read_network
 from olefin.plant_data.toml_file import at
 

@@ -11,13 +11,13 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 
-from olefin.doctor.findings import Finding, counted
+from olefin.doctor.findings import Finding
 from olefin.errors import InputError
 from olefin.estimation.measurements import Measurement
 from olefin.estimation.plant_history import conditioned, in_tag_units, tag_checks
 from olefin.estimation.plant_meters import check_line_up, meters_of
-from olefin.estimation.tabulation import listing
 from olefin.flowsheets.plant import Plant
+from olefin.messages import counted, listing
 from olefin.plant_data.readings import Readings
 from olefin.plant_data.tables import fold
 from olefin.plant_data.units import parse_unit

@@ -9,8 +9,8 @@ from olefin.errors import SolveError
 from olefin.estimation.least_squares import reconcile_model
 from olefin.estimation.measurements import Measurement, Output
 from olefin.estimation.reconciliation import Reconciliation
-from olefin.estimation.tabulation import listing
 from olefin.flowsheets.network import build_network, open_nodes
+from olefin.messages import listing
 from olefin.plant_data.streams import Network, read_network
 from olefin.plant_data.toml_file import at
 from olefin.plant_data.units import Unit

@@ -13,7 +13,8 @@ from olefin.estimation.fit import Fit
 from olefin.estimation.least_squares import reconcile_model, touched_variables
 from olefin.estimation.measurements import Measurement
 from olefin.estimation.reconciliation import Reconciliation
-from olefin.estimation.tabulation import ON_BOUND, POOR_FIT, listing
+from olefin.estimation.tabulation import ON_BOUND, POOR_FIT
+from olefin.messages import listing
 from olefin.results import Result
 from olefin.solvers.problem import set_values
 from olefin.solvers.scaling import typical_sizes

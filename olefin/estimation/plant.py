@@ -15,9 +15,9 @@ from olefin.estimation.measurements import Measurement, Output, Prior
 from olefin.estimation.plant_history import conditioned
 from olefin.estimation.plant_meters import check_line_up, is_unusual, meters_of
 from olefin.estimation.reconciliation import Reconciliation
-from olefin.estimation.tabulation import listing
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.simulation import operation_of
+from olefin.messages import listing
 from olefin.plant_data.readings import Readings
 from olefin.plant_data.toml_file import at
 from olefin.solvers.specification import restoring, variables_of

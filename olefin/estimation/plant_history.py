@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from olefin.errors import InputError
-from olefin.estimation.tabulation import listing
 from olefin.flowsheets.plant import Plant
+from olefin.messages import listing
 from olefin.plant_data.checks import TagChecks, checked
 from olefin.plant_data.dates import SECOND
 from olefin.plant_data.readings import Readings, as_readings, read_data

@@ -9,10 +9,10 @@ import pyomo.environ as pyo
 from olefin.errors import InputError, suggestion
 from olefin.estimation.measurements import Measurement
 from olefin.estimation.plant_history import tag_checks
-from olefin.estimation.tabulation import listing
 from olefin.flowsheets.instruments import Tag
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.plant_file import HEADERS, OTHER_HEADER
+from olefin.messages import listing
 from olefin.plant_data import units
 from olefin.plant_data.readings import Readings
 from olefin.plant_data.tables import fold

@@ -14,7 +14,7 @@ from olefin.estimation.least_squares import touched_variables
 from olefin.estimation.measurements import Measurement
 from olefin.estimation.misfit import COLUMNS, Misfit
 from olefin.estimation.parameters import ParameterEstimate, ParameterStudy, estimate_parameters
-from olefin.estimation.tabulation import listing
+from olefin.messages import listing
 from olefin.results import Result
 from olefin.solvers.box import Box, check_columns, check_counts
 from olefin.solvers.evaluation import failure_warnings

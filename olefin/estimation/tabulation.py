@@ -12,10 +12,11 @@ from olefin.estimation.gross_errors import look_alikes, z_limit
 from olefin.estimation.measurements import Output, Prior
 from olefin.estimation.reconciliation import Reconciliation
 from olefin.estimation.sensors import SensorStudy
+from olefin.messages import DO_NOT_FIT, listing
 from olefin.plant_data.units import Unit
 from olefin.solvers.specification import is_on_bound
 
-POOR_FIT = "The readings do not fit the model within their sigmas, so the stated uncertainties are too small."
+POOR_FIT = f"{DO_NOT_FIT} within their sigmas, so the stated uncertainties are too small."
 ON_BOUND = "On a bound, so the sigma is only a guide"
 _POWER = 0.9  # the chance with which a "detectable" bias is detected
 _RIVAL = 2.0  # another cause within this much chi-square is worth a mention
@@ -201,11 +202,6 @@ def _nodes(estimate: Estimate, alpha: float) -> pd.DataFrame:
         "limit": critical_z(alpha, len(named)),
     }
     return pd.DataFrame(columns)
-
-
-def listing(names: Any, most: int = 8) -> str:
-    names = list(names)
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def _warnings(

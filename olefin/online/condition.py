@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from olefin.estimation.plant_history import in_tag_units, plant_snapshot
-from olefin.estimation.tabulation import listing
+from olefin.messages import listing
 from olefin.online.configuration import Configuration
 from olefin.online.records import Cycle
 from olefin.plant_data.furnace_state import furnace_state

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from olefin.estimation.plant import MANY_SUSPECTS, has_many_suspects
 from olefin.estimation.reconciliation import Reconciliation
-from olefin.estimation.tabulation import listing
 from olefin.flowsheets.plant import Plant
+from olefin.messages import DO_NOT_FIT, listing
 from olefin.online.configuration import Configuration
 from olefin.plant_data.units import FLOW
 
@@ -15,7 +15,7 @@ def doubts_of(configuration: Configuration, plant: Plant, state: Reconciliation)
         yield "No reading is checked by another, so a faulty meter would go unseen."
     elif not state.passes_global_test:
         test = f"chi-square {state.chi_square:.1f} is above {state.chi_square_limit:.1f}"
-        yield f"The readings do not fit the model: {test}."
+        yield f"{DO_NOT_FIT}: {test}."
     if has_many_suspects(plant, state):
         yield MANY_SUSPECTS
     for name, fault in state.faults.iterrows():

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from olefin.errors import InputError
-from olefin.estimation.tabulation import listing
+from olefin.messages import listing
 from olefin.online.configuration import Configuration
 from olefin.online.cycle import is_same
 from olefin.online.locks import SHARED, FileLocks, digest

@@ -6,9 +6,8 @@ from typing import Any
 import pandas as pd
 
 from olefin.flowsheets.simulation import Operation
+from olefin.plant_data.uncertainty import HALF_WIDTH_95
 from olefin.results import Result
-
-_SIGMAS = 1.96  # 95 %
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -38,7 +37,7 @@ class Optimum(Result):
         """Whether the errors of the readings and priors could account for the whole gain."""
         if self.gain_sigma is None:
             return None
-        return abs(self.gain) <= max(_SIGMAS * self.gain_sigma, 1e-6 * abs(self.profit))
+        return abs(self.gain) <= max(HALF_WIDTH_95 * self.gain_sigma, 1e-6 * abs(self.profit))
 
     def summary(self) -> str:
         now, best = round(self.current.profit), round(self.profit)
@@ -49,7 +48,7 @@ class Optimum(Result):
             text += f", or {self.profit_at_current_feed - self.current.profit:+,.0f} with no more fresh feed than now"
         if self.gain_sigma is None:
             return text + "."
-        text += f". The gain is known to +/- {_SIGMAS * self.gain_sigma:,.0f} (95 %)"
+        text += f". The gain is known to +/- {HALF_WIDTH_95 * self.gain_sigma:,.0f} (95 %)"
         return text + (", so this move is within the noise." if self.is_within_noise else ".")
 
     def to_dict(self) -> dict[str, Any]:

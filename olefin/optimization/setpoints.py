@@ -14,6 +14,7 @@ from olefin.flowsheets.instruments import optional_set_point_names, set_point_na
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.plant_file import HEADERS
 from olefin.flowsheets.simulation import operation_of
+from olefin.messages import FAILED_TEST
 from olefin.optimization.gain import GainSpread
 from olefin.optimization.limits import OF_THE_MODEL, Limit, Worth, maximize
 from olefin.optimization.optimum import Optimum
@@ -192,7 +193,7 @@ def distrust(state: Any) -> list[str]:
     if state is None or state.passes_global_test is not False:
         return []
     return [
-        "The reconciliation failed its global test, so the model does not describe these readings: "
+        f"{FAILED_TEST}, so the model does not describe these readings: "
         "do not act on this optimum before finding why."
     ]
 

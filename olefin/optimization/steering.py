@@ -11,6 +11,7 @@ from pyomo.common.modeling import unique_component_name
 from pyomo.core.expr import identify_variables
 
 from olefin.errors import InputError, SolveError
+from olefin.optimization.limit import AT_LIMIT
 from olefin.optimization.limits import Limit, Worth, maximize
 from olefin.solvers.box import Box
 from olefin.solvers.derivatives import sensitivity
@@ -21,8 +22,6 @@ from olefin.solvers.newton import solve_toward
 from olefin.solvers.problem import Problem
 from olefin.solvers.scaling import typical_sizes
 from olefin.solvers.specification import is_variable, restoring, size_of, variables_of
-
-AT_LIMIT = 1e-6  # of a limit's size
 
 
 class Steering:

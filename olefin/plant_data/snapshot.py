@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from olefin.errors import InputError
+from olefin.messages import listing
 from olefin.plant_data.checks import FROZEN, OUT_OF_RANGE, TagChecks, checked
 from olefin.plant_data.dates import SECOND
 from olefin.plant_data.readings import Readings, as_readings
@@ -44,7 +45,7 @@ class Snapshot(Result):
 
     def summary(self) -> str:
         verdict = "Steady" if self.is_steady else "Not steady" if self.moving else "Too few samples to test"
-        moving = f": {_few(self.moving)}" if self.moving else ""
+        moving = f": {listing(self.moving)}" if self.moving else ""
         counts = ", ".join(f"{count} {state}" for state, count in Counter(self.tags["state"]).most_common())
         return f"{verdict} from {self.start} to {self.end}{moving}. Tags: {counts}."
 
@@ -97,7 +98,7 @@ def take_snapshot(
         tags=pd.DataFrame(rows, pd.Index(list(windows), name="tag")),
         is_steady=_is_steady(movements),
         moving=tuple(tag for tag, movement in movements.items() if movement.moves),
-        warnings=(f"Not tested for steadiness: {_few(untested)}. {advice}",) if untested else (),
+        warnings=(f"Not tested for steadiness: {listing(untested)}. {advice}",) if untested else (),
     )
 
 
@@ -204,7 +205,3 @@ def _window(signal: Signal, checks: TagChecks, start: int, end: int) -> _Window:
     return _Window(
         state, f"{reason} for {lost[reason] / (end - start):.0%} of the window", np.nan, coverage, values
     )
-
-
-def _few(names: tuple[str, ...]) -> str:
-    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")

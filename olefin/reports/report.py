@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from olefin.errors import InputError
-from olefin.plant_data.export import write_tables
+from olefin.messages import DO_NOT_FIT, FAILED_TEST
+from olefin.plant_data.table_writer import write_tables
 from olefin.plant_data.text_file import write_text
 from olefin.reports.charts import as_text
 from olefin.reports.html import html_of
@@ -16,8 +17,7 @@ from olefin.reports.suffixes import check_report_name
 from olefin.reports.workbook import sheets_of
 from olefin.results import Result
 
-# A study keeps only the warning of a reconciliation that failed, and that must not be lost among the others.
-_DISTRUST = ("The reconciliation failed its global test", "The readings do not fit the model")
+_DISTRUST = (FAILED_TEST, DO_NOT_FIT)
 # By name, since the classes would bring Pyomo with them.
 _PAGES = {
     "Optimum": "optimum.optimum_page",

@@ -9,7 +9,6 @@ if TYPE_CHECKING:
     from olefin.optimization.setpoints import Optimum
 
 _DECIMALS = {"degC": 1, "kg/kg": 3, "t/h": 2}
-SIGMAS_OF_95 = 1.96
 _HALF_PAGE = 82  # letters
 
 

@@ -172,3 +172,16 @@ def test_a_bad_plant_file_names_the_place_and_cause(write, old, new, message):
     assert old in text
     with pytest.raises(olefin.InputError, match=rf"plant\.toml: {message}"):
         olefin.load_plant(write("plant.toml", text.replace(old, new, 1)))
+
+
+@pytest.mark.parametrize(
+    ("key", "advice"),
+    [
+        ("prices.ethane", "change it with what_if or load_plant"),
+        ("limits.furnaces.feed_flow.max", "change it with what_if or load_plant"),
+        ("F1.feed_flw", "did you mean 'F1.feed_flow'"),
+    ],
+)
+def test_a_change_that_is_no_input_says_what_to_do(key, advice):
+    with pytest.raises(olefin.InputError, match=advice):
+        olefin.simulate(small_plant(["ethane"]), changes={key: "1 t/h"})

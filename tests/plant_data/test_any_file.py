@@ -10,7 +10,7 @@ from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 
 from olefin import InputError, read_data
-from olefin.plant_data.export import write_tables
+from olefin.plant_data.table_writer import write_tables
 from olefin.plant_data.tables import read_table
 from tests.plant_data.saving import contents, save_csv, save_workbook
 

@@ -17,7 +17,7 @@ from olefin.flowsheets.quantities import plant_quantities
 from olefin.flowsheets.simulation import operation_of
 from olefin.optimization.limits import Worth
 from olefin.optimization.planning.cases import Changes
-from olefin.optimization.planning.plan import as_text, spec_with
+from olefin.optimization.planning.checked_cases import as_text, spec_with
 from olefin.optimization.setpoints import SetPointProblem
 from olefin.solvers.evaluation import numerical_failures
 from olefin.solvers.model_cache import unchanged

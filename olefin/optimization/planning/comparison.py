@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from olefin.optimization.planning.bench import Outcome
-from olefin.optimization.planning.plan import BASE, Case
+from olefin.optimization.planning.checked_cases import BASE, Case
 from olefin.optimization.setpoints import LIMIT_COLUMNS
-from olefin.plant_data.export import write_tables
+from olefin.plant_data.table_writer import write_tables
 from olefin.results import Result, plain
 from olefin.unit_models.recovery import PRODUCTS
 

@@ -12,7 +12,7 @@ import olefin
 from olefin.errors import InputError
 from olefin.flowsheets.plant import Plant
 from olefin.optimization.planning.bench import Outcome
-from olefin.optimization.planning.plan import Case, as_text, spec_with
+from olefin.optimization.planning.checked_cases import Case, as_text, spec_with
 from olefin.plant_data.text_file import write_text
 
 FORMAT = 1

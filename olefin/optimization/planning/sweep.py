@@ -11,9 +11,9 @@ from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.simulation import origin_of
 from olefin.optimization.planning.bench import Workshop
 from olefin.optimization.planning.cases import Cases, read_cases
+from olefin.optimization.planning.checked_cases import BASE, as_text, checked_cases
 from olefin.optimization.planning.comparison import Ledger, WhatIf
 from olefin.optimization.planning.journal import Journal
-from olefin.optimization.planning.plan import BASE, as_text, plan
 from olefin.optimization.planning.workers import LOST, describe_job, on_cluster, on_local_workers
 from olefin.optimization.setpoints import distrust
 from olefin.solvers.box import check_counts
@@ -41,7 +41,7 @@ def what_if(
     if cluster is not None and workers > 1:
         raise InputError("give workers or a cluster, not both")
     plant._reconciled(state)
-    planned = plan(plant, read_cases(cases))
+    planned = checked_cases(plant, read_cases(cases))
     if workers > 1 or cluster is not None:
         plant._refuse_edits("a worker")
     if resume is not None:

@@ -19,7 +19,7 @@ import olefin
 from olefin.errors import InputError, SolveError
 from olefin.flowsheets.plant import Plant
 from olefin.optimization.planning.bench import Outcome, Workshop
-from olefin.optimization.planning.plan import Case
+from olefin.optimization.planning.checked_cases import Case
 from olefin.plant_data.text_file import read_text
 from olefin.properties.mechanism import BUILT_IN
 

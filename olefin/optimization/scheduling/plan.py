@@ -11,6 +11,7 @@ import pandas as pd
 from olefin.errors import InputError, SolveError
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.simulation import origin_of
+from olefin.messages import FAILED_TEST
 from olefin.optimization.scheduling.plan_check import earnings_of
 from olefin.optimization.scheduling.plan_data import PlanData, plan_data
 from olefin.optimization.scheduling.plan_rigorous import run_rigorously
@@ -104,7 +105,7 @@ def schedule_plan(
     if state is not None and state.passes_global_test is False:
         warnings.insert(
             0,
-            "The reconciliation failed its global test, so the coke that this plan starts from is in doubt.",
+            f"{FAILED_TEST}, so the coke that this plan starts from is in doubt.",
         )
     return Plan(
         status=found.status,

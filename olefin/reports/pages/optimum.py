@@ -5,13 +5,14 @@ from typing import Any
 
 import pandas as pd
 
+from olefin.plant_data.uncertainty import HALF_WIDTH_95
 from olefin.reports.charts import bars
 from olefin.reports.page import Page, Part, Tile, Tone
 from olefin.reports.pages.flowsheet import plant_diagram
 from olefin.reports.pages.general import heading, titled
 from olefin.reports.pages.plant import closures_of, coils_of
 from olefin.reports.pages.reconciliation import evidence_of, trust_of
-from olefin.reports.sections import SIGMAS_OF_95, Section, in_words, of_optimum
+from olefin.reports.sections import Section, in_words, of_optimum
 
 
 def optimum_page(best: Any) -> Page:
@@ -77,7 +78,9 @@ def _worth(best: Any) -> list[Tile]:
             "95 %, from the errors of readings and priors. Errors of the model and of prices come on top."
         )
         tone: Tone = "caution" if best.is_within_noise else ""
-        sure = Tile("How sure is the gain?", f"± {SIGMAS_OF_95 * best.gain_sigma:,.0f} {money}", detail, tone)
+        sure = Tile(
+            "How sure is the gain?", f"± {HALF_WIDTH_95 * best.gain_sigma:,.0f} {money}", detail, tone
+        )
     return [
         Tile("Gain", _gain(best), ", or ".join(details)),
         Tile(

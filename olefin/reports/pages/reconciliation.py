@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from olefin.messages import listing
+from olefin.plant_data.uncertainty import HALF_WIDTH_95
 from olefin.reports.charts import BLUE, GREY, RED, Chart, axis, dots, named_axis
 from olefin.reports.page import Item, Page, Part, Tile
 from olefin.reports.pages.flowsheet import network_diagram, plant_diagram
 from olefin.reports.pages.plant import coils_of, profit_of
-from olefin.reports.sections import SIGMAS_OF_95, estimate_of, of_faults, of_reconciliation
+from olefin.reports.sections import estimate_of, of_faults, of_reconciliation
 
 _MOST_CHARTED, _MOST_NAMED = 90, 3
 _WEAK_CHECK = 10  # sigmas of the meter
@@ -51,7 +53,7 @@ def trust_of(state: Any) -> Tile:
         return Tile(label, "No", f"{test} The readings do not fit the model.", "bad")
     if state.suspects:
         count = f"{len(state.suspects)} suspect{'s' * (len(state.suspects) > 1)}"
-        return Tile(label, count, f"{test} Suspect: {_few(state.suspects)}.", "caution")
+        return Tile(label, count, f"{test} Suspect: {listing(state.suspects, _MOST_NAMED)}.", "caution")
     readings = state.table[state.table["measured"].notna()]
     weak = (~(readings["detectable_bias"] <= _WEAK_CHECK * readings["measured_sigma"])).sum()
     rest = (
@@ -59,12 +61,6 @@ def trust_of(state: Any) -> Tile:
         * bool(weak)
     )
     return Tile(label, "No fault found", test + rest, "good")
-
-
-def _few(names: tuple[str, ...]) -> str:
-    return ", ".join(names[:_MOST_NAMED]) + (
-        f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
-    )
 
 
 def evidence_of(state: Any, with_suspects: bool = True) -> list[Part]:
@@ -82,7 +78,7 @@ def _adjustments(state: Any) -> Chart:
     table = state.table[state.table["measured"].notna()]
     table = table.assign(
         miss=(table["measured"] - table["reconciled"]) / table["measured_sigma"],
-        spread=SIGMAS_OF_95 * table["sigma"] / table["measured_sigma"],
+        spread=HALF_WIDTH_95 * table["sigma"] / table["measured_sigma"],
         kind=np.where(table.index.isin(state.suspects), "suspect", table["class"]),
     )
     remark = "A dot is a reading, and a bar the 95 % interval of its reconciled value."

@@ -5,8 +5,8 @@ import pytest
 import olefin
 from olefin.optimization.planning import grid, sample
 from olefin.optimization.planning.cases import read_cases
-from olefin.optimization.planning.plan import plan
-from olefin.plant_data.export import write_tables
+from olefin.optimization.planning.checked_cases import checked_cases
+from olefin.plant_data.table_writer import write_tables
 
 WANTED = {
     "=1+1": {"prices.propane": 420.5},
@@ -32,7 +32,7 @@ def test_every_form_gives_the_same_cases(toy, write, tmp_path):
     files = [tmp_path / "c.csv", tmp_path / "c.xlsx", write("c.toml", TOML), write("e.csv", EUROPEAN)]
     files.append(write("m.csv", EUROPEAN.replace("15,5", "15.5 t/h")))
     for given in (*files, TABLE, TABLE.reset_index().assign(Notes="as quoted"), WANTED):
-        assert {case.name: case.changes for case in plan(toy, read_cases(given))} == WANTED
+        assert {case.name: case.changes for case in checked_cases(toy, read_cases(given))} == WANTED
 
 
 def test_a_name_that_starts_with_a_digit_is_no_number(write):

@@ -41,7 +41,7 @@ def spec_with(plant: Plant, changes: Changes) -> PlantSpec:
     return read_spec(plant._description(changes), plant._folder)
 
 
-def plan(plant: Plant, table: CaseTable) -> list[Case]:
+def checked_cases(plant: Plant, table: CaseTable) -> list[Case]:
     with at(plant._source):
         if spec_with(plant, {}).mechanism.digest != plant._spec.mechanism.digest:
             raise InputError("its kinetics file has changed since it was loaded")
