@@ -17,8 +17,8 @@ from olefin.optimization.setpoints import SetPointProblem
 from olefin.solvers import swarm
 from olefin.solvers.model_cache import unchanged
 from olefin.solvers.newton import solve_toward
-from olefin.solvers.problem import set_values
 from olefin.solvers.specification import size_of
+from olefin.solvers.values import set_values
 
 _TOLERANCE = 2e-4  # on each feed's mass fractions and the logarithm of each outlet pressure
 _MOST_PASSES = 20

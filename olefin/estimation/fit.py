@@ -20,6 +20,7 @@ from olefin.solvers.explicit import least_squares
 from olefin.solvers.problem import Problem
 from olefin.solvers.scaling import set_typical
 from olefin.solvers.specification import is_variable, keeping_specification, restoring
+from olefin.solvers.values import evaluated
 
 _SAFE_PIVOT, _LEAST_PIVOT = 1e-7, 1e-12  # of the balances' correlation matrix
 
@@ -125,11 +126,11 @@ class Fit:
 
     def errors(self) -> np.ndarray:
         """Reading minus model, in sigmas."""
-        values = [pyo.value(m.expression, exception=False) for m in self.measurements]
+        values = evaluated((m.expression for m in self.measurements), exception=False)
         return (self.readings[: len(values)] - np.array(values, dtype=float)) / self.sigmas
 
     def output_values(self) -> np.ndarray:
-        return np.array([pyo.value(expression, exception=False) for expression in self.outputs], dtype=float)
+        return np.array(evaluated(self.outputs, exception=False), dtype=float)
 
     def misfit(self, objective: str) -> float:
         return sum(pyo.value(OBJECTIVES[objective](error)) for error in self.errors().tolist())

@@ -15,8 +15,8 @@ from olefin.estimation.measurements import Measurement, Output
 from olefin.estimation.reconciliation import Reconciliation
 from olefin.estimation.robust import OBJECTIVES
 from olefin.estimation.tabulation import tabulate
-from olefin.solvers.problem import set_values
 from olefin.solvers.specification import is_variable, restoring, variables_of
+from olefin.solvers.values import set_values
 
 _MOST_ROUNDS = 6
 _GROSS = 1e-12  # the chance of a false alarm when screening from a mere starting point

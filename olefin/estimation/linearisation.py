@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 from scipy import linalg, sparse
 from scipy.sparse.linalg import norm
 
@@ -18,8 +17,8 @@ from olefin.errors import InputError
 from olefin.estimation.elimination import Elimination
 from olefin.estimation.symmetric import SymmetricSystem
 from olefin.solvers.derivatives import linearize, sensitivity
-from olefin.solvers.problem import set_values
 from olefin.solvers.scaling import typical_sizes
+from olefin.solvers.values import evaluated, set_values
 
 _RANK = 1e-9  # a singular value below this share of the largest is zero
 _NEGLIGIBLE = 1e-7
@@ -109,10 +108,10 @@ def _reduce(
     undetermined *= abs(undetermined) > _NEGLIGIBLE * np.linalg.norm(moves, axis=1, keepdims=True)
     weights = np.append(1 / sigmas, np.ones(len(held)))
     return Linearisation(
-        measured=np.array([pyo.value(expression) for expression in [*measured, *held]], dtype=float),
+        measured=np.array(evaluated([*measured, *held]), dtype=float),
         balances=sparse.csr_matrix(balances * weights),
         imbalance=np.zeros(len(balances)),
-        outputs=np.array([pyo.value(expression) for expression in outputs], dtype=float),
+        outputs=np.array(evaluated(outputs), dtype=float),
         slopes=sparse.csr_matrix(slopes * weights),
         undetermined=sparse.csr_matrix(undetermined),
     )

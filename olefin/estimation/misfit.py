@@ -11,9 +11,10 @@ from olefin.errors import SolveError
 from olefin.estimation.fit import Fit
 from olefin.solvers.box import Box
 from olefin.solvers.evaluation import finite, numerical_failures
-from olefin.solvers.problem import Problem, set_values
+from olefin.solvers.problem import Problem
 from olefin.solvers.solution import Status
 from olefin.solvers.specification import keeping_specification, restoring
+from olefin.solvers.values import set_values
 
 COLUMNS = ["source", "status", "reason", "chi_square"]
 _WIDE = 100  # bounds of one sign that are further apart than this factor are searched on a log scale

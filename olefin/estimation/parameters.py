@@ -16,9 +16,9 @@ from olefin.estimation.reconciliation import Reconciliation
 from olefin.estimation.tabulation import ON_BOUND, POOR_FIT
 from olefin.messages import listing
 from olefin.results import Result
-from olefin.solvers.problem import set_values
 from olefin.solvers.scaling import typical_sizes
 from olefin.solvers.specification import is_on_bound, restoring
+from olefin.solvers.values import set_values
 
 _FURTHEST = 64  # linearised radii; a region that goes further is reported as open
 

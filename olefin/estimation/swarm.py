@@ -18,10 +18,10 @@ from olefin.messages import listing
 from olefin.results import Result
 from olefin.solvers.box import Box, check_columns, check_counts
 from olefin.solvers.evaluation import failure_warnings
-from olefin.solvers.problem import set_values
 from olefin.solvers.solution import Status
 from olefin.solvers.specification import keeping_specification, restoring
 from olefin.solvers.swarm import minimize
+from olefin.solvers.values import set_values
 
 _LEADERS, _SCATTERED = 3, 10  # points to polish
 _MOST_STEPS, _FINE = 40, 1e-3  # towards an edge, and the last one against the distance from the best fit

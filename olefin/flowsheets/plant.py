@@ -4,6 +4,7 @@ import os
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from copy import deepcopy
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -21,9 +22,9 @@ from olefin.plant_data.units import FLOW, PRESSURE, parse_value
 from olefin.properties.mechanism import BUILT_IN
 from olefin.solvers.model_cache import expect_freed, unchanged
 from olefin.solvers.newton import solve_square, solve_toward
-from olefin.solvers.problem import set_values, values_of
 from olefin.solvers.quiet import undisturbed
 from olefin.solvers.specification import restoring, variables_of
+from olefin.solvers.values import set_values, values_of
 from olefin.unit_models.coil_geometry import check_coke
 
 
@@ -201,9 +202,9 @@ class Plant:
         is_input = set(map(id, inputs.values()))
         try:
             with restoring(variables_of(self.model), keep="all"):
-                for variable, value in zip(*self._solutions[name], strict=True):
-                    if not variable.fixed or id(variable) in is_input:
-                        variable.set_value(value, skip_validation=True)
+                variables, values = self._solutions[name]
+                is_moved = [not variable.fixed or id(variable) in is_input for variable in variables]
+                set_values(list(compress(variables, is_moved)), list(compress(values, is_moved)))
                 solve_toward(self.model.fs, [(self[key], value) for key, value in wanted.items()])
         except SolveError:
             return False

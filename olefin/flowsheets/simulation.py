@@ -14,6 +14,7 @@ from olefin.flowsheets.plant_file import HEADERS
 from olefin.flowsheets.readout import Readout, readout_of
 from olefin.flowsheets.recovery_train import COLUMNS
 from olefin.results import Origin, Result
+from olefin.solvers.values import evaluated
 from olefin.unit_models.recovery import PRODUCTS
 
 
@@ -52,28 +53,28 @@ def simulate(plant: Plant, state: Any = None, changes: Mapping[str, Any] | None 
 
 def operation_of(plant: Plant) -> Operation:
     """A record of the model's present solution."""
-    fs, value = plant.model.fs, pyo.value
+    fs = plant.model.fs
     effluent = fs.recovery.stream("inlet")
+    least = -1e-6 * pyo.value(effluent.flow_mol)
     for species, flow in effluent.flow_mol_comp.items():
-        if flow.value < -1e-6 * value(effluent.flow_mol):
+        if flow.value < least:
             raise SolveError(
                 f"the equations converged on a negative flow of {species}, which is no real state"
             )
     named = {*plant._limits, *(tag.quantity for tag in plant._tags.values())}
-    rows = {
-        name: (quantity.kind.unit.from_si(value(quantity.expression)), quantity.kind.unit.name)
-        for name, quantity in plant._present.items()
-        if quantity.is_reported or name in named
-    }
+    shown = {name: q for name, q in plant._present.items() if q.is_reported or name in named}
+    needed = shown | {n: q for n, q in plant._present.items() if q.limit or q.is_input or ".feed." in n}
+    values = dict(zip(needed, evaluated(q.expression for q in needed.values()), strict=True))
+    rows = {name: (q.kind.unit.from_si(values[name]), q.kind.unit.name) for name, q in shown.items()}
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["value", "unit"]).rename_axis("name")
     return Operation(
-        profit=value(fs.profit),
+        profit=values["profit"],
         currency=plant._spec.file.prices.currency,
         table=table,
-        earnings=pd.Series({item: value(amount) for item, amount in fs.earnings.items()}),
+        earnings=pd.Series(evaluated(fs.earnings.values()), list(fs.earnings)),
         products_t_per_h=pd.Series({product: rows[f"products.{product}"][0] for product in PRODUCTS}),
         balance_closure=_closure(fs),
-        warnings=(*_overloads(plant), *_extrapolations(plant), *_assumptions(plant)),
+        warnings=(*_overloads(plant, values), *_extrapolations(plant, values), *_assumptions(plant)),
         _readout=readout_of(plant),
         _origin=origin_of(plant),
     )
@@ -100,10 +101,10 @@ def _closure(fs: Any) -> dict[str, float]:
     return {name: abs(total(leaving, w) / total(entering, w) - 1) for name, w in per_mole.items()}
 
 
-def _overloads(plant: Plant) -> Iterator[str]:
+def _overloads(plant: Plant, values: Mapping[str, float]) -> Iterator[str]:
     for name, quantity in plant._present.items():
         if limit := quantity.limit:
-            value, unit = pyo.value(quantity.expression), quantity.kind.unit
+            value, unit = values[name], quantity.kind.unit
             if unit.from_si(value if limit.side == "max" else limit.value) - 1e-3 > unit.from_si(
                 limit.value if limit.side == "max" else value
             ):
@@ -118,10 +119,10 @@ def _assumptions(plant: Plant) -> Iterator[str]:
         yield f"These were not given, so they have illustrative values and no capacity: {', '.join(bare)}."
 
 
-def _extrapolations(plant: Plant) -> tuple[str, ...]:
+def _extrapolations(plant: Plant, values: Mapping[str, float]) -> tuple[str, ...]:
     conditions: dict[str, dict[str, float]] = {name: {} for name in plant._spec.running}
-    for name, quantity in plant._present.items():
+    for name, value in values.items():
         owner, _, key = name.partition(".")
         if owner in conditions and (key in SET_POINTS or key.startswith("feed.")):
-            conditions[owner][key] = pyo.value(quantity.expression)
+            conditions[owner][key] = value
     return tuple(plant._spec.mechanism.extrapolations(conditions))

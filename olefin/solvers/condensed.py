@@ -11,7 +11,8 @@ from olefin.errors import InputError, SolveError
 from olefin.solvers.equations import Equations
 from olefin.solvers.factors import Factors
 from olefin.solvers.moves import Moves
-from olefin.solvers.problem import Problem, set_values
+from olefin.solvers.problem import Problem
+from olefin.solvers.values import set_values
 
 
 class Condensed:

@@ -11,9 +11,10 @@ from scipy import sparse
 from olefin.errors import InputError, SolveError
 from olefin.solvers.cascade import cascade_numbers
 from olefin.solvers.factors import Factors, Layout
-from olefin.solvers.problem import Problem, set_values
+from olefin.solvers.problem import Problem
 from olefin.solvers.scaling import remembered, suffix_values
 from olefin.solvers.solution import Status, contradiction
+from olefin.solvers.values import set_values
 
 _TOLERANCE = 1e-10  # on scaled residuals
 _MOST_ITERATIONS = 30

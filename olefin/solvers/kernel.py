@@ -11,6 +11,8 @@ from olefin.solvers.tape import Shape
 # k >= 0 is the kernel's symbol k, and ~k is the result of its tape k.
 Program = tuple[tuple[Shape, tuple[int, ...]], ...]
 
+_SHARING = {"cse": True}  # equal subexpressions are worked out once
+
 
 class Kernel:
     """Functions of one input vector: the symbols first, then the numbers of each tape in turn.
@@ -46,7 +48,7 @@ class Kernel:
         self.free = [k for k, is_free in enumerate(free) if is_free]
         self._x = ca.vertcat(ca.SX(0, 1), *(entries[k] for k in self.free))
         self._output = ca.densify(ca.vertcat(*(results[k] for k in outputs)))
-        self.values = ca.Function("values", [self._input], [self._output])
+        self.values = ca.Function("values", [self._input], [self._output], _SHARING)
 
     @cached_property
     def jacobian(self) -> tuple[ca.Function, list[int], list[int]]:
@@ -68,7 +70,11 @@ class Kernel:
     @staticmethod
     def _nonzeros(name: str, inputs: list[ca.SX], matrix: ca.SX) -> tuple[ca.Function, list[int], list[int]]:
         rows, columns = matrix.sparsity().get_triplet()
-        return ca.Function(name, inputs, [ca.vertcat(ca.SX(0, 1), *matrix.nonzeros())]), rows, columns
+        return (
+            ca.Function(name, inputs, [ca.vertcat(ca.SX(0, 1), *matrix.nonzeros())], _SHARING),
+            rows,
+            columns,
+        )
 
 
 kernel_for = lru_cache(maxsize=1024)(Kernel)

@@ -3,6 +3,7 @@
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from operator import attrgetter, is_
 from typing import Any
 
@@ -17,6 +18,7 @@ from olefin.solvers.functions import functions_for
 from olefin.solvers.model_cache import PROBLEMS_KEPT, Cache, Entry
 from olefin.solvers.structure import Grouping, is_free, lay_out
 from olefin.solvers.tape import Recorder, Row, UnsupportedExpression
+from olefin.solvers.values import set_values, values_of
 
 
 @dataclass
@@ -145,7 +147,7 @@ class Problem:
 
     def _read_bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """Worked out again only if one was replaced, or is more than a number."""
-        stated = [item for part in _BOUNDS for item in map(part, self.variables)]
+        stated = list(chain.from_iterable(map(part, self.variables) for part in _BOUNDS))
         before, bounds = self.memo.get("bounds", (None, None))
         if before is None or not all(map(is_, before, stated)):
             bounds, count = _bounds(list(map(_variable_bounds, self.variables))), 2 * len(self.variables)
@@ -196,17 +198,8 @@ class Problem:
 
 
 # Pyomo's properties take five times as long as the slots behind them, and a plant has many thousand variables.
-_VALUE, _FIXED = attrgetter("_value"), attrgetter("_fixed")
+_FIXED = attrgetter("_fixed")
 _BOUNDS = attrgetter("_lb"), attrgetter("_ub"), attrgetter("_domain")
-
-
-def values_of(variables: Sequence[Any]) -> list[Any]:
-    return list(map(_VALUE, variables))
-
-
-def set_values(variables: Sequence[Any], values: Sequence[Any]) -> None:
-    for variable, value in zip(variables, values, strict=True):
-        variable.set_value(value, skip_validation=True)
 
 
 _PLAIN = {float, int, type(None)}

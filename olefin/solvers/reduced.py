@@ -141,16 +141,14 @@ class _Search:
                 slopes = _Slopes(own := model.slopes(moves), moves)
             value, rise, bend = self.objective(values[: self.count])
             gradient, known = rise @ own, own.T @ bend @ own
-            for _ in range(1 if number else 2):  # the first multipliers come from a first look
-                if since_curvature > _SAME_CURVATURE:
-                    weights = rise - self.duals[: self.count], -self.duals[self.count :]
-                    curvature, since_curvature = model.curvature(moves, *weights), 0.0 if number else np.inf
-                hessian = known + curvature
-                if (step := self._step(values, slopes, gradient, hessian, known, radius)) is None:
-                    return None
-                if not self.duals[: self.count].any():
-                    break
-            assert step is not None
+            if not number and len(self.watched):  # the first multipliers come from a look without curvature
+                self._step(values, slopes, gradient, known, known, radius)
+            if since_curvature > _SAME_CURVATURE:
+                weights = rise - self.duals[: self.count], -self.duals[self.count :]
+                curvature, since_curvature = model.curvature(moves, *weights), 0.0 if number else np.inf
+            hessian = known + curvature
+            if (step := self._step(values, slopes, gradient, hessian, known, radius)) is None:
+                return None
             excess, priced = self._excess(values), self.duals @ (slopes @ step)
             passed, gain = np.flatnonzero(excess), abs(gradient @ step - priced) + abs(priced)
             if (

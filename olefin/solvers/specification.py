@@ -3,15 +3,15 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import compress
-from operator import attrgetter, is_not
+from operator import and_, attrgetter, is_not
 from typing import Any, Literal
 
 import numpy as np
 import pyomo.environ as pyo
 
 from olefin.solvers.model_cache import variables_of as variables_of
-from olefin.solvers.problem import values_of
 from olefin.solvers.scaling import suffix_values
+from olefin.solvers.values import set_values, values_of
 
 
 def is_variable(item: Any) -> bool:
@@ -59,9 +59,11 @@ def restoring(
             yield
         kept = keep
     finally:
-        for variable, value in _changed(variables, values_of(variables), saved) if kept != "all" else ():
-            if kept == "nothing" or variable.fixed:
-                variable.set_value(value, skip_validation=True)
+        if kept != "all":
+            is_put_back = list(map(is_not, values_of(variables), saved))
+            if kept == "free":
+                is_put_back = list(map(and_, is_put_back, map(attrgetter("_fixed"), variables)))
+            set_values(list(compress(variables, is_put_back)), list(compress(saved, is_put_back)))
 
 
 def _changed(variables: list[Any], now: Iterable[Any], before: list[Any]) -> Iterator[tuple[Any, Any]]:

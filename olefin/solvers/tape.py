@@ -7,6 +7,7 @@ which is what lets repeated structure be differentiated once.
 import sys
 from dataclasses import dataclass, field
 from functools import cache
+from operator import attrgetter, is_, itemgetter
 from typing import Any
 
 from pyomo.common.numeric_types import native_numeric_types
@@ -81,7 +82,9 @@ class Recorder:
 
     def is_current(self) -> bool:
         """False once any named expression has been given a new body."""
-        return all(named.arg(0) is body for named, body, _ in self._named.values())
+        entries = self._named.values()  # thousands for each coil, so the loop is left to C
+        now = map(itemgetter(0), map(attrgetter("args"), map(itemgetter(0), entries)))
+        return all(map(is_, now, map(itemgetter(1), entries)))
 
     def row(self, expression: Any, owner: Any) -> Row:
         """Record an expression. `owner` is the component that an error should name."""

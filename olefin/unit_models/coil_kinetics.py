@@ -15,8 +15,8 @@ from olefin.errors import SolveError
 from olefin.properties.species import GAS_CONSTANT
 from olefin.properties.variables import add_variable, u
 from olefin.solvers.newton import Stage, solve_stages
-from olefin.solvers.problem import set_values
 from olefin.solvers.scaling import set_longest_step, set_typical
+from olefin.solvers.values import set_values
 
 _TRACE = 1e-10  # mol/L
 

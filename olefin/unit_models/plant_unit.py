@@ -11,7 +11,6 @@ from idaes.core.util.config import is_physical_parameter_block
 from idaes.core.util.misc import add_object_reference
 from idaes.core.util.tables import create_stream_table_dataframe
 from pyomo.common.config import ConfigValue
-from pyomo.common.numeric_types import native_numeric_types
 from pyomo.network import Port
 from scipy.optimize import brentq
 
@@ -20,6 +19,7 @@ from olefin.properties.variables import add_variable, u
 from olefin.solvers.newton import solve_square, solve_toward
 from olefin.solvers.quiet import undisturbed
 from olefin.solvers.specification import restoring, variables_of
+from olefin.solvers.values import evaluated
 
 
 class PlantUnitInitializer(ModularInitializerBase):
@@ -161,21 +161,12 @@ class PlantUnit(UnitModelBlockData):
                 solve_toward(self, instead)
 
 
-def _value(node: Any) -> Any:
-    """As `pyo.value`, whose general walk would take a tenth of a cold start."""
-    if node.__class__ in native_numeric_types:
-        return node
-    if node.is_expression_type():
-        return node._apply_operation([_value(argument) for argument in node.args])
-    return node()
-
-
 def define(*constraints: Any) -> None:
     """In turn, give the variable on each equation's left the value of its right."""
     for constraint in constraints:
         for equation in constraint.values():
             variable, formula = equation.expr.args
-            variable.set_value(_value(formula), skip_validation=True)
+            variable.set_value(evaluated([formula])[0], skip_validation=True)
 
 
 def settle(variable: Any, constraint: Any, low: float, high: float) -> bool:
@@ -185,7 +176,7 @@ def settle(variable: Any, constraint: Any, low: float, high: float) -> bool:
     @cache
     def residual(value: float) -> float:
         variable.set_value(value, skip_validation=True)
-        return _value(body) - target
+        return evaluated([body])[0] - target
 
     start, reach = min(max(variable.value, low), high), (high - low) / 40
     while residual(below := max(start - reach, low)) * residual(min(start + reach, high)) > 0:

@@ -21,10 +21,10 @@ from olefin.optimization.planning.checked_cases import as_text, spec_with
 from olefin.optimization.setpoints import SetPointProblem
 from olefin.solvers.evaluation import numerical_failures
 from olefin.solvers.model_cache import unchanged
-from olefin.solvers.problem import set_values
 from olefin.solvers.quiet import undisturbed
 from olefin.solvers.solution import Status
 from olefin.solvers.specification import restoring, variables_of
+from olefin.solvers.values import set_values
 
 VARIANTS_KEPT = 2
 _MAY_BE_IDLE = ("furnace", "limits.", "coils.")

@@ -24,8 +24,8 @@ from olefin.optimization.scheduling.plan_rule import Dates, dates_by_rule
 from olefin.optimization.scheduling.plan_tables import read_plan
 from olefin.solvers.minlp import Outcome, solve_minlp
 from olefin.solvers.model_cache import unchanged, variables_of
-from olefin.solvers.problem import set_values
 from olefin.solvers.quiet import undisturbed
+from olefin.solvers.values import set_values
 
 _STRETCHES = (1.0, 0.8, 1.15)  # of the usual run
 _REACH = 2  # periods by which one step may shift a date

@@ -1,0 +1,44 @@
+"""Reading and writing many values at once. Pyomo's general routes would take a fifth of a plant's cycle."""
+
+from collections.abc import Iterable, Sequence
+from operator import attrgetter
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.numeric_types import native_types
+from pyomo.core.staleflag import StaleFlagManager
+
+_VALUE = attrgetter("_value")
+
+
+def values_of(variables: Sequence[Any]) -> list[Any]:
+    return list(map(_VALUE, variables))
+
+
+def set_values(variables: Sequence[Any], values: Sequence[Any]) -> None:
+    """As `set_value` without validation, for plain numbers or None."""
+    for variable, value in zip(variables, values, strict=True):
+        variable._value = value
+        variable._stale = 0 if value is None else StaleFlagManager.get_flag(variable._stale)
+
+
+def evaluated(expressions: Iterable[Any], exception: bool = True) -> list[Any]:
+    """As `pyo.value` of each, but a part that they share is worked out once."""
+    expressions = list(expressions)  # held, so that no id is given out twice
+    known: dict[int, Any] = {}
+
+    def value(node: Any) -> Any:
+        if node.__class__ in native_types:
+            return node
+        if (found := known.get(id(node))) is None:
+            is_leaf = not node.is_expression_type()
+            found = node() if is_leaf else node._apply_operation([value(part) for part in node.args])
+            if found is None:
+                raise ValueError
+            known[id(node)] = found
+        return found
+
+    try:
+        return [value(expression) for expression in expressions]
+    except Exception:  # such as a missing value: Pyomo knows what to say of it
+        return [pyo.value(expression, exception=exception) for expression in expressions]
