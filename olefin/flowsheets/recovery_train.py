@@ -10,6 +10,7 @@ from pyomo.network import Arc
 
 from olefin import unit_models as units
 from olefin.properties.variables import u
+from olefin.solvers.scaling import set_typical
 from olefin.unit_models.plant_unit import PlantUnit, define, pull
 from olefin.unit_models.refrigeration import LEVELS
 
@@ -178,6 +179,7 @@ class RecoveryTrainData(PlantUnit):
         self.spare_quench_heat = pyo.Expression(
             expr=taken["quench_water"], doc="Heat left in the quench water"
         )
+        set_typical(self.spare_quench_heat, 1e6)
         self.shaft_power = pyo.Expression(expr=self.compressor.power + self.refrigeration.power)
         self.cooling_duty = pyo.Expression(
             expr=taken["cooling_water"] + self.spare_quench_heat + self.refrigeration.cooling_duty,

@@ -25,11 +25,8 @@ class Worth:
 def reduced_worths(
     block: Any, answer: Answer, rows: dict[Limit, int], decisions: Sequence[Any], ties: Sequence[Any]
 ) -> dict[Limit, Worth]:
-    active = {
-        limit: limit.worth(answer.output_duals[row])
-        for limit, row in rows.items()
-        if limit.excess() > -AT_LIMIT
-    }
+    worths = {limit: limit.worth(answer.output_duals[row]) for limit, row in rows.items()}
+    active = {limit: worth for limit, worth in worths.items() if worth or limit.excess() > -AT_LIMIT}
     if answer.variable_duals:
         own = _own_limits([(v, v, -dual) for v, dual in answer.variable_duals])
         return _worths(block, active | own, decisions, ties)

@@ -20,9 +20,10 @@ def is_variable(item: Any) -> bool:
 
 def size_of(item: Any) -> float:
     """The size against which a variable or expression counts as standing at a limit."""
-    if is_variable(item) and np.isfinite(factor := suffix_values([item])[0]):
+    factor = suffix_values([item])[0] if hasattr(item, "parent_component") else np.nan
+    if is_variable(item) and np.isfinite(factor):
         return 1 / factor
-    return max(abs(pyo.value(item)), 1e-2)
+    return max(abs(pyo.value(item)), 1 / factor if np.isfinite(factor) else 1e-2)
 
 
 def is_on_bound(item: Any) -> bool:

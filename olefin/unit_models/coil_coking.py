@@ -14,7 +14,7 @@ from idaes.core.util.math import smooth_max, smooth_min
 
 from olefin.properties.species import GAS_CONSTANT
 from olefin.properties.variables import add_pressure, add_temperature, add_variable, u
-from olefin.solvers.scaling import set_longest_step
+from olefin.solvers.scaling import set_longest_step, set_typical
 from olefin.unit_models.plant_unit import define
 
 DAY = 86400.0  # s
@@ -79,6 +79,7 @@ def add_coking(coil: Any, law: CokingRate) -> None:
     block.run_length = pyo.Expression(
         expr=time_left(block.next_run, block.metal_temperature + block.clean.wall_rise)
     )
+    set_typical(block.days_left, DAY)  # its limit is zero, which gives it no size
 
 
 def _add_pressures(block: Any, coil: Any, bore_at: Callable[[int], Any]) -> None:
