@@ -47,6 +47,12 @@ def test_a_wrong_answer_and_a_false_claim_are_caught():
         assert not is_choked(furnace.coil, run)
 
 
+def test_a_dead_meter_and_an_optimum_at_the_end_of_a_run():
+    record = plant_cycles.run(94)
+    assert record["outcome"] == CONVERGED, record["reason"]
+    assert set(record["suspects"]) == set(record["faults"])
+
+
 def test_a_cold_plant_cycle():
     record = plant_cycles.run(110)
     assert record["outcome"] == CONVERGED, record["reason"]

@@ -1,6 +1,7 @@
 """Cold cycles of the detailed example plant: build, reconcile synthetic readings, optimise."""
 
 import time
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -117,7 +118,7 @@ def _true_plant(line_up, random):
     direct = [f"fresh_{header}.direct" for header in HEADERS if plant._spec.on_header(header)]
     while True:
         inputs = _true_inputs(plant, random)
-        with plant._study(changes=inputs):
+        with suppress(SolveError), plant._study(changes=inputs):
             if all(plant[name].value > 0.1 for name in direct):
                 read = {name: tag for name, tag in plant._tags.items() if tag.quantity in plant._present}
                 exact = {name: tag.unit.from_si(plant[tag.quantity]()) for name, tag in read.items()}

@@ -15,6 +15,7 @@ from olefin.estimation.measurements import Measurement, Output, Prior
 from olefin.estimation.plant_history import conditioned
 from olefin.estimation.plant_meters import check_line_up, is_unusual, meters_of
 from olefin.estimation.reconciliation import Reconciliation
+from olefin.estimation.silent_feeds import SilentFeeds
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.simulation import operation_of
 from olefin.messages import listing
@@ -70,6 +71,7 @@ def reconcile(
     meters, warnings = meters_of(plant, data)
     unknowns = Unknowns.of(plant, meters)
     free, names = unknowns.free, {meter.name for meter in meters}
+    silent = SilentFeeds(plant, meters, data.source)
     if unknowns.unmetered:
         warnings.append(
             f"No reading and no prior, so taken from the plant file with a wide sigma: {listing(unknowns.unmetered)}."
@@ -92,7 +94,9 @@ def reconcile(
                     **options,
                 )
         except SolveError as error:
+            silent.confirm(None)
             raise SolveError(f"{data.source} against {plant._source}: {error}", error.status) from None
+        silent.confirm(result)
         if has_many_suspects(plant, result):
             warnings.insert(0, MANY_SUSPECTS)
         else:  # a doubtful state would mislead the next reconciliation too

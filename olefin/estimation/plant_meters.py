@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 from olefin.errors import InputError, suggestion
 from olefin.estimation.measurements import Measurement
 from olefin.estimation.plant_history import tag_checks
+from olefin.estimation.silent_feeds import shows_no_feed
 from olefin.flowsheets.instruments import Tag
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.plant_file import HEADERS, OTHER_HEADER
@@ -49,7 +50,7 @@ def meters_of(plant: Plant, data: Readings) -> tuple[list[Measurement], list[str
             _check_idle(plant, tag, mean, f"{data.source}, tag '{column}'")
             continue
         with at(f"{data.source}, tag '{column}'"):
-            sigma = tag.uncertainty.sigma(mean)
+            sigma = _sigma(plant, tag, mean)
         for k in (int(np.nanargmin(samples)), int(np.nanargmax(samples))):
             with at(data.place(column, k)):
                 _check_possible(plant, tag, float(samples[k]), sigma)
@@ -60,6 +61,11 @@ def meters_of(plant: Plant, data: Readings) -> tuple[list[Measurement], list[str
     if not meters:
         raise InputError(f"{data.source}: no tag of a running furnace or of the plant has a reading")
     warnings += _check_together(plant, meters, data.source)
+    warnings += [
+        f"{meter.name} shows no feed: the meter is dead, or its furnace is off."
+        for meter in meters
+        if shows_no_feed(plant, plant._tags[meter.name], meter.value)
+    ]
     expected = [
         n for n, tag in plant._tags.items() if tag.quantity in plant._present and fold(n) not in ignored
     ]
@@ -81,12 +87,28 @@ def _in_tag_unit(plant: Plant, tag: Tag, data: Readings, column: str) -> np.ndar
     return samples if stated == tag.unit else np.array([tag.unit.from_si(stated.to_si(x)) for x in samples])
 
 
+def _usual(plant: Plant, tag: Tag) -> float:
+    """What the tag would read at the plant file's values."""
+    quantity = plant._quantities[tag.quantity]
+    if not (quantity.is_input or plant._is_initialized):
+        plant.initialize()
+    return tag.unit.from_si(pyo.value(quantity.expression))
+
+
+def _sigma(plant: Plant, tag: Tag, reading: float) -> float:
+    """No meter grows better towards zero. By its share of the reading alone, a dead one would be trusted most."""
+    least = abs(_usual(plant, tag)) / _FLOW_FACTOR if tag.uncertainty.relative else 0.0
+    return tag.uncertainty.sigma(max(abs(reading), least))
+
+
 def _check_possible(plant: Plant, tag: Tag, reading: float, sigma: float) -> None:
     """A faulty meter is found by the tests. A reading that no plant could give is a mistake in the files."""
     quantity, value = plant._quantities[tag.quantity], tag.unit.to_si(reading)
     if (rule := quantity.rule) is None:
         return
     margin = _NOISE * sigma * tag.unit.factor if rule.kind in (units.FLOW, units.MOLE_FRACTION) else 0.0
+    if shows_no_feed(plant, tag, reading):  # only the other meters can tell why
+        return
     if not rule.low - margin <= value <= rule.high + margin:
         rule.check(value, tag.unit)
     if tag.quantity.endswith(".feed_flow"):
@@ -113,9 +135,7 @@ def _distance(plant: Plant, tag: Tag, reading: float) -> tuple[float, float]:
     quantity = plant._quantities[tag.quantity]
     if quantity.rule is None or quantity.rule.unmetered_sigma is None:
         return 0.0, np.inf
-    if not (quantity.is_input or plant._is_initialized):
-        plant.initialize()
-    distance = abs(reading - tag.unit.from_si(quantity.expression.value))
+    distance = abs(reading - _usual(plant, tag))
     return distance, _UNUSUAL * quantity.rule.unmetered_sigma / tag.unit.factor
 
 

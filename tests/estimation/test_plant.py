@@ -141,6 +141,29 @@ def test_a_thermocouple_at_the_end_of_its_span_is_the_only_suspect_from_cold(syn
     assert olefin.reconcile(synthetic, readings).suspects == ("F3-T-OUT",)
 
 
+@pytest.mark.parametrize(
+    "dead", [{"ETHANE-FRESH": 1e-9}, {"COMPRESSOR-POWER": 0.0}, {"F2-FEED": 0.0}], ids=str
+)
+def test_a_dead_meter_is_named_though_its_sigma_is_a_share_of_its_reading(synthetic, dead, monkeypatch):
+    readings, (name,) = draw(synthetic, 0)[2], dead
+    monkeypatch.setattr(synthetic, "_solutions", {})
+    state = olefin.reconcile(synthetic, readings | dead)
+    assert state.suspects == (name,) and state.passes_global_test
+    assert state.table.loc[name, "reconciled"] == pytest.approx(readings[name], rel=0.04)
+
+
+def test_a_furnace_that_is_off_is_not_taken_for_a_dead_meter(synthetic, plant):
+    without = olefin.load_plant(SYNTHETIC / "plant.toml", {"furnaces.F2.header": "off"})
+    truth = olefin.simulate(without).table["value"]
+    flows = {name: truth[tag.quantity] for name, tag in without._tags.items() if tag.quantity in truth}
+    stale = {name: value for name, value in draw(synthetic, 0)[2].items() if name.startswith("F2-")}
+    with pytest.raises(olefin.InputError, match=r"'F2-FEED'.*do not confirm that F2 runs"):
+        olefin.reconcile(synthetic, stale | flows | {"F2-FEED": 0.0})
+    # The real example has no meter outside its furnaces.
+    with pytest.raises(olefin.InputError, match="do not confirm that F2 runs"):
+        olefin.reconcile(plant, pd.read_csv(FOLDER / "data.csv").assign(**{"F2-FEED": 0.0}))
+
+
 def test_a_stepped_tag_holds_its_value_between_rows(write):
     tag = {"quantity": "F1.feed_flow", "unit": "t/h", "sigma": 5}
     rows = "time,held,smooth\n2020-01-01 00:00,20,20\n2020-01-01 00:04,24,24\n2020-01-01 00:05,24,24\n"

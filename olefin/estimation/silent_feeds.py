@@ -1,0 +1,61 @@
+"""Telling a dead feed meter from a furnace that is off. Both read zero.
+
+A furnace's own tags look much the same during a decoke, so the plant's flows must show that it runs.
+"""
+
+from collections.abc import Sequence
+
+from olefin.errors import InputError
+from olefin.estimation.measurements import Measurement
+from olefin.estimation.reconciliation import Reconciliation
+from olefin.flowsheets.instruments import Tag
+from olefin.flowsheets.plant import Plant
+from olefin.plant_data.units import FLOW
+
+_NOTHING = 5e-4  # of the usual feed; a thousandth of it is more likely a wrong unit
+
+
+def shows_no_feed(plant: Plant, tag: Tag, reading: float) -> bool:
+    is_feed = tag.quantity.endswith(".feed_flow")
+    return is_feed and abs(tag.unit.to_si(reading)) < _NOTHING * plant[tag.quantity].value
+
+
+class SilentFeeds:
+    """The feed meters that show nothing. One that no other meter could contradict is refused at once."""
+
+    def __init__(self, plant: Plant, meters: Sequence[Measurement], source: str) -> None:
+        self._plant, self._source = plant, source
+        tags = {meter.name: plant._tags[meter.name] for meter in meters}
+        self._flows = {
+            n: tag.quantity for n, tag in tags.items() if plant._quantities[tag.quantity].kind == FLOW
+        }
+        self._silent = [meter.name for meter in meters if shows_no_feed(plant, tags[meter.name], meter.value)]
+        for name in (name for name in self._silent if not self._witnesses(name)):
+            raise self._refusal(name)
+
+    def confirm(self, result: Reconciliation | None) -> None:
+        """Raise unless the result, which is None after a failed fit, shows that each furnace runs."""
+        for name in self._silent:
+            if not (
+                result is not None
+                and result.passes_global_test
+                and result.table.loc[name, "set_aside"]
+                and self._flows.keys() & set(result.suspects) == set(self._silent)
+                and (result.table.loc[self._witnesses(name), "class"] == "redundant").any()
+            ):
+                raise self._refusal(name)
+
+    def _furnace(self, name: str) -> str:
+        return self._flows[name].partition(".")[0]
+
+    def _witnesses(self, name: str) -> list[str]:
+        header = self._plant._spec.furnaces[self._furnace(name)].header
+        wanted = {f"{header}_header.flow", f"fresh_{header}.flow", "products.ethylene"}
+        return [other for other, quantity in self._flows.items() if quantity in wanted]
+
+    def _refusal(self, name: str) -> InputError:
+        return InputError(
+            f"{self._source}, tag '{name}': it shows no feed, and the plant's flow meters do not confirm that "
+            f"{self._furnace(name)} runs. If it is off, set its header in {self._plant._source}; if the meter is "
+            "dead, list it in ignored_tags"
+        )
