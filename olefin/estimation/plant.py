@@ -82,6 +82,7 @@ def reconcile(
             # If a reading is far off, the plant file's values are a start too.
             with suppress(SolveError), restoring(variables_of(plant.model), keep="all"):
                 plant._move(_starts(plant, meters))
+        silent.screen()
         try:
             with at(plant._source):
                 result = reconcile_model(

@@ -5,6 +5,8 @@ A furnace's own tags look much the same during a decoke, so the plant's flows mu
 
 from collections.abc import Sequence
 
+import pyomo.environ as pyo
+
 from olefin.errors import InputError
 from olefin.estimation.measurements import Measurement
 from olefin.estimation.reconciliation import Reconciliation
@@ -21,7 +23,7 @@ def shows_no_feed(plant: Plant, tag: Tag, reading: float) -> bool:
 
 
 class SilentFeeds:
-    """The feed meters that show nothing. One that no other meter could contradict is refused at once."""
+    """The feed meters that show nothing, judged before a fit and after it."""
 
     def __init__(self, plant: Plant, meters: Sequence[Measurement], source: str) -> None:
         self._plant, self._source = plant, source
@@ -30,8 +32,18 @@ class SilentFeeds:
             n: tag.quantity for n, tag in tags.items() if plant._quantities[tag.quantity].kind == FLOW
         }
         self._silent = [meter.name for meter in meters if shows_no_feed(plant, tags[meter.name], meter.value)]
-        for name in (name for name in self._silent if not self._witnesses(name)):
-            raise self._refusal(name)
+        self._readings = {meter.name: meter.unit.to_si(meter.value) for meter in meters}
+
+    def screen(self) -> None:
+        """Against the solved model, in which every furnace runs. A fit towards no feed would take a minute."""
+        plant = self._plant
+        total = sum(plant[f"{furnace}.feed_flow"].value for furnace in plant._spec.running)
+        for name in self._silent:
+            least = 1 - plant[self._flows[name]].value / total / 2
+            if all(
+                self._readings[n] < least * pyo.value(plant[self._flows[n]]) for n in self._witnesses(name)
+            ):
+                raise self._refusal(name)
 
     def confirm(self, result: Reconciliation | None) -> None:
         """Raise unless the result, which is None after a failed fit, shows that each furnace runs."""

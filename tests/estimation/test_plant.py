@@ -159,6 +159,8 @@ def test_a_furnace_that_is_off_is_not_taken_for_a_dead_meter(synthetic, plant):
     stale = {name: value for name, value in draw(synthetic, 0)[2].items() if name.startswith("F2-")}
     with pytest.raises(olefin.InputError, match=r"'F2-FEED'.*do not confirm that F2 runs"):
         olefin.reconcile(synthetic, stale | flows | {"F2-FEED": 0.0})
+    with pytest.raises(olefin.InputError, match="do not confirm that F2 runs"):
+        olefin.reconcile(synthetic, draw(synthetic, 0)[2] | {"F2-FEED": 0.0, "ETHANE-HEADER": 50.0})
     # The real example has no meter outside its furnaces.
     with pytest.raises(olefin.InputError, match="do not confirm that F2 runs"):
         olefin.reconcile(plant, pd.read_csv(FOLDER / "data.csv").assign(**{"F2-FEED": 0.0}))
