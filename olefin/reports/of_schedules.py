@@ -77,7 +77,7 @@ def of_plan(plan: "Plan") -> list[Section]:
         [
             name,
             significant(row["mean"]),
-            *(significant(row[key], 2) for key in ("mean_error", "largest_error")),
+            *(significant(round(row[key], 9), 2) for key in ("mean_error", "largest_error")),
             row["unit"],
         ]
         for name, row in plan.errors.iterrows()
