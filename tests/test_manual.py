@@ -35,10 +35,6 @@ EXEMPT = {
     "make test": "it is what runs this",
     "dask ": "servers; tests/optimization/planning starts a cluster",
     "olefin what-if plant.toml scenarios.csv --cluster": "it needs that cluster",
-    "olefin operability": "some 25 optimisations; tests/optimization/planning runs it on a toy plant",
-    "olefin simulated-plant": "hours of the example plant; tests/online/test_commands.py runs it on a toy one",
-    "olefin replay": "it needs that history, and the same test runs it",
-    "olefin history": "it needs that store, and the same test runs it",
 }
 
 
