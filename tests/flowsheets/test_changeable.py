@@ -18,7 +18,7 @@ def check_that_base_values_change_nothing(plant):
     given = {o.key: f"{o.base} {o.unit}" if o.unit else o.base for o in inputs if o.base is not None}
     change = plant.change(given)
     assert not change.layout and not change.held
-    assert change.values == pytest.approx({name: plant.values()[name] for name in change.values})
+    assert {name: change.values[name] for name in plant.inputs()} == pytest.approx(plant.values())
     before = {limit.key: limit.value for limit in plant.limits}, plant.prices
     with plant.restated(change):
         assert {limit.key: limit.value for limit in plant.limits} == pytest.approx(before[0])
