@@ -110,13 +110,18 @@ def _day(text: str) -> Day | None:
         return Day(None, valid, mark != "-" or len(last) == 4) if valid else None
     if match := _DAY_FIRST.fullmatch(text):
         first, name, last = match.groups()
-        return _certain(first, _month(name), last) if len(first) == 4 else _certain(last, _month(name), first)
+        return (
+            _certain(first, month_number(name), last)
+            if len(first) == 4
+            else _certain(last, month_number(name), first)
+        )
     if match := _MONTH_FIRST.fullmatch(text):
-        return _certain(match[3], _month(match[1]), match[2])
+        return _certain(match[3], month_number(match[1]), match[2])
     return None
 
 
-def _month(name: str) -> int:
+def month_number(name: str) -> int:
+    """0 if the word is no month."""
     return _MONTHS.get(name[:4].lower()) or _MONTHS.get(name[:3].lower(), 0)
 
 

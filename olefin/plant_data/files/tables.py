@@ -103,7 +103,12 @@ class Table:
 def read_table(path: Path) -> Table:
     """The header is the first row that is mostly filled; title rows above it and empty rows are skipped."""
     grid = open_grid(path, None, LARGEST_IN_MEMORY)
-    rows = [Row(line, cells) for line, cells in grid.filled()]
+    return table_of(grid, [Row(line, cells) for line, cells in grid.filled()])
+
+
+def table_of(grid: Grid, rows: list[Row]) -> Table:
+    """From some of a file's filled rows, for a file that holds more than one table."""
+    path = grid.path
     start = _header_position(grid, rows[:TOP])
     header, body = rows[start], [row for row in rows[start + 1 :] if row.cells != rows[start].cells]
     columns = [Column(k, " ".join(cell.split())) for k, cell in enumerate(header.cells) if cell]

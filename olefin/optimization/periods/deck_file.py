@@ -1,0 +1,210 @@
+"""A deck's two tables, of periods and of contracts: from a CSV file, a workbook or DataFrames, and back."""
+
+import csv
+import os
+import re
+import zipfile
+from dataclasses import dataclass
+from datetime import datetime, time
+from numbers import Real
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from olefin.errors import InputError
+from olefin.plant_data.files.grid import TOP, Grid, guarded, open_grid
+from olefin.plant_data.files.options import DataOptions
+from olefin.plant_data.files.table_writer import write_tables
+from olefin.plant_data.files.tables import Column, Row, Table, fold, refuse_twins, table_of
+from olefin.plant_data.files.text_file import LARGEST_IN_MEMORY, replacing
+from olefin.plant_data.toml_file import at, checked_format
+
+FORMAT = 1
+PERIODS, CONTRACTS = "periods", "contracts"
+CONTRACT_COLUMNS = ("contract", "material", "from", "to", "least (t)", "most (t)", "price", "take or pay")
+Tabular: TypeAlias = pd.DataFrame | str | os.PathLike[str]
+_VERSION = re.compile(r"\W*olefin deck\W+format\W*(\d+)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class DeckTable(Table):
+    source: str = ""
+    row_word: str = "line"
+
+    def line(self, row: Row) -> str:
+        return f"{self.row_word} {row.line}"
+
+    def place(self, row: Row, column: Column | None = None) -> str:
+        return f"{self.source}, {self.line(row)}" + (f", column '{column.header}'" if column else "")
+
+
+def open_deck(deck: Tabular, contracts: Tabular | None = None) -> tuple[DeckTable, DeckTable | None]:
+    if isinstance(deck, pd.DataFrame):
+        periods, own = _of_frame(deck, "the deck"), None
+    else:
+        periods, own = _of_file(_path(deck))
+    if periods is None:
+        raise InputError(f"{'the deck' if isinstance(deck, pd.DataFrame) else deck}: there is no period")
+    if contracts is None:
+        return periods, own
+    if own is not None:
+        raise InputError(f"{deck}: it has contracts of its own, so give no others")
+    if isinstance(contracts, pd.DataFrame):
+        return periods, _of_frame(contracts, "the contracts")
+    grid = open_grid(_path(contracts), None, LARGEST_IN_MEMORY)
+    return periods, _table(grid, _rows(grid), str(contracts))
+
+
+def _path(given: Any) -> Path:
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"a deck's table must be a file or a DataFrame, not a {type(given).__name__}")
+    return Path(given)
+
+
+def _of_file(path: Path) -> tuple[DeckTable | None, DeckTable | None]:
+    if "format" in (sheets := _sheets(path)):
+        _rows(open_grid(path, DataOptions(sheet=sheets.pop("format")), LARGEST_IN_MEMORY))
+    if CONTRACTS in sheets:
+        others = [name for name in sheets if name != CONTRACTS]
+        if not (names := [name for name in others if name in (PERIODS, "deck") or len(others) == 1]):
+            raise InputError(f"{path}: name the sheet of the periods '{PERIODS}'")
+        first, second = (
+            open_grid(path, DataOptions(sheet=sheets[name]), LARGEST_IN_MEMORY)
+            for name in (names[0], CONTRACTS)
+        )
+        return (
+            _table(first, _rows(first), f"{path}, sheet '{first.form['sheet']}'"),
+            _table(second, _rows(second), f"{path}, sheet '{second.form['sheet']}'"),
+        )
+    options = DataOptions(sheet=sheets[PERIODS]) if PERIODS in sheets else None
+    rows = _rows(grid := open_grid(path, options, LARGEST_IN_MEMORY))
+    firsts = (fold(next(filter(None, row.cells))).strip("[]:") for row in rows)
+    cut = next((k for k, first in enumerate(firsts) if first in ("contract", CONTRACTS)), len(rows))
+    return _table(grid, rows[:cut], str(path)), _table(grid, rows[cut:], str(path))
+
+
+def _sheets(path: Path) -> dict[str, str]:
+    """Their names, folded. Whatever is wrong with the file is told when it is read."""
+    if not zipfile.is_zipfile(path):
+        return {}
+    from openpyxl.reader.excel import ExcelReader
+
+    try:
+        with path.open("rb") as file:
+            (reader := ExcelReader(file, read_only=True, keep_links=False)).read_manifest()
+            reader.read_workbook()
+            return {fold(own.name): own.name for own in reader.parser.sheets if own.state == "visible"}
+    except Exception:  # zipfile, the XML parser and openpyxl raise many types
+        return {}
+
+
+def _rows(grid: Grid) -> list[Row]:
+    for (line, cells), _ in zip(grid.lines(), range(TOP), strict=False):
+        if stated := _VERSION.match(" ".join(cells)):
+            with at(f"{grid.path}, line {line}"):
+                checked_format(int(stated[1]), FORMAT)
+    rows = (Row(line, cells) for line, cells in grid.filled() if not cells[0].startswith("#"))
+    return [row for row in rows if not _VERSION.match(" ".join(row.cells))]
+
+
+def _table(grid: Grid, rows: list[Row], source: str) -> DeckTable | None:
+    """None if it has a header at most."""
+    if len(rows) < 2 or (len(rows) == 2 and fold(rows[1].cells[0]) == "contract"):
+        return None
+    if all(not any(row.cells[1:]) for row in rows):  # periods alone
+        table = Table(grid.path, [Column(0, rows[0].cells[0])], rows[1:], ".")
+    else:
+        table = table_of(grid, rows)
+    return DeckTable(table.path, table.columns, table.rows, table.decimal, source)
+
+
+def _of_frame(frame: pd.DataFrame, source: str) -> DeckTable | None:
+    if len(frame) and (frame.index.name is not None or not pd.api.types.is_numeric_dtype(frame.index)):
+        usual = "contract" if "material" in map(fold, map(str, frame.columns)) else "period"
+        frame = frame.rename_axis(frame.index.name or usual).reset_index(allow_duplicates=True)
+    columns = [Column(k, " ".join(str(name).split())) for k, name in enumerate(frame.columns)]
+    refuse_twins(source, columns)
+    cells = ([_text(value) for value in row] for row in frame.itertuples(index=False, name=None))
+    rows = [Row(line, own) for line, own in enumerate(cells, start=1) if any(own)]
+    return DeckTable(Path(source), columns, rows, ".", source, "row") if rows else None
+
+
+def _text(value: Any) -> str:
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return ""
+    if isinstance(value, pd.Period):
+        return f"{value.start_time.date()} to {value.end_time.date()}"
+    if isinstance(value, datetime) and value.time() == time():
+        return value.date().isoformat()
+    if isinstance(value, Real) and not isinstance(value, bool | np.bool_):
+        return repr(float(value)).removesuffix(".0")
+    return str(value).strip()
+
+
+def with_points(table: Table, text: str) -> str:
+    """A cell such as "1.100,5 up to 35 t/h", with each number as Python writes it."""
+
+    def plain(found: re.Match[str]) -> str:
+        number = table.parse(found[0])
+        return found[0] if number is None else repr(number).removesuffix(".0")
+
+    return re.sub(r"(?<![\w.,])\d+(?:[.,]\d+|[ '\u2019\u00a0\u2009\u202f]\d{3}(?!\d))*", plain, text)
+
+
+def deck_tables(path: str | os.PathLike[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A deck's periods and its contracts as text, to edit. Nothing in the cells is checked.
+
+    Parameters
+    ----------
+    path : str or path
+        A CSV file or a workbook.
+    """
+
+    def frame(table: DeckTable) -> pd.DataFrame:
+        def cell(text: str) -> str:
+            is_amount = table.decimal != "." and not re.search(r"\d[-/.]\d+[-/.]\d|^\d+\.(19|20)\d\d$", text)
+            return with_points(table, text) if is_amount else text
+
+        rows = [[cell(row[column]) for column in table.columns] for row in table.rows]
+        return pd.DataFrame(rows, columns=[column.header for column in table.columns], dtype=object)
+
+    periods, contracts = open_deck(path)
+    return frame(periods), frame(contracts) if contracts else pd.DataFrame(columns=list(CONTRACT_COLUMNS))
+
+
+def write_deck(
+    path: str | os.PathLike[str], periods: pd.DataFrame, contracts: pd.DataFrame | None = None
+) -> None:
+    """Write a deck's tables. The file is replaced whole or not at all.
+
+    Parameters
+    ----------
+    path : str or path
+        It ends in .csv or .xlsx.
+    periods, contracts : DataFrame
+        Without contracts, only their header is written.
+    """
+    path, version = Path(path), f"olefin deck format {FORMAT}"
+    contracts = pd.DataFrame(columns=list(CONTRACT_COLUMNS)) if contracts is None else contracts
+    tables = [own.reset_index() if own.index.name else own for own in (periods, contracts)]
+    if path.suffix.lower() != ".csv":
+        numbers = [own.map(_as_number) for own in tables]
+        write_tables(
+            path, {PERIODS: numbers[0], CONTRACTS: numbers[1], "format": pd.DataFrame(columns=[version])}
+        )
+        return
+    with replacing(path) as partial, partial.open("w", encoding="utf-8-sig", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow([f"# {version}"])
+        for table in tables:
+            for row in (table.columns, *table.itertuples(index=False, name=None)):
+                writer.writerow(
+                    [own if _as_number(own) is not own else guarded(own) for own in map(_text, row)]
+                )
+            writer.writerow([])
+
+
+def _as_number(value: Any) -> Any:
+    return float(value) if isinstance(value, str) and re.fullmatch(r"-?\d+(\.\d+)?", value) else value
