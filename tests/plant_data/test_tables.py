@@ -20,6 +20,7 @@ from tests.released import RELEASED
 STREAMS = sorted((Path(__file__).parents[1] / "data").glob("*/streams.csv"))
 # The network's readings are a month with a time zone, and its truth, which nothing reads, is as narrow as a title.
 _OTHER_SHAPES = {FOLDER / "network/data.csv", FOLDER / "network/truth.csv"}
+_OTHER_SHAPES |= {*FOLDER.rglob("deck.csv")}  # two tables in one file
 SAMPLES = [*sorted({*FOLDER.rglob("*.csv")} - _OTHER_SHAPES), *STREAMS]
 
 
