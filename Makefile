@@ -3,10 +3,14 @@ BIN = .venv/bin
 
 TESTS = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
 
-.PHONY: demo test test-slow test-all lint bench validate campaign
+.PHONY: demo app test test-slow test-all lint bench validate campaign
 
 demo: .venv/installed
 	$(BIN)/olefin demo
+
+app: .venv/installed-app
+	test -e olefin-demo/plant.toml || $(BIN)/olefin init olefin-demo
+	$(BIN)/olefin serve olefin-demo
 
 test: .venv/installed-dev
 	$(TESTS) -m "not slow"
@@ -50,9 +54,13 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
+.venv/installed-app: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[app]"
+	touch $@ .venv/installed
+
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
-	touch $@ .venv/installed
+	touch $@ .venv/installed .venv/installed-app
 
 .venv/installed-bench: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev,bench]"

@@ -1,5 +1,7 @@
 """Wording that warnings, findings and reports share."""
 
+import itertools
+import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Self
@@ -47,8 +49,9 @@ def counted(count: int, noun: str) -> str:
 
 @contextmanager
 def progress_bar(title: str, is_shown: bool, total: int, done: int = 0) -> Iterator[Callable[[], None]]:
-    if not is_shown:
-        yield lambda: None
+    if not is_shown:  # whoever has no terminal, as the workbench, follows the log
+        log, counts = logging.getLogger("olefin.progress"), itertools.count(done + 1)
+        yield lambda: log.debug("%s: %d of %d", title, next(counts), total)
         return
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn

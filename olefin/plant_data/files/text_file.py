@@ -29,6 +29,9 @@ _CODE_PAGES = ["cp874", "cp932", "gb18030", "cp949", "cp950", *(f"cp{n}" for n i
 # What another code page, or damaged UTF-8, looks like in Windows-1252.
 _GARBLED = re.compile(r"[^\x00-\x7f]{3}|Ã[^\x00-\x7f]|[a-z]{2}[³¹¿¾¼£¥][a-z]{2}")
 
+# Each is shown a file before it is read, and may refuse it. The workbench keeps to its folder so.
+BEFORE_READING: list[Callable[[Path], None]] = []
+
 
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
@@ -46,6 +49,8 @@ def in_bytes(size: float) -> str:
 
 def opener_of(path: Path, largest: int) -> tuple[Opener, int]:
     """A way to read the file more than once, even if it is a pipe, and its size."""
+    for check in BEFORE_READING:
+        check(path)
     with reading(path):
         opener: Opener = lambda: path.open("rb")  # noqa: E731
         status = path.stat()

@@ -1,0 +1,171 @@
+"""What all tabs share: the folder, the workers, and the latest run of each study."""
+
+import asyncio
+import secrets
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from olefin.app.confinement import Stamps, changed
+from olefin.app.folder import Folder
+from olefin.app.subject import Choices
+from olefin.app.worker import Progress, Worker
+from olefin.errors import SolveError
+from olefin.messages import listing
+from olefin.reports.page import Item, Page
+
+_MOST_RUNS, _MOST_JOBS = 40, 20
+
+
+class Study(NamedTuple):
+    """A call for a worker. Its function returns an `Answer`."""
+
+    key: tuple[str, ...]  # a later run with the same key replaces this one
+    title: str
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    is_light: bool = False  # it solves nothing, so it need not wait for a solve
+
+
+class Answer(NamedTuple):
+    result: Any
+    page: Page
+    details: Any = None  # for the screen's own controls
+
+
+@dataclass(frozen=True)
+class Run:
+    """It has an answer or an error."""
+
+    study: Study
+    answer: Answer | None
+    error: str
+    files: Stamps
+    seconds: float
+    is_stopped: bool = False  # by a user or a crash, so it does not start again by itself
+    time: datetime = field(default_factory=datetime.now)
+    id: str = field(default_factory=lambda: secrets.token_hex(6))
+
+    @cached_property
+    def items(self) -> list[Item]:
+        """Its tables and pictures, which the browser asks for by their places here."""
+        page = self.answer and self.answer.page
+        return [*page.lead, *(item for part in page.parts for item in part.items)] if page else []
+
+    def outdated_by(self, study: Study) -> str:
+        """Why it does not answer this study as the files stand. Empty if it does."""
+        if files := changed(self.files):
+            return f"{listing(path.name for path in files)} changed"
+        is_same = (study.function, study.arguments) == (self.study.function, self.study.arguments)
+        return "" if is_same else "its inputs changed"
+
+
+@dataclass(eq=False)
+class Job:
+    study: Study
+    owner: object
+    progress: Progress = field(default_factory=lambda: Progress("Waiting for another study"))
+    task: "asyncio.Task[None] | None" = None
+
+
+class Standing(NamedTuple):
+    """All that a screen needs to know of one study."""
+
+    study: Study
+    run: Run | None  # the latest with an answer
+    outdated: str
+    failure: Run | None  # of these very inputs
+    job: Job | None
+
+    @property
+    def result(self) -> Any:
+        return self.run and self.run.answer and self.run.answer.result
+
+    @property
+    def details(self) -> Any:
+        return self.run and self.run.answer and self.run.answer.details
+
+    @property
+    def is_stale(self) -> bool:
+        return bool(self.outdated)
+
+    @property
+    def is_due(self) -> bool:
+        """Whether a run would tell something new."""
+        return not (self.job or self.failure) and (self.run is None or self.is_stale)
+
+
+class Bench:
+    def __init__(self, folder: Folder, unit_types: Sequence[str]) -> None:
+        self.folder, self.unit_types, self.choices = folder, list(unit_types), Choices(folder)
+        self.solver, self.reader = Worker(folder.root, unit_types), Worker(folder.root, unit_types)
+        self.jobs: dict[tuple[str, ...], Job] = {}
+        self.runs: dict[tuple[str, ...], Run] = {}
+        self._failures: dict[tuple[str, ...], Run] = {}
+        self.on_change: Callable[[], None] = lambda: None
+        self.on_progress: Callable[[], None] = lambda: None
+
+    def standing(self, study: Study) -> Standing:
+        run, failure = self.runs.get(study.key), self._failures.get(study.key)
+        failure = None if failure and failure.outdated_by(study) else failure
+        return Standing(study, run, run.outdated_by(study) if run else "", failure, self.jobs.get(study.key))
+
+    def start(self, study: Study, owner: object) -> None:
+        """Nothing happens if the study is under way already."""
+        if study.key in self.jobs:
+            return
+        if len(self.jobs) >= _MOST_JOBS:
+            raise SolveError("Too many studies are waiting. Let some finish, or cancel them.")
+        self._failures.pop(study.key, None)
+        self.jobs[study.key] = job = Job(study, owner)
+        job.task = asyncio.create_task(self._run(job))
+        job.task.add_done_callback(lambda task: self._end(job, task))
+        self.on_change()
+
+    async def _run(self, job: Job) -> None:
+        def follow(progress: Progress) -> None:
+            job.progress = progress
+            self.on_progress()
+
+        study = job.study
+        async with (worker := self.reader if study.is_light else self.solver).turn:
+            follow(Progress("Starting"))
+            began = time.monotonic()
+            answer, error, files = await worker.run(study.function, study.arguments, follow)
+        words = self.folder.shortened(str(error or ""))
+        has_crashed = getattr(error, "status", "") == "crashed"
+        self._keep(Run(study, answer, words, files, time.monotonic() - began, has_crashed))
+
+    def _end(self, job: Job, task: "asyncio.Task[None]") -> None:
+        del self.jobs[job.study.key]
+        if task.cancelled() or task.exception():
+            words = "It was cancelled." if task.cancelled() else f"It failed with {task.exception()!r}."
+            self._keep(Run(job.study, None, words, {}, 0.0, is_stopped=True))
+        self.on_change()
+
+    def _keep(self, run: Run) -> None:
+        runs = self.runs if run.answer else self._failures
+        runs.pop(run.study.key, None)
+        runs[run.study.key] = run
+        if len(runs) > _MOST_RUNS:
+            del runs[next(iter(runs))]
+
+    async def quietly(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """In the second worker, with no progress shown."""
+        async with self.reader.turn:
+            value, error, _ = await self.reader.run(function, arguments, lambda _: None)
+        if error:
+            error.args = (self.folder.shortened(str(error)),)
+            raise error
+        return value
+
+    def close(self) -> None:
+        self.on_change = lambda: None
+        for job in self.jobs.values():
+            if job.task:
+                job.task.cancel()
+        self.solver.stop()
+        self.reader.stop()

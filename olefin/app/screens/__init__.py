@@ -1,0 +1,1 @@
+"""What a tab shows, and what its controls do."""

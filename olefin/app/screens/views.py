@@ -1,0 +1,57 @@
+"""A screen that is drawn from a template, with a list of views down its side."""
+
+from typing import Any, ClassVar
+
+from olefin.app.bench import Standing, Study
+from olefin.app.rendering import rendered
+from olefin.app.screen import Screen, action
+from olefin.app.subject import Subject
+from olefin.errors import InputError
+from olefin.example import EXAMPLES, NETWORK
+
+
+class Views(Screen):
+    script = "static/views.js"
+    template: ClassVar[str]
+    view = ""  # the first, until one is chosen
+    _shown = ""
+
+    @property
+    def subject(self) -> Subject:
+        if self.tab.subject is None:
+            raise InputError("Choose a plant first.")
+        return self.tab.subject
+
+    def values(self) -> dict[str, Any]:
+        """For its template."""
+        raise NotImplementedError
+
+    def among(self, views: dict[str, str]) -> dict[str, Any]:
+        return {"views": views, "view": self.view if self.view in views else next(iter(views))}
+
+    def kept_current(self, study: Study) -> Standing:
+        """For a study that needs no button."""
+        if self.tab.bench.standing(study).is_due:
+            self.tab.bench.start(study, self.tab)
+        return self.tab.bench.standing(study)
+
+    def show(self) -> None:
+        tab = self.tab
+        common = {"subject": tab.subject, "folder": tab.folder, "read_only": tab.read_only}
+        if tab.subject is None:
+            html = rendered("welcome.html", examples=[*EXAMPLES, NETWORK], **common)
+        else:
+            html = tab.folder.shortened(rendered(self.template, **common, **self.values()))
+        if html != self._shown:
+            self._shown = html
+            self.send(html)
+
+    def tick(self) -> None:
+        self.show()
+
+    def forget(self) -> None:
+        self._shown = ""
+
+    @action
+    def go(self, view: str) -> None:
+        self.view = str(view)
