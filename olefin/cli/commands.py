@@ -23,7 +23,7 @@ from olefin.cli.plant import simulate, upgrade
 from olefin.cli.schedule import schedule
 from olefin.cli.simulated import simulated_plant
 from olefin.cli.usage import Commands
-from olefin.cli.what_if import operability, what_if
+from olefin.cli.what_if import TEMPLATE, cargoes, curve, operability, template, what_if
 from olefin.errors import InputError
 from olefin.example import EXAMPLES, NETWORK, write_example
 from olefin.plant_data.files.options import is_stream_table
@@ -99,7 +99,14 @@ def init(
 ) -> None:
     """Write an example's files to edit: a plant with its data and cases, or a network with a month of data."""
     with working(as_json):
-        files = [str(path) for path in write_example(folder, synthetic, example)]
+        paths = write_example(folder, synthetic, example)
+        if example != NETWORK:
+            paths.append(folder / TEMPLATE)
+            if not paths[-1].exists():  # it may be filled in by now
+                from olefin.optimization.planning import write_template
+
+                write_template(olefin.load_plant(paths[0]), paths[-1])
+    files = list(map(str, paths))
     next_step = f"Next: olefin rto {files[0]} {files[1]}"
     if example == NETWORK:
         next_step = f"Next: olefin balance {files[0]} {files[1]} --nodes {files[2]}"
@@ -201,7 +208,10 @@ app.command()(import_kinetics)
 for command in (
     simulate,
     upgrade,
+    template,
     what_if,
+    curve,
+    cargoes,
     operability,
     run,
     replay,

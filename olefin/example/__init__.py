@@ -19,6 +19,7 @@ def write_example(folder: Path, synthetic: bool = False, example: str = EXAMPLES
     sources += [own / "truth.csv"] if synthetic else [FOLDER / "runs.csv", FOLDER / "measured.csv"]
     if example != EXAMPLES[0]:  # its readings are synthetic anyway
         sources = [FOLDER / example / name for name in ("plant.toml", "data.csv", "scenarios.csv")]
+    sources += sources[0].parent.glob("deck.csv")
     if example == NETWORK:
         sources = [FOLDER / NETWORK / f"{name}.csv" for name in ("streams", "data", "nodes", "truth")]
     targets = [folder / source.name for source in sources]

@@ -90,6 +90,17 @@ def tornado():
 
 
 @cache
+def curve():
+    return planning.curve(toy(), None, "limits.fresh_ethane.flow.max", 0, 30, points=3, halvings=0)
+
+
+@cache
+def cargoes():
+    terms = {"feed": "ethane", "amount": "480 t", "price": 280, "duration": "10 d"}
+    return planning.cargo_values(toy(), None, {NAME: terms, "too much": terms | {"duration": "1 h"}})
+
+
+@cache
 def pareto():
     return planning.pareto_front(toy(), None, {"profit": "max", "fuel.co2": "min"}, points=2)
 
@@ -268,11 +279,13 @@ KINDS = {
     operation: ("flowsheet coil_coking_rate profit", False),
     network: ("flowsheet readings", True),
     what_if: ("profit", True),
+    curve: ("curve products", False),
+    cargoes: ("worth prices", True),
     tornado: ("tornado", False),
     pareto: ("front", False),
     coke: ("pressure_drop metal_temperature thickest_coke coke_at_end", False),
     plan: ("gantt coke tank.ethylene", False),
-    line_up: ("line_ups flowsheet", True),
+    line_up: ("line_up line_ups flowsheet", True),
     cyclic: ("gantt", True),
     furnace_runs: ("outlet", True),
     calibration: ("errors multipliers", True),

@@ -13,7 +13,7 @@ from olefin.optimization.periods.calendar import ONE_DAY, Span, Written, read_pe
 from olefin.optimization.periods.deck import Contract, Deck, Material, Outage, Period, TradeLimit
 from olefin.optimization.periods.deck_cells import NO, YES, outages_in, price_in, rate_in, tonnes_in, trade_in
 from olefin.optimization.periods.deck_file import DeckTable, Tabular, open_deck
-from olefin.optimization.planning.cases import _cell
+from olefin.optimization.planning.sheets.cells import value_in
 from olefin.plant_data.files.tables import Column, Row, fold
 from olefin.plant_data.toml_file import at
 from olefin.solvers.turns import alone
@@ -174,8 +174,7 @@ def _filled(
                 rate, is_total = trade_in(table, text, column.unit, span)
                 limits.append(TradeLimit(*traded[key], rate, is_total, key, place))
             else:
-                keyed = Column(column.index, f"{key} ({column.unit})" if column.unit else key)
-                others[key] = tidied(plant, key, _cell(table, row, keyed))
+                others[key] = tidied(plant, key, value_in(text, key, column.unit, table.decimal))
     with at(period.place):
         plant.change(others | {limit.key: f"{limit.rate!r} t/h" for limit in limits})
     return replace(period, prices=prices, limits=tuple(limits), others=others)

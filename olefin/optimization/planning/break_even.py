@@ -12,7 +12,9 @@ import pyomo.environ as pyo
 from olefin.errors import InputError, SolveError, suggestion
 from olefin.flowsheets.plant import Plant
 from olefin.optimization.limits import Limit
+from olefin.optimization.planning.outcomes import time_on_line
 from olefin.optimization.planning.trials import at_optimum, gaps, unsolved
+from olefin.plant_data.files.tables import fold
 from olefin.plant_data.units import FLOW
 from olefin.results import Result
 from olefin.solvers.record import study
@@ -41,6 +43,17 @@ class BreakEven(Result):
         )
 
 
+def feed_named(plant: Plant, given: Any) -> str:
+    """A feed that is in use, from its name or its price's."""
+    feeds = {own.price: name for name, own in plant.feeds.items()} | {name: name for name in plant.feeds}
+    found = [name for key, name in feeds.items() if fold(key) == fold(str(given))]
+    if not found:
+        raise InputError(f"unknown feed '{given}'{suggestion(str(given), feeds)}")
+    if not plant.feeds[name := feeds.get(str(given), found[-1])].outlets:
+        raise InputError(f"no running furnace can take the feed '{given}'")
+    return name
+
+
 @study
 def break_even(
     plant: Plant, state: Any, feed: str, amounts: Sequence[float] = (-2, -0.1, 0.1, 2)
@@ -57,19 +70,15 @@ def break_even(
     amounts : list of float
         In t/h beyond the optimum's. Each is run whatever the supply limits.
     """
-    feeds = {own.price: own for own in plant.feeds.values()} | plant.feeds
-    if not (isinstance(feed, str) and feed in feeds):
-        raise InputError(f"unknown feed '{feed}'{suggestion(str(feed), feeds)}")
-    if not feeds[feed].outlets:
-        raise InputError(f"no running furnace can take the feed '{feed}'")
+    own = plant.feeds[feed_named(plant, feed)]
     amounts = np.ravel(amounts).tolist()
     if not amounts or not all(
         isinstance(a, int | float) and math.isfinite(a) and abs(a) >= 1e-3 for a in amounts
     ):
         raise InputError(f"the amounts must be numbers of t/h, each at least 0.001 from zero, not {amounts}")
-    name, rows = feeds[feed].flow, list[dict[str, Any]]()
+    name, rows = own.flow, list[dict[str, Any]]()
     with at_optimum(plant, state) as trials:
-        flow, price = FLOW.unit.from_si(pyo.value(plant[name])), plant.prices[feeds[feed].price]
+        flow, price = FLOW.unit.from_si(pyo.value(plant[name])), plant.prices[own.price]
         others = [limit for limit in trials.problem.limits if limit.name != name]
         for amount in amounts:
             value = FLOW.unit.to_si(flow + amount)
@@ -86,7 +95,9 @@ def break_even(
                         "change": trials.gain(),
                         "warnings": trials.remarks(),
                     }
-                    row["break_even_price"] = price + trials.gain() / (amount * _time_on_line(plant))
+                    row["break_even_price"] = price + trials.gain() / (
+                        amount * time_on_line(_earnings(plant))
+                    )
                     row["next"] = "; ".join(
                         trials.newly_binding(limit for limit in active if limit not in held)
                     )
@@ -105,8 +116,5 @@ def break_even(
     )
 
 
-def _time_on_line(plant: Plant) -> float:
-    """Where profit is weighted by availability, feed is paid for only this share of the time."""
-    earnings = {item: pyo.value(amount) for item, amount in plant.model.fs.earnings.items()}
-    lost, _ = earnings.pop("decoking_time", 0.0), earnings.pop("decoking_cost", 0.0)
-    return 1 + lost / sum(earnings.values()) if lost else 1.0
+def _earnings(plant: Plant) -> dict[str, float]:
+    return {item: pyo.value(amount) for item, amount in plant.model.fs.earnings.items()}

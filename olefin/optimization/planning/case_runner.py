@@ -11,11 +11,13 @@ from olefin.errors import InputError, OlefinError, SolveError
 from olefin.findings import notices_of
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.simulation import operation_of
-from olefin.messages import Notice
+from olefin.messages import Notice, code_of
 from olefin.optimization.limits import Worth
+from olefin.optimization.planning.cargoes.blend import Blend
 from olefin.optimization.planning.cases import Changes
 from olefin.optimization.planning.checked_cases import as_text
 from olefin.optimization.planning.outcomes import Outcome, packed
+from olefin.optimization.scheduling.line_up_case import choose_line_up
 from olefin.optimization.setpoints import SetPointProblem
 from olefin.solvers.compile.model_cache import unchanged
 from olefin.solvers.evaluation import numerical_failures
@@ -67,7 +69,7 @@ class SolvedPlant:
             set_values(self._variables, solution)
             yield
 
-    def solve(self, changes: Changes) -> Outcome:
+    def solve(self, changes: Changes, blend: Blend | None = None) -> Outcome:
         plant = self.plant
         change = plant.change(changes)
         with self._at(self._now), plant.restated(change):
@@ -79,6 +81,8 @@ class SolvedPlant:
             values, problem = plant.values() | targets, SetPointProblem.of(plant)
             if self._best is not None and not self._from_best(values, problem.names):
                 plant.simulator.move(targets)
+            if blend:
+                return blend.settled(self._outcome(blend.within(problem))) | {"setpoints": problem.shown}
             outcome = self._outcome(problem)
             outcome["warnings"] += plant.idle_changes(change, problem.names if self._optimize else ())
             return outcome
@@ -110,6 +114,7 @@ class SolvedPlant:
             "units": operation.table["unit"].tolist(),
             "values": operation.table["value"].tolist(),
             "setpoints": problem.shown,
+            "line_up": {name: furnace.header for name, furnace in self.plant.furnaces.items()},
             "limits": problem.table(limits).to_numpy().tolist(),
             "warnings": [*warnings, *notices_of(operation.findings)],
         }
@@ -143,20 +148,48 @@ class CaseRunner:
         self.base = SolvedPlant(plant, state, optimize, start)
         self._variants: dict[str, SolvedPlant | OlefinError] = {}
 
-    def solve(self, changes: Changes, layout: Changes) -> Outcome:
-        """The outcome is packed, with the solves that it took."""
+    def solve(
+        self, changes: Changes, layout: Changes, chooses_line_up: bool = False, blend: Changes | None = None
+    ) -> Outcome:
+        """The outcome is packed, with the solves that it took. `blend` has the fields of a `Blend`."""
         with recording() as record:
-            outcome = self._solve(changes, layout)
+            if chooses_line_up:
+                outcome = self._at_best_line_up(changes)
+            else:
+                outcome = self._solve(changes, layout, Blend(**blend) if blend else None)
         return packed(outcome, record.solves)
 
-    def _solve(self, changes: Changes, layout: Changes) -> Outcome:
+    def _at_best_line_up(self, changes: Changes) -> Outcome:
+        """Once chosen, it is solved as if the case had named it, so that the two compare."""
+        plant = self.base.plant
+        try:
+            with numerical_failures():
+                choice = choose_line_up(plant, self._state, changes)
+        except OlefinError as error:
+            return refusal(error)
+        for start in ({}, choice.set_points):  # today's set points may be none that it can stand at
+            own = start | choice.changes
+            try:
+                outcome = self._solve(own, plant.change(own).layout)
+            except InputError as error:
+                outcome = refusal(error)
+            if outcome["status"] == Status.OK:
+                kept = [
+                    warning
+                    for warning in outcome["warnings"]
+                    if code_of(warning) != "idle_change" or not start
+                ]
+                return outcome | {"warnings": [*kept, *choice.warnings]}
+        return outcome
+
+    def _solve(self, changes: Changes, layout: Changes, blend: Blend | None = None) -> Outcome:
         try:
             solved = self._variant(layout) if layout else self.base
             if isinstance(solved, OlefinError):  # the new layout may stand only with the case's other changes
                 solved = self._variant(changes)
             if isinstance(solved, OlefinError):
                 return refusal(solved)
-            outcome = solved.solve(changes)
+            outcome = solved.solve(changes, blend)
         except OlefinError as error:
             return refusal(error)
         started = [name for name in solved.plant.spec.running if name not in self.base.plant.spec.running]

@@ -3,9 +3,8 @@
 import itertools
 import math
 import os
-import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -14,8 +13,9 @@ import pandas as pd
 from scipy.stats import qmc
 
 from olefin.errors import InputError
-from olefin.plant_data.files.numerals import parse_number
-from olefin.plant_data.files.tables import Column, Row, Table, fold, read_table
+from olefin.optimization.planning.sheets.case_sheet import grid_of, named_sheet, read_sheet
+from olefin.optimization.planning.sheets.cells import NAMES, NUMBER_AND_UNIT, REMARKS, in_unit, value_in
+from olefin.plant_data.files.tables import Row, Table, fold, table_of
 from olefin.plant_data.toml_file import Section, at, dotted, read_toml, validated
 from olefin.solvers.box import Box, check_counts
 
@@ -24,18 +24,14 @@ MOST_CASES = 100_000
 Changes = dict[str, Any]
 Cases: TypeAlias = Mapping[str, Mapping[str, Any]] | pd.DataFrame | str | os.PathLike[str]
 
-_REMARKS = ("notes", "remarks", "comment", "description")  # columns that are for the reader
-# The keys whose values are names, such as 4-pass.
-_NAMING = ("kinetics", "coil", "coolant", "heating", "piona", "sample")
-# A unit starts with no digit, but may hold some, as m3/h does.
-_NUMBER_AND_UNIT = re.compile(r"([-+\u2212]?[.,]?\d[\d.,'\s]*(?:[eE][-+]?\d+)?)\s*(\D.*)?")
-
 
 @dataclass(frozen=True)
 class CaseTable:
     cases: dict[str, Changes]
     columns: list[str]  # every key, even one that no case fills
     source: str
+    places: dict[str, str] = field(default_factory=dict)  # the line of each key, where each has its own
+    bases: dict[str, Any] = field(default_factory=dict)  # what a template shows as the base, by key
 
 
 class _Sample(Section):
@@ -72,14 +68,14 @@ def sample(ranges: Mapping[str, Any], count: int, *, seed: int = 0) -> dict[str,
     _check_count(count)
     ends, units = {}, {}
     for key, given in dotted(ranges).items():
-        parts = [_NUMBER_AND_UNIT.fullmatch(str(end).strip()) for end in pair_of(key, given)]
+        parts = [NUMBER_AND_UNIT.fullmatch(str(end).strip()) for end in pair_of(key, given)]
         if not (parts[0] and parts[1] and parts[0][2] == parts[1][2]):
             raise InputError(f"the range of '{key}' needs two numbers in one unit, not {given!r}")
         ends[key], units[key] = (parts[0][1], parts[1][1]), parts[0][2]
     box = Box(ends, "range")  # type: ignore[arg-type]
     places = box.unscaled(qmc.LatinHypercube(len(box), seed=seed).random(count))
     return {
-        f"sample {number}": {key: _with_unit(value, units[key]) for key, value in box.named(place).items()}
+        f"sample {number}": {key: in_unit(value, units[key]) for key, value in box.named(place).items()}
         for number, place in enumerate(places, start=1)
     }
 
@@ -90,18 +86,22 @@ def pair_of(key: str, given: Any) -> tuple[Any, Any]:
     return given[0], given[1]
 
 
-def read_cases(given: Cases) -> CaseTable:
-    columns: list[str] = []
+def read_cases(given: Cases, sheet: str | None = None) -> CaseTable:
+    """`sheet` is the one to take, if a workbook has it."""
+    columns, places, bases = list[str](), dict[str, str](), dict[str, Any]()
     if isinstance(given, str | os.PathLike):
         source = str(path := Path(given))
-        rows, columns = (
-            (_of_toml(path), []) if path.suffix.lower() == ".toml" else _of_table(read_table(path))
-        )
+        if path.suffix.lower() == ".toml":
+            rows = _of_toml(path)
+        elif found := read_sheet(cells := (sheet and named_sheet(path, sheet)) or grid_of(path)):
+            rows, places, bases = found
+        else:
+            rows, columns = _of_table(table_of(cells, [Row(*line) for line in cells.filled()]))
     elif isinstance(given, pd.DataFrame):
         source, frame = "the cases", given.set_index("name") if "name" in given else given
         for twin in frame.columns[frame.columns.duplicated()]:
             raise InputError(f"{source}: the column '{twin}' appears twice")
-        frame = frame.loc[:, [fold(str(column)) not in _REMARKS for column in frame.columns]]
+        frame = frame.loc[:, [fold(str(column)) not in REMARKS for column in frame.columns]]
         rows = [(name, row.dropna().to_dict()) for name, row in frame.astype(object).iterrows()]
         columns = list(map(str, frame.columns))
     elif isinstance(given, Mapping):
@@ -122,7 +122,8 @@ def read_cases(given: Cases) -> CaseTable:
         if not cases:
             raise InputError("there is no case")
         _check_count(len(cases))
-    return CaseTable(cases, list(dict.fromkeys([*columns, *itertools.chain(*cases.values())])), source)
+    columns = list(dict.fromkeys([*columns, *itertools.chain(*cases.values())]))
+    return CaseTable(cases, columns, source, places, bases)
 
 
 def _check_count(count: int) -> None:
@@ -138,10 +139,6 @@ def _plain(value: Any) -> Any:
     return value if isinstance(value, bool | int | float | list | None) else str(value)
 
 
-def _with_unit(number: float, unit: str | None) -> Any:
-    return f"{_plain(number)} {unit}" if unit else number
-
-
 def _of_toml(path: Path) -> list[tuple[str, Any]]:
     content = read_toml(path, FORMAT)
     with at(path):
@@ -155,10 +152,8 @@ def _of_toml(path: Path) -> list[tuple[str, Any]]:
 
 
 def _of_table(table: Table) -> tuple[list[tuple[str, Any]], list[str]]:
-    names = table.find("name") or table.find("case") or table.find("scenario") or table.require("name")
-    columns = [
-        column for column in table.columns if column is not names and fold(column.name) not in _REMARKS
-    ]
+    names = next(filter(None, map(table.find, NAMES)), None) or table.require("name")
+    columns = [column for column in table.columns if column is not names and fold(column.name) not in REMARKS]
     rows = []
     for row in table.rows:
         if not row[names]:
@@ -168,23 +163,6 @@ def _of_table(table: Table) -> tuple[list[tuple[str, Any]], list[str]]:
             with at(table.place(row, column)):
                 if column.name in changes:
                     raise InputError(f"this case has another value for {column.name}")
-                changes[column.name] = _cell(table, row, column)
+                changes[column.name] = value_in(row[column], column.name, column.unit, table.decimal)
         rows.append((row[names], changes))
     return rows, [column.name for column in columns]
-
-
-def _cell(table: Table, row: Row, column: Column) -> Any:
-    """A unit in the cell outranks the column's."""
-    text = row[column]
-    if fold(column.name).rpartition(".")[2] in _NAMING:
-        return text
-    if text.lower() in ("true", "false"):
-        return text.lower() == "true"
-    parts = _NUMBER_AND_UNIT.fullmatch(text)
-    if parts is None:
-        return text
-    # To a spreadsheet a number with its unit is text, so it keeps whichever decimal mark was typed.
-    digits = parts[1].strip()
-    mark = "." if table.decimal == "." and "," not in digits else None
-    number = parse_number(digits, mark) if parts[2] else table.parse(digits)
-    return text if number is None else _with_unit(number, parts[2] or column.unit)

@@ -1,17 +1,26 @@
 """Every case checked against the plant file's schema before any is solved."""
 
 import json
-from dataclasses import dataclass
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from olefin.errors import InputError
+from olefin.flowsheets.changeable import changeable_inputs, key_of
 from olefin.flowsheets.changes import tidied
 from olefin.flowsheets.limits import CrossedLimits
 from olefin.flowsheets.plant import Plant
+from olefin.messages import Notice
 from olefin.optimization.planning.cases import CaseTable, Changes
+from olefin.optimization.planning.sheets.cells import NOT_SET, differs, in_unit
+from olefin.optimization.scheduling.line_up_case import without_headers
+from olefin.plant_data import units
+from olefin.plant_data.files.tables import fold
 from olefin.plant_data.toml_file import at
 
 BASE = "(base)"  # its row in the tables
+DURATION, LINE_UP = "duration", "line_up"
+BEST, AS_SET = "best", "as set"
 
 
 @dataclass(frozen=True)
@@ -21,32 +30,74 @@ class Case:
     layout: Changes  # the changes that need another model; none for most cases
     money: Changes  # those that act on the profit alone
     clash: str = ""  # of limits, which needs no solver to find
+    hours: float | None = None  # its duration
+    ways: dict[str, Any] = field(default_factory=dict)  # further arguments of `CaseRunner.solve`
 
 
 def as_text(content: Any) -> str:
     return json.dumps(content, sort_keys=True, default=str)
 
 
-def checked_cases(plant: Plant, table: CaseTable) -> list[Case]:
+def checked_cases(plant: Plant, table: CaseTable, optimize: bool = True) -> list[Case]:
     cases = []
     with at(table.source):
-        keys = {column: plant.spelling(column) for column in table.columns}
+        keys = {}
+        for column in table.columns:
+            with at(table.places[column]) if column in table.places else nullcontext():
+                keys[column] = key_in_case(plant, column)
         for name, given in table.cases.items():
             with at(f"case '{name}'"):
                 if name == BASE:
                     raise InputError("the results give this name to the unchanged plant; choose another")
-                changes = {
-                    keys[column]: tidied(plant, keys[column], value) for column, value in given.items()
-                }
+                changes = {keys[column][0]: in_unit(x, keys[column][1]) for column, x in given.items()}
                 if len(changes) < len(given):
                     raise InputError("two of its keys differ only in spelling")
                 cases.append(_case(plant, name, changes))
+                if cases[-1].ways and not optimize:
+                    raise InputError("choosing the line-up moves the set points, so it cannot be simulated")
     return cases
 
 
-def _case(plant: Plant, name: str, changes: Changes) -> Case:
+def key_in_case(plant: Plant, column: str) -> tuple[str, str | None]:
+    """As `key_of`, with the two keys that only a case has."""
+    key, unit = key_of(plant, column, [DURATION, LINE_UP, "Line-up", "lineup"])
+    return LINE_UP if key in ("Line-up", "lineup") else key, unit
+
+
+def stale_bases(plant: Plant, table: CaseTable) -> list[str]:
+    """A base value that was typed over, or that the plant file has left behind, would pass for one that counts."""
+    listed = {fold(own.label): own for own in changeable_inputs(plant)} if table.bases else {}
+    found = []
+    for label, given in table.bases.items():
+        if (own := listed.get(fold(label))) is not None:
+            value = NOT_SET if own.base is None else in_unit(own.base, own.unit)
+            if differs(given, value):
+                words = (
+                    f"{table.source} shows {given} as the base of '{label}', but the plant file has {value}"
+                )
+                found.append(Notice(f"{words}, and that is what counts.", "unused_input", own.key))
+    return found
+
+
+def hours_of(given: Any) -> float:
+    if (seconds := units.parse_value(given, units.DURATION)) <= 0:
+        raise InputError(f"{given} is not above zero")
+    return seconds / 3600
+
+
+def _case(plant: Plant, name: str, given: Changes) -> Case:
+    with at(DURATION):
+        hours = hours_of(given.pop(DURATION)) if DURATION in given else None
+    way = fold(str(given.pop(LINE_UP, AS_SET)))
+    if way not in (BEST, AS_SET):
+        raise InputError(f"the line-up is '{BEST}' or '{AS_SET}', not '{way}'")
+    changes = {key: tidied(plant, key, value) for key, value in given.items()}
     money = {key: value for key, value in changes.items() if key in plant.money}
+    case = Case(name, changes, {}, money, hours=hours, ways={"chooses_line_up": True} if way == BEST else {})
     try:
-        return Case(name, changes, plant.change(changes).layout, money)
+        if case.ways:  # the line-up that it states may be none that could run
+            plant.change(without_headers(plant, changes)[0])
+            return case
+        return replace(case, layout=plant.change(changes).layout)
     except CrossedLimits as error:
-        return Case(name, changes, {}, money, str(error))
+        return replace(case, clash=str(error))

@@ -39,6 +39,11 @@ class WhatIf(Result):
     )  # those that bind, or in a simulation are broken; `versus_base` is same, new or released
     quantities: pd.DataFrame
     units: dict[str, str]
+    line_ups: pd.DataFrame | None = None  # each furnace's header, if any case chose its line-up
+    # For the cases that have a duration, each beside the base over the same time. Money is not per hour here.
+    totals: pd.DataFrame | None = None
+    tonnes: pd.DataFrame | None = None  # of each feed, each product and CO2
+    money: pd.DataFrame | None = None  # by item
     _beyond_base: dict[str, str] | None = None  # each case's warnings that the base has not
 
     def _own_warnings(self, case: str) -> str:
@@ -63,9 +68,12 @@ class WhatIf(Result):
         """Every table to an .xlsx workbook, or one row for each case to a .csv file."""
         tables = UnitSystem.of(self).sheets(self._sheets())
         if Path(path).suffix.lower() == ".csv":
-            return write_tables(
-                path, {"cases": tables["cases"].join(tables["products"]).join(tables["set points"])}
-            )
+            rows = tables["cases"]
+            for name in (name for name in ("totals", "products", "set points") if name in tables):
+                rows = rows.join(tables[name])
+            if self.line_ups is not None:
+                rows = rows.join(self.line_ups.add_suffix(".header"))
+            return write_tables(path, {"cases": rows})
         lead = "DO NOT ACT on this result." if self.verdict == "do_not_act" else self.summary()
         notes = [f"Verdict: {self.verdict}. {lead}", *(finding.message for finding in self.findings)]
         write_tables(path, tables | {"notes": pd.DataFrame({"note": notes})})
@@ -82,8 +90,20 @@ class WhatIf(Result):
             table.rename(columns=lambda name: f"{name} ({self.units[name]})".removesuffix(" ()"))
             for table in (self.setpoints, self.quantities)
         )
-        tables = {"cases": cases, "changes": self.changes, "earnings": self.earnings, "products": products}
+        tables = {"cases": cases, **self._over_durations()}
+        tables |= {} if self.line_ups is None else {"line-ups": self.line_ups}
+        tables |= {"changes": self.changes, "earnings": self.earnings, "products": products}
         return tables | {"set points": setpoints, "limits": self.limits, "quantities": quantities}
+
+    def _over_durations(self) -> dict[str, pd.DataFrame]:
+        if self.totals is None or self.tonnes is None or self.money is None:
+            return {}
+        money = {name: f"{name} ({self.currency})" for name in ("profit", "base", "amount", "change")}
+        return {
+            "totals": self.totals.rename(columns=money),
+            "tonnes": self.tonnes.rename(columns={name: f"{name} (t)" for name in money}),
+            "money": self.money.rename(columns=money),
+        }
 
 
 class Ledger:
@@ -140,6 +160,8 @@ class Ledger:
             [row.reindex(columns).to_numpy() for row in rows.values()], list(rows), columns, dtype=float
         ).reindex(pd.Index([BASE, *names], name="name"))
         shown = list(dict.fromkeys(key for outcome in solved.values() for key in outcome["setpoints"]))
+        line_ups = {name: outcome["line_up"] for name, outcome in solved.items() if "line_up" in outcome}
+        chooses = any(case.ways.get("chooses_line_up") for case in cases)
         unsolved = table[table["status"] != "ok"]
         return WhatIf(
             status="ok" if len(unsolved) < len(table) else unsolved["status"].iloc[0],
@@ -159,6 +181,7 @@ class Ledger:
                 columns=["case", *LIMIT_COLUMNS, "versus_base"],
             ),
             quantities=quantities,
+            line_ups=pd.DataFrame.from_dict(line_ups, "index").rename_axis("name") if chooses else None,
             units={name: self._units[name] for name in columns},
             warnings=(
                 *_unsolved(unsolved, len(table), base),

@@ -34,7 +34,7 @@ class Journal:
         digests = {name: load_mechanism(name).digest for name in others}
         # Kinetics and analyses count by content, so that the files may move.
         changes = {
-            c.name: self_contained(c.changes) | {"kinetics": digests.get(c.changes.get("kinetics"))}
+            c.name: self_contained(c.changes) | {"kinetics": digests.get(c.changes.get("kinetics"))} | c.ways
             for c in cases
         }
         self._inputs = {

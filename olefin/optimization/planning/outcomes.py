@@ -1,6 +1,6 @@
 """What a case came to, and that as plain data, which crosses to other processes and into files."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from olefin.findings import finding_of
@@ -8,6 +8,14 @@ from olefin.messages import Notice
 from olefin.results import Solve
 
 Outcome = dict[str, Any]
+
+
+def time_on_line(earnings: Mapping[str, float]) -> float:
+    """Where profit is weighted by availability, all is bought and sold for only this share of the time."""
+    margin = sum(
+        amount for item, amount in earnings.items() if item not in ("decoking_time", "decoking_cost")
+    )
+    return 1 + lost / margin if (lost := earnings.get("decoking_time", 0.0)) else 1.0
 
 
 def packed(outcome: Outcome, solves: Iterable[Solve] = ()) -> Outcome:

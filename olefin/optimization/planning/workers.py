@@ -74,7 +74,8 @@ def solve_case(job: str, case: str) -> str:
             _hosted[job] = _set_up(json.loads(job))
     host = _hosted[job]
     with using(host.solver):
-        outcome = host.runner.solve(*(_local(changes, host.copies) for changes in json.loads(case)))
+        changes, layout, *ways = (_local(part, host.copies) for part in json.loads(case))
+        outcome = host.runner.solve(changes, layout, **dict(*ways))
     return json.dumps(outcome | {"solves": [*setting_up.solves, *outcome["solves"]]})
 
 
@@ -108,7 +109,7 @@ def _finished(
     while waiting or flying:
         while waiting and len(flying) < width:
             case = [self_contained(changes) for changes in (waiting[0].changes, waiting[0].layout)]
-            future = executor.submit(solve_case, job, json.dumps(case))
+            future = executor.submit(solve_case, job, json.dumps([*case, waiting[0].ways]))
             flying[future] = waiting.popleft()
         yield from wait(flying, return_when=FIRST_COMPLETED).done
 

@@ -66,12 +66,23 @@ def schedule_line_up(
 ) -> LineUp:
     """Maximise today's profit over line-ups, with each furnace's present coke."""
     check_settings(time_limit, 1e-4, solver)
+    return best_line_up(plant, state, {}, solver, time_limit)
+
+
+def best_line_up(
+    plant: Plant,
+    state: Any,
+    fixed: Mapping[str, str],
+    solver: str | None = None,
+    time_limit: float | None = 60.0,
+) -> LineUp:
+    """Each furnace in `fixed` has that header, which it must be allowed, or is "off"."""
     responses = Responses(plant, state, _limits_today(plant))
-    surfaces, warnings = fit_surfaces(responses)
-    model = build_model(responses, surfaces)
+    surfaces, warnings = fit_surfaces(responses, fixed)
+    model = build_model(responses, surfaces, fixed)
     present, today = responses.present, _today(responses)
     tried: list[tuple[dict[str, str], float, Optimum | str]] = []
-    if today is not None and not check_line_up(responses, present):
+    if today is not None and not check_line_up(responses, present, fixed):
         tried.append((present, np.nan, today))
 
     def worth(headers: Mapping[str, str], best: Optimum) -> float:
@@ -120,14 +131,14 @@ def schedule_line_up(
     if not solved_ones:
         raise _no_line_up(responses, model, [str(best) for *_, best in tried], status)
     headers, best = max(solved_ones, key=lambda pair: worth(*pair))
-    for fault in check_line_up(responses, headers):
+    for fault in check_line_up(responses, headers, fixed):
         raise SolveError(f"the line-up failed its check: {fault}")
     return LineUp(
         status=status,
         profit=best.profit,
         present_profit=None if today is None else today.profit,
         currency=best.optimum.currency,
-        furnaces=_furnaces(responses, headers, best.optimum),
+        furnaces=_furnaces(responses, headers, best.optimum, today),
         candidates=pd.DataFrame(
             [
                 (
@@ -220,7 +231,9 @@ def _words(responses: Responses, headers: Mapping[str, str]) -> str:
     return "; ".join(f"{header}: {', '.join(names)}" for header, names in groups.items() if names)
 
 
-def _furnaces(responses: Responses, headers: Mapping[str, str], operation: Operation) -> pd.DataFrame:
+def _furnaces(
+    responses: Responses, headers: Mapping[str, str], operation: Operation, today: Optimum | None
+) -> pd.DataFrame:
     columns = {"feed_flow": "feed_t_per_h", "outlet_temperature": "outlet_temperature_degC"}
     columns |= {"steam_ratio": "steam_ratio", "days_left": "days_left", "conversion": "conversion_percent"}
     columns |= {"severity": "severity"}
@@ -234,4 +247,5 @@ def _furnaces(responses: Responses, headers: Mapping[str, str], operation: Opera
     )
     for name, (key, column) in product(names, columns.items()):
         table.loc[name, column] = values.get(f"{name}.{key}", np.nan)
-    return table
+    before = {} if today is None else today.optimum.table["value"]  # at its best
+    return table.assign(present_feed_t_per_h=[before.get(f"{name}.feed_flow", np.nan) for name in names])

@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 from olefin.errors import SolveError
 from olefin.messages import Notice
 from olefin.optimization.scheduling.responses import Point, Range, Responses
+from olefin.unit_models.cracking.furnace_cell import OFF
 
 # Box and Behnken's design with half the corners, in an order that keeps each step short.
 _DESIGN = sorted(
@@ -51,11 +52,16 @@ def _is_out(responses: Responses, name: str) -> bool:
     return any(outage.furnace == name and outage.start == 0 for outage in responses.rules.outages)
 
 
-def fit_surfaces(responses: Responses) -> tuple[dict[tuple[str, str], Surface], list[str]]:
+def fit_surfaces(
+    responses: Responses, fixed: Mapping[str, str] | None = None
+) -> tuple[dict[tuple[str, str], Surface], list[str]]:
+    """A furnace that is `fixed` to a header, or to "off", is offered nothing else."""
     surfaces, warnings = {}, list[str]()
     for header in responses.headers:
         ranges = {
-            n: own for (n, h), own in responses.ranges.items() if h == header and not _is_out(responses, n)
+            n: own
+            for (n, h), own in responses.ranges.items()
+            if h == header == (fixed or {}).get(n, h) and not _is_out(responses, n)
         }
         samples = [
             responses.sample(
@@ -78,10 +84,11 @@ def fit_surfaces(responses: Responses) -> tuple[dict[tuple[str, str], Surface], 
     return surfaces, warnings
 
 
-def check_line_up(responses: Responses, headers: Mapping[str, str]) -> list[str]:
+def check_line_up(responses: Responses, headers: Mapping[str, str], fixed: Mapping[str, str]) -> list[str]:
     """Against the plant file alone. The rigorous optimisation has checked every other limit."""
     running = responses.rules.running
     faults = [f"{name} has an outage" for name in headers if _is_out(responses, name)]
+    faults += [f"{name} must be {own}" for name, own in fixed.items() if headers.get(name, OFF) != own]
     faults += [
         f"{n} cannot crack {h}"
         for n, h in headers.items()
@@ -92,7 +99,9 @@ def check_line_up(responses: Responses, headers: Mapping[str, str]) -> list[str]
     return faults
 
 
-def build_model(responses: Responses, surfaces: Mapping[tuple[str, str], Surface]) -> Any:
+def build_model(
+    responses: Responses, surfaces: Mapping[tuple[str, str], Surface], fixed: Mapping[str, str]
+) -> Any:
     linear, running = responses.linear, responses.rules.running
     names = list(dict.fromkeys(name for name, _ in surfaces))
     allowed = range(max(running.min, 1), min(running.max or len(names), len(names)) + 1)
@@ -102,6 +111,10 @@ def build_model(responses: Responses, surfaces: Mapping[tuple[str, str], Surface
             f"but {len(names)} furnaces can run today",
             "infeasible",
         )
+    forced = [pair for pair in fixed.items() if pair[1] != OFF]
+    for name, header in (pair for pair in forced if pair not in surfaces):
+        cause = "has an outage" if _is_out(responses, name) else "cannot be simulated there"
+        raise SolveError(f"{name} is to run on {header}, but {cause}", "infeasible")
     m = pyo.ConcreteModel()
     m.on = pyo.Var(list(surfaces), domain=pyo.Binary, initialize=0)
     m.coded = pyo.Var(list(surfaces), _SET_POINTS, bounds=(-1, 1), initialize=0)
@@ -125,6 +138,8 @@ def build_model(responses: Responses, surfaces: Mapping[tuple[str, str], Surface
         for bound in surface.range.bounds:
             own = effect(pair, len(linear.names) + responses.own_keys.index(bound.name))
             rows.add(bound.sign * (own - bound.value * m.on[pair]) <= 1e-6)  # an interior, even when off
+    for pair in forced:
+        rows.add(m.on[pair] == 1)
     for name in names:
         rows.add(sum(m.on[pair] for pair in surfaces if pair[0] == name) <= 1)
     rows.add(pyo.inequality(allowed[0], sum(m.on.values()), allowed[-1]))

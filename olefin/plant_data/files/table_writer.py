@@ -82,7 +82,7 @@ def _write_workbook(path: Path, partial: Path, tables: Mapping[str, pd.DataFrame
         if len(table) >= _MOST_ROWS or table.shape[1] + table.index.nlevels > _MOST_COLUMNS:
             raise InputError(f"{path}: the table '{name}' is too large for a sheet; write .csv instead")
         if any(
-            isinstance(v, str) and len(_sheet_text(v)) > _LONGEST_TEXT for row in _rows(table) for v in row
+            isinstance(v, str) and len(as_sheet_text(v)) > _LONGEST_TEXT for row in _rows(table) for v in row
         ):
             raise InputError(
                 f"{path}: a text in the table '{name}' is too long for a cell; write .csv instead"
@@ -99,7 +99,7 @@ def _write_workbook(path: Path, partial: Path, tables: Mapping[str, pd.DataFrame
                 cells: list[Any] = list(row)
                 for j, value in enumerate(row):
                     if isinstance(value, str):
-                        cells[j] = WriteOnlyCell(sheet, _sheet_text(value))
+                        cells[j] = WriteOnlyCell(sheet, as_sheet_text(value))
                         if value.startswith(tuple("=+-@")):
                             cells[j].quotePrefix = True  # and stays text when it is edited
                         cells[j].data_type = "s"
@@ -109,7 +109,7 @@ def _write_workbook(path: Path, partial: Path, tables: Mapping[str, pd.DataFrame
         book.save(file)
 
 
-def _sheet_text(text: str) -> str:
+def as_sheet_text(text: str) -> str:
     """Control characters are written as Excel's _x001B_, and so is the start of text that looks like that."""
     return re.sub(r"[\x01-\x08\x0b-\x1f]|_(?=x[0-9A-Fa-f]{4})", lambda found: f"_x{ord(found[0]):04X}_", text)
 

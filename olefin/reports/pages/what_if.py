@@ -1,4 +1,4 @@
-"""Cases beside the base, a tornado, and a Pareto front."""
+"""Cases beside the base, a curve, cargoes, a tornado, and a Pareto front."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 
 from olefin.plant_data.unit_system import Conversion, UnitSystem
-from olefin.reports.drawing.charts import BLUE, GREY, Chart, axis, bars, dots, line
+from olefin.reports.drawing.charts import BLUE, GREY, INK, ORANGE, Chart, axis, bars, colour, dots, line
 from olefin.reports.page import Page, Part
 from olefin.reports.pages.general import section_of, titled
 from olefin.reports.tables.sections import Section, decimals_of, number
-from olefin.reports.tables.what_if import of_what_if
+from olefin.reports.tables.what_if import of_cargoes, of_curve, of_what_if
 from olefin.reports.writers.workbook import tables_of
 
 _MOST_BARS, _MOST_COMPARED = 30, 12
@@ -34,6 +34,50 @@ def what_if_page(study: Any) -> Page:
         parts.append(Part("Set points", [_set_points("In each case that has an answer", study)]))
     changes = replace(section_of("What each case sets", study.changes.astype(str)), has_own_units=True)
     return Page("What-if study", study.summary(), [*parts, Part("Cases", [changes])])
+
+
+def curve_page(curve: Any) -> Page:
+    profits, breaks, *details = of_curve(curve)
+    points, study = curve.points, curve.study
+    x, values = axis(titled(curve.label, curve.unit)), points["value"]
+    traces = [line("profit", values, points["profit_per_hour"], BLUE, "lines+markers")]
+    if curve.base_value is not None and study.base_profit is not None:
+        traces.append(dots("base", [curve.base_value], [study.base_profit], INK, symbol="diamond", size=10))
+    band = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below", "opacity": 0.22}
+    band |= {"fillcolor": ORANGE, "line": {"width": 1, "color": "white"}}
+    label = {"yref": "paper", "y": 1, "yanchor": "top", "showarrow": False}
+    places = list(enumerate(curve.breaks.itertuples(), start=1))
+    marks = {
+        "shapes": [band | {"x0": row.low, "x1": row.high} for _, row in places],
+        "annotations": [label | {"x": (row.low + row.high) / 2, "text": str(k)} for k, row in places],
+    }
+    remark = "Each numbered band is a place in the table below. " * bool(places)
+    remark += "A point with no answer leaves a gap." * bool((points["status"] != "ok").any())
+    y = axis(f"Profit, {curve.currency}/h")
+    chart = Chart("curve", f"Profit against {curve.label}", traces, x, y, remark, "whole", 380, marks)
+    made = study.products.loc[points.index]
+    lines = [
+        line(name, values, own, colour(k), "lines+markers") for k, (name, own) in enumerate(made.items())
+    ]
+    products = Chart("products", "Products", lines, x, axis("Flow, t/h"), "", "whole", 320, marks)
+    parts = [Part("The curve", [chart, breaks, profits]), Part("Products and limits", [products, *details])]
+    return Page("One input, swept", curve.summary(), parts)
+
+
+def cargoes_page(values: Any) -> Page:
+    worths, unrun, *details = of_cargoes(values)
+    table, money = (
+        values.cargoes.dropna(subset="worth").sort_values("worth", ascending=False),
+        values.currency,
+    )
+    table = table.head(_MOST_BARS)
+    prices = table[["price", "break_even_price"]].set_axis(["offered", "break-even"], axis=1)
+    charts = [
+        bars("worth", "Worth against the base", table[["worth"]], money, is_change=True),
+        bars("prices", "Offered and break-even prices", prices, f"{money}/t"),
+    ]
+    parts = [Part("Worth", [worths, *charts, unrun]), Part("Causes", details)]
+    return Page("Feed choice", values.summary(), parts)
 
 
 def tornado_page(result: Any) -> Page:

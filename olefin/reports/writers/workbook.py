@@ -16,6 +16,7 @@ _MONEY = {"amount", "earnings", "change", "from_prices", "from_operation", "gain
 _MONEY |= {"change_at_low", "change_at_high", "swing", "bound", "move_gain_sigma"}
 _MOVE = ("next_move", "move_limits")
 _GAINS = ("move_gain", "gain", "optimum_profit", "profit_at_current_feed")
+_OWN_SHEETS = ("WhatIf", "Balance", "Curve", "CargoValues")
 _PARTLY_LABELLED = ("Bottlenecks", "YieldVectors")  # their unit column is not for every number
 
 
@@ -58,7 +59,7 @@ def figures_of(result: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 def tables_of(result: Any, prefix: str = "") -> dict[str, pd.DataFrame]:
     kind, found = type(result).__name__, dict[str, pd.DataFrame]()
-    own = dict(result._sheets() if kind in ("WhatIf", "Balance") else _public(result))
+    own = dict(result._sheets() if kind in _OWN_SHEETS else _public(result))
     if kind == "Operation":
         own |= {"streams": result.streams, "coils": result.coils}
     elif kind == "Cycle" and result.verdict == "do_not_act":  # its advice is shown nowhere

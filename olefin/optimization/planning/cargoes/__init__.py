@@ -1,0 +1,1 @@
+"""Feed choice: what each offered cargo is worth."""

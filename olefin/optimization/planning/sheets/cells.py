@@ -1,0 +1,60 @@
+"""A cell of a planner's table as the value of a change."""
+
+import math
+import re
+from typing import Any
+
+from olefin.plant_data.files.numerals import parse_number
+from olefin.plant_data.files.tables import fold
+
+NAMES = ("name", "case", "scenario", "cargo")  # of the column that names the rows
+REMARKS = ("notes", "remarks", "comment", "description")  # columns that are for the reader
+NOT_SET = "none"  # the base of a limit that the plant file lacks
+# A unit starts with no digit, but may hold some, as m3/h does.
+NUMBER_AND_UNIT = re.compile(r"([-+\u2212]?[.,]?\d[\d.,'\s]*(?:[eE][-+]?\d+)?)\s*(\D.*)?")
+# The ends of the keys, and of the labels, whose values are names, such as 4-pass.
+_NAMING = re.compile(r"(^|\.)(kinetics|coil|coolant|heating|piona|sample|header)$|^[^.]* (sample|runs on)$")
+_TERMS = r"\b(up[ _]to|then|take[ _-]or[ _-]pay|shortfall|density|heating[ _]value)\b|;"
+_BARE_RATE = re.compile(
+    rf"((?:^|;|\bthen|\bshortfall):? *[-+]?(?:\d+\.?\d*|\.\d+))(?=[, ]*(?:$|{_TERMS}))", re.IGNORECASE
+)
+
+
+def in_unit(value: Any, unit: str | None) -> Any:
+    """A bare number takes the unit, and so does each bare rate of a contract."""
+    if not unit or isinstance(value, bool):
+        return value
+    if isinstance(value, int | float):
+        return f"{int(value) if float(value).is_integer() else value} {unit}"
+    return _BARE_RATE.sub(lambda rate: f"{rate[1]} {unit}", value) if isinstance(value, str) else value
+
+
+def differs(one: Any, other: Any) -> bool:
+    """By more than the digits that a sheet shows. Two numbers in different units are not compared."""
+    first, second = (NUMBER_AND_UNIT.fullmatch(str(value)) for value in (one, other))
+    try:
+        if first and second and not re.search(_TERMS, f"{one} {other}"):
+            is_alike = fold(first[2] or "") == fold(second[2] or "")
+            return is_alike and not math.isclose(float(first[1]), float(second[1]), rel_tol=1e-4)
+    except ValueError:
+        pass
+    return fold(str(one)) != fold(str(other))
+
+
+def value_in(text: str, name: str, unit: str | None, decimal: str | None) -> Any:
+    """`name` and `unit` are its column's. A unit in the cell outranks that one."""
+    if _NAMING.search(fold(name)):
+        return text
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    if re.search(_TERMS, text, re.IGNORECASE):
+        return in_unit(text, unit)
+    if (parts := NUMBER_AND_UNIT.fullmatch(text)) is None:
+        return text
+    digits, own = parts[1].strip(), parts[2]
+    if own:  # to a spreadsheet this is text, so it keeps whichever decimal mark was typed
+        decimal = "." if decimal == "." and "," not in digits else None
+    if own == "%" and unit and unit.endswith("%"):  # a spreadsheet's per cent is the column's mol% or wt%
+        own = unit
+    number = parse_number(digits, decimal)
+    return text if number is None else in_unit(number, own or unit)

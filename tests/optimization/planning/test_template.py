@@ -1,0 +1,173 @@
+"""The workbook that a planner fills in, with its durations and chosen line-ups."""
+
+import json
+
+import openpyxl
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import olefin
+from olefin.cli.commands import app
+from olefin.errors import InputError
+from olefin.optimization import planning
+from olefin.optimization.planning.cases import read_cases
+from olefin.optimization.planning.checked_cases import checked_cases
+from tests.flowsheets.plants import toy_plant
+
+SHEET = "Input,Unit,Base,one,Case 2\n"
+
+
+def filled(plant, path, cases, bases=None):
+    """As a planner would: by looking for each label, in the columns after the example."""
+    planning.write_template(plant, path)
+    book = openpyxl.load_workbook(path)
+    sheet = book["Cases"]
+    rows = {cell.value: cell.row for cell in sheet["A"]}
+    for column, (name, values) in enumerate(cases.items(), start=5):
+        for label, value in {"Input": name, **values}.items():
+            sheet.cell(rows[label], column, value)
+    for label, value in (bases or {}).items():
+        sheet.cell(rows[label], 3, value)
+    book["Cargoes"].append([])
+    for row in (5, 6):
+        for column, value in enumerate([f"spot {row}", "Fresh propane", 240, 500, 2], start=1):
+            book["Cargoes"].cell(row, column, value)
+    book.save(path)
+    return path
+
+
+def test_a_filled_template_gives_what_its_keys_give_in_tonnes_and_money_too(toy, tmp_path):
+    short = {"Fresh ethane max supply": 15, "Duration": "2 weeks", "Notes": "a leak", "F1 coke thickness": 2}
+    study = olefin.what_if(toy, None, filled(toy, tmp_path / "t.xlsx", {"short": short}))
+    assert study.cases.index.tolist() == ["Example: higher ethane price", "short"]
+    assert not [f for f in study.findings if f.code == "unused_input"]
+    best, base = (
+        olefin.optimize(toy, None, {"limits.fresh_ethane.flow.max": "15 t/h", "F1.coke_thickness": "2 mm"}),
+        olefin.optimize(toy),
+    )
+    hours = 14 * 24
+    assert study.totals.loc["short", ["days", "profit", "change"]].tolist() == pytest.approx(
+        [14, hours * best.profit, hours * (best.profit - base.profit)], rel=1e-5
+    )
+    tonnes = study.tonnes[study.tonnes["case"] == "short"].set_index("material")
+    assert tonnes.loc["fresh_ethane", ["base", "amount"]].tolist() == pytest.approx([17 * hours, 15 * hours])
+    by_kind = tonnes.groupby("kind")["amount"].sum()
+    assert by_kind["product"] == pytest.approx(by_kind["feed"])
+    money = study.money.set_index(["case", "item"])["amount"]
+    assert money["short", "ethylene"] == pytest.approx(1100 * tonnes.loc["ethylene", "amount"])
+    assert money["Example: higher ethane price", "fresh_ethane"] == pytest.approx(-330 * 17 * 720)
+    study.write(tmp_path / "out.xlsx")
+    sheets = pd.read_excel(tmp_path / "out.xlsx", None)
+    assert sheets["totals"]["profit (USD)"].tolist() == pytest.approx(study.totals["profit"].tolist())
+    assert "amount (t)" in sheets["tonnes"]
+    assert planning.cargo_values(toy, None, tmp_path / "t.xlsx").cargoes["tonnes"].tolist() == [240, 240]
+
+
+def test_a_base_that_was_typed_over_is_pointed_out(toy, tmp_path):
+    path = filled(toy, tmp_path / "t.xlsx", {}, {"Propane price": 500, "Ethylene max production": 20})
+    found = [
+        f.subject
+        for f in olefin.what_if(toy, None, path, optimize=False).findings
+        if f.code == "unused_input"
+    ]
+    assert found == ["prices.propane", "limits.products.ethylene.max"]
+
+
+def test_the_template_offers_choices_keeps_text_as_text_and_replaces_nothing(tmp_path):
+    plant = toy_plant(["ethane", "off"], {"name": "=1+1", "prices.currency": "=cmd"})
+    planning.write_template(plant, path := tmp_path / "t.xlsx")
+    book = openpyxl.load_workbook(path)
+    assert not [cell for sheet in book for row in sheet.rows for cell in row if cell.data_type == "f"]
+    row = next(cell.row for cell in book["Cases"]["A"] if cell.value == "F2 runs on")
+    (rule,) = (rule for rule in book["Cases"].data_validations.dataValidation if f"E{row}" in rule.sqref)
+    choices = book["Lists"][rule.formula1.partition("!")[2].replace("$", "")]
+    assert [cell.value for (cell,) in choices] == [*plant.headers, "off"]
+    before = path.read_bytes()
+    with pytest.raises(InputError, match="exists and was left alone"):
+        planning.write_template(plant, path)
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        ("Ethan price,USD/t,300,320,", r"line 2: 'Ethan price' is no price.*did you mean 'Ethane price'"),
+        ("Prices,,,320,", "line 2: 'Prices' is no price"),
+        (",,,320,\nEthane price,USD/t,300,,", "line 2: '320' stands in a row with no input"),
+        ("Ethane price,USD/t,300,,,320", "line 2: '320' stands in a column with no name"),
+        (
+            "Ethane price,USD/t,300,320,\nEthane price,USD/t,300,330,",
+            "line 3: case 'one': it has another value",
+        ),
+        ("Duration,d,,0,", "case 'one': duration: 0 d is not above zero"),
+        ("Duration,,,30,", "case 'one': duration: a duration needs a unit"),
+        ("Line-up,,,bets,", "the line-up is 'best' or 'as set', not 'bets'"),
+        ("Line-up,,,best,\nF1 runs on,,,ethan,", "no header 'ethan'; did you mean 'ethane'"),
+    ],
+)
+def test_a_slip_is_named_with_its_place(toy, write, rows, words):
+    with pytest.raises(InputError, match=words):
+        olefin.what_if(toy, None, write("cases.csv", SHEET + rows + "\n"))
+
+
+def test_a_later_format_and_an_empty_sheet_are_refused(write):
+    with pytest.raises(InputError, match="format 2 needs a later olefin"):
+        read_cases(
+            write(
+                "a.csv",
+                '(olefin template; x)\n"(olefin template, format 2)"\n' + SHEET + "Ethane price,,,1,\n",
+            )
+        )
+    with pytest.raises(InputError, match="no case is filled in"):
+        read_cases(write("b.csv", "Input,Unit,Base,Case 1\nEthane price,USD/t,300,\n"))
+
+
+def test_a_cell_takes_its_rows_unit(toy, write):
+    rows = 'Fresh ethane C3H8 content,mol%,4,6%,\nFresh ethane max supply,t/h,17,400 t/d,\n'
+    rows += 'Ethane price,USD/lb,,"0.1 up to 9 t/h, then 0.2",\n'
+    assert read_cases(write("a.csv", SHEET + rows)).cases["one"] == {
+        "Fresh ethane C3H8 content": "6 mol%",
+        "Fresh ethane max supply": "400 t/d",
+        "Ethane price": "0.1 USD/lb up to 9 t/h, then 0.2 USD/lb",
+    }
+    (case,) = checked_cases(toy, read_cases({"a": {"Fresh ethane max supply (t/d)": 400, "Duration (h)": 5}}))
+    assert (case.changes, case.hours) == ({"limits.fresh_ethane.flow.max": "400 t/d"}, 5)
+
+
+@pytest.mark.slow
+def test_a_spare_starts_when_another_is_down_on_workers_and_on_resuming_too(tmp_path):
+    plant = toy_plant(["ethane", "off"], {"furnaces.F2.coke_thickness": "3 mm", "schedule.running.max": 1})
+    cases = {
+        "down": {"F1 runs on": "off", "line_up": "best"},  # by itself it would leave no furnace
+        "named": {"F1.header": "off", "F2.header": "ethane"},
+        "both down": {"F1.header": "off", "F2.header": "off", "line_up": "best"},
+        "kept on": {"F2.header": "ethane", "limits.fresh_ethane.flow.max": "20 t/h", "line_up": "best"},
+    }
+    study = olefin.what_if(plant, None, cases, workers=2, resume=tmp_path / "r.jsonl")
+    assert study.line_ups.loc[["down", "kept on"]].to_numpy().tolist() == 2 * [["off", "ethane"]]
+    profits = study.cases["profit_per_hour"]
+    assert profits["down"] == pytest.approx(profits["named"], rel=1e-7)
+    assert study.cases.loc["both down", "status"] == "infeasible"
+    again = olefin.what_if(plant, None, cases, resume=tmp_path / "r.jsonl")
+    assert again.line_ups.equals(study.line_ups) and len((tmp_path / "r.jsonl").read_text().splitlines()) == 5
+    with pytest.raises(InputError, match="table of cases has changed"):
+        olefin.what_if(
+            plant, None, cases | {"named": cases["named"] | {"line_up": "best"}}, resume=tmp_path / "r.jsonl"
+        )
+    with pytest.raises(InputError, match="cannot be simulated"):
+        olefin.what_if(plant, None, cases, optimize=False)
+
+
+@pytest.mark.slow
+def test_init_writes_the_template_and_leaves_a_filled_one_alone(tmp_path):
+    def init():
+        return json.loads(
+            CliRunner().invoke(app, ["init", str(tmp_path), "--example", "naphtha", "--json"]).stdout
+        )
+
+    path = tmp_path / "cases.xlsx"
+    assert init()["files"][-1] == str(path)
+    assert list(read_cases(path).cases.values()) == [{"Duration": "30 d", "Naphtha price": "649 USD/t"}]
+    path.write_bytes(b"mine")
+    assert init()["status"] == "ok" and path.read_bytes() == b"mine"
