@@ -67,7 +67,7 @@ def key_in_case(plant: Plant, column: str) -> tuple[str, str | None]:
 def stale_bases(plant: Plant, table: CaseTable) -> list[str]:
     """A base value that was typed over, or that the plant file has left behind, would pass for one that counts."""
     listed = {fold(own.label): own for own in changeable_inputs(plant)} if table.bases else {}
-    found = []
+    found: list[str] = []
     for label, given in table.bases.items():
         if (own := listed.get(fold(label))) is not None:
             value = NOT_SET if own.base is None else in_unit(own.base, own.unit)

@@ -110,7 +110,9 @@ def _line_ups(study: "WhatIf") -> Section:
         for name, own in study.line_ups.iloc[1:].iterrows():
             steps = (f"{furnace} {base[furnace]} -> {own[furnace]}" for furnace in own.index[own != base])
             rows += [[name, words]] if (words := ", ".join(steps)) else []
-    remark = "The base keeps today's line-up, so a case that chooses also gains what the base could by choosing."
+    remark = (
+        "The base keeps today's line-up, so a case that chooses also gains what the base could by choosing."
+    )
     return Section("Line-ups that differ from the base", ["Case", "Changes"], rows, remark)
 
 

@@ -124,7 +124,7 @@ def test_a_later_format_and_an_empty_sheet_are_refused(write):
 
 
 def test_a_cell_takes_its_rows_unit(toy, write):
-    rows = 'Fresh ethane C3H8 content,mol%,4,6%,\nFresh ethane max supply,t/h,17,400 t/d,\n'
+    rows = "Fresh ethane C3H8 content,mol%,4,6%,\nFresh ethane max supply,t/h,17,400 t/d,\n"
     rows += 'Ethane price,USD/lb,,"0.1 up to 9 t/h, then 0.2",\n'
     assert read_cases(write("a.csv", SHEET + rows)).cases["one"] == {
         "Fresh ethane C3H8 content": "6 mol%",
