@@ -21,6 +21,7 @@ from olefin.cli.online import history, replay, run
 from olefin.cli.output import Strict, finish, progress, working
 from olefin.cli.plant import simulate, upgrade
 from olefin.cli.schedule import schedule
+from olefin.cli.serve import serve
 from olefin.cli.simulated import simulated_plant
 from olefin.cli.usage import Commands
 from olefin.cli.what_if import TEMPLATE, cargoes, curve, operability, template, what_if
@@ -218,6 +219,7 @@ for command in (
     history,
     audit,
     simulated_plant,
+    serve,
     doctor,
 ):
     app.command()(command)

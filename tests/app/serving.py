@@ -17,7 +17,6 @@ from tests.released import RELEASED
 from tests.reports.browser import _FLAGS, LAPTOP, find_chromium
 
 PATIENCE = 120_000  # ms
-_SERVE = "import typer; from olefin.cli.serve import serve; typer.run(serve)"
 
 
 @dataclass
@@ -41,7 +40,7 @@ class Served:
 
 @contextmanager
 def serving(folder, *flags, environment=None):
-    command = [sys.executable, "-c", _SERVE, str(folder), "--port", "0", "--no-browser", *flags]
+    command = [sys.executable, "-m", "olefin", "serve", str(folder), "--port", "0", "--no-browser", *flags]
     with tempfile.TemporaryDirectory() as scratch, (log := Path(scratch) / "log").open("w") as errors:
         variables = os.environ | (environment or {})
         process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors, text=True, env=variables)
