@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from olefin.flowsheets.furnace_runs import simulate_furnaces
     from olefin.flowsheets.plant import Plant, load_plant
     from olefin.flowsheets.simulation import simulate
+    from olefin.optimization.periods.plan import plan
     from olefin.optimization.planning.sweep import what_if
     from olefin.optimization.scheduling.cyclic import schedule_cyclic
     from olefin.optimization.scheduling.line_up import schedule_line_up
@@ -42,6 +43,7 @@ __all__ = [
     "load_plant",
     "load_state",
     "optimize",
+    "plan",
     "read_data",
     "reconcile",
     "reconcile_network",
@@ -67,6 +69,7 @@ _MODULES = {
     "load_plant": "flowsheets.plant",
     "load_state": "estimation.states.state_file",
     "optimize": "optimization.setpoints",
+    "plan": "optimization.periods.plan",
     "read_data": "plant_data.readings",
     "reconcile": "estimation.plant",
     "reconcile_network": "estimation.network",

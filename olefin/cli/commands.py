@@ -19,6 +19,7 @@ from olefin.cli.doctor import doctor
 from olefin.cli.kinetics import calibrate, furnace, import_kinetics
 from olefin.cli.online import history, replay, run
 from olefin.cli.output import Strict, finish, progress, working
+from olefin.cli.plan import plan
 from olefin.cli.plant import simulate, upgrade
 from olefin.cli.schedule import schedule
 from olefin.cli.serve import serve
@@ -214,6 +215,7 @@ for command in (
     curve,
     cargoes,
     operability,
+    plan,
     run,
     replay,
     history,

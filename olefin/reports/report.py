@@ -33,6 +33,7 @@ _PAGES = {
     "Calibration": "furnaces.calibration_page",
     "LineUp": "line_up.line_up_page",
     "Plan": "schedules.plan_page",
+    "PeriodPlan": "periods.period_plan_page",
     "CyclicSchedule": "schedules.cyclic_page",
     "WhatIf": "what_if.what_if_page",
     "Curve": "what_if.curve_page",

@@ -1,8 +1,9 @@
 """A planner's deck, checked against a plant. Nothing is solved."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 from olefin.errors import InputError, suggestion
@@ -15,7 +16,8 @@ from olefin.optimization.periods.deck_cells import NO, YES, outages_in, price_in
 from olefin.optimization.periods.deck_file import DeckTable, Tabular, open_deck
 from olefin.optimization.planning.sheets.cells import value_in
 from olefin.plant_data.files.tables import Column, Row, fold
-from olefin.plant_data.toml_file import at
+from olefin.plant_data.toml_file import at, dotted
+from olefin.plant_data.units import FLOW, parse_value
 from olefin.solvers.turns import alone
 
 MOST_PERIODS = 400
@@ -267,7 +269,7 @@ def _check(plant: Plant, deck: Deck, contract: Contract) -> None:
         raise InputError("it has no volume and no price, so it says nothing")
     material, periods = deck.materials[contract.material], [deck.periods[k] for k in contract.periods]
     possible = sum(
-        period.hours * min(_most_rate(plant, material, period.limits), contract.most_rate)
+        period.hours * min(_most_rate(plant, deck, material.name, period), contract.most_rate)
         for period in periods
     )
     if contract.shortfall is None and contract.least > possible * (1 + 1e-9):
@@ -283,9 +285,16 @@ def _check(plant: Plant, deck: Deck, contract: Contract) -> None:
         )
 
 
-def _most_rate(plant: Plant, material: Material, limits: Sequence[TradeLimit]) -> float:
-    for limit in limits:
-        if (limit.material, limit.side) == (material.name, "max"):
-            return limit.rate
-    standing = plant.limits.stated.get(material.flow, {}).get("max")
-    return math.inf if standing is None else standing.value * 3.6
+def _most_rate(plant: Plant, deck: Deck, material: str, period: Period) -> float:
+    limits = trade_limits(plant, deck.materials, period)
+    return next((x.rate for x in limits if (x.material, x.side) == (material, "max")), math.inf)
+
+
+def trade_limits(plant: Plant, materials: Mapping[str, Material], period: Period) -> list[TradeLimit]:
+    """A period's supply and demand: its own, and else the plant file's."""
+    stated, found = dotted(plant.spec.tables.limits, "limits."), {}
+    for material, side in product(materials.values(), ("min", "max")):
+        if (key := f"limits.{material.flow}.{side}") in stated:
+            rate = 3.6 * parse_value(stated[key], FLOW)
+            found[key] = TradeLimit(material.name, side, rate, False, key, key)
+    return list((found | {limit.key: limit for limit in period.limits}).values())

@@ -1,0 +1,224 @@
+"""The plan over a deck's periods: line-ups, set points, purchases, sales and stocks, all chosen together."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from olefin.errors import InputError, SolveError
+from olefin.flowsheets.plant import Plant
+from olefin.flowsheets.simulation import origin_of
+from olefin.messages import Notice, counted, listing
+from olefin.optimization.periods.accounts import Accounts, Worth
+from olefin.optimization.periods.candidates import Candidates, in_words
+from olefin.optimization.periods.deck import Deck
+from olefin.optimization.periods.deck_file import Tabular
+from olefin.optimization.periods.deck_reading import read_deck
+from olefin.optimization.periods.horizon import Horizon, horizon_of
+from olefin.optimization.periods.refusals import refusal
+from olefin.optimization.periods.search import Found, Search, Settled
+from olefin.optimization.periods.trial_pool import TrialPool
+from olefin.optimization.setpoints import distrust
+from olefin.results import Result
+from olefin.solvers.box import check_counts
+from olefin.solvers.record import recorded
+from olefin.solvers.solution import Status
+from olefin.solvers.turns import alone
+
+_WORTH_DOUBT = 0.02  # of a worth: the plan without a contract or a tank is sought no closer
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class PeriodPlan(Result):
+    """Each part of a period is a converged steady state of the rigorous flowsheet. Money is for the time named.
+
+    Attributes
+    ----------
+    profit : float
+        Over all periods.
+    gap : float
+        The most that another plan could add, with the line-ups that were tried.
+    periods : DataFrame
+        Each one's `start`, `days`, `profit` and `line_up`.
+    materials, totals : DataFrame
+        For each feed and product, by period and in all: the tonnes that the plant uses or makes, those traded, and the
+        money. By period there are also the closing stock, and the `value` of one more tonne at the plant.
+    earnings : DataFrame
+        By item and period. Costs are negative.
+    contracts, tanks : DataFrame
+        With the `worth` of each, and the `marginal_value` of one more tonne of its volume or room.
+    deliveries : DataFrame
+        Each contract's tonnes by period.
+    line_ups, setpoints, active_limits, stocks : DataFrame
+        By part: a period is cut where an outage starts or ends.
+    candidates : DataFrame
+        Each line-up that was tried in each part.
+    """
+
+    profit: float
+    gap: float
+    currency: str
+    periods: pd.DataFrame
+    totals: pd.DataFrame
+    materials: pd.DataFrame
+    earnings: pd.DataFrame
+    contracts: pd.DataFrame
+    deliveries: pd.DataFrame
+    tanks: pd.DataFrame
+    stocks: pd.DataFrame
+    line_ups: pd.DataFrame
+    setpoints: pd.DataFrame
+    active_limits: pd.DataFrame
+    candidates: pd.DataFrame
+    trials: int  # rigorous optimisations
+
+    @property
+    def units(self) -> dict[str, str]:
+        """Of the columns whose names do not say."""
+        tonnes = (
+            "plant",
+            "traded",
+            "stock",
+            "least",
+            "most",
+            "taken",
+            "short",
+            "opening",
+            "closing",
+            "lowest",
+            "highest",
+        )
+        money = ("profit", "gap", "money", "worth", "worth_error", "total", *self.periods.index)
+        per_tonne = dict.fromkeys(("value", "price", "marginal_value"), f"{self.currency}/t")
+        return dict.fromkeys(money, self.currency) | dict.fromkeys(tonnes, "t") | per_tonne
+
+    def summary(self) -> str:
+        names, money = self.periods.index, self.currency
+        span = names[0] if len(names) == 1 else f"{names[0]} to {names[-1]}"
+        changes = (self.line_ups["line_up"] != self.line_ups["line_up"].shift()).sum() - 1
+        return (
+            f"{span}: {self.profit:,.0f} {money} in {self.periods['days'].sum():g} days, with "
+            f"{counted(changes, 'change')} of line-up. With the line-ups tried, no plan earns over "
+            f"{math.ceil(self.gap):,} {money} more, unless a period has a better optimum than the local one found."
+        )
+
+
+@recorded
+def plan(
+    plant: Plant,
+    state: Any,
+    deck: Tabular | Deck,
+    contracts: Tabular | None = None,
+    *,
+    keep_line_up: bool = False,
+    gap: float = 5e-5,
+    workers: int = 1,
+    progress: bool = False,
+    solver: str = "auto",
+) -> PeriodPlan:
+    """Optimise the weeks or months of a deck together, linked by the plant's tanks and the deck's contracts.
+
+    Parameters
+    ----------
+    plant : Plant
+    state : Reconciliation or None
+        The plant's condition, which holds in every period. With None it is the plant file's.
+    deck : path or DataFrame
+        A row for each period, with prices, supply, demand, feed quality and outages. A file may hold the contracts too.
+    contracts : path or DataFrame, optional
+        A row for each contract.
+    keep_line_up : bool
+        Whether today's line-up stays, but for outages and the headers that the deck gives.
+    gap : float
+        The search ends when no plan could earn more by this share of the profit.
+    workers : int
+        Processes on this machine.
+    progress : bool
+        Whether to count the trials on standard error.
+    solver : str
+        "auto", "ipopt", or the name of any other Pyomo solver that is installed, for each period.
+
+    Raises
+    ------
+    InputError
+        If the deck cannot be used. The message names the row and the cause.
+    SolveError
+        If a period's limits, a contract or a closing stock cannot be met. The message names the row too.
+    """
+    check_counts(1, workers=workers)
+    if isinstance(gap, bool) or not isinstance(gap, int | float) or not 1e-8 <= gap <= 0.1:
+        raise InputError(f"gap must be a share of the profit from 1e-8 to 0.1, not {gap!r}")
+    with alone():
+        plant.reconciled(state)
+        plant.refuse_edits("the plants that a plan builds")
+        horizon = horizon_of(plant, read_deck(plant, deck, contracts))
+    candidates = Candidates(plant, state, horizon, keep_line_up)
+    with TrialPool(plant, state, workers, progress) as pool:
+        search = Search(horizon, pool, candidates)
+        search.begin()
+        if (found := search.converge(horizon, gap)).blend.missed:
+            raise refusal(found)
+        others = dict(_without_each(search, found, gap))
+        found = search.converge(horizon, gap)  # with what those trials have added
+        settled = search.settle(found, gap)
+    if settled.trade.missed:
+        raise SolveError(
+            f"no plan was found that the rigorous model keeps. In the nearest, {refusal(found, settled.trade)}"
+        )
+    worths = {key: _worth(found, settled, other) for key, other in others.items()}
+    accounts = Accounts(plant, found, settled)
+    tables = accounts.tables(worths) | {"candidates": accounts.candidates(search.refused)}
+    profit, left = float(tables["periods"]["profit"].sum()), max(found.bound - settled.trade.objective, 0.0)
+    warnings = [*distrust(state), *horizon.warnings, *candidates.warnings, *accounts.warnings()]
+    warnings += _doubts(horizon, state, search, settled)
+    if left > max(10 * gap, 1e-3) * abs(profit):
+        warnings.append(
+            Notice(f"A plan may exist that earns {left:,.0f} {plant.currency} more.", "short_search")
+        )
+    return PeriodPlan(
+        profit=profit,
+        gap=left,
+        currency=plant.currency,
+        trials=pool.count,
+        warnings=tuple(warnings),
+        _origin=origin_of(plant),
+        **tables,
+    )
+
+
+def _without_each(search: Search, found: Found, gap: float) -> Iterator[tuple[tuple[str, str], Found]]:
+    horizon, whole = search.horizon, max(abs(found.blend.objective), 1.0)
+    lesser = {("contract", own.name): horizon.without(own) for own in horizon.contracts}
+    for key, own in (lesser | {("tank", name): horizon.without(tank=name) for name in horizon.tanks}).items():
+        about = abs(search.converge(own, math.inf, is_main=False).blend.objective - found.blend.objective)
+        yield key, search.converge(own, max(gap, _WORTH_DOUBT * about / whole), is_main=False)
+
+
+def _worth(found: Found, settled: Settled, other: Found) -> Worth:
+    """From blends on both sides, so that what a steady state falls short of one counts for neither."""
+    if other.blend.missed:
+        return Worth(math.nan, math.nan)
+    error = max(found.bound - settled.trade.objective, other.bound - other.blend.objective, 0.0)
+    return Worth(found.blend.earned - other.blend.earned, error)
+
+
+def _doubts(horizon: Horizon, state: Any, search: Search, settled: Settled) -> Iterator[Notice]:
+    started = {
+        name: None for point in settled.points for name, _ in point.line_up if name not in horizon.present
+    }
+    if state is None:
+        yield Notice("With no readings, this rests on the plant file's values alone.", "no_readings")
+    elif names := ", ".join(started):
+        yield Notice(f"Not reconciled, so at the plant file's values: {names}.", "not_reconciled", names)
+    failed = [
+        f"{in_words(line_up)} in {horizon.label(k)}"
+        for k, refused in enumerate(search.refused)
+        for line_up, failure in refused.items()
+        if failure.status != Status.INFEASIBLE
+    ]
+    if failed:
+        yield Notice(
+            f"No optimum was found for these, which may be better: {listing(failed, 4)}.", "short_search"
+        )
