@@ -3,14 +3,14 @@
 import base64
 import html
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import Any, NamedTuple
 
+from olefin.reports.drawing.arrangement import arrange
 from olefin.reports.drawing.charts import BLUE, FONT, INK, RED, shortened
-from olefin.reports.drawing.layout import Place, lay_out
 
 _LETTER, _LINE, _MARGIN = 6.7, 14, 8  # pixels; no font is measured, so a letter is taken to be wide
 _PIPE, _LONGEST = "#5b6875", 26
@@ -68,48 +68,23 @@ def draw(title: str, boxes: Mapping[Hashable, Box], pipes: Sequence[Pipe], remar
         for key, box in boxes.items()
     }
     heights = {key: _LINE * len(box.lines) + (2 if box.is_outside else 9) for key, box in boxes.items()}
-    places, routes = lay_out(widths, [pipe[:2] for pipe in pipes], [_width(p.lines) + 4 for p in pipes])
-    tall = [0.0] * (max(place.layer for place in places.values()) + 1)
-    for key, place in places.items():
-        tall[place.layer] = max(tall[place.layer], heights[key])
-    for pipe, route in zip(pipes, routes, strict=True):
-        tall[route.label.layer] = max(tall[route.label.layer], _LINE * len(pipe.lines))
-    ends = [
-        (p.target, p.source) if r.is_recycle else (p.source, p.target)
-        for p, r in zip(pipes, routes, strict=True)
-    ]
-    # Pipes that go far sideways need more room to bend.
-    gaps = [14.0] * len(tall)
-    for (upper, lower), route in zip(ends, routes, strict=True):
-        for a, b in pairwise([places[upper], *route.places, places[lower]]):
-            gaps[a.layer] = max(gaps[a.layer], min(10 + abs(a.x - b.x) / 10, 36))
-    tops = list(accumulate((a + b for a, b in zip(tall, gaps, strict=True)), initial=0.0))
-    middles = [top + height / 2 for top, height in zip(tops, tall, strict=False)]
-
-    def upright(place: Place) -> list[tuple[float, float]]:
-        return [(place.x, tops[place.layer]), (place.x, tops[place.layer] + tall[place.layer])]
-
-    nozzles = _nozzles(ends, [route.places for route in routes], places, widths)
+    sizes = {key: (widths[key], heights[key]) for key in boxes}
+    tags = [(_width(pipe.lines), _LINE * len(pipe.lines)) for pipe in pipes]
+    sheet = arrange(sizes, [pipe[:2] for pipe in pipes], tags)
     lines, labels = [], []
-    for k, (pipe, route, (upper, lower)) in enumerate(zip(pipes, routes, ends, strict=True)):
-        start, end = Place(nozzles[k, 0], places[upper].layer), Place(nozzles[k, 1], places[lower].layer)
-        points = [(start.x, middles[start.layer] + heights[upper] / 2), upright(start)[1]]
-        points += [point for place in route.places for point in upright(place)]
-        points += [upright(end)[0], (end.x, middles[end.layer] - heights[lower] / 2)]
-        lines.append(_pipe(pipe, points[::-1] if route.is_recycle else points, route.is_recycle))
-        size, at = (_width(pipe.lines), _LINE * len(pipe.lines)), (route.label.x, middles[route.label.layer])
-        labels.append(_box("label", pipe.lines, at, size, 'fill="white"', RED if pipe.tone else INK, False))
+    for pipe, run, size in zip(pipes, sheet.runs, tags, strict=True):
+        lines.append(_pipe(pipe, run.points, run.is_recycle))
+        labels.append(
+            _box("label", pipe.lines, run.label, size, 'fill="white"', RED if pipe.tone else INK, False)
+        )
     for key, box in boxes.items():
         fill, edge = _FILLS[box.tone]
         frame = (
             'fill="none"' if box.is_outside else f'fill="{fill}" stroke="{edge}" stroke-width="1.3" rx="4"'
         )
-        at, size = (places[key].x, middles[places[key].layer]), (widths[key], heights[key])
-        labels.append(_box("unit", box.lines, at, size, frame, edge if box.tone else INK, True))
-    rights = [place.x + widths[key] / 2 for key, place in places.items()]
-    rights += [place.x + 4 for route in routes for place in route.places]
-    rights += [route.label.x + _width(pipe.lines) / 2 for pipe, route in zip(pipes, routes, strict=True)]
-    wide, high = round(max(rights)) + 2 * _MARGIN, round(tops[-1] - gaps[-1]) + 2 * _MARGIN
+        shade = edge if box.tone else INK
+        labels.append(_box("unit", box.lines, sheet.centres[key], sizes[key], frame, shade, True))
+    wide, high = (round(length) + 2 * _MARGIN for length in sheet.size)
     head = (
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="{-_MARGIN} {-_MARGIN} {wide} {high}" width="{wide}" '
         f'height="{high}" role="img" font-family="{FONT}" font-size="11.5" text-anchor="middle">'
@@ -122,24 +97,6 @@ def _width(lines: Sequence[str]) -> float:
         return sum(1.8 if ord(c) > 0x2E7F or c in "WM→" else 1.2 if c.isupper() else 0.95 for c in text)
 
     return _LETTER * max(letters(shortened(text, _LONGEST)) for text in lines)
-
-
-def _nozzles(
-    ends: list[tuple[Hashable, Hashable]],
-    bends: list[list[Place]],
-    places: Mapping[Hashable, Place],
-    widths: Mapping[Hashable, float],
-) -> dict[tuple[int, int], float]:
-    """Where each pipe meets its upper (0) and lower (1) box, spread along the side so that none cross."""
-    sides, found = defaultdict(list), {}
-    for k, pair in enumerate(ends):
-        for side, key in enumerate(pair):
-            sides[key, side].append((bends[k][-side].x, k))
-    for (key, side), own in sides.items():
-        step = min(widths[key] / (len(own) + 0.5), 22)
-        for n, (_, k) in enumerate(sorted(own)):
-            found[k, side] = places[key].x + step * (n - (len(own) - 1) / 2)
-    return found
 
 
 def _pipe(pipe: Pipe, points: list[tuple[float, float]], is_recycle: bool) -> str:

@@ -3,9 +3,10 @@
 Every other layer holds only pipes, and each pipe's label has a place of its own there, so that none overlap.
 """
 
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
-from itertools import combinations, pairwise
+from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
@@ -113,7 +114,7 @@ def _ordered(
             met[node] = None
             waiting += below[node] if is_mirrored else below[node][::-1]
     rows = [[node for node in met if layers[node] == k] for k in range(max(layers.values()) + 1)]
-    best = [list(row) for row in rows]
+    best, fewest = [list(row) for row in rows], _crossings(rows, below)
     for sweep in range(_SWEEPS):
         order, side = (rows[::-1], below) if sweep % 2 else (rows, above)
         for before, row in pairwise(order):
@@ -121,18 +122,20 @@ def _ordered(
             means = {node: sum(place[n] for n in side[node]) / len(side[node]) for node in row if side[node]}
             moved = iter(sorted(means, key=means.__getitem__))
             row[:] = [next(moved) if node in means else node for node in row]
-        if _crossings(rows, below) < _crossings(best, below):
-            best = [list(row) for row in rows]
+        if (crossings := _crossings(rows, below)) < fewest:
+            best, fewest = [list(row) for row in rows], crossings
     return best
 
 
 def _crossings(rows: list[list[Hashable]], below: _Neighbours) -> int:
-    place = {node: k for row in rows for k, node in enumerate(row)}
-    return sum(
-        (a - c) * (b - d) < 0
-        for row in rows
-        for (a, b), (c, d) in combinations([(place[n], place[lower]) for n in row for lower in below[n]], 2)
-    )
+    """Taken from the left, each pipe crosses those before it that end further right."""
+    place, count = {node: k for row in rows for k, node in enumerate(row)}, 0
+    for row in rows:
+        ends: list[int] = []
+        for end in (end for node in row for end in sorted(place[lower] for lower in below[node])):
+            count += len(ends) - (k := bisect_right(ends, end))
+            ends.insert(k, end)
+    return count
 
 
 def _spread(
