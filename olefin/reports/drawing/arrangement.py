@@ -1,9 +1,11 @@
 """A layered graph in pixels: where each box, pipe and label lies. The reports and the workbench both draw this."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from itertools import accumulate, pairwise
 from typing import NamedTuple
+
+import numpy as np
 
 from olefin.reports.drawing.layout import Link, Place, lay_out
 
@@ -23,12 +25,21 @@ class Sheet(NamedTuple):
 
 
 def arrange(
-    sizes: Mapping[Hashable, Point], links: Sequence[Link], labels: Sequence[Point], is_across: bool = False
+    sizes: Mapping[Hashable, Point],
+    links: Sequence[Link],
+    labels: Sequence[Point],
+    is_across: bool = False,
+    returns: Collection[int] = (),
+    room: float = 1.0,
 ) -> Sheet:
-    """From the width and height of each box and of each link's label. It flows downwards, or else to the right."""
+    """From the width and height of each box and of each link's label. It flows downwards, or else to the right.
+
+    `returns` is as for `lay_out`, and `room` multiplies the gaps between the layers.
+    """
     if not is_across:
-        return _downwards(sizes, links, labels)
-    sheet = _downwards({key: _turned(size) for key, size in sizes.items()}, links, list(map(_turned, labels)))
+        return _downwards(sizes, links, labels, returns, room)
+    turned = {key: _turned(size) for key, size in sizes.items()}
+    sheet = _downwards(turned, links, list(map(_turned, labels)), returns, room)
     runs = [Run(list(map(_turned, run.points)), _turned(run.label), run.is_recycle) for run in sheet.runs]
     return Sheet({key: _turned(centre) for key, centre in sheet.centres.items()}, runs, _turned(sheet.size))
 
@@ -37,9 +48,15 @@ def _turned(point: Point) -> Point:
     return point[1], point[0]
 
 
-def _downwards(sizes: Mapping[Hashable, Point], links: Sequence[Link], labels: Sequence[Point]) -> Sheet:
+def _downwards(
+    sizes: Mapping[Hashable, Point],
+    links: Sequence[Link],
+    labels: Sequence[Point],
+    returns: Collection[int],
+    room: float,
+) -> Sheet:
     widths, heights = ({key: size[k] for key, size in sizes.items()} for k in (0, 1))
-    places, routes = lay_out(widths, links, [wide + 4 for wide, _ in labels])
+    places, routes = lay_out(widths, links, [wide + 4 for wide, _ in labels], returns)
     tall = [0.0] * (max(place.layer for place in places.values()) + 1)
     for key, place in places.items():
         tall[place.layer] = max(tall[place.layer], heights[key])
@@ -47,10 +64,10 @@ def _downwards(sizes: Mapping[Hashable, Point], links: Sequence[Link], labels: S
         tall[route.label.layer] = max(tall[route.label.layer], high)
     ends = [link[::-1] if route.is_recycle else link for link, route in zip(links, routes, strict=True)]
     # Pipes that go far sideways need more room to bend.
-    gaps = [14.0] * len(tall)
+    gaps = [14.0 * room] * len(tall)
     for (upper, lower), route in zip(ends, routes, strict=True):
         for a, b in pairwise([places[upper], *route.places, places[lower]]):
-            gaps[a.layer] = max(gaps[a.layer], min(10 + abs(a.x - b.x) / 10, 36))
+            gaps[a.layer] = max(gaps[a.layer], room * min(10 + abs(a.x - b.x) / 10, 36))
     tops = list(accumulate((a + b for a, b in zip(tall, gaps, strict=True)), initial=0.0))
     middles = [top + height / 2 for top, height in zip(tops, tall, strict=False)]
 
@@ -78,13 +95,18 @@ def _nozzles(
     places: Mapping[Hashable, Place],
     widths: Mapping[Hashable, float],
 ) -> dict[tuple[int, int], float]:
-    """Where each pipe meets its upper (0) and lower (1) box, spread along the side so that none cross."""
-    sides, found = defaultdict(list), {}
+    """Where each pipe meets its upper (0) and lower (1) box, as nearly in line with its next bend as may be."""
+    from scipy.optimize import isotonic_regression
+
+    sides, found = defaultdict(list), dict[tuple[int, int], float]()
     for k, pair in enumerate(ends):
         for side, key in enumerate(pair):
             sides[key, side].append((bends[k][-side].x, k))
     for (key, side), own in sides.items():
-        step = min(widths[key] / (len(own) + 0.5), 22)
-        for n, (_, k) in enumerate(sorted(own)):
-            found[k, side] = places[key].x + step * (n - (len(own) - 1) / 2)
+        step, reach = min(widths[key] / (len(own) + 0.5), 16), widths[key] / 2
+        reach, packed = reach - min(0.75 * step, reach / 2), step * np.arange(len(own))
+        wanted = isotonic_regression([x for x, _ in sorted(own)] - packed).x
+        least = places[key].x - max(reach, packed[-1] / 2)
+        spread = np.clip(wanted, least, 2 * places[key].x - least - packed[-1]) + packed
+        found |= {(k, side): float(x) for (_, k), x in zip(sorted(own), spread, strict=True)}
     return found

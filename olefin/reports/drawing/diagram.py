@@ -13,7 +13,7 @@ from olefin.reports.drawing.arrangement import arrange
 from olefin.reports.drawing.charts import BLUE, FONT, INK, RED, shortened
 
 _LETTER, _LINE, _MARGIN = 6.7, 14, 8  # pixels; no font is measured, so a letter is taken to be wide
-_PIPE, _LONGEST = "#5b6875", 26
+_PIPE, LONGEST = "#5b6875", 26
 _FILLS = {"": ("#eef4f9", BLUE), "caution": ("#fff3dc", "#b96a00"), "bad": ("#fdeceb", RED)}
 
 
@@ -64,12 +64,14 @@ class Diagram:
 def draw(title: str, boxes: Mapping[Hashable, Box], pipes: Sequence[Pipe], remark: str) -> Diagram:
     sides = Counter(end for pipe in pipes for end in enumerate(pipe[:2]))
     widths = {
-        key: max(_width(box.lines) + (6 if box.is_outside else 20), 13 * max(sides[0, key], sides[1, key]))
+        key: max(
+            text_width(box.lines) + (6 if box.is_outside else 20), 13 * max(sides[0, key], sides[1, key])
+        )
         for key, box in boxes.items()
     }
     heights = {key: _LINE * len(box.lines) + (2 if box.is_outside else 9) for key, box in boxes.items()}
     sizes = {key: (widths[key], heights[key]) for key in boxes}
-    tags = [(_width(pipe.lines), _LINE * len(pipe.lines)) for pipe in pipes]
+    tags = [(text_width(pipe.lines), _LINE * len(pipe.lines)) for pipe in pipes]
     sheet = arrange(sizes, [pipe[:2] for pipe in pipes], tags)
     lines, labels = [], []
     for pipe, run, size in zip(pipes, sheet.runs, tags, strict=True):
@@ -92,11 +94,11 @@ def draw(title: str, boxes: Mapping[Hashable, Box], pipes: Sequence[Pipe], remar
     return Diagram(title, "".join([head, *lines, *labels, "</svg>"]), (wide, high), remark)
 
 
-def _width(lines: Sequence[str]) -> float:
+def text_width(lines: Sequence[str]) -> float:
     def letters(text: str) -> float:
         return sum(1.8 if ord(c) > 0x2E7F or c in "WM→" else 1.2 if c.isupper() else 0.95 for c in text)
 
-    return _LETTER * max(letters(shortened(text, _LONGEST)) for text in lines)
+    return _LETTER * max(letters(shortened(text, LONGEST)) for text in lines)
 
 
 def _pipe(pipe: Pipe, points: list[tuple[float, float]], is_recycle: bool) -> str:
@@ -128,7 +130,7 @@ def _box(
     (x, y), (wide, high) = centre, size
     texts = [
         f'<text x="{x:.1f}" y="{y + _LINE * (k - (len(lines) - 1) / 2) + 4:.1f}" fill="{shade}" '
-        f'font-weight="{600 if is_bold and not k else 400}">{_text(shortened(text, _LONGEST))}</text>'
+        f'font-weight="{600 if is_bold and not k else 400}">{_text(shortened(text, LONGEST))}</text>'
         for k, text in enumerate(lines)
     ]
     place = f'x="{x - wide / 2:.1f}" y="{y - high / 2:.1f}" width="{wide:.1f}" height="{high:.1f}"'

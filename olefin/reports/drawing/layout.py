@@ -5,7 +5,7 @@ Every other layer holds only pipes, and each pipe's label has a place of its own
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
@@ -30,13 +30,16 @@ class Route(NamedTuple):
 
 
 def lay_out(
-    widths: Mapping[Hashable, float], links: Sequence[Link], labels: Sequence[float]
+    widths: Mapping[Hashable, float],
+    links: Sequence[Link],
+    labels: Sequence[float],
+    returns: Collection[int] = (),
 ) -> tuple[dict[Hashable, Place], list[Route]]:
     """Each node's centre and each link's route, from the widths of the nodes and of the links' labels.
 
-    No link may end where it starts.
+    No link may end where it starts. Those numbered in `returns` are the first to be taken for recycles.
     """
-    recycles = _recycles(list(widths), links)
+    recycles = _recycles(list(widths), links, returns)
     downward = [link[::-1] if k in recycles else link for k, link in enumerate(links)]
     layers, sizes, chains, labelled = _layers(list(widths), downward), dict(widths), [], []
     above: dict[Hashable, list[Hashable]] = defaultdict(list)
@@ -71,7 +74,7 @@ class _Bend(NamedTuple):
     layer: int
 
 
-def _recycles(nodes: list[Hashable], links: Sequence[Link]) -> set[int]:
+def _recycles(nodes: list[Hashable], links: Sequence[Link], returns: Collection[int]) -> set[int]:
     """The links that close a loop. Those that lead furthest back towards the feeds are blamed."""
     targets, depths = {target for _, target in links}, dict[Hashable, int]()
     for starts in ([node for node in nodes if node not in targets], *([node] for node in nodes)):
@@ -80,7 +83,9 @@ def _recycles(nodes: list[Hashable], links: Sequence[Link]) -> set[int]:
             depths |= dict.fromkeys(front, depth)
             front, depth = {t for s, t in links if s in front and t not in depths}, depth + 1
     reach, found = {node: {node} for node in nodes}, set()
-    for k in sorted(range(len(links)), key=lambda k: depths[links[k][0]] - depths[links[k][1]]):
+    for k in sorted(
+        range(len(links)), key=lambda k: (k in returns, depths[links[k][0]] - depths[links[k][1]])
+    ):
         source, target = links[k]
         if source in reach[target]:
             found.add(k)

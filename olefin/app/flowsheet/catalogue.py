@@ -1,0 +1,122 @@
+"""The types of unit on offer, and what each declares: its inputs and its ports."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import cache
+from typing import Any, NamedTuple
+
+from olefin.errors import InputError
+from olefin.flowsheets.building.blocks import built_alone
+from olefin.flowsheets.building.network import _inlets_of, _outlets_of
+from olefin.flowsheets.registry import BUILT_IN_TYPES, UnitTypes, _installed, named_types, unit_type
+from olefin.flowsheets.sections import SECTIONS
+from olefin.flowsheets.specification import UnitSpec
+from olefin.properties.mechanism import Mechanism
+from olefin.solvers.quiet import undisturbed
+from olefin.solvers.turns import alone
+from olefin.unit_models.declarations import Input
+
+_FAMILIES = {"piping": "Feeds and piping", "cracking": "Cracking", "separation": "Separation"}
+_FAMILIES |= {"sections": "Recovery sections", "utilities": "Utilities", "": "Installed"}
+_MOST_PROBES = 256
+_PROBES: dict[tuple[Any, ...], "Probe"] = {}
+
+
+class Probe(NamedTuple):
+    """What a unit showed when it was built alone."""
+
+    inlets: tuple[str, ...] = ()
+    outlets: tuple[str, ...] = ()
+    spare: tuple[str, ...] = ()  # outlets that need no pipe
+    inputs: Mapping[str, Input] = {}
+    fault: str = ""
+
+
+def offer(unit_types: UnitTypes) -> None:
+    """The user's own types, as the server's command line names them."""
+    offered_types().update({name: unit_type(name, own) for own in [named_types(unit_types)] for name in own})
+
+
+@cache
+def offered_types() -> dict[str, Any]:
+    """The installed packages' types are all loaded here, so that no file decides what is imported."""
+    found: dict[str, Any] = {**BUILT_IN_TYPES, **SECTIONS}
+    for name in _installed().keys() - found.keys():
+        with suppress(Exception):  # another package may raise anything, and is then not offered
+            found[name] = unit_type(name, {})
+    return found
+
+
+def palette() -> dict[str, list[str]]:
+    """The types' names by family, which is the package that holds each."""
+    found: dict[str, list[str]] = {title: [] for title in _FAMILIES.values()}
+    for name, own in offered_types().items():
+        family = own.__module__.split(".")[2] if name in BUILT_IN_TYPES or name in SECTIONS else ""
+        found[_FAMILIES.get(family, _FAMILIES[""])].append(name)
+    return {title: names for title, names in found.items() if names}
+
+
+class _Asked(set[str]):
+    """It holds every name, or none, and notes those that it was asked about."""
+
+    def __init__(self, answer: bool) -> None:
+        self._answer, self.names = answer, list[str]()
+
+    def __contains__(self, name: object) -> bool:
+        self.names.append(str(name))
+        return self._answer
+
+
+def inputs_of(unit: UnitSpec) -> dict[str, Input]:
+    """Those that it has at its place in the plant, and those that it would have if they were given."""
+    found: dict[str, Input] = {}
+    for config in _configurations(unit):
+        found |= unit.type.inputs_for(unit.type.CONFIG(config))
+    first = {key: found[key] for key in unit.type.alternatives if key in found}
+    return first | found
+
+
+def _configurations(unit: UnitSpec) -> Iterator[dict[str, Any]]:
+    yield unit.config
+    if unit.options is not None:
+        as_is = unit.type.configuration(unit.options, [])
+        for given in (_Asked(True), *([key] for key in unit.type.alternatives)):
+            wider = unit.type.configuration(unit.options, given)
+            yield unit.config | {key: value for key, value in wider.items() if value != as_is.get(key)}
+        yield unit.config | as_is | {key: unit.config[key] for key in ("species",) if key in unit.config}
+
+
+def cuts_on_request(section: Any) -> list[str]:
+    """The outlets that a section has only if the plant takes something from them."""
+    usual = section.expand(asked := _Asked(False)).ports
+    names = (name for name in dict.fromkeys(asked.names) if name not in usual)
+    return [name for name in names if name in section.expand({name}).ports]
+
+
+def probed(unit: UnitSpec, mechanism: Mechanism) -> Probe:
+    """Its phase is not known before the plant is built, so a fault counts only if it has it with either."""
+    key = (unit.type, repr(unit.config), mechanism.digest)
+    if key not in _PROBES:
+        if len(_PROBES) >= _MOST_PROBES:
+            _PROBES.clear()
+        probe = _probe(unit, unit.config, mechanism)
+        if probe.fault and unit.type.phase_option in ("liquid", "liquid_feed"):
+            as_liquid = _probe(unit, unit.config | {unit.type.phase_option: True}, mechanism)
+            probe = probe if as_liquid.fault else as_liquid
+        _PROBES[key] = probe
+    return _PROBES[key]
+
+
+def _probe(unit: UnitSpec, config: dict[str, Any], mechanism: Mechanism) -> Probe:
+    try:
+        with alone(), undisturbed():
+            _model, block = built_alone(UnitSpec("unit", unit.type_name, unit.type, config=config), mechanism)
+            outlets = _outlets_of(block)
+            return Probe(
+                tuple(port for port in _inlets_of(block) if port not in block.brought),
+                tuple(port for port in outlets if port not in block.wastes),
+                tuple(port for port in outlets if port in block.wastes),
+                {} if unit.type_name in BUILT_IN_TYPES else block.all_inputs(),
+            )
+    except InputError as error:
+        return Probe(fault=str(error))

@@ -1,0 +1,101 @@
+"""Boxes and pipes, laid out as the reports do it, as the plain data that the page draws."""
+
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from olefin.reports.drawing.arrangement import Point, Sheet, arrange
+from olefin.reports.drawing.charts import shortened
+from olefin.reports.drawing.diagram import LONGEST, text_width
+
+_LINE, _GAP = 14, 22  # pixels
+_CANVAS = (940, 580)  # on a laptop
+_TIGHT = 0.75  # of the gaps, for a long diagram in which no box has many pipes
+
+
+@dataclass
+class Box:
+    id: str
+    lines: list[str]  # its name, its type, and then any marks
+    shape: str = "unit"  # or "section", "product", "open" for an outlet with no pipe, or "end"
+    selects: str = ""  # what a click shows, if not itself
+    outlets: list[str] = field(default_factory=list)  # from which a pipe can be drawn
+    inlets: list[str] = field(default_factory=list)
+    marks: list[str] = field(default_factory=list)  # such as "suspect", "limit", "idle" or "error"
+
+
+@dataclass
+class Pipe:
+    id: str
+    source: str
+    target: str
+    lines: list[str]
+    flow: float = 0.0
+    marks: list[str] = field(default_factory=list)
+    returns: bool = False  # in a loop, it is the one to draw against the flow
+
+
+def laid_out(boxes: Sequence[Box], pipes: Sequence[Pipe], is_across: bool | None) -> dict[str, Any]:
+    """With no direction given, it takes the one that is drawn larger. Boxes with no pipe stand in rows below."""
+    if is_across is None:
+        both = (laid_out(boxes, pipes, own) for own in (False, True))
+        return min(
+            both, key=lambda scene: max(1, *(a / b for a, b in zip(scene["size"], _CANVAS, strict=True)))
+        )
+    pipes = [pipe for pipe in pipes if pipe.source != pipe.target]
+    sides = Counter(end for pipe in pipes for end in enumerate((pipe.source, pipe.target)))
+    sizes: dict[Hashable, Point] = {
+        box.id: _size(box, max(sides[0, box.id], sides[1, box.id]), is_across) for box in boxes
+    }
+    joined = {key: size for key, size in sizes.items() if sides[0, str(key)] or sides[1, str(key)]}
+    labels = [(text_width(pipe.lines or [""]) + 4, _LINE * len(pipe.lines)) for pipe in pipes]
+    links = [(pipe.source, pipe.target) for pipe in pipes]
+    returns = {k for k, pipe in enumerate(pipes) if pipe.returns}
+    room = _TIGHT if len(joined) > 3 * max(sides.values(), default=0) and not is_across else 1.2
+    sheet = arrange(joined, links, labels, is_across, returns, room) if pipes else Sheet({}, [], (0.0, 0.0))
+    centres, (wide, high) = dict(sheet.centres), sheet.size
+    x, y, most = 0.0, high + 1.5 * _GAP * bool(pipes), max(wide, 600)
+    for key, (w, h) in ((key, size) for key, size in sizes.items() if key not in joined):
+        x, y = (0.0, high + _GAP) if x and x + w > most else (x, y)
+        centres[key], wide, high, x = (
+            (x + w / 2, y + h / 2),
+            max(wide, x + w),
+            max(high, y + h),
+            x + w + 2 * _GAP,
+        )
+    largest = max((abs(pipe.flow) for pipe in pipes), default=0.0) or 1.0
+    return {
+        "across": is_across,
+        "size": [wide, high],
+        "boxes": [
+            vars(box) | _texts(box.lines) | {"at": _rounded(centres[box.id]), "size": _rounded(sizes[box.id])}
+            for box in boxes
+        ],
+        "pipes": [
+            {
+                "id": pipe.id,
+                "marks": pipe.marks + ["recycle"] * run.is_recycle,
+                "share": abs(pipe.flow) / largest,
+            }
+            | {"points": list(map(_rounded, run.points)), "at": _rounded(run.label), "size": _rounded(size)}
+            | _texts(pipe.lines)
+            for pipe, run, size in zip(pipes, sheet.runs, labels, strict=True)
+        ],
+    }
+
+
+def _size(box: Box, nozzles: int, is_across: bool) -> Point:
+    if not box.lines:
+        return 10, 10
+    wide, high = text_width(box.lines), _LINE * len(box.lines)
+    wide, high = (wide + 22, high + 6) if box.shape in ("open", "end") else (max(wide + 24, 64), high + 12)
+    return (wide, max(high, 13 * nozzles)) if is_across else (max(wide, 16 * nozzles), high)
+
+
+def _texts(lines: Sequence[str]) -> dict[str, Any]:
+    return {"lines": [shortened(line, LONGEST) for line in lines], "title": ", ".join(lines)}
+
+
+def _rounded(point: Point) -> list[float]:
+    return [round(float(point[0]), 1), round(float(point[1]), 1)]
