@@ -128,11 +128,9 @@ def _in_stated_unit(plant: Plant, given: Any, kind: units.Kind) -> units.Unit:
 
 
 def _prices(plant: Plant) -> Iterator[Changeable]:
-    per = {"power": "MWh"}  # as the plant file defines it
-    per |= {trade.price: trade.per or "t" for unit in plant.units.values() for trade in unit.trades()}
-    for name, price in plant.prices.items():
-        unit = f"{plant.currency}/{per.get(name, 't')}"
-        yield Changeable(f"prices.{name}", in_plain_words(name, "price"), unit, price, PRICES, is_common=True)
+    for name, price in plant.contracts.items():
+        unit, base = f"{plant.currency}/{price.per}", price.rates[0] if price.is_flat else str(price)
+        yield Changeable(f"prices.{name}", in_plain_words(name, "price"), unit, base, PRICES, is_common=True)
     if "coking.decoking_cost" in plant.money and (coking := plant.spec.tables.coking):
         days = _rounded(units.DURATION.unit.from_si(coking.decoking_time))
         yield Changeable("coking.decoking_cost", "Decoking cost", "", coking.decoking_cost, PRICES)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -9,12 +10,14 @@ from olefin.errors import InputError, suggestion
 from olefin.flowsheets.files.advice_table import AdviceTable
 from olefin.flowsheets.files.analyses import PIONA, SAMPLE, is_path
 from olefin.flowsheets.files.description import Description
-from olefin.flowsheets.files.schema import Coking
+from olefin.flowsheets.files.price_terms import price_of
+from olefin.flowsheets.files.schema import Coking, Emissions
 from olefin.flowsheets.limits import read_limits
 from olefin.flowsheets.sections import SECTIONS
 from olefin.flowsheets.specification import PlantSpec
 from olefin.messages import Notice
 from olefin.plant_data.files.tables import fold
+from olefin.plant_data.prices import Price
 from olefin.plant_data.toml_file import at, dotted
 from olefin.plant_data.units import parse_value
 from olefin.properties.mechanism import BUILT_IN
@@ -25,6 +28,7 @@ if TYPE_CHECKING:
 
 Changes = dict[str, Any]
 _SIDES = ("min", "max", "move")
+_NO_LAYOUT = ("limits", "setpoints", "advice", "emissions")
 _DECOKING = ("coking.decoking_time", "coking.decoking_cost")
 
 
@@ -63,6 +67,8 @@ def read_changes(plant: "Plant", description: Description, changes: Mapping[str,
     layout = _layout_changes(plant.spec, description, keyed, spec)
     if any(key.partition(".")[0] == "limits" for key in keyed):
         read_limits(spec, plant.quantities)
+    for name in (key.partition(".")[2] for key in keyed if key.partition(".")[0] == "prices"):
+        plant._economics.read(name, spec)
     together = [keys for keys in map(description.file_keys, stated) if len(keys) > 1]
     return Change(spec, keyed, inputs_set_by(keyed, spec), held, layout, together)
 
@@ -109,7 +115,7 @@ def tidied(plant: "Plant", key: str, value: Any) -> Any:
     if key.endswith(f".{PIONA}") and (isinstance(value, os.PathLike) or is_path(value)):
         return str(plant.folder / value)
     if not isinstance(value, str):
-        return value
+        return value.written() if isinstance(value, Price) else value
     if key == "kinetics":
         return value if value in BUILT_IN else str(plant.folder / value)
     if key.rpartition(".")[2] == "header" and value not in plant.headers:
@@ -117,13 +123,10 @@ def tidied(plant: "Plant", key: str, value: Any) -> Any:
     if key.partition(".")[0] != "prices":
         return value
     number, _, unit = value.partition(" ")
-    wanted = f"{plant.currency}/t"
-    try:
-        if fold(unit) in ("", fold(wanted)):
+    with suppress(ValueError):
+        if fold(unit) in ("", fold(f"{plant.currency}/{plant.price_basis(key.partition('.')[2]).per}")):
             return float(number)
-    except ValueError:
-        pass
-    raise InputError(f"{key}: '{value}' is not a price in {wanted}")
+    return value
 
 
 def _layout_changes(own: PlantSpec, description: Description, keyed: Changes, spec: PlantSpec) -> Changes:
@@ -137,9 +140,7 @@ def _layout_changes(own: PlantSpec, description: Description, keyed: Changes, sp
             species for feed in spec.feeds.values() for species in feed.minor_species
         ):
             kept |= {} if values[key] in own.settings else {key: _nothing_of(spec, values[key])}
-        elif not (
-            key in values or key in _DECOKING or key.partition(".")[0] in ("limits", "setpoints", "advice")
-        ):
+        elif not (key in values or key in _DECOKING or key.partition(".")[0] in _NO_LAYOUT):
             is_new_price = key.partition(".")[2] not in own.tables.prices
             if given.get(key) != value and (is_new_price or key.partition(".")[0] != "prices"):
                 kept[key] = value
@@ -161,6 +162,7 @@ class Vocabulary:
         self._plant, self._description, spec = plant, description, plant.spec
         short = ["kinetics", "setpoints", "cooling_water", "recovery.model"]
         short += [f"prices.{name}" for name in (*plant.prices, *(feed.price for feed in spec.feeds.values()))]
+        short += ["prices.power", *(f"emissions.{key}" for key in Emissions.model_fields)]
         short += [f"coking.{key}" for key in Coking.model_fields]
         short += [f"advice.{key}" for key in AdviceTable.model_fields]
         self._open = ["coils."]  # whose keys the user names
@@ -201,7 +203,7 @@ class Vocabulary:
             owner, _, own = name.partition(".")
             members = (plant.groups[owner] or plant.spec.running) if owner in plant.groups else [owner]
             return side in _SIDES and any(f"{member}.{own}" in plant.quantities for member in members)
-        keyed = self._description.file_keys(key)
+        keyed = self._description.file_keys(price_of(key))
         return bool(results_named(plant, key)) or all(
             own in self._keyed or own.startswith(tuple(self._open)) for own in keyed
         )

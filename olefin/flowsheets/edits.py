@@ -19,9 +19,8 @@ class AsBuilt:
     def __init__(self, model: Any, inputs: Collection[Any], money: Collection[Any]) -> None:
         self._model, self._inputs, self._money = model, set(map(id, inputs)), set(map(id, money))
         fs = model.fs
-        formulas = (
-            e for e in fs.component_objects(pyo.Expression) if e is not fs.earnings and e is not fs.profit
-        )
+        of_money = set(map(id, (fs.earnings, fs.profit, fs.flat_profit, fs.tier_money)))
+        formulas = (e for e in fs.component_objects(pyo.Expression) if id(e) not in of_money)
         self._formulas = _members(formulas)  # IDAES adds more on demand, which change nothing
         self._rows = _members(fs.component_objects(pyo.Constraint, active=True))
         self._sides = list(map(_EXPRESSION, [*self._rows, *self._formulas]))

@@ -20,6 +20,7 @@ from olefin.flowsheets.files.writing import toml_of
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.registry import BUILT_IN_TYPES, UnitTypes, named_types, type_name
 from olefin.plant_data.files.text_file import write_text
+from olefin.plant_data.prices import Price
 from olefin.plant_data.toml_file import at, check_nesting
 from olefin.properties.mechanism import BUILT_IN
 from olefin.unit_models.cracking.furnace_inputs import CONTROLS
@@ -59,7 +60,7 @@ class Flowsheet:
             "kinetics": kinetics if kinetics in BUILT_IN else os.path.abspath(kinetics),
         }
         self.tables |= _plain(tables)
-        self.prices: dict[str, float] = self.tables.pop("prices", {})
+        self.prices: dict[str, Any] = self.tables.pop("prices", {})
         self._types: dict[str, type] = {}
 
     @classmethod
@@ -215,6 +216,8 @@ def _plain(given: Mapping[str, Any]) -> dict[str, Any]:
             return {str(key): plain(item) for key, item in value.items() if item is not None}
         if isinstance(value, list | tuple | np.ndarray):
             return [plain(item) for item in value]
+        if isinstance(value, Price):
+            return value.written()
         if isinstance(value, Enum):
             return value.name
         return value.item() if isinstance(value, np.generic) else value

@@ -23,13 +23,17 @@ from olefin.flowsheets.edits import AsBuilt
 from olefin.flowsheets.files.analyses import gathered
 from olefin.flowsheets.files.description import Description, read_plant_file
 from olefin.flowsheets.files.format1 import as_fingerprint
+from olefin.flowsheets.files.price_terms import with_whole_prices
 from olefin.flowsheets.limits import Limits, read_limits
 from olefin.flowsheets.quantities import Quantities
 from olefin.flowsheets.registry import BUILT_IN_TYPES, UnitTypes, given_type, named_types
 from olefin.flowsheets.simulator import Simulator
 from olefin.flowsheets.specification import Feed, Furnace, Header, PlantSpec, Product
 from olefin.flowsheets.tags import check_tags, read_tags
+from olefin.flowsheets.trades import Traded
 from olefin.messages import Notice, listing
+from olefin.plant_data.price_reading import TERMS, Basis
+from olefin.plant_data.prices import Price
 from olefin.plant_data.toml_file import at, dotted
 from olefin.solvers.compile.model_cache import expect_freed, unchanged
 from olefin.solvers.quiet import undisturbed
@@ -109,13 +113,13 @@ class Plant:
             add_object_reference(fs, "furnace", {name: self.units[name].furnace for name in spec.running})
             self._economics = Economics(self.network, spec)
             check_structure(self.network, spec)
-            self._own_index = self._indexed(spec, Quantities(self.network, spec))
+            self._own_index = self._indexed(spec, Quantities(self.network, spec, self._economics))
             self.tags = read_tags(spec.tables, self.quantities)
             self.simulator = Simulator(self)
             self.simulator.check(self.values())
             variables = [quantity.expression for quantity in self.inputs().values()]
-            self._money = self._economics.money(spec)
-            self._as_built = AsBuilt(self.model, variables, [number for number, _ in self._money.values()])
+            self._money = self._economics.stated(spec)
+            self._as_built = AsBuilt(self.model, variables, self._economics.numbers)
         expect_freed(self.model, variables)
 
     @staticmethod
@@ -165,8 +169,23 @@ class Plant:
     @property
     @alone()
     def prices(self) -> dict[str, float]:
-        """Each price as the model has it now."""
+        """Each price as the model has it now, per tonne or MWh. Of one with tiers, this is the first tier's."""
         return self.model.fs.price.extract_values()
+
+    @property
+    @alone()
+    def contracts(self) -> dict[str, Price]:
+        """Each price as the model has it now, with its tiers and its take-or-pay."""
+        return {name: self._economics.price(name) for name in self.model.fs.price}
+
+    @property
+    def trades(self) -> dict[str, Traded]:
+        """By the name of its price, all that is traded: its `amount`, its `sign` and its `price`."""
+        return self._economics.traded
+
+    def price_basis(self, name: str) -> Basis:
+        """What is needed to read the price of this `name` in any unit."""
+        return self._economics.basis(name, self.spec)
 
     @property
     @alone()
@@ -183,7 +202,7 @@ class Plant:
     @property
     def money(self) -> list[str]:
         """The keys of the changes that act on the profit alone."""
-        return list(self._money)
+        return [*self._money, *(f"prices.{name}.{term}" for name in self.model.fs.price for term in TERMS)]
 
     @property
     def feeds(self) -> dict[str, Feed]:
@@ -325,7 +344,7 @@ class Plant:
             )
         given = {key: value for key, value in (changes or {}).items() if not _is_table(value)}
         given |= dotted({key: value for key, value in (changes or {}).items() if _is_table(value)})
-        given = gathered(given)
+        given = with_whole_prices(gathered(given))
         spelt = {self.spelling(str(key)): value for key, value in given.items()}
         if len(spelt) < len(given):
             raise InputError("two of its keys differ only in spelling")
@@ -386,21 +405,23 @@ class Plant:
         if (spec := change.spec) is self.spec:
             yield
             return
-        outer, before, new = self._restated, self._index, self._economics.money(spec)
-        saved, quantities = [(number, number.value) for number, _ in new.values()], before.quantities
+        outer, quantities, stated = self._restated, self.quantities, self._economics.stated(spec)
+        # A price that the change leaves alone keeps any value that the user gave it on the model.
+        new = {
+            key: value
+            for key, value in stated.items()
+            if self._description.file_keys(key)[0] in change.keyed or value != self._money[key]
+        }
         try:
-            for key, (number, value) in new.items():
-                # A price that the change leaves alone keeps any value that the user gave it on the model.
-                if self._description.file_keys(key)[0] in change.keyed or value != self._money[key][1]:
-                    number.set_value(value)
-            if any(name not in quantities and name not in new for name in spec.settings):  # a new capacity
-                quantities = Quantities(self.network, spec)
-            self._restated = {threading.get_ident(): self._indexed(spec, quantities)}
-            yield
+            with self._economics.priced(new):
+                if any(
+                    name not in quantities and name not in stated for name in spec.settings
+                ):  # a new capacity
+                    quantities = Quantities(self.network, spec, self._economics)
+                self._restated = {threading.get_ident(): self._indexed(spec, quantities)}
+                yield
         finally:
             self._restated = outer
-            for number, value in saved:
-                number.set_value(value)
 
     @contextmanager
     def study(

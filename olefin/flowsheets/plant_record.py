@@ -2,8 +2,8 @@
 
 import os
 import tempfile
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 from olefin.errors import InputError
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.registry import UnitTypes
+from olefin.plant_data.prices import Price
 from olefin.properties.mechanism import BUILT_IN, kinetics_file_text
 
 
@@ -18,7 +19,7 @@ from olefin.properties.mechanism import BUILT_IN, kinetics_file_text
 class PlantRecord:
     source: str
     description: dict[str, Any]
-    money: dict[str, float]  # each number that only the profit depends on
+    money: dict[str, Any]  # all that only the profit depends on
     kinetics: str | None = None  # the text of its own file, once that has been read
 
     @classmethod
@@ -44,21 +45,14 @@ class PlantRecord:
                 raise InputError(str(error).replace(folder + os.sep, "")) from None
 
 
-def money_of(plant: Plant) -> dict[str, float]:
-    return {key: float(number.value) for key, (number, _) in plant._money.items()}
+def money_of(plant: Plant) -> dict[str, Any]:
+    """As plain data: numbers, but for the prices that have tiers or take-or-pay."""
+    return {key: x.written() if isinstance(x, Price) else x for key, x in plant._economics.present().items()}
 
 
-@contextmanager
-def priced(plant: Plant, money: Mapping[str, float]) -> Iterator[None]:
-    """Those of these numbers that the plant has. They are in no equation, so nothing needs solving again."""
-    before = money_of(plant)
-    try:
-        for key in before.keys() & money.keys():
-            plant._money[key][0].set_value(money[key])
-        yield
-    finally:
-        for key, value in before.items():
-            plant._money[key][0].set_value(value)
+def priced(plant: Plant, money: Mapping[str, Any]) -> AbstractContextManager[None]:
+    """With those of these that the plant has. They are in no equation, so nothing needs solving again."""
+    return plant._economics.priced(money)
 
 
 def is_feed(plant: Plant, name: str) -> bool:

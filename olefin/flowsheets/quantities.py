@@ -8,7 +8,7 @@ from typing import Any
 from olefin.errors import InputError, suggestion
 from olefin.flowsheets.building.blocks import built_alone
 from olefin.flowsheets.building.network import Network
-from olefin.flowsheets.economics import energy_used, product_state
+from olefin.flowsheets.economics import Economics, energy_used, product_state
 from olefin.flowsheets.specification import PlantSpec, UnitSpec
 from olefin.plant_data import units
 from olefin.plant_data.toml_file import at
@@ -20,7 +20,7 @@ from olefin.unit_models.declarations import Quantity, flow_quantity, stream_quan
 class Quantities(Mapping[str, Quantity]):
     """Every name that the plant knows. Most are rarely asked for, so each is made when it first is."""
 
-    def __init__(self, network: Network, spec: PlantSpec) -> None:
+    def __init__(self, network: Network, spec: PlantSpec, economics: Economics) -> None:
         self._entries: dict[str, tuple[str, str, Any]] = {}  # its unit, its key, and it or its maker
         self._made: dict[str, Quantity] = {}
         self._labels = {name: unit.label for name, unit in spec.units.items()}
@@ -42,7 +42,11 @@ class Quantities(Mapping[str, Quantity]):
             for port, end in ((port, end) for port, end in ports.items() if end.unit in network.units):
                 state = network.state(network.inlet(end) if port == "inlet" else network.outlet(end))
                 self._add(name, under(port, stream_quantities(state, port)))
-        self._add_totals(network, spec)
+        amounts = {
+            f"{name}.amount": partial(getattr, own, "quantity") for name, own in economics.traded.items()
+        }
+        self._add("prices", amounts)
+        self._add_totals(network, spec, economics.co2_bought)
         self.eager = [name for name, (_, _, entry) in self._entries.items() if isinstance(entry, Quantity)]
 
     def _add(self, owner: str, found: Mapping[str, Any]) -> None:
@@ -78,7 +82,7 @@ class Quantities(Mapping[str, Quantity]):
                     self.unit_limits.append(_in_plant(limit, spec.label, _made(found[limit.name])))
         return found
 
-    def _add_totals(self, network: Network, spec: PlantSpec) -> None:
+    def _add_totals(self, network: Network, spec: PlantSpec, co2_bought: Any) -> None:
         furnaces = [network.units[name].furnace for name in spec.running]
         emitted = sum(amount for _, amount in network.unsupplied["co2"])
         self._add(
@@ -88,12 +92,16 @@ class Quantities(Mapping[str, Quantity]):
         moles = sum(state.flow_mol_comp["C2H4"] for state in states if state is not None)
         ethylene = network.block.gas.mass_flow({"C2H4": moles + 1e-9 * u.mol / u.s})
         cooling = sum(amount for _, amount in network.unsupplied.get("cooling_water", ()))
+        energy, co2 = energy_used(network), emitted + co2_bought
         totals = {
-            "energy_per_ethylene": Quantity(units.SPECIFIC_ENERGY, energy_used(network) / ethylene),
-            "co2_per_ethylene": Quantity(units.MASS_RATIO, emitted / ethylene),
+            "energy_per_ethylene": Quantity(units.SPECIFIC_ENERGY, energy / ethylene),
+            "co2_per_ethylene": Quantity(units.MASS_RATIO, co2 / ethylene),
         }
         if isinstance(moles, int):  # nothing is sold
             totals.clear()
+        totals["co2"] = flow_quantity(co2)
+        totals["co2_bought"] = flow_quantity(co2_bought, is_reported=False)
+        totals["energy"] = Quantity(units.POWER, energy, is_reported=False)
         totals["cooling_duty"] = Quantity(units.POWER, cooling, is_reported=False)
         self._add("plant", totals)
         money = units.Kind("profit", None, (f"{spec.tables.currency}/h",))

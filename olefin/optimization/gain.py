@@ -41,9 +41,10 @@ class GainSpread:
         slopes = self._slopes([problem.plant["profit"], *(limit.expression for limit in limits), *ties])
         if slopes is None or self._now is None:
             return None
-        # A tie may pull either way, so it stands for two limits.
-        rows = [*range(1, len(slopes.to_moved)), *range(1 + len(limits), len(slopes.to_moved))]
-        signs = np.array([limit.sign for limit in limits] + [1] * len(ties) + [-1] * len(ties))
+        # A tie may pull either way, so it stands for two limits. So does an edge, which has two slopes of profit.
+        signs = np.array([limit.sign for limit in limits] + [1] * len(ties))
+        twice = [k for k in range(len(signs)) if k >= len(limits) or limits[k].origin == "edge"]
+        rows, signs = [1 + k for k in (*range(len(signs)), *twice)], np.append(signs, -signs[twice])
         scaled = slopes.to_moved * typical_sizes(moved)
         lengths = np.maximum(np.linalg.norm(scaled[rows], axis=1), 1e-300) * signs
         duals = np.zeros(len(rows))

@@ -7,9 +7,11 @@ from typing import Any
 import pyomo.environ as pyo
 
 from olefin.optimization.feasibility import clash, reach_by_ipopt, reach_in_reduced_space
+from olefin.optimization.pieces import PieceSearch
 from olefin.optimization.reduced_space import check_converged, maximize_reduced, study_with
 from olefin.optimization.shadow_prices import Worth as Worth
 from olefin.optimization.shadow_prices import ipopt_worths, reduced_worths
+from olefin.solvers.kinks import kinks_in
 from olefin.solvers.limit import Limit as Limit
 from olefin.solvers.nlp import ipopt
 from olefin.solvers.scaling import set_typical
@@ -31,8 +33,26 @@ def maximize(
     """Free the decisions of a solved block and move it to the optimum. `ties` are further equations.
 
     `enough` is a value that the objective cannot pass, or need not. A point that has it may lie on a plateau.
-    Returns the active limits with their marginal values.
+    Returns the active limits with their marginal values. Among them is the edge of any kink that it ends on.
     """
+    if not (terms := kinks_in(block, [objective, *(limit.expression for limit in limits)])):
+        return _maximize_smooth(block, objective, decisions, limits, ties, enough)
+
+    def solve(edges: list[Limit]) -> dict[Limit, Worth]:
+        return _maximize_smooth(block, objective, decisions, [*limits, *edges], ties, enough)
+
+    is_limited = bool(kinks_in(block, (limit.expression for limit in limits)))
+    return PieceSearch(block, objective, terms, solve, is_limited).run()
+
+
+def _maximize_smooth(
+    block: Any,
+    objective: Any,
+    decisions: Sequence[Any],
+    limits: Sequence[Limit],
+    ties: Sequence[Any],
+    enough: float,
+) -> dict[Limit, Worth]:
     tightest: dict[tuple[int, str], Limit] = {}
     for limit in sorted(limits, key=lambda limit: limit.sign * limit.value):
         tightest.setdefault((id(limit.expression), limit.side), limit)

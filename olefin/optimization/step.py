@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from olefin.optimization.allowances import Room
 from olefin.optimization.limits import Limit, maximize
 from olefin.optimization.spread import Spread
 from olefin.plant_data.uncertainty import HALF_WIDTH_95, Doubt
+from olefin.solvers.kinks import holding, kinks_in
 from olefin.solvers.limit import AT_LIMIT
 from olefin.solvers.record import task
 from olefin.solvers.specification import restoring, size_of, variables_of
@@ -88,12 +90,21 @@ def best_step(
         raise failure
     return Step(
         gain=float(after[0] - before[0]),
-        gain_sigma=spread.error_of(spread.slopes(outputs).to_unknowns[0] - now.to_unknowns[0]),
+        gain_sigma=_gain_sigma(spread, outputs, now.to_unknowns[0]),
         is_repair=bool((excess - sigmas > AT_LIMIT * sizes)[is_doubted].any()),
         back_offs={limits[k]: float(back_offs[k]) for k in kept},
         expected=dict(zip(limits, (after[1:] + doubt.mean).tolist(), strict=True)),
         stopped_by=[eased.get(limit, limit) for limit in active],
     )
+
+
+def _gain_sigma(spread: Spread, outputs: Sequence[Any], before: np.ndarray) -> float | None:
+    """On a tier's edge, an error may carry the plant to either side. The worse one counts."""
+    terms, sigmas = kinks_in(spread.plant.model, outputs[:1]), []
+    for pieces in product(*(term.pieces_here() for term in terms)):
+        with holding(terms, pieces):
+            sigmas.append(spread.error_of(spread.slopes(outputs).to_unknowns[0] - before))
+    return None if None in sigmas else max(filter(None, sigmas), default=0.0)
 
 
 def _back_offs(limits: Sequence[Limit], doubt: Doubt, excess: np.ndarray, sigmas: float) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -14,7 +15,8 @@ from olefin.plant_data.toml_file import at
 from olefin.plant_data.unit_spelling import doubt_about, measure_of, plain
 from olefin.plant_data.unit_table import OF_MASS, Dimension
 
-TERMS = ("price", "take_or_pay", "shortfall", "density", "heating_value")
+MATERIAL = ("density", "heating_value")
+TERMS = ("price", "take_or_pay", "shortfall", *MATERIAL)
 _DENSITY = units.Kind("density", "kg/m**3", ("kg/m3", "kg/L", "lb/gal"))
 _ENERGY, _VOLUME = Dimension(energy=1), Dimension(length=3)
 _NUMBER = re.compile(r"([$€£]?) ?([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?![\d.,]| \d) ?(.*)")
@@ -71,13 +73,7 @@ def read_price(given: Any, basis: Basis) -> Price:
         With the tier or the key, and the cause. The caller adds whose price it is.
     """
     terms = terms_of(given)
-    if "density" in terms:
-        with at("density"):
-            basis = replace(basis, density=_positive(terms["density"], _DENSITY))
-    if "heating_value" in terms:
-        with at("heating_value"):
-            stated = _positive(terms["heating_value"], units.SPECIFIC_ENERGY)
-        basis = replace(basis, higher=stated, lower=stated)
+    basis = with_material(basis, terms)
     rates, edges = _tiers(terms["price"], basis)
     with at("take_or_pay"):
         least = _amount(terms["take_or_pay"], basis) if "take_or_pay" in terms else 0.0
@@ -86,12 +82,24 @@ def read_price(given: Any, basis: Basis) -> Price:
     return Price(rates, edges, least, shortfall, basis.per)
 
 
+def with_material(basis: Basis, terms: Mapping[str, Any]) -> Basis:
+    """With any density and heating value among a price's terms. That one value serves as higher and as lower."""
+    if "density" in terms:
+        with at("density"):
+            basis = replace(basis, density=_positive(terms["density"], _DENSITY))
+    if "heating_value" in terms:
+        with at("heating_value"):
+            stated = _positive(terms["heating_value"], units.SPECIFIC_ENERGY)
+        basis = replace(basis, higher=stated, lower=stated)
+    return basis
+
+
 def terms_of(given: Any) -> dict[str, Any]:
     """Any form of a price as a table with the keys in `TERMS`. Its numbers are not read yet."""
     if isinstance(given, Price):
         given = given.written()
     if isinstance(given, str):
-        return _cell(given)
+        return terms_of(_in_toml(given)) if given.lstrip().startswith(("[", "{")) else _cell(given)
     if not isinstance(given, Mapping):
         return {"price": given}
     for key in (key for key in given if key not in TERMS):
@@ -101,6 +109,13 @@ def terms_of(given: Any) -> dict[str, Any]:
         raise InputError("its table needs the key price")
     inner = _cell(given["price"]) if isinstance(given["price"], str) else {}
     return {**inner, **given, "price": inner.get("price", given["price"])}
+
+
+def _in_toml(text: str) -> Any:
+    try:
+        return tomllib.loads(f"price = {text}")["price"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        raise InputError(f"'{text}' is no list or table as a plant file has them") from None
 
 
 def _cell(text: str) -> dict[str, Any]:

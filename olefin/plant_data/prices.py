@@ -67,7 +67,7 @@ class Price:
             raise InputError("the shortfall price cannot be below zero")
 
     def shown(self, amount: float) -> str:
-        return f"{amount:.6g} {RATE_UNITS[self.per]}"
+        return f"{amount:.10g} {RATE_UNITS[self.per]}"
 
     @cached_property
     def pieces(self) -> tuple[Piece, ...]:
@@ -137,7 +137,7 @@ class Price:
 
     def __str__(self) -> str:
         """As one cell of a table has it."""
-        tiers = [f"{r:.6g} up to {self.shown(e)}" for r, e in zip(self.rates, self.edges, strict=False)]
-        words = ", then ".join([*tiers, f"{self.rates[-1]:.6g}"])
+        tiers = [f"{r:.10g} up to {self.shown(e)}" for r, e in zip(self.rates, self.edges, strict=False)]
+        words = ", then ".join([*tiers, f"{self.rates[-1]:.10g}"])
         words += f", take or pay {self.shown(self.take_or_pay)}" if self.take_or_pay else ""
-        return words + ("" if self.shortfall is None else f", shortfall {self.shortfall:.6g}")
+        return words + ("" if self.shortfall is None else f", shortfall {self.shortfall:.10g}")

@@ -10,7 +10,7 @@ from olefin.solvers.specification import size_of
 
 AT_LIMIT = 1e-6  # of the quantity's typical size
 Side = Literal["min", "max", "move"]
-Origin = Literal["file", "move", "equipment", "physics", "user", "model"]
+Origin = Literal["file", "move", "equipment", "physics", "user", "model", "edge"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +32,9 @@ class Limit:
         In the expression's own unit, which in a plant is SI.
     words : str, optional
         How messages name the limit. No logic reads it.
-    origin : {"user", "file", "move", "equipment", "physics", "model"}
+    origin : {"user", "file", "move", "equipment", "physics", "model", "edge"}
         Who set it: a caller or a constraint on `plant.model`; the plant file, as a min or max or as a move limit; a
-        unit; the rule that no flow is negative; or a bound or inequality inside the model.
+        unit; the rule that no flow is negative; a bound or inequality inside the model; or the edge of a price's tier.
     key : str, optional
         The key of the plant file, or the input, that gives its value.
     unit : str, optional

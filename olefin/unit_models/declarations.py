@@ -219,19 +219,26 @@ class Trade:
     otherwise: float | str | None = None
 
     @property
-    def per_hour(self) -> Any:
-        """The amount as a plain number of tonnes, MWh or items an hour."""
-        bases = {"t": (3.6, u.kg / u.s), "MWh": (1e-6, u.W), "each": (3600.0, 1 / u.s)}
-        per: str | None = self.per
-        per = per or next((key for key, (_, si) in bases.items() if _has_units(self.amount, si)), None)
-        if per not in bases:
+    def basis(self) -> Literal["t", "MWh", "each"]:
+        """What its price is for: `per`, or else what the amount's units say."""
+        per: Any = self.per or next(
+            (key for key, (_, si) in _BASES.items() if _has_units(self.amount, si)), None
+        )
+        if per not in _BASES:
             raise InputError(
                 f"the amount of the trade '{self.item}' is not in kg/s, W or 1/s; "
                 'if it has no units, say what its price is for with per="t", "MWh" or "each"'
             )
-        return self.amount * (bases[per][0] / bases[per][1])
+        return per
+
+    @property
+    def per_hour(self) -> Any:
+        """The amount as a plain number of tonnes, MWh or items an hour."""
+        size, si = _BASES[self.basis]
+        return self.amount * (size / si)
 
 
+_BASES = {"t": (3.6, u.kg / u.s), "MWh": (1e-6, u.W), "each": (3600.0, 1 / u.s)}
 ANY_FLOW = Input(units.FLOW, None, (0, math.inf), doc="mass flow")
 ANY_FRACTION = Input(units.MOLE_FRACTION, None, (0, 1), doc="a species' share")
 ANY_MASS_FRACTION = replace(ANY_FRACTION, kind=units.MASS_FRACTION)

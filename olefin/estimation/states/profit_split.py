@@ -1,6 +1,6 @@
 """The change in profit between two states of a plant, shared out among its causes by their Shapley values."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import combinations, product
 from math import factorial, isclose
 from typing import Any, NamedTuple
@@ -10,10 +10,13 @@ import pyomo.environ as pyo
 
 from olefin.errors import InputError, SolveError
 from olefin.estimation.reconciliation import Reconciliation
+from olefin.flowsheets.files.schema import Emissions
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.plant_record import is_feed, priced
 from olefin.flowsheets.registry import UnitTypes
 from olefin.messages import Notice, listing
+from olefin.plant_data.price_reading import read_price
+from olefin.plant_data.prices import RATE_UNITS
 from olefin.plant_data.toml_file import at
 
 CAUSES = ("prices", "feed", "set_points", "equipment")
@@ -30,7 +33,7 @@ class _Side(NamedTuple):
     state: Reconciliation
     plant: Plant
     values: dict[str, float]  # every input, in SI
-    money: dict[str, float]
+    money: dict[str, Any]
 
 
 def shapley(profits: Mapping[frozenset[str], float]) -> pd.DataFrame:
@@ -85,7 +88,8 @@ def _side(state: Reconciliation, name: str, known: list[Plant], unit_types: Unit
         raise InputError(f"{name} is from an earlier release; reconcile it again")
     own = {key: x for key, x in state._plant_identity.items() if isinstance(x, float)}
     built = {key: x for key, x in state._plant_identity.items() if key not in own}
-    money = record.money
+    # A state that was saved before there were emission factors paid for no CO2 but the fireboxes'.
+    money = {f"emissions.{key}": 0.0 for key in Emissions.model_fields} | record.money
 
     def fits(plant: Plant) -> bool:
         same = {key: x for key, x in plant.fingerprint().items() if not isinstance(x, float)} == built
@@ -151,14 +155,33 @@ def _profits(sides: list[_Side], causes: Mapping[str, str], layout: str) -> dict
     return profits
 
 
+def _figures(side: _Side) -> Iterator[tuple[str, tuple[float, str]]]:
+    """Each number of its money with its unit. A price with tiers has several."""
+    currency = side.plant.currency
+    for key, value in side.money.items():
+        table, _, name = key.partition(".")
+        if table != "prices":
+            yield key, (value, "")
+            continue
+        price = read_price(value, side.plant.price_basis(name))
+        yield key, (price.rates[0], currency)
+        for k, (edge, rate) in enumerate(zip(price.edges, price.rates[1:], strict=True), 1):
+            yield f"{key}.tier_{k}_up_to", (edge, RATE_UNITS[price.per])
+            yield f"{key}.tier_{k + 1}", (rate, currency)
+        if price.take_or_pay:
+            yield f"{key}.take_or_pay", (price.take_or_pay, RATE_UNITS[price.per])
+        if price.shortfall is not None:
+            yield f"{key}.shortfall", (price.shortfall, currency)
+
+
 def _changed_inputs(sides: list[_Side], causes: Mapping[str, str]) -> pd.DataFrame:
     a, b = sides
-    nothing, currency = float("nan"), a.plant.currency
-    rows = [
-        [key, "prices", then, now, now - then, currency * key.startswith("prices.")]
-        for key in a.money | b.money
-        if (then := a.money.get(key, nothing)) != (now := b.money.get(key, nothing))
-    ]
+    nothing, (first, second) = float("nan"), (dict(_figures(side)) for side in sides)
+    rows = []
+    for key, (_, label) in (first | second).items():
+        then, now = (own[key][0] if key in own else nothing for own in (first, second))
+        if then != now:
+            rows.append([key, "prices", then, now, now - then, label])
     for name in sorted(causes, key=lambda name: CAUSES.index(causes[name])):
         unit = (a.plant if name in a.plant.inputs() else b.plant).quantities[name].kind.unit
         then, now = (side.values.get(name, nothing) for side in sides)

@@ -12,6 +12,7 @@ from olefin.errors import InputError
 from olefin.flowsheets.files import format1, format2
 from olefin.flowsheets.files.analyses import gathered, is_path, numbers_of, outdated_by, with_entries
 from olefin.flowsheets.files.format2 import table_in
+from olefin.flowsheets.files.price_terms import amended, with_whole_prices
 from olefin.flowsheets.files.schema import FORMAT
 from olefin.flowsheets.reading.plant import read_plant
 from olefin.flowsheets.specification import PlantSpec
@@ -72,7 +73,8 @@ class Description:
     def by_file_key(self, changes: Mapping[str, Any]) -> dict[str, Any]:
         """A unit's own change outranks its group's."""
         check_nesting(changes)
-        spread = [(self.file_keys(str(key), value), value) for key, value in gathered(changes).items()]
+        whole = with_whole_prices(gathered(changes))
+        spread = [(self.file_keys(str(key), value), value) for key, value in whole.items()]
         return {key: value for keys, value in sorted(spread, key=lambda pair: -len(pair[0])) for key in keys}
 
     def changed(self, changes: Mapping[str, Any]) -> "Description":
@@ -93,6 +95,9 @@ class Description:
             for other in outdated_by(last, table) if table.get("type") == "feed" else ():
                 if ".".join([*path, other]) not in keyed:
                     table.pop(other, None)
+            if path == ["prices"]:
+                with at(key):
+                    value = amended(table.get(last), value)
             table[last] = os.fspath(value) if isinstance(value, os.PathLike) else value
         return replace(self, content=content)
 

@@ -7,7 +7,7 @@ from pydantic import Field, create_model
 
 from olefin.errors import InputError
 from olefin.flowsheets.files.format2 import table_in
-from olefin.flowsheets.files.schema import SharedTables, Temperature
+from olefin.flowsheets.files.schema import Emissions, PriceEntry, SharedTables, Temperature
 from olefin.flowsheets.sections.recovery import (
     COLUMNS,
     FORMAT_1_COLUMN,
@@ -48,17 +48,18 @@ _NEEDS_FORMAT_2 = "this needs format 2, which `olefin upgrade` writes"
 
 class _Prices(Section):
     currency: str = "USD"
-    ethylene: float
-    propylene: float
-    hydrogen: float
-    gasoline: float
-    fuel_gas: float
-    ethane: float | None = None
-    propane: float | None = None
-    steam: float | None = None
-    co2: float | None = None
-    fuel_import: float | None = None
-    steam_export: float | None = None
+    ethylene: PriceEntry
+    propylene: PriceEntry
+    hydrogen: PriceEntry
+    gasoline: PriceEntry
+    fuel_gas: PriceEntry
+    ethane: PriceEntry = None
+    propane: PriceEntry = None
+    steam: PriceEntry = None
+    co2: PriceEntry = None
+    fuel_import: PriceEntry = None
+    steam_export: PriceEntry = None
+    power: PriceEntry = None
 
 
 class _Recovery(Section):
@@ -137,6 +138,8 @@ def in_format_2(content: Mapping[str, Any]) -> dict[str, Any]:
         **{key: value for key, value in content.items() if key in SharedTables.model_fields},
         "kinetics": file.kinetics,
         **({} if file.coking is None else {"coking": {**content["coking"], "law": "steady"}}),
+        # It has always charged the fireboxes' CO2 alone, and a file keeps its numbers.
+        "emissions": content.get("emissions", dict.fromkeys(Emissions.model_fields, 0.0)),
         **water,
         "currency": file.prices.currency,
         "prices": {name: price for name, price in content["prices"].items() if name != "currency"},
@@ -234,6 +237,14 @@ def warnings_on(content: Mapping[str, Any], spec: Any) -> Iterator[str]:
     """What only this format needs checked, once the plant has been read."""
     for name in (j for j in _RECYCLED if not any(j in r.reactants for r in spec.mechanism.reactions)):
         raise InputError(f"kinetics: no reaction consumes {name}, so it could circle the recycle for ever")
+    prices = spec.tables.prices
+    if prices.get("co2") and "steam" in prices and "emissions" not in content:
+        yield Notice(
+            "prices.co2 falls on the fireboxes alone, which favours bought steam. To charge steam and power too, add "
+            "the table [emissions], if only an empty one.",
+            "odd_price",
+            "prices.co2",
+        )
     usual = table_in(content, "furnace_defaults")
     misfits = [
         name

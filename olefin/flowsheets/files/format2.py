@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import Field, field_validator
 
 from olefin.errors import InputError
-from olefin.flowsheets.files.schema import SharedTables, Temperature
+from olefin.flowsheets.files.schema import PriceEntry, SharedTables, Temperature
 from olefin.plant_data.toml_file import Section
 from olefin.properties.species import built_in_species
 
@@ -28,8 +28,10 @@ class PlantFile(SharedTables):
     )
     currency: str = Field(default="USD", description="a label; nothing is converted")
     cooling_water: Temperature = Field(default=303.15, gt=273.15, lt=333.15, description="its temperature")
-    prices: dict[str, float] = Field(
-        default={}, description="money per tonne, or per MWh for `power`. Only what is traded needs one"
+    prices: dict[str, PriceEntry] = Field(
+        default={},
+        description="money per tonne, or per MWh for `power`; or [with a unit, tiers or take-or-pay](prices.md). "
+        "Only what is traded needs one",
     )
     defaults: dict[str, dict[str, Any]] = Field(
         default={}, description="by type: what a unit has unless it sets its own"

@@ -1,8 +1,9 @@
 """The tables that both formats of the plant file have, with their types, defaults and meanings."""
 
+from numbers import Real
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from olefin.errors import InputError
 from olefin.flowsheets.files.advice_table import AdviceTable
@@ -11,6 +12,7 @@ from olefin.flowsheets.files.schedule_table import Duration, ScheduleTable
 from olefin.plant_data import units
 from olefin.plant_data.conditioning.checks import TagChecks
 from olefin.plant_data.files.tables import fold
+from olefin.plant_data.price_reading import Basis, read_price
 from olefin.plant_data.toml_file import Section, in_si
 from olefin.unit_models.cracking.coking_rate import DAY, CokingRate, SlowingCokingRate
 
@@ -89,6 +91,32 @@ class Correlation(Section):
     coefficient: float = Field(gt=-1, lt=1, description="the correlation of their errors")
 
 
+def _as_float(given: Any) -> Any:
+    """Any other form is checked once the plant is built, when it is known what the price is for."""
+    is_number = isinstance(given, Real) and not isinstance(given, bool)
+    return read_price(given, Basis()).rates[0] if is_number else given
+
+
+PriceEntry = Annotated[Any, BeforeValidator(_as_float)]
+
+
+class Emissions(Section):
+    # Methane gives 54.8 kg of CO2 for each GJ of lower heating value, and a tonne of this steam takes up 2.90 GJ.
+    steam: float = Field(
+        default=0.177,
+        ge=0,
+        le=1,
+        description="t of CO2 for each t of steam that is bought. The default is computed: 110 bar steam, raised "
+        "from methane at 90 %",
+    )
+    power: float = Field(
+        default=0.4,
+        ge=0,
+        le=2,
+        description="t of CO2 for each MWh that is bought. The default is illustrative",
+    )
+
+
 class SharedTables(Section):
     name: str = Field(
         default="Ethylene plant", description="shown with the results, and kept in the run store"
@@ -103,6 +131,10 @@ class SharedTables(Section):
     )
     setpoints: Literal["per_furnace", "per_header"] = Field(
         default="per_furnace", description="`per_header` gives a header's furnaces equal loads and set points"
+    )
+    emissions: Emissions = Field(
+        default=Emissions(),
+        description="what bought steam and power add to the plant's CO2, and so to its cost",
     )
     coking: Coking | None = Field(
         default=None, description="with this table, even an empty one, coke grows in every furnace"

@@ -107,6 +107,25 @@ def unchanged(*blocks: Any) -> Iterator[None]:
         cache.unchanged = before
 
 
+def redefine(named: Any, body: Any) -> None:
+    """Give a named expression a new body, and keep all that was recorded or compiled without it."""
+    named.set_value(body)
+    cache = named.model().__dict__.get("_olefin_cache")
+    if not (cache and (tapes := cache.recorder.forget(named))):
+        return
+    gone = set(map(id, tapes))
+
+    def is_current(entry: Entry) -> bool:
+        return all(gone.isdisjoint(map(id, tape.leaves)) for _, tape in entry.row.tapes)
+
+    cache.reports = [pair for pair in cache.reports if all(map(is_current, pair[1]._entries[1]))]
+    if stale := [key for key, entry in cache.entries.items() if not is_current(entry)]:
+        for key in stale:
+            del cache.entries[key]
+        for known in cache.unchanged.values():
+            known.pop("parts", None)
+
+
 def variables_of(block: Any) -> list[Any]:
     """As `component_data_objects`, in a tenth of the time."""
     cache = (block.model() or block).__dict__.get("_olefin_cache")

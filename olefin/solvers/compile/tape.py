@@ -86,6 +86,15 @@ class Recorder:
         now = map(itemgetter(0), map(attrgetter("args"), map(itemgetter(0), entries)))
         return all(map(is_, now, map(itemgetter(1), entries)))
 
+    def forget(self, named: Any) -> list[Tape]:
+        """Drop a named expression and those that hold it, and give their tapes."""
+        gone: dict[int, Tape] = {}
+        for key, (_, _, tape) in list(self._named.items()) if id(named) in self._named else ():
+            # Each was entered after all that it holds.
+            if key == id(named) or (gone and not gone.keys().isdisjoint(map(id, tape.leaves))):
+                gone[id(tape)] = self._named.pop(key)[2]
+        return list(gone.values())
+
     def row(self, expression: Any, owner: Any) -> Row:
         """Record an expression. `owner` is the component that an error should name."""
         row = Row()
