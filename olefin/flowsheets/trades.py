@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_types
 from pyomo.core.expr import numeric_expr as nodes
 
@@ -124,10 +123,6 @@ class Traded:
         if side == "min":
             return replace(price, take_or_pay=moved_to / size)
         return replace(price, edges=tuple(moved_to / size if e * size == value else e for e in price.edges))
-
-    def money(self, more: float = 0.0) -> float:
-        """What it brings where the model stands, or with `more` of the amount. A cost is negative."""
-        return self.sign * self.price.money(pyo.value(self.amount) + more)
 
 
 def sign_of(amount: Any) -> int:

@@ -13,6 +13,7 @@ from olefin.flowsheets.files.description import read_plant_file, with_changes
 from olefin.flowsheets.files.online_table import DataTable, OnlineTable
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.registry import UnitTypes, matching_types, named_types, reference_to
+from olefin.online.metered_money import priced_flows
 from olefin.plant_data.conditioning.checks import TagChecks
 from olefin.plant_data.conditioning.pace import ROWS
 from olefin.plant_data.conditioning.steadiness import FEWEST
@@ -36,15 +37,6 @@ def decision_of(plant: Plant, tag: str) -> str:
     """The input that a controller on this tag sets. A steam flow is set through the steam ratio."""
     name = plant.tags[tag].quantity
     return plant.quantities[name].determines or name
-
-
-def priced_flows(plant: Plant) -> dict[str, float]:
-    """Each product's and feed's flow, with the money that a tonne of it brings."""
-    prices = plant.prices
-    signed = [(own, 1) for own in plant.products.values()] + [
-        (f, -1) for f in plant.feeds.values() if f.outlets
-    ]
-    return {own.flow: sign * prices[own.price] for own, sign in signed if prices.get(own.price)}
 
 
 def content_of(path: Path) -> dict[str, Any]:
@@ -152,6 +144,10 @@ class Configuration(Schedule):
         if settings.modifier_gain and not (settings.controllers and read >= set(priced)):
             raise InputError(
                 f"online.modifier_gain: this needs online.controllers, and tags on {', '.join(priced)}"
+            )
+        if spec.tables.objective:
+            raise InputError(
+                "objective: the online cycle maximises profit alone, so it takes no plant with this table"
             )
         self._check_controllers()
         if (server := settings.opcua) is not None:

@@ -18,13 +18,13 @@ from olefin.estimation.plant import reconcile
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.plant_record import is_feed, priced
 from olefin.online.condition import Condition
-from olefin.online.configuration import decision_of, priced_flows
+from olefin.online.configuration import decision_of
+from olefin.online.metered_money import MeteredMoney, priced_flows
 from olefin.optimization.spread import Spread
 from olefin.plant_data.conditioning.checks import TagChecks
 from olefin.plant_data.conditioning.steadiness import autocorrelation, updates
 from olefin.solvers.square.derivatives import sensitivity
 
-_TONNES_PER_HOUR = 3.6
 _MOST_CORRELATION = 0.9
 
 
@@ -32,7 +32,7 @@ class Window(NamedTuple):
     cycle: int
     found: Condition
     suspects: Collection[str]
-    money: Mapping[str, float]
+    money: Mapping[str, Any]
 
 
 class Noise(NamedTuple):
@@ -114,8 +114,12 @@ def gain_of(
     )
     flows, inputs = dict[str, str](), dict[str, str]()  # the best tag of each priced flow, and of each input
     with priced(plant, before.money):
+        contracts = plant.contracts
+        # Whether each flow brings money, which a waste does not.
         prices = {
-            flow: price * _TONNES_PER_HOUR for flow, price in priced_flows(plant).items() if plant.has(flow)
+            flow: sign > 0 and max(contracts[name].rates) > 0
+            for flow, (name, sign) in priced_flows(plant).items()
+            if plant.has(flow)
         }
     for name in sound:
         quantity, decision = plant.tags[name].quantity, decision_of(plant, name)
@@ -125,43 +129,45 @@ def gain_of(
             inputs.setdefault(decision, name)
     if lost := [name for name in moved if name not in inputs]:
         raise InputError(f"{lost[0]} has no meter that was sound both before and after")
-    if not any(prices[flow] > 0 for flow in flows):
+    if not any(prices[flow] for flow in flows):
         raise InputError("no product has a meter that was sound both before and after")
     rises = {name: plant.tags[name].unit.factor * (means[1][name] - means[0][name]) for name in sound}
+    read = [{flow: plant.tags[name].unit.to_si(mean[name]) for flow, name in flows.items()} for mean in means]
     state = reconcile(plant, means[0])
     with plant.study(state), priced(plant, before.money):
-        model = _Model(plant, state, {flow: prices[flow] for flow in flows}, inputs)
-        start = model.here()
+        money = MeteredMoney(plant, flows)
+        model = _Model(plant, state, money.modelled(), inputs)
+        start, rates = model.here(), [money.slopes(read[0])]
+        profit_before = start.profit - start.metered + money.as_read(read[0])
         at_move = model.moved(rises, moved)
         at_feed = model.moved(rises, [name for name in inputs if name in moved or is_feed(plant, name)])
         end = model.moved(rises, inputs)
         slopes = model.slopes()
+        at_old_prices = end.profit - end.metered + money.as_read(read[1])
+        rates.append(money.slopes(read[1]))
         with priced(plant, after.money):
-            new_prices, repriced = priced_flows(plant), pyo.value(plant["profit"])
-        modelled = {flow: pyo.value(plant[flow]) for flow in flows}
+            profit_after = pyo.value(plant["profit"] - money.modelled()) + money.as_read(read[1])
         # The errors of the model's estimates and equations, in all that is taken from it.
         error = model.spread.error_of(at_move.slopes[0] - start.slopes[0] - (end.slopes[1] - start.slopes[1]))
-    read = [{flow: plant.tags[name].unit.to_si(mean[name]) for flow, name in flows.items()} for mean in means]
-    profit_before = start.profit - start.metered + sum(prices[flow] * x for flow, x in read[0].items())
-    at_old_prices = end.profit - end.metered + sum(prices[flow] * x for flow, x in read[1].items())
-    profit_after = repriced + sum(
-        _TONNES_PER_HOUR * new_prices.get(flow, 0.0) * (x - modelled[flow]) for flow, x in read[1].items()
-    )
-    weights: dict[str, float] = defaultdict(float)  # in SI
-    for flow, name in flows.items():
-        weights[name] += prices[flow]
-    for (decision, name), (to_profit, to_metered) in zip(inputs.items(), slopes.T, strict=True):
-        weights[name] += to_profit * (decision in moved) - to_metered
-    errors = Errors(
-        {
-            (own.cycle, name): sign * weight * plant.tags[name].unit.factor
-            for own, sign in ((before, -1), (after, 1))
-            for name, weight in weights.items()
-        },
-        noises,
-        {name: w * rises[name] * plant.tags[name].uncertainty.relative for name, w in weights.items()},
-        np.nan if error is None else error,
-    )
+    weights = [
+        defaultdict[str, float](float) for _ in rates
+    ]  # in SI. A move may end in another tier of a price
+    for own, rate in zip(weights, rates, strict=True):
+        for flow, name in flows.items():
+            own[name] += rate[flow]
+        for (decision, name), (to_profit, to_metered) in zip(inputs.items(), slopes.T, strict=True):
+            own[name] += to_profit * (decision in moved) - to_metered
+    by_tag = {
+        (window.cycle, name): sign * weight * plant.tags[name].unit.factor
+        for window, sign, own in zip((before, after), (-1, 1), weights, strict=True)
+        for name, weight in own.items()
+    }
+    spans = {
+        name: (by_tag[before.cycle, name] * means[0][name] + by_tag[after.cycle, name] * means[1][name])
+        * plant.tags[name].uncertainty.relative
+        for name in weights[0]
+    }
+    errors = Errors(by_tag, noises, spans, np.nan if error is None else error)
     return Gain(
         profit_before,
         profit_after,
@@ -183,11 +189,9 @@ class _Point(NamedTuple):
 class _Model:
     """The plant as it stands solved before the move. `tags` has the meter of each input that is read."""
 
-    def __init__(
-        self, plant: Plant, state: Any, prices: Mapping[str, float], tags: Mapping[str, str]
-    ) -> None:
+    def __init__(self, plant: Plant, state: Any, metered: Any, tags: Mapping[str, str]) -> None:
         self._plant, self._tags, self.spread = plant, tags, Spread(plant, state, [])
-        self._outputs = [plant["profit"], sum(price * plant[flow] for flow, price in prices.items())]
+        self._outputs = [plant["profit"], metered]
         self._read = {name: plant.tags[name].quantity for name in tags.values()}
         self._start = {name: pyo.value(plant[quantity]) for name, quantity in self._read.items()}
 

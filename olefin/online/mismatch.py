@@ -11,13 +11,13 @@ from olefin.errors import SolveError
 from olefin.estimation.reconciliation import Reconciliation
 from olefin.flowsheets.files.online_table import OnlineTable
 from olefin.flowsheets.plant import Plant
-from olefin.online.configuration import decision_of, priced_flows
+from olefin.online.configuration import decision_of
+from olefin.online.metered_money import MeteredMoney, priced_flows
 from olefin.optimization.modifiers import learned
 from olefin.solvers.specification import restoring, variables_of
 from olefin.solvers.square.derivatives import sensitivity
 
 _LEAST_MOVE = 0.25  # of a move limit; over less, a disturbance would pass for a steep slope
-_TONNES_PER_HOUR = 3.6
 
 
 def updated_modifiers(
@@ -44,11 +44,11 @@ def updated_modifiers(
         "earned": 0.0,
         "variance": 0.0,
     }
-    prices = {}
+    money = MeteredMoney(plant, meters)
+    read = {flow: plant.tags[name].unit.to_si(tags.at[name, "mean"]) for flow, name in meters.items()}
+    here["earned"], prices = money.as_read(read), money.slopes(read)
     for flow, name in meters.items():
         unit, row = plant.tags[name].unit, tags.loc[name]
-        prices[flow] = priced[flow] * _TONNES_PER_HOUR
-        here["earned"] += prices[flow] * unit.to_si(row["mean"])
         here["variance"] += (prices[flow] * unit.factor * np.nan_to_num(row["sigma"])) ** 2 / max(
             row["samples"], 1
         )
@@ -62,7 +62,7 @@ def updated_modifiers(
         if np.abs(move / scale).max() >= _LEAST_MOVE:
             try:
                 now, then = (
-                    _earned(plant, prices, point["inputs"] | dict(filtered)) for point in (here, last)
+                    _earned(plant, money, point["inputs"] | dict(filtered)) for point in (here, last)
                 )
             except SolveError:
                 pass
@@ -83,8 +83,8 @@ def _size(plant: Plant, tag: str, move: float) -> float:
     return size / abs(sensitivity(plant.model.fs, [plant[decision]], [plant[quantity]]).item())
 
 
-def _earned(plant: Plant, prices: Mapping[str, float], inputs: Mapping[str, float]) -> float:
+def _earned(plant: Plant, money: MeteredMoney, inputs: Mapping[str, float]) -> float:
     """By the metered flows, in the model. Both points take today's parameters, so that only the move differs."""
     with restoring(variables_of(plant.model)):
         plant.simulator.move(inputs)
-        return sum(price * pyo.value(plant[flow]) for flow, price in prices.items())
+        return float(pyo.value(money.modelled()))

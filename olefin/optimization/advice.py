@@ -11,10 +11,11 @@ from olefin.findings import at_most, findings_of, verdict_of
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.simulation import Operation, operation_of
 from olefin.messages import Notice, prefixed
+from olefin.optimization.aim import Aim
 from olefin.optimization.gain import GainSpread
 from olefin.optimization.limits import Limit
 from olefin.optimization.next_move import Move
-from olefin.optimization.optimum import Optimum
+from olefin.optimization.optimum import Objective, Optimum
 from olefin.optimization.setpoints import SetPointProblem, distrust, fresh_flows, stands_against
 from olefin.solvers.record import study, task
 
@@ -29,14 +30,18 @@ def advise(
     *,
     with_move: bool = True,
     is_final: bool = False,
+    seeking: tuple[Any, Any] | None = None,
 ) -> Optimum:
     """As `optimize`. If the optimum `is_final`, as a schedule's is, it is the answer itself and has no next move.
+
+    `seeking` has its `maximize` and `minimize`. Without that, the aim is profit whatever the plant file says.
 
     Each solve starts from the current state. From the last optimum, the answer could depend on what ran before.
     """
     with plant.study(state, changes) as solved:
         plant, given = solved.plant, solved.change.values
-        problem, current = SetPointProblem.of(plant), operation_of(plant)
+        problem, current = SetPointProblem.of(plant, seeking and Aim.of(plant, *seeking)), operation_of(plant)
+        aim, now = problem.aim, problem.aim.value()
         warnings = [*distrust(state), *plant.idle_changes(solved.change, problem.names), *problem.warnings]
         warnings += current.warnings
         known = solved.state if not solved.change.held else None
@@ -51,7 +56,8 @@ def advise(
         if is_final:
             plant.simulator.remember(OPTIMUM)
         optimum, gain_sigma = operation_of(plant), spread.sigma(active) if spread else None
-        active_limits, at_current_feed = problem.table(active), _at_current_feed(problem, as_now)
+        best, active_limits = aim.value(), problem.table(active)
+        at_current_feed = _at_current_feed(problem, as_now)
     setpoints = _set_points(problem.shown, current, optimum)
     # Nobody is told to go there, so what holds only at the optimum does not change the verdict.
     there = (prefixed("At the optimum: ", w) for w in optimum.warnings if w not in current.warnings)
@@ -59,6 +65,22 @@ def advise(
     warnings += _biased_meters(plant, state, setpoints)
     if verdict_of(findings_of(warnings)) == "do_not_act":
         move = None
+    move_sigma = move.step.gain_sigma if move and known is not None else None
+    objective = None
+    if not aim.is_profit:  # the figures in money stay those of profit
+        objective = Objective(
+            aim.name,
+            aim.sense,
+            aim.unit,
+            aim.change_unit,
+            now,
+            best,
+            gain_sigma,
+            at_current_feed,
+            move.reached if move else None,
+            move_sigma and move_sigma / abs(aim.scale),
+        )
+        at_current_feed = gain_sigma = move_sigma = None
     return Optimum(
         plant=plant.name,
         notes=tuple(plant.spec.tables.notes),
@@ -70,8 +92,9 @@ def advise(
         gain_sigma=gain_sigma,
         reconciliation=state,
         next_move=move.table if move else None,
-        move_gain=move.step.gain if move else None,
-        move_gain_sigma=move.step.gain_sigma if move and known is not None else None,
+        move_gain=(move.step.gain if aim.is_profit else move.profit - current.profit) if move else None,
+        move_gain_sigma=move_sigma,
+        objective=objective,
         move_limits=move.limits if move else None,
         warnings=tuple(warnings),
     )
@@ -102,14 +125,15 @@ def _at_current_feed(problem: SetPointProblem, as_now: list[Limit]) -> float | N
             problem.best(as_now)
     except SolveError:
         return None
-    return float(pyo.value(problem.plant["profit"]))
+    return problem.aim.value()
 
 
 def _outside_limits(problem: SetPointProblem, move: Move | None) -> Iterator[str]:
     """A plant that rides a limit seems to be a little beyond it half the time, and that is minor."""
     if broken := problem.broken():
         places = "; ".join(stands_against(problem.plant, limit) for limit in broken)
-        words = f"The current state is outside its limits, so the optimum may earn less: {places}."
+        outcome = "earn less" if problem.aim.is_profit else "be worse"
+        words = f"The current state is outside its limits, so the optimum may {outcome}: {places}."
         yield Notice(words, "outside_limits", severity="minor" if move and not move.step.is_repair else "")
 
 

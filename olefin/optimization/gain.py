@@ -26,7 +26,7 @@ class GainSpread:
         self._problem, plant = problem, problem.plant
         self._spread = Spread(plant, state, problem.decisions + problem.helpers, given)
         self._anchors = [limit.name for limit in plant.limits if limit.origin == "move"]
-        self._now = self._slopes([plant["profit"], *(plant[name] for name in self._anchors)])
+        self._now = self._slopes([problem.aim.objective, *(plant[name] for name in self._anchors)])
 
     def _slopes(self, outputs: list[Any]) -> Slopes | None:
         try:
@@ -35,10 +35,10 @@ class GainSpread:
             return None
 
     def sigma(self, active: Collection[Limit]) -> float | None:
-        """None where an input is unobservable, or the model has no derivatives."""
+        """In the unit of the aim. None where an input is unobservable, or the model has no derivatives."""
         problem, limits, moved = self._problem, list(active), self._spread.moved
         ties = [tie.arg(0) - tie.arg(1) for tie in problem.ties]
-        slopes = self._slopes([problem.plant["profit"], *(limit.expression for limit in limits), *ties])
+        slopes = self._slopes([problem.aim.objective, *(limit.expression for limit in limits), *ties])
         if slopes is None or self._now is None:
             return None
         # A tie may pull either way, so it stands for two limits. So does an edge, which has two slopes of profit.
@@ -55,4 +55,4 @@ class GainSpread:
         for limit, dual in zip(limits, duals, strict=False):
             if limit.origin == "move":
                 slope += dual * now[1 + self._anchors.index(limit.name)]  # it moves with the present
-        return self._spread.error_of(slope)
+        return self._spread.error_of(slope / problem.aim.scale)

@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.simulation import operation_of
 from olefin.messages import Notice, code_of, listing, prefixed, subject_of
+from olefin.optimization.aim import Aim
 from olefin.optimization.blind_spots import hidden_biases
 from olefin.optimization.controls import Control, checked_range, held_of, held_warnings, tie_limits
 from olefin.optimization.limits import Limit
@@ -30,6 +31,8 @@ class Move:
     limits: pd.DataFrame  # those that it ends within a back-off of
     step: Step
     warnings: tuple[str, ...]
+    profit: float  # at its end
+    reached: float  # of the aim, likewise
 
 
 @dataclass(frozen=True)
@@ -47,10 +50,11 @@ class MoveProblem:
     own: Sequence[Limit] = ()  # the user's constraints that have free variables of their own, the `helpers`
     helpers: Sequence[Any] = ()
     given: Collection[str] = ()  # inputs that count as exact
+    aim: Aim | None = None  # for which the objective stands; by default profit
 
     def solve(self, objective: Any, known: Collection[str] = ()) -> Move:
         """The model is left at the move's end. `known` are the warnings on the current state."""
-        plant, controls = self.plant, self.controls
+        plant, controls, aim = self.plant, self.controls, self.aim or Aim.profit(self.plant)
         held = held_of(plant, self.names, controls, self.leaders)
         free = [name for name in self.names if name not in held]
         biases = {control.quantity: control.bias for control in controls.values()}
@@ -77,12 +81,12 @@ class MoveProblem:
         warnings = (
             *held_warnings(held),
             *hidden_biases(plant, self.state, {n: controls[n] for n in free if n in controls}, changes),
-            *_step_warnings(plant, step),
+            *_step_warnings(aim, step),
             *(prefixed("After the next move: ", warning) for warning in arising),
         )
         rows = {name: [*self._row(name, before, changes, biases), stops.get(name, "")] for name in self.names}
         table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="name"), NEXT_MOVE)
-        return Move(table, _limit_table(plant, step), step, warnings)
+        return Move(table, _limit_table(plant, step), step, warnings, pyo.value(plant["profit"]), aim.value())
 
     def _row(
         self,
@@ -110,15 +114,20 @@ def _shortfall(step: Step, limit: Limit) -> float:
     return (limit.beyond(step.expected[limit]) + step.back_offs[limit]) / size_of(limit.expression)
 
 
-def _step_warnings(plant: Plant, step: Step) -> Iterator[str]:
+def _step_warnings(aim: Aim, step: Step) -> Iterator[str]:
     if short := [
         x.name for x, back_off in step.back_offs.items() if back_off and _shortfall(step, x) > AT_LIMIT
     ]:
         words = "The next move goes no nearer to these limits, but does not win their full back-off"
         yield Notice(f"{words}: {listing(dict.fromkeys(short))}.", "short_back_off")
     if step.gain_sigma and not step.is_repair and step.gain <= (noise := HALF_WIDTH_95 * step.gain_sigma):
-        gain = f"{step.gain:,.0f} {plant.currency}/h is within its uncertainty of {noise:,.0f}"
-        yield Notice(f"The next move's gain of {gain}.", "within_noise")
+        words = f"gain of {step.gain:,.0f} {aim.unit} is within its uncertainty of {noise:,.0f}"
+        if not aim.is_profit:
+            change, doubt = (
+                f"{x:.3g} {aim.change_unit}" for x in (step.gain / aim.scale, noise / abs(aim.scale))
+            )
+            words = f"change of {change} in {aim.name} is within its uncertainty of {doubt}"
+        yield Notice(f"The next move's {words}.", "within_noise")
 
 
 def _limit_table(plant: Plant, step: Step) -> pd.DataFrame:

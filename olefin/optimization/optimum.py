@@ -1,6 +1,7 @@
 """The result of optimising the plant's set points."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import pandas as pd
@@ -8,6 +9,52 @@ import pandas as pd
 from olefin.flowsheets.simulation import Operation
 from olefin.plant_data.uncertainty import HALF_WIDTH_95
 from olefin.results import Result
+
+
+@dataclass(frozen=True)
+class Objective:
+    """What was optimised in place of profit.
+
+    Attributes
+    ----------
+    name : str
+    sense : {"max", "min"}
+    unit, change_unit : str
+        Of its values, and of their differences and sigmas.
+    current, optimum : float
+    sigma : float or None
+        Of the change from the one to the other. None without readings.
+    at_current_feed : float or None
+        The best with no more fresh feed than now, if that is feasible.
+    next_move, move_sigma : float or None
+        Its value after the next move, and one sigma of the change to that.
+    """
+
+    name: str
+    sense: str
+    unit: str
+    change_unit: str
+    current: float
+    optimum: float
+    sigma: float | None
+    at_current_feed: float | None
+    next_move: float | None
+    move_sigma: float | None
+
+    @property
+    def words(self) -> str:
+        return f"the {'most' if self.sense == 'max' else 'least'} of {self.name}"
+
+    def shown(self, value: float, sign: str = "") -> str:
+        """With the decimals that give it five digits."""
+        size = max(abs(self.current), abs(self.optimum)) or 1.0
+        decimals = min(max(4 - math.floor(math.log10(size)), 0), 9)
+        return f"{round(value, decimals) + 0.0:{sign},.{decimals}f}"
+
+    def change_to(self, value: float, sigma: float | None = None) -> str:
+        """With its unit, and its 95 % interval if that is known."""
+        spread = "" if sigma is None else f" +/- {self.shown(HALF_WIDTH_95 * sigma)}"
+        return f"{self.shown(value - self.current, '+')}{spread} {self.change_unit}".strip()
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -28,6 +75,9 @@ class Optimum(Result):
         The true value of each set point, now and at the optimum. That is where many moves lead.
     gain_sigma : float or None
         One sigma of `gain`, from the errors of the readings, the priors and the model. None without readings.
+    objective : Objective or None
+        What was optimised, if that was not profit. The marginal values are then of that. `profit`, `gain` and
+        `move_gain` are still money, and have no sigmas.
     """
 
     plant: str
@@ -43,6 +93,7 @@ class Optimum(Result):
     move_gain: float | None = None
     move_gain_sigma: float | None = None
     move_limits: pd.DataFrame | None = None
+    objective: Objective | None = None
 
     @property
     def profit(self) -> float:
@@ -55,6 +106,8 @@ class Optimum(Result):
     @property
     def is_within_noise(self) -> bool | None:
         """Whether the errors of the readings and priors could account for the whole gain."""
+        if (own := self.objective) and own.sigma is not None:
+            return abs(own.optimum - own.current) <= max(HALF_WIDTH_95 * own.sigma, 1e-6 * abs(own.optimum))
         if self.gain_sigma is None:
             return None
         return abs(self.gain) <= max(HALF_WIDTH_95 * self.gain_sigma, 1e-6 * abs(self.profit))
@@ -62,6 +115,8 @@ class Optimum(Result):
     def summary(self) -> str:
         if self.verdict == "do_not_act":
             return "There is no next move, and the optimum's gain is not to be believed."
+        if self.objective:
+            return self._of_objective(self.objective)
         if self.move_gain is None:
             return self._of_optimum()
         text = f"The next move gains {round(self.move_gain):+,} {self.optimum.currency}/h"
@@ -71,6 +126,17 @@ class Optimum(Result):
             else f", +/- {HALF_WIDTH_95 * self.move_gain_sigma:,.0f} (95 %)"
         )
         return f"{text}{noise}. {self._of_optimum()}"
+
+    def _of_objective(self, own: Objective) -> str:
+        now, best = (f"{own.shown(value)} {own.unit}".strip() for value in (own.current, own.optimum))
+        change = own.change_to(own.optimum, own.sigma)
+        text = f"Optimised for {own.words}: {now} now and {best} at the optimum, {change}"
+        text += " (95 %)" * (own.sigma is not None) + ", which is within the noise" * bool(
+            self.is_within_noise
+        )
+        if own.next_move is not None:
+            text += f". The next move changes it by {own.change_to(own.next_move, own.move_sigma)}"
+        return f"{text}. At that optimum, profit changes by {round(self.gain):+,} {self.optimum.currency}/h."
 
     def _of_optimum(self) -> str:
         now, best = round(self.current.profit), round(self.profit)
@@ -93,5 +159,6 @@ class Optimum(Result):
         at_optimum = {
             key: content["optimum"][key] for key in ("currency", "products_t_per_h", "balance_closure")
         }
+        content["objective"] = self.objective and asdict(self.objective)
         content["is_within_noise"] = self.is_within_noise
         return {"status": self.status, "profit_per_hour": profits} | at_optimum | content

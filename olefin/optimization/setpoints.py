@@ -13,6 +13,7 @@ from olefin.errors import InputError, SolveError
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.specification import group_of
 from olefin.messages import Notice
+from olefin.optimization.aim import Aim
 from olefin.optimization.controls import controls_of, default_steps
 from olefin.optimization.limits import Limit, Worth, maximize
 from olefin.optimization.next_move import Move, MoveProblem
@@ -35,12 +36,15 @@ class SetPointProblem:
     stated: list[Limit]  # each on its own quantity
     limits: list[Limit]  # with one set point for each header, on the one that leads
     ties: list[Any]
+    aim: Aim
+    is_aim_chosen: bool = False  # if not, it is profit whatever the plant file says
 
     @classmethod
-    def of(cls, plant: Plant) -> "SetPointProblem":
+    def of(cls, plant: Plant, aim: Aim | None = None) -> "SetPointProblem":
         for objective in plant.model.component_data_objects(pyo.Objective, active=True):
             raise InputError(
-                f"deactivate the objective '{objective.name}': optimize maximises the plant's profit"
+                f"deactivate the objective '{objective.name}': optimize maximises the plant's profit, or what "
+                "its own arguments maximize and minimize name"
             )
         leaders = leaders_of(plant)
         names, held = _decisions(plant, leaders)
@@ -54,7 +58,9 @@ class SetPointProblem:
             for name, leader in leaders.items()
             if name != leader and name in names
         ]
-        return cls(plant, names, held, leaders, stated, limits, ties)
+        return cls(
+            plant, names, held, leaders, stated, limits, ties, aim or Aim.profit(plant), aim is not None
+        )
 
     @property
     def decisions(self) -> list[Any]:
@@ -74,21 +80,26 @@ class SetPointProblem:
 
     @property
     def warnings(self) -> list[str]:
-        return [
+        found: list[str] = [
             Notice(f"{n} is held: it needs a min and a max, or a move limit.", "held", n) for n in self.held
         ]
+        if self.plant.spec.tables.objective and not self.is_aim_chosen:
+            words = "The plant file's objective has no effect here: this study maximises profit."
+            found.append(Notice(words, "idle_change", "objective"))
+        return found
 
     def broken(self) -> list[Limit]:
         return [limit for limit in self.stated if limit.is_broken() and _is_of_plant(self.plant, limit)]
 
     def maximize(self, limits: Sequence[Limit] | None = None, objective: Any = None) -> dict[Limit, Worth]:
-        """Maximise from the model's current values: by default the profit, within the plant's own limits."""
-        objective = self.plant["profit"] if objective is None else objective
+        """Maximise from the model's current values: by default for the aim, within the plant's own limits."""
+        objective, scale = (self.aim.objective, self.aim.scale) if objective is None else (objective, 1.0)
         limits = self.limits if limits is None else limits
-        return maximize(self.plant.model.fs, objective, self.decisions, limits, self.ties)
+        active = maximize(self.plant.model.fs, objective, self.decisions, limits, self.ties)
+        return {limit: replace(worth, slope=worth.slope / scale + 0.0) for limit, worth in active.items()}
 
     def best(self, extra: Sequence[Limit] = ()) -> dict[Limit, Worth]:
-        """Maximise the profit. A failure names the plant."""
+        """Seek the aim. A failure names the plant."""
         try:
             return self.maximize([*self.limits, *extra])
         except SolveError as error:
@@ -104,18 +115,35 @@ class SetPointProblem:
         limits = [limit for limit in self.stated if limit not in own]
         steps = list(default_steps(plant, self.names, controls))
         problem = MoveProblem(
-            plant, state, self.names, controls, limits, steps, self.leaders, (), own, self.helpers, given
+            plant,
+            state,
+            self.names,
+            controls,
+            limits,
+            steps,
+            self.leaders,
+            (),
+            own,
+            self.helpers,
+            given,
+            self.aim,
         )
         with restoring(variables_of(plant.model)):
-            return problem.solve(plant["profit"], known)
+            return problem.solve(self.aim.objective, known)
 
     def table(self, active: dict[Limit, Worth]) -> pd.DataFrame:
-        return _limit_table(self.plant, active, self.leaders, self.plant.currency)
+        return _limit_table(self.plant, active, self.leaders, self.aim.change_unit)
 
 
 @study
 def optimize(
-    plant: Plant, state: Any = None, changes: Mapping[str, Any] | None = None, *, solver: str = "auto"
+    plant: Plant,
+    state: Any = None,
+    changes: Mapping[str, Any] | None = None,
+    *,
+    solver: str = "auto",
+    maximize: Any = None,
+    minimize: Any = None,
 ) -> Optimum:
     """Find the most profitable set points within the plant's limits, and the next move towards them.
 
@@ -128,6 +156,9 @@ def optimize(
         Inputs, prices, limits or options by key, as in {"prices.ethane": 320}. They hold for the current state too.
     solver : str
         "auto", "ipopt", or the name of any other Pyomo solver that is installed.
+    maximize, minimize : str or Pyomo expression, optional
+        What to seek in place of profit, or of the plant file's `objective`: a quantity, a product, "energy", "co2", or
+        arithmetic on them, as in "ethylene + propylene". The result's `objective` then has its figures.
 
     Returns
     -------
@@ -143,7 +174,7 @@ def optimize(
     """
     from olefin.optimization.advice import advise  # which builds on this module
 
-    return advise(plant, state, changes)
+    return advise(plant, state, changes, seeking=(maximize, minimize))
 
 
 def fresh_flows(plant: Plant) -> list[str]:
@@ -242,7 +273,7 @@ def stands_against(plant: Plant, limit: Limit) -> str:
 
 
 def _limit_table(
-    plant: Plant, active: dict[Limit, Worth], leaders: dict[str, str], currency: str
+    plant: Plant, active: dict[Limit, Worth], leaders: dict[str, str], of_aim: str
 ) -> pd.DataFrame:
     rows = []
     for limit, worth in active.items():
@@ -257,6 +288,6 @@ def _limit_table(
         if name in leaders:
             quantity = plant.quantities[name]
             name = f"{group_of(plant.furnaces[quantity.owner].header)}.{quantity.key}"
-        value = (worth.slope * unit.factor, f"{currency}/h per {unit.name}", worth.is_shared)
+        value = (worth.slope * unit.factor, f"{of_aim} per {unit.name}", worth.is_shared)
         rows.append((name, limit.side, round(unit.from_si(limit.value), 9), unit.name, *value, limit.words))
     return pd.DataFrame(rows, columns=LIMIT_COLUMNS)

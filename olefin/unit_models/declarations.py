@@ -170,7 +170,7 @@ class Demand:
     ----------
     utility : str
         "fuel", "steam" or "quench_water" for heat in W; "cooling_water" or a refrigeration level for heat
-        taken away in W; "power" in W; "dilution_steam" or "co2" in kg/s; "hydrogen" in mol/s.
+        taken away in W; "power" or "electricity" in W; "dilution_steam" or "co2" in kg/s; "hydrogen" in mol/s.
     amount : Pyomo expression
         Negative where the unit gives it back.
     takes : sequence of variables

@@ -3,6 +3,7 @@
 import shutil
 
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 import typer
 from typer.testing import CliRunner
@@ -11,6 +12,8 @@ import olefin
 from olefin.cli.audit import audit as command
 from olefin.online import Loop, SimulatedPlant, audit, replay
 from olefin.online.metered_gain import Errors, Noise
+from olefin.online.metered_money import MeteredMoney
+from tests.flowsheets.plants import toy_plant
 from tests.harness import DATA
 from tests.online.bench import START, STEP, Bench, described, plant_file, save
 from tests.reports.results import stored
@@ -28,7 +31,10 @@ def test_written_moves_earn_what_the_plant_did_whatever_the_prices_do(tmp_path):
             bench.server.advance(STEP)
             profits.append(bench.plant.profit)
         bench.loop.__exit__()
-        save(bench.path, described({"online.opcua.url": bench.server._settings.url, "prices.ethylene": 1200}))
+        tiers = "1500 up to 2 t/h, then 1200"
+        save(
+            bench.path, described({"online.opcua.url": bench.server._settings.url, "prices.ethylene": tiers})
+        )
         bench.loop = bench.enter_context(Loop(bench.path, bench.store, write=True))
         bench.until(lambda cycle: cycle.writing == "written")
         made = bench.plant.true_value("products.ethylene")
@@ -40,7 +46,7 @@ def test_written_moves_earn_what_the_plant_did_whatever_the_prices_do(tmp_path):
         parts = move.from_prices + move.from_feed + move.from_conditions + move.gain
         assert parts == pytest.approx(move.profit_after - move.profit_before)
     assert first.from_prices == pytest.approx(0, abs=1e-6)
-    assert second.from_prices == pytest.approx(100 * made, rel=1e-3)
+    assert second.from_prices == pytest.approx(100 * made + 2 * 300, rel=1e-3)
     assert found.gain == pytest.approx(profits[2] - profits[0], rel=0.02) and found.verdict == "act"
     for name in ("audit.html", "audit.xlsx"):
         olefin.write_report(found, tmp_path / name)
@@ -69,6 +75,26 @@ def test_advice_counts_once_it_is_taken_and_the_meters_overrule_the_promise(tmp_
     assert found.from_feed == pytest.approx(twin.profit - profit, rel=0.05)
     early = audit(tmp_path / "runs.db", end="2024-01-05T05:00Z")
     assert [finding.code for finding in early.findings] == ["unsettled_gain"]
+
+
+@pytest.mark.slow
+def test_metered_flows_are_valued_by_their_tiers():
+    plant = toy_plant(
+        ["ethane"],
+        {"prices.ethylene": "1100 up to 5 t/h, then 700", "prices.ethane": "300, take or pay 40 t/h"},
+    )
+    money = MeteredMoney(plant, flows := ["products.ethylene", "fresh_ethane.flow"])
+    with plant.study():
+        for made, fed, worth, slopes in (
+            (4, 50, 4 * 1100 - 50 * 300, [1100, -300]),
+            (7, 20, 5 * 1100 + 2 * 700 - 40 * 300, [700, 0]),
+        ):
+            read = dict(zip(flows, (made / 3.6, fed / 3.6), strict=True))
+            assert money.as_read(read) == pytest.approx(worth)
+            assert [slope / 3.6 for slope in money.slopes(read).values()] == pytest.approx(slopes)
+        assert money.as_read({flow: pyo.value(plant[flow]) for flow in flows}) == pytest.approx(
+            pyo.value(money.modelled())
+        )
 
 
 def test_a_window_that_two_moves_share_cancels_in_their_sum():

@@ -117,6 +117,17 @@ class Emissions(Section):
     )
 
 
+class ObjectiveTable(Section):
+    maximize: str | None = Field(default=None, description="a quantity, or arithmetic on quantities")
+    minimize: str | None = Field(default=None, description="the same, in place of `maximize`")
+
+    @model_validator(mode="after")
+    def _has_one(self) -> Self:
+        if (self.maximize is None) == (self.minimize is None):
+            raise InputError("give either maximize or minimize")
+        return self
+
+
 class SharedTables(Section):
     name: str = Field(
         default="Ethylene plant", description="shown with the results, and kept in the run store"
@@ -131,6 +142,10 @@ class SharedTables(Section):
     )
     setpoints: Literal["per_furnace", "per_header"] = Field(
         default="per_furnace", description="`per_header` gives a header's furnaces equal loads and set points"
+    )
+    objective: ObjectiveTable | None = Field(
+        default=None,
+        description="[what `optimize` seeks](prices.md#another-objective), in place of the most profit",
     )
     emissions: Emissions = Field(
         default=Emissions(),

@@ -33,6 +33,7 @@ from olefin.unit_models.separation.chilling_train import ChillingTrainData
 from olefin.unit_models.utilities.fuel_header import FuelHeaderData
 from olefin.unit_models.utilities.fuel_supply import Fuel
 from olefin.unit_models.utilities.refrigeration import RefrigerationData
+from olefin.unit_models.utilities.steam_system import SteamSystemData
 
 _HEATINGS = ("quench_water", "steam", "fuel", "power")
 
@@ -71,6 +72,9 @@ def read_plant(
     analyses = [Analysis(feed, mechanism) for feed in feeds if feed.options.piona is not None]
     wiring = Wiring(graph, reader.end)
     _equip_furnaces(wiring, graph, tables)
+    if any(unit.is_running and unit.config.get("motor") for unit in graph.units.values()):
+        for steam in wiring.of_type(SteamSystemData):  # the turbines that are left may pass too little
+            steam.config["letdown"] = True
     mechanism = mechanism.for_feeds({j for feed in feeds for j in feed.config["species"]})
     read_values(graph, mechanism, place_of)
     for analysis in analyses:

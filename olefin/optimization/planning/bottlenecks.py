@@ -11,7 +11,8 @@ import pyomo.environ as pyo
 from olefin.errors import SolveError
 from olefin.flowsheets.plant import Plant
 from olefin.optimization.limits import Limit
-from olefin.optimization.planning.trials import Trials, at_optimum, gaps, unsolved
+from olefin.optimization.planning.aimed import at_best
+from olefin.optimization.planning.trials import Trials, gaps, unsolved
 from olefin.results import Result
 from olefin.solvers.record import study
 
@@ -25,20 +26,35 @@ class Bottlenecks(Result):
     profit: float
     currency: str
     limits: pd.DataFrame  # the largest gain first; `needed` is the least limit that would give all of it
+    objective: str = "profit"  # what was optimised
+    objective_unit: str = ""  # that of its changes, if it is not profit
 
     def summary(self) -> str:
+        title, form, unit = f"Gains over {self.profit:,.0f} {self.currency}/h", "+,.0f", f"{self.currency}/h"
+        if self.objective != "profit":
+            title, form, unit = f"Changes in {self.objective}", "+,.4g", self.objective_unit
         lines = [
-            f"{row.source}: {row.gain:+,.0f} {self.currency}/h at {row.needed:.5g} {row.unit}"
+            f"{row.source}: {row.gain:{form}} {unit} at {row.needed:.5g} {row.unit}"
             for row in self.limits[self.limits["status"] == "ok"].itertuples()
         ]
-        return "\n".join([f"Gains over {self.profit:,.0f} {self.currency}/h, without each limit:", *lines])
+        return "\n".join([f"{title}, without each limit:", *lines])
 
 
 @study
-def bottlenecks(plant: Plant, state: Any = None, names: Sequence[str] | None = None) -> Bottlenecks:
-    """For the named limits, or all that bind. A plant-file key that limits several furnaces goes for them all."""
+def bottlenecks(
+    plant: Plant,
+    state: Any = None,
+    names: Sequence[str] | None = None,
+    *,
+    maximize: Any = None,
+    minimize: Any = None,
+) -> Bottlenecks:
+    """For the named limits, or all that bind. A plant-file key that limits several furnaces goes for them all.
+
+    `maximize` and `minimize` are as for `optimize`. A `gain` is then the change in that objective.
+    """
     rows = []
-    with at_optimum(plant, state) as trials:
+    with at_best(plant, state, maximize, minimize) as trials:
         for source, limit in {_source(lim): lim for lim in trials.adjustable(names)}.items():
             unit = trials.stated(limit)[1]
             row = {"source": source[0], "limit": round(unit.from_si(limit.value), 9), "unit": unit.name}
@@ -46,11 +62,16 @@ def bottlenecks(plant: Plant, state: Any = None, names: Sequence[str] | None = N
                 rows.append(row | _removed(trials, limit))
             except SolveError as error:
                 rows.append(row | unsolved(error))
-    table = pd.DataFrame(rows, columns=_COLUMNS).sort_values("gain", ascending=False, kind="stable")
+    aim = trials.problem.aim
+    table = pd.DataFrame(rows, columns=_COLUMNS).sort_values(
+        "gain", ascending=aim.sense == "min", kind="stable"
+    )
     return Bottlenecks(
         profit=trials.optimum.profit,
         currency=trials.optimum.currency,
         limits=table.reset_index(drop=True),
+        objective=aim.name,
+        objective_unit="" if aim.is_profit else aim.change_unit,
         warnings=(*gaps(rows), *trials.warnings),
         _origin=trials.optimum._origin,
     )

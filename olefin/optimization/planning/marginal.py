@@ -1,7 +1,7 @@
 """What each binding limit is worth, and how far it can move before that figure misleads."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,9 @@ import pandas as pd
 
 from olefin.errors import InputError, SolveError
 from olefin.flowsheets.plant import Plant
+from olefin.optimization.aim import TIE_BREAK
 from olefin.optimization.limits import Limit
-from olefin.optimization.planning.trials import Trials, at_optimum
+from olefin.optimization.planning.aimed import AimedTrials, at_best
 from olefin.plant_data.units import TEMPERATURE
 from olefin.results import Result
 from olefin.solvers.record import study
@@ -26,33 +27,50 @@ _COLUMNS = ["name", "side", "limit", "unit", "marginal_value", "shared", "low", 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class MarginalValues(Result):
-    """From `low` to `high`, the marginal value times the limit's change gives the profit's within the tolerance."""
+    """From `low` to `high`, the marginal value times the limit's change gives the objective's within the tolerance."""
 
     profit: float
     currency: str
     tolerance: float
     limits: pd.DataFrame  # `below` and `above` say what ends the range
-    points: pd.DataFrame  # every value of a limit that was tried, with the change in profit
+    points: pd.DataFrame  # every value of a limit that was tried, with the change in the objective
+    objective: str = "profit"  # what was optimised
+    objective_unit: str = ""  # that of its changes, if it is not profit
 
     def summary(self) -> str:
+        unit = f"{self.currency}/h" if self.objective == "profit" else self.objective_unit
         lines = [
-            f"{row.name} ({row.side} {row.limit:.5g}): {row.marginal_value:+,.4g} {self.currency}/h per "
+            f"{row.name} ({row.side} {row.limit:.5g}): {row.marginal_value:+,.4g} {unit} per "
             f"{row.unit}, from {row.low:.5g} to {row.high:.5g}"
             for row in self.limits.itertuples()
         ]
-        return "\n".join([f"{len(lines)} marginal values at {self.profit:,.0f} {self.currency}/h.", *lines])
+        where = (
+            f"at {self.profit:,.0f} {self.currency}/h"
+            if self.objective == "profit"
+            else f"of {self.objective}"
+        )
+        return "\n".join([f"{len(lines)} marginal values {where}.", *lines])
 
 
 @study
 def marginal_values(
-    plant: Plant, state: Any = None, names: Sequence[str] | None = None, *, tolerance: float = 0.05
+    plant: Plant,
+    state: Any = None,
+    names: Sequence[str] | None = None,
+    *,
+    tolerance: float = 0.05,
+    maximize: Any = None,
+    minimize: Any = None,
 ) -> MarginalValues:
-    """For the named limits, or all that bind. Each range takes up to 20 optimisations."""
+    """For the named limits and edges of tiers, or all that bind. Each range takes up to 20 optimisations.
+
+    `maximize` and `minimize` are as for `optimize`.
+    """
     if not 0 < tolerance < 1:
         raise InputError(f"the tolerance is a share between 0 and 1, not {tolerance}")
     rows, points = [], []
-    with at_optimum(plant, state) as trials:
-        for limit in trials.adjustable(names):
+    with at_best(plant, state, maximize, minimize) as trials:
+        for limit in trials.movable(names):
             (name, unit), worth, tried = trials.stated(limit), trials.active[limit], {0.0: 0.0}
             (down, below), (up, above) = (_end(trials, limit, way, tolerance, tried) for way in (-1, 1))
             now, low, high = (round(unit.from_si(limit.value + step), 9) for step in (0, down, up))
@@ -79,12 +97,14 @@ def marginal_values(
         tolerance=tolerance,
         limits=pd.DataFrame(rows, columns=_COLUMNS),
         points=pd.DataFrame(points, columns=["name", "side", "limit", "change"]),
+        objective=trials.problem.aim.name,
+        objective_unit="" if trials.problem.aim.is_profit else trials.problem.aim.change_unit,
         warnings=trials.warnings,
         _origin=trials.optimum._origin,
     )
 
 
-def _reach(trials: Trials, limit: Limit, way: int) -> float:
+def _reach(trials: AimedTrials, limit: Limit, way: int) -> float:
     """How far to look: the span between the quantity's min and max, or else half the limit."""
     values = [other.value for other in trials.problem.limits if other.expression is limit.expression]
     quantity = trials.problem.plant.quantities.get(limit.name)
@@ -98,22 +118,22 @@ def _reach(trials: Trials, limit: Limit, way: int) -> float:
             if o.expression is limit.expression and o.side != limit.side
         ]
         room = min([room, *(way * (value - limit.value) for value in others)])
-    return min(max(values) - min(values) or usual, usual, room)
+    return min(max(values, default=0) - min(values, default=0) or usual, usual, room)
 
 
 def _end(
-    trials: Trials, limit: Limit, way: int, tolerance: float, tried: dict[float, float]
+    trials: AimedTrials, limit: Limit, way: int, tolerance: float, tried: dict[float, float]
 ) -> tuple[float, str]:
     """The longest step that was seen to hold, and what stops a longer one."""
     reach, slope = _reach(trials, limit, way), way * trials.active[limit].slope
     good, bad, step, cause = 0.0, np.inf, reach / 8, "not searched further"
+    noise = _NOISE if trials.problem.aim.is_profit else TIE_BREAK
     for _ in range(_MOST_SOLVES if reach > 0 else 0):
-        moved = replace(limit, value=limit.value + way * step, words=f"this limit on {limit.name}")
         try:
-            with trials.within([*trials.without([limit]), moved]) as active:
+            with trials.moved(limit, limit.value + way * step) as (is_binding, new):
                 gain = tried[way * step] = trials.gain()
-                allowed = max(tolerance * abs(slope * step), _NOISE * abs(trials.optimum.profit), _NOISE)
-                error, why = abs(gain - slope * step) / allowed, _cause(trials, active, moved)
+                allowed = max(tolerance * abs(slope * step), noise * abs(trials.best), _NOISE)
+                error, why = abs(gain - slope * step) / allowed, _cause(is_binding, new)
         except SolveError as failure:
             error, why = (
                 np.inf,
@@ -133,7 +153,7 @@ def _end(
     return way * good, cause if reach > 0 else "the limit can go no further"
 
 
-def _cause(trials: Trials, active: dict[Limit, Any], moved: Limit) -> str:
-    if new := trials.newly_binding([limit for limit in active if limit is not moved]):
+def _cause(is_binding: bool, new: list[str]) -> str:
+    if new:
         return "then binds: " + "; ".join(new[:3])
-    return "the value drifts" if moved in active else "it no longer binds"
+    return "the value drifts" if is_binding else "it no longer binds"

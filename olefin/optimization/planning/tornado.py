@@ -10,6 +10,8 @@ from olefin.flowsheets.plant import Plant
 from olefin.optimization.planning.cases import pair_of
 from olefin.optimization.planning.comparison import WhatIf
 from olefin.optimization.planning.sweep import what_if
+from olefin.plant_data.price_reading import read_price
+from olefin.plant_data.prices import Price
 from olefin.plant_data.toml_file import dotted
 from olefin.results import Result
 from olefin.solvers.record import recorded
@@ -30,6 +32,13 @@ class Tornado(Result):
         return "\n".join([f"Change in profit, {self.study.currency}/h:", *lines]).replace("+nan", "no answer")
 
 
+def _usual_range(price: Price) -> list[Any]:
+    """All tiers move together, and are shown as a cell of a table has them."""
+    if price.is_flat:
+        return sorted(round(price.rates[0] * (1 + way * _USUAL_SWING), 9) for way in (-1, 1))
+    return [str(price.scaled(1 + way * _USUAL_SWING)) for way in (-1, 1)]
+
+
 @recorded
 def tornado(
     plant: Plant, state: Any = None, ranges: Mapping[str, Any] | None = None, **options: Any
@@ -39,12 +48,11 @@ def tornado(
     The options are those of `what_if`.
     """
     if ranges is None:
-        prices = plant.spec.tables.prices
-        ranges = {
-            f"prices.{name}": sorted(round(price * (1 + way * _USUAL_SWING), 9) for way in (-1, 1))
-            for name, price in prices.items()
-            if price
+        prices = {
+            name: read_price(given, plant.price_basis(name))
+            for name, given in plant.spec.tables.prices.items()
         }
+        ranges = {f"prices.{name}": _usual_range(price) for name, price in prices.items() if any(price.rates)}
     ends = {key: pair_of(key, given) for key, given in dotted(ranges).items()}
     cases = {
         f"{key} {end}": {key: pair[k]} for key, pair in ends.items() for k, end in enumerate(("low", "high"))

@@ -23,7 +23,8 @@ def optimum_page(best: Any) -> Page:
     setpoints, limits, equipment, products, profit = of_optimum(best)
     money, changes = f"{then.currency}/h", (then.earnings - now.earnings).rename(in_words)
     changes = changes[changes.abs() >= 0.5].sort_values(ascending=False)
-    gain = bars("profit", "Where the gain comes from", pd.DataFrame({money: changes}), money, is_change=True)
+    of_bars = "How the profit changes" if best.objective else "Where the gain comes from"
+    gain = bars("profit", of_bars, pd.DataFrame({money: changes}), money, is_change=True)
     evidence = evidence_of(state) if state else []
     targets = _moves(setpoints, list(dict.fromkeys(then.coils["furnace"])))
     move, back_offs = of_move(best)
@@ -38,7 +39,8 @@ def optimum_page(best: Any) -> Page:
         *evidence[1:],
     ]
     title = "No next move" if best.verdict == "do_not_act" else "Next move"
-    tiles = [*_move_tiles(best), *_optimum_tiles(best), trust_of(state)]
+    tiles = _objective_tiles(best) if best.objective else [*_move_tiles(best), *_optimum_tiles(best)]
+    tiles.append(trust_of(state))
     return Page(title, _summary(best), parts, tiles, [move], state.source if state else "")
 
 
@@ -53,6 +55,9 @@ def _summary(best: Any) -> str:
     if not is_a_move(best.next_move):
         return "Keep the set points as they are."
     gain = gain_of(best.move_gain, None, best.optimum.currency)
+    if own := best.objective:
+        change = own.change_to(own.next_move)
+        return f"The next move seeks {own.words}, and changes that by {change}. Profit changes by {gain}."
     if round(best.move_gain) > 0:
         return f"The next move is expected to add {gain.removeprefix('+')} to the profit."
     return f"The next move is for the plant's limits, and changes the profit by {gain}."
@@ -80,6 +85,26 @@ def _optimum_tiles(best: Any) -> list[Tile]:
         details.append(f"With no more fresh feed than now: {best.profit_at_current_feed - now:+,.0f} {money}")
     tone: Tone = "caution" if best.is_within_noise else ""
     return [Tile("The optimum, where the moves lead", _gain(best), ". ".join(details) + ".", tone)]
+
+
+def _objective_tiles(best: Any) -> list[Tile]:
+    own, tiles = best.objective, []
+    if is_a_move(best.next_move):
+        sigma = own.move_sigma
+        tone: Tone = (
+            "caution" if sigma is None or abs(own.next_move - own.current) <= HALF_WIDTH_95 * sigma else ""
+        )
+        detail = "There is no estimate of its error." if sigma is None else _INTERVAL.partition(". ")[0] + "."
+        change = own.change_to(own.next_move, sigma).replace("+/-", "±")
+        tiles.append(Tile(f"The next move changes {own.name} by", change, detail, tone))
+    detail = (
+        f"{own.shown(own.current)} → {own.shown(own.optimum)} {own.unit}. Profit changes by {_gain(best)}."
+    )
+    change = own.change_to(own.optimum, own.sigma).replace("+/-", "±")
+    return [
+        *tiles,
+        Tile(f"The optimum: {own.words}", change, detail, "caution" if best.is_within_noise else ""),
+    ]
 
 
 def _moves(setpoints: Section, furnaces: list[str]) -> list[Section]:

@@ -63,7 +63,9 @@ def _step(row: Any) -> list[str]:
 def of_move(best: "Optimum") -> list[Section]:
     """The next move, and the limits that it backs off from."""
     worth = ""
-    if best.move_gain is not None and is_a_move(best.next_move):
+    if (own := best.objective) and own.next_move is not None and is_a_move(best.next_move):
+        worth = f"{own.change_to(own.next_move, own.move_sigma)} of {own.name}"
+    elif best.move_gain is not None and is_a_move(best.next_move):
         worth = gain_of(best.move_gain, best.move_gain_sigma, best.optimum.currency)
     rows = []
     for _, row in () if best.move_limits is None else best.move_limits.iterrows():
@@ -122,7 +124,7 @@ def of_optimum(best: "Optimum") -> list[Section]:
         for name, amount in then.earnings.items()
         if round(amount) or round(now.earnings[name])
     ]
-    shown = then.table[then.table.index.str.contains(r"_load$|\.days_left$|^fuel\.co2$")]
+    shown = then.table[then.table.index.str.contains(r"_load$|\.days_left$|^(?:fuel|plant)\.co2$")]
     equipment = [
         [*compared(name, now.table.loc[name, "value"], row["value"], 1), row["unit"]]
         for name, row in shown.iterrows()
@@ -130,14 +132,14 @@ def of_optimum(best: "Optimum") -> list[Section]:
     changes = [">Current", ">Optimum", ">Change"]
     return [
         Section(
-            "Where the moves lead: the optimum",
+            "Where the moves lead: " + (best.objective.words if best.objective else "the optimum"),
             ["Set point", *changes, "Unit"],
             setpoints,
             "Do not enter these: back-offs and the checked range stop the moves short of them. Temperatures are "
             "as the thermocouples read. Flows are reconciled ones, not meter readings.",
             has_own_units=True,
         ),
-        of_limits(best.active_limits),
+        of_limits(best.active_limits, best.objective.name if best.objective else "profit"),
         Section("Equipment", ["Quantity", *changes, "Unit"], equipment),
         Section("Products in t/h", ["Product", *changes], products, "As made, before any is burnt."),
         Section(

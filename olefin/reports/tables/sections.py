@@ -81,21 +81,26 @@ def in_words(name: str) -> str:
     return name.replace("_", " ")
 
 
-def of_limits(limits: Any) -> Section:
+def of_limits(limits: Any, objective: str = "profit") -> Section:
+    decimals, largest = 1, max(abs(limits["marginal_value"]), default=0.0)
+    if objective != "profit" and largest > 0:  # it may be of any size
+        decimals = min(max(3 - math.floor(math.log10(largest)), 1), 8)
     rows = [
         [
             row["name"],
             row["side"],
             f"{row['limit']:.5g} {row['unit']}",
-            number(row["marginal_value"], 1, "+"),
+            number(row["marginal_value"], decimals, "+"),
             row["marginal_unit"] + (", shared" if row["shared"] else ""),
         ]
         for _, row in limits.iterrows()
     ]
     remark = (
-        "The marginal value is the change in profit for each unit that the limit is raised, for a small step that "
-        "relaxes it alone."
+        f"The marginal value is the change in {objective} for each unit that the limit is raised, for a small "
+        "step that relaxes it alone."
     )
+    if any(name.startswith("prices.") for name in limits["name"]):
+        remark += " On a price's amount, it is that of moving the tier's edge, or the take-or-pay."
     if limits["shared"].any():
         remark += " Shared limits bind together, so tightening one costs more."
     return Section("Active limits", ["Quantity", "Side", ">Limit", ">Marginal value", "Unit"], rows, remark)

@@ -10,7 +10,6 @@ from pyomo.common.config import ConfigValue, PositiveInt
 
 from olefin.errors import InputError
 from olefin.plant_data import units
-from olefin.plant_data.toml_file import Section
 from olefin.properties.species import GAS_CONSTANT
 from olefin.properties.variables import add_pressure, add_temperature, add_variable, u
 from olefin.solvers.limit import Limit
@@ -19,6 +18,7 @@ from olefin.unit_models.plant_unit import PlantUnit, define, enthalpy_of
 from olefin.unit_models.separation.heavy_end import GasolineDrum, is_gasoline
 from olefin.unit_models.separation.quench_tower import water_carried
 from olefin.unit_models.utilities.cooling_water import above_cooling_water, water_cooled
+from olefin.unit_models.utilities.drives import Drive, drive_demand
 
 CompressorTrain: Any
 
@@ -32,13 +32,16 @@ _SUCTION = Input(
 class CompressorTrainData(PlantUnit):
     """Give the inlet and the outlet pressure. Only water condenses, unless it has a `heavy_end`."""
 
-    class Options(Section):
+    class Options(Drive):
         stages: int = Field(default=5, ge=1, le=10, description="of equal pressure ratio")
         heavy_end: bool = Field(default=False, description="whether its drums give `gasoline` too")
 
     CONFIG = PlantUnit.CONFIG()
     CONFIG.declare("stages", ConfigValue(5, PositiveInt, description="The number of stages"))
     CONFIG.declare("heavy_end", ConfigValue(False, bool, description="Whether gasoline condenses too"))
+    CONFIG.declare(
+        "motor", ConfigValue(None, description="The efficiency of its motor, if it has no turbine")
+    )
     CONFIG.declare("holds_suction", ConfigValue(False, bool, description="It sets its inlet's pressure"))
 
     inputs = {
@@ -55,6 +58,10 @@ class CompressorTrainData(PlantUnit):
     }
     wastes = ("condensate",)
     is_explicit = True
+
+    @classmethod
+    def configuration(cls, options: Any, given: Collection[str]) -> dict[str, Any]:
+        return super().configuration(options, given) | options.as_config()
 
     @classmethod
     def inputs_for(cls, config: Any) -> Mapping[str, Input]:
@@ -169,7 +176,7 @@ class CompressorTrainData(PlantUnit):
         yield ModelError("power", [(self.total_power, self.power, 0.02 * self.power.value)])
 
     def demands(self) -> Iterator[Demand]:
-        yield Demand("power", self.power)
+        yield drive_demand(self.config, self.power)
         yield Demand("cooling_water", self.cooling_duty)
 
     def exits(self, inlet: str, species: str) -> Collection[str]:

@@ -1,6 +1,6 @@
 """Refrigeration: the shaft power for a duty at each temperature level."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import pyomo.environ as pyo
@@ -10,12 +10,13 @@ from pyomo.common.config import ConfigValue
 
 from olefin.errors import InputError
 from olefin.plant_data import units
-from olefin.plant_data.toml_file import Section, in_si
+from olefin.plant_data.toml_file import in_si
 from olefin.properties.variables import add_variable, u
 from olefin.solvers.limit import Limit
 from olefin.unit_models.declarations import Demand, Input, Quantities, Quantity, Supply
 from olefin.unit_models.plant_unit import PlantUnit, define
 from olefin.unit_models.utilities.cooling_water import above_cooling_water, water_cooled
+from olefin.unit_models.utilities.drives import Drive, drive_demand
 
 Refrigeration: Any
 
@@ -27,7 +28,16 @@ LEVELS = {
     "propylene_high": 278.15,
 }
 APPROACH = 5.0  # K between a refrigerant and the gas that it chills or warms
-_OTHER_UTILITIES = ("cooling_water", "steam", "quench_water", "fuel", "power", "hydrogen", "refrigeration")
+_OTHER_UTILITIES = (
+    "cooling_water",
+    "steam",
+    "quench_water",
+    "fuel",
+    "power",
+    "hydrogen",
+    "refrigeration",
+    "electricity",
+)
 Temperature: Any = in_si(units.TEMPERATURE)
 
 
@@ -41,7 +51,7 @@ def warmest_first(utilities: Mapping[str, Supply]) -> dict[str, float]:
 class RefrigerationData(PlantUnit):
     """Give `duty` at each level. A negative one is cold given back, which saves that level's power."""
 
-    class Options(Section):
+    class Options(Drive):
         levels: dict[str, Temperature] = Field(
             default=LEVELS,
             description="each level's temperature, from -173 to 10 degC; a table replaces them all",
@@ -56,6 +66,9 @@ class RefrigerationData(PlantUnit):
             return levels
 
     CONFIG = PlantUnit.CONFIG()
+    CONFIG.declare(
+        "motor", ConfigValue(None, description="The efficiency of its motor, if it has no turbine")
+    )
     CONFIG.declare("levels", ConfigValue(LEVELS, dict, description="Each level's temperature in K"))
 
     inputs = {
@@ -64,6 +77,10 @@ class RefrigerationData(PlantUnit):
         "power_capacity": Input(units.POWER, 3e7, (1e4, 1e9), "capacity", "the most shaft power"),
     }
     is_explicit = True
+
+    @classmethod
+    def configuration(cls, options: Any, given: Collection[str]) -> dict[str, Any]:
+        return super().configuration(options, given) | options.as_config()
 
     def build(self) -> None:
         super().build()
@@ -101,7 +118,7 @@ class RefrigerationData(PlantUnit):
         }
 
     def demands(self) -> Iterator[Demand]:
-        yield Demand("power", self.power)
+        yield drive_demand(self.config, self.power)
         yield Demand("cooling_water", self.cooling_duty)
 
     def estimate(self) -> None:

@@ -51,6 +51,7 @@ class SteamSystemData(PlantUnit):
 
     CONFIG = PlantUnit.CONFIG()
     CONFIG.declare("levels", ConfigValue(SteamLevels(), description="The SteamLevels"))
+    CONFIG.declare("letdown", ConfigValue(False, bool, description="Whether steam may bypass the turbines"))
 
     inputs = {"turbine_efficiency": Input(units.SHARE, 0.75, (0.2, 1), doc="isentropic")}
     is_explicit = True
@@ -75,13 +76,29 @@ class SteamSystemData(PlantUnit):
         # The heaters' condensate returns as boiler feed water, and the turbines' is warmed to match it.
         given = high - to_low - levels.feed_water_enthalpy * per_kg
         warming = (levels.feed_water_enthalpy - levels.condensate_enthalpy) * per_kg
-        self.heaters = pyo.Constraint(
-            expr=self.extracted == (self.heating_duty + self.condensed * warming) / given
-        )
-        self.turbines = pyo.Constraint(
-            expr=self.condensed == (self.shaft_power - self.extracted * to_low) / to_condenser
-        )
-        shortfall = self.extracted + self.condensed - self.raised
+        heating = self.heating_duty + self.condensed * warming
+        if self.config.letdown:
+            add_variable(
+                self, "letdown", units=kg_s, start=0, typical=10, doc="steam that bypasses the turbines"
+            )
+            # What would condense if the turbines passed all the heating steam. Below zero, they cannot.
+            spare = (self.shaft_power * given - self.heating_duty * to_low) / (
+                to_condenser * given + warming * to_low
+            )
+            self.condensing = pyo.Constraint(expr=self.condensed == smooth_max(spare / kg_s, 0, 0.2) * kg_s)
+            self.turbines = pyo.Constraint(
+                expr=self.extracted == (self.shaft_power - self.condensed * to_condenser) / to_low
+            )
+            self.heaters = pyo.Constraint(
+                expr=self.letdown == (heating - self.extracted * given) / (given + to_low)
+            )
+            shortfall = self.extracted + self.condensed + self.letdown - self.raised
+        else:
+            self.heaters = pyo.Constraint(expr=self.extracted == heating / given)
+            self.turbines = pyo.Constraint(
+                expr=self.condensed == (self.shaft_power - self.extracted * to_low) / to_condenser
+            )
+            shortfall = self.extracted + self.condensed - self.raised
         # Rounded off over about 0.7 t/h, so that an optimum can lie where the balance turns.
         self.topping_up = pyo.Constraint(expr=self.imported == smooth_max(shortfall / kg_s, 0, 0.2) * kg_s)
         self.steam_balance = pyo.Constraint(expr=self.exported == self.imported - shortfall)
@@ -90,12 +107,20 @@ class SteamSystemData(PlantUnit):
         )
 
     def quantities(self) -> Quantities:
-        keys = ("raised", "extracted", "imported", "exported", "condensed")
+        keys = (
+            "raised",
+            "extracted",
+            "imported",
+            "exported",
+            "condensed",
+            *["letdown"] * self.config.letdown,
+        )
         return {key: flow_quantity(self.component(key)) for key in keys}
 
     def limits(self) -> Iterator[Limit]:
         words = "the turbines must pass all the heating steam, since no letdown is modelled"
-        yield Limit("condensed", "min", 0.0, words=words)
+        if not self.config.letdown:
+            yield Limit("condensed", "min", 0.0, words=words)
 
     def supplies(self) -> Mapping[str, Supply]:
         levels = self.config.levels
@@ -123,4 +148,9 @@ class SteamSystemData(PlantUnit):
         )
 
     def estimate(self) -> None:
-        define(self.boilers, self.heaters, self.turbines, self.topping_up, self.steam_balance)
+        flows = (
+            (self.condensing, self.turbines, self.heaters)
+            if self.config.letdown
+            else (self.heaters, self.turbines)
+        )
+        define(self.boilers, *flows, self.topping_up, self.steam_balance)
