@@ -23,7 +23,6 @@ FEEDS = {  # each one's main species and how it is cracked
 ALLOWED = {"ethylene": 3, "propylene": 3, "methane": 3, "butadiene": 2.5, "C5+": 4}  # wt%
 _NAMES = {"C2H4": "ethylene", "C3H6": "propylene", "CH4": "methane", "C4H6": "butadiene"}
 _SOLD = ("hydrogen", "ethylene", "propylene", "crude_c4", "gasoline")
-_BOILER = 0.18  # t of CO2 for a tonne of bought steam, were it raised from methane at 90 %
 _SMALL_COIL = [  # a twelfth of the published one
     {"tubes": 8, "outside_diameter": "63.5 mm", "wall": "6.4 mm", "length": "13.7 m"},
     {"tubes": 1, "outside_diameter": "155.5 mm", "wall": "7.9 mm", "length": "13.7 m"},
@@ -66,8 +65,8 @@ def outcome(plant, changes=None):
                 made["C5+" if atoms(j).get("C", 0) >= 5 else _NAMES.get(j)] += flow.value * molar_mass(j)
         found = {name: 100 * made[name] / plant["feed.flow"]() for name in ALLOWED}
         found["GJ/t"] = plant["plant.energy_per_ethylene"]() / 1e6
-        found["CO2"] = plant["plant.co2_per_ethylene"]()
-        found["CO2 with steam"] = found["CO2"] + _BOILER * plant["steam.imported"]() / made["ethylene"]
+        found["CO2 with steam"] = plant["plant.co2_per_ethylene"]()
+        found["CO2"] = found["CO2 with steam"] * plant["fuel.co2"]() / plant["plant.co2"]()
         return pd.Series(found | {"degC": plant["F1.outlet_temperature"]() - 273.15})
 
 

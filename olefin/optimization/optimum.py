@@ -45,6 +45,12 @@ class Objective:
     def words(self) -> str:
         return f"the {'most' if self.sense == 'max' else 'least'} of {self.name}"
 
+    def figures(self) -> dict[str, Any]:
+        """Its values, each with its unit in its name."""
+        values = {key: getattr(self, key) for key in ("current", "optimum", "at_current_feed")}
+        unit = f" ({self.unit})" * bool(self.unit)
+        return {"sought": self.words} | {key + unit: x for key, x in values.items() if x is not None}
+
     def shown(self, value: float, sign: str = "") -> str:
         """With the decimals that give it five digits."""
         size = max(abs(self.current), abs(self.optimum)) or 1.0

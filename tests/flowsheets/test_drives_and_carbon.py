@@ -5,7 +5,9 @@ import pytest
 
 import olefin
 from olefin.errors import InputError
+from olefin.optimization.advice import advise
 from tests.flowsheets.plants import small_plant
+from tests.released import RELEASED
 
 pytestmark = pytest.mark.slow
 HEADERS = ("ethane", "propane")
@@ -16,15 +18,15 @@ def plant():
     return small_plant(HEADERS, {"emissions": {}, "prices.steam_export": 10}, detailed=True)
 
 
-def test_a_carbon_price_no_longer_raises_the_steam_import(plant):
+def test_a_carbon_price_no_longer_raises_the_steam_import():
+    plant = olefin.load_plant(RELEASED / "plant.toml", {"emissions": {}})
+
     def imported(changes):
-        best = olefin.optimize(plant, changes=changes)
-        return best.optimum.table.loc["steam.imported", "value"]
+        return advise(plant, changes=changes, with_move=False).optimum.table.loc["steam.imported", "value"]
 
     untaxed = imported({})
-    print(untaxed, imported({"prices.co2": 80, "emissions.steam": 0}), imported({"prices.co2": 80}))
-    assert imported({"prices.co2": 80, "emissions.steam": 0}) > untaxed + 0.1  # the fireboxes alone
-    assert imported({"prices.co2": 80}) <= untaxed + 1e-6
+    assert imported({"prices.co2": 150, "emissions.steam": 0}) > untaxed + 0.5  # on the fireboxes alone
+    assert imported({"prices.co2": 150}) < untaxed - 5
 
 
 def test_motors_buy_power_and_the_steam_still_balances(plant):

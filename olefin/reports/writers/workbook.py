@@ -49,6 +49,8 @@ def figures_of(result: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
     for name, value in _public(result):
         if isinstance(value, Result):
             yield from figures_of(value, f"{prefix}{name} ")
+        elif name == "objective" and hasattr(value, "figures"):
+            yield from ((f"{prefix}objective {key}", item) for key, item in value.figures().items())
         elif isinstance(value, dict) and name != "units" and not _holds_tables(value):
             yield from ((f"{prefix}{name} {key}", item) for key, item in value.items())
         elif isinstance(value, tuple) and name not in ("warnings", "notes", "periods"):
@@ -134,6 +136,8 @@ def _units(result: Any, table: str) -> dict[Any, str]:
             return dict.fromkeys(result.runs.columns[2:8], "mol%")
         case "Calibration", "runs":
             return dict.fromkeys(result.runs.columns, result.unit)
+        case "MarginalValues" | "Bottlenecks", _ if result.objective != "profit":
+            return dict.fromkeys(("change", "gain"), result.objective_unit or "-")
         case "BreakEven", _:
             price = f"{result.currency}/t"
             return {"amount": "t/h", "flow": "t/h", "price": price, "break_even_price": price}
