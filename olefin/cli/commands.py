@@ -190,6 +190,15 @@ def rto(
     units: Units = None,
     solver: Solver = "auto",
     strict: Strict = False,
+    maximize: Annotated[
+        str | None,
+        typer.Option(
+            metavar="WHAT", help="In place of profit: a product, a quantity, or arithmetic on them."
+        ),
+    ] = None,
+    minimize: Annotated[
+        str | None, typer.Option(metavar="WHAT", help="Likewise, such as energy or co2.")
+    ] = None,
 ) -> None:
     """Reconcile a plant, optimise it from that state, and write report.html."""
     reports = [out / "report.html", *(reports or ())]
@@ -197,7 +206,7 @@ def rto(
         options = _given(strategy=strategy, objective=objective, alpha=alpha, solver=solver)
         plant, state = plant_and_state(plant_file, data, units, **options)
         progress(state.summary())
-        best = olefin.optimize(plant, state, solver=solver)
+        best = olefin.optimize(plant, state, solver=solver, maximize=maximize, minimize=minimize)
     finish(best, as_json, of_advice(best), *best.notes, reports=reports, strict=strict)
 
 

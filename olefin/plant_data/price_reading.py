@@ -172,6 +172,7 @@ def _split(given: Any, what: str) -> tuple[str, float, str]:
     found = _NUMBER.fullmatch(" ".join(plain(given).split())) if isinstance(given, str) else None
     if not found or not math.isfinite(float(found[2])):
         marks = "; write numbers like 1234.5" if re.search(r"\d[, ]\d", str(given)) else ""
+        marks = "; it must be finite" if isinstance(given, float) or found else marks
         raise InputError(f"{given!r} is not {what}{marks}")
     return found[1], float(found[2]), found[3]
 

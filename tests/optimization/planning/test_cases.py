@@ -74,7 +74,7 @@ def test_grids_and_samples(write):
         ("name,furnaces.F9.header\na,ethane\n", "no price, limit, input or option"),
         ("name,prices.currency\na,EUR\n", "no price, limit, input or option"),
         ("name,prices.ethane\na,1\nb,cheap\n", "case 'b': prices.ethane: 'cheap' is not a price in USD/t"),
-        ("name,prices.ethane (USD/kg)\na,1\n", "not a price in USD/t"),
+        ("name,prices.ethane (EUR/t)\na,1\n", "not a price in USD/t"),
         ("name,prices.ethane\na,10%\n", "not a price in USD/t"),
         ("name,prices.ethane\na,nan\n", "finite"),
         ("name,limits.fresh_ethane.flow.max\na,12\n", "case 'a': .* needs a unit"),
