@@ -29,7 +29,7 @@ def price_in(
     def with_unit(given: Any) -> Any:
         if isinstance(given, list):
             return [tier | {"price": with_unit(tier["price"])} for tier in given]
-        return f"{given} {unit}" if unit and re.fullmatch(r"[-+.\deE]+", given) else given
+        return f"{given} {unit}" if unit and re.fullmatch(r"[$€£]? ?[-+.\deE]+", given) else given
 
     terms = terms_of(with_points(table, text))
     terms |= {key: with_unit(terms[key]) for key in ("price", "shortfall") if key in terms}

@@ -25,6 +25,7 @@ FORMAT = 1
 PERIODS, CONTRACTS = "periods", "contracts"
 CONTRACT_COLUMNS = ("contract", "material", "from", "to", "least (t)", "most (t)", "price", "take or pay")
 Tabular: TypeAlias = pd.DataFrame | str | os.PathLike[str]
+_SUMS = ("total", "totals", "sum", "average", "mean")  # rows that are for the reader
 _VERSION = re.compile(r"\W*olefin deck\W+format\W*(\d+)", re.IGNORECASE)
 
 
@@ -80,9 +81,21 @@ def _of_file(path: Path) -> tuple[DeckTable | None, DeckTable | None]:
         )
     options = DataOptions(sheet=sheets[PERIODS]) if PERIODS in sheets else None
     rows = _rows(grid := open_grid(path, options, LARGEST_IN_MEMORY))
-    firsts = (fold(next(filter(None, row.cells))).strip("[]:") for row in rows)
-    cut = next((k for k, first in enumerate(firsts) if first in ("contract", CONTRACTS)), len(rows))
-    return _table(grid, rows[:cut], str(path)), _table(grid, rows[cut:], str(path))
+    cut = next((k for k, row in enumerate(rows) if _starts_contracts(row)), len(rows))
+    above = rows[:cut]
+    if 2 < cut < len(rows) and above[-1].line > above[-2].line + 1 and _is_title(above[-1]):
+        above.pop()
+    return _table(grid, above, str(path)), _table(grid, rows[cut:], str(path))
+
+
+def _starts_contracts(row: Row) -> bool:
+    words = [fold(cell).strip("[]:") for cell in row.cells if cell]
+    return words[0] in ("contract", CONTRACTS) or {"contract", "material"} <= {*words}
+
+
+def _is_title(row: Row) -> bool:
+    """With a digit, it may be a period that changes nothing."""
+    return sum(map(bool, row.cells)) == 1 and not any(map(str.isdigit, "".join(row.cells)))
 
 
 def _sheets(path: Path) -> dict[str, str]:
@@ -117,7 +130,8 @@ def _table(grid: Grid, rows: list[Row], source: str) -> DeckTable | None:
         table = Table(grid.path, [Column(0, rows[0].cells[0])], rows[1:], ".")
     else:
         table = table_of(grid, rows)
-    return DeckTable(table.path, table.columns, table.rows, table.decimal, source)
+    body = [row for row in table.rows if fold(next(filter(None, row.cells))).rstrip(":") not in _SUMS]
+    return DeckTable(table.path, table.columns, body, table.decimal, source) if body else None
 
 
 def _of_frame(frame: pd.DataFrame, source: str) -> DeckTable | None:

@@ -16,9 +16,11 @@ Period,Ethane price (cents/lb),Ethylene price,Ethane supply,Ethylene demand (kt)
 Jan 2027,10,"1,100 up to 14.88 kt, then 700",480 t/d,,,,cold
 Feb 2027,,,"13,440 t",20.16,10 to 19,0.28,
 Mar 2027,,,,,25 Mar to 2 Apr,,
+Total,,,,20.16,,,
 
-Contract,Material,From,To,Least (t),Most (t),Price,Take or pay
-Term,ethane,Feb 2027,2027-03-01,1000,2 kt,280,yes
+Signed so far
+Contract,Material,From,To,Least (t),Most (t),Price (USD/t),Take or pay
+Term,ethane,Feb 2027,2027-03-01,1000,2 kt,$280,yes
 """
 
 
@@ -94,7 +96,7 @@ def test_periods_as_planners_write_them(plant, periods, first, days):
         ("Mar 2027", "Apr 2027", r"line 5: Mar 2027 is missing, between Feb 2027 \(line 4\) and Apr 2027"),
         ("Mar 2027", "2027-02-20 to 2027-03-31", r"line 5: .* overlaps Feb 2027 \(line 4\) by 9 days"),
         ("Mar 2027", "2027-02", "line 5: Feb 2027 is given twice"),
-        ("Mar 2027", "Total", "line 5: 'Total' is no month"),
+        ("Mar 2027", "Spring", "line 5: 'Spring' is no month"),
         (
             "then 700",
             "then 900 up to 9 kt, then 700",
@@ -107,17 +109,17 @@ def test_periods_as_planners_write_them(plant, periods, first, days):
         ("F2 outage", "F2 outtage", "did you mean 'F2 outage'"),
         ("format 1", "format 2", "format 2 needs a newer olefin"),
         (
-            "2027-03-01,1000,2 kt,280,yes",
+            "2027-03-01,1000,2 kt,$280,yes",
             "Feb 2027,14000,,,",
-            r"line 8 \(contract 'Term'\): it cannot be met.* 13,440 t",
+            r"line 10 \(contract 'Term'\): it cannot be met.* 13,440 t",
         ),
-        ("1000,2 kt", "3000,2 kt", "line 8 .* its least, 3,000 t, is above its most"),
+        ("1000,2 kt", "3000,2 kt", "line 10 .* its least, 3,000 t, is above its most"),
         (
             "2027-03-01",
             "Dec 2027",
-            "line 8, column 'To': Dec 2027 is outside the deck's Jan 2027 to Mar 2027",
+            "line 10, column 'To': Dec 2027 is outside the deck's Jan 2027 to Mar 2027",
         ),
-        ("Term,ethane", "Term,ethan", "line 8 .* did you mean"),
+        ("Term,ethane", "Term,ethan", "line 10 .* did you mean"),
     ],
 )
 def test_a_fault_is_named_with_its_row(plant, tmp_path, old, new, message):
