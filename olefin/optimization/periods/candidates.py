@@ -83,17 +83,23 @@ class Candidates:
         return [own] if own else list(islice(self._all(k), 1))
 
     def likely(self, k: int, values: Mapping[str, float], refused: Collection[LineUp]) -> list[LineUp]:
+        """Today's is among them wherever it is allowed, so that no error of the reduced model can lose to it."""
         if self._is_kept:
             found = self._kept(k)
         elif len(found := list(islice(self._all(k), _FEW + 1))) > _FEW:
-            found = self._screened(k, values, refused) if self._reduced else found[:_FEW]
-        return [line_up for line_up in found if line_up not in refused]
+            screened = (
+                self._screened(k, values, refused) if self._reduced and len(refused) < _MOST_REFUSED else []
+            )
+            today = tuple(self._horizon.present.items())
+            found = [today] * self._is_allowed(k, today) + (
+                screened or found[:_FEW] * (len(refused) < _MOST_REFUSED)
+            )
+        return [line_up for line_up in dict.fromkeys(found) if line_up not in refused]
 
-    def others(self, k: int, refused: Collection[LineUp]) -> list[LineUp]:
-        """For a stretch in which none has met the limits so far."""
-        return (
-            self.likely(k, self._horizon.stretches[k].linked, refused) if len(refused) < _MOST_REFUSED else []
-        )
+    def _is_allowed(self, k: int, line_up: LineUp) -> bool:
+        (fewest, most), headers = self._running(k), dict(line_up)
+        is_free = all(headers.get(name, "off") in own for name, own in self._options(k).items())
+        return is_free and fewest <= len(line_up) <= most
 
     @cached_property
     def _reduced(self) -> tuple[Responses, dict[tuple[str, str], np.ndarray]] | None:
@@ -154,15 +160,19 @@ class Candidates:
 
     def _as_known(self, k: int, line_up: LineUp, refused: Collection[LineUp]) -> LineUp:
         """Furnaces of one size differ little, so a plant that is built already serves for another with its counts."""
-        options, furnaces = self._options(k), self._plant.furnaces
+        furnaces = self._plant.furnaces
 
         def kinds(own: LineUp) -> Counter[Any]:
             return Counter((header, furnaces[name].sections, furnaces[name].to) for name, header in own)
 
         for known in self._seen:
-            is_allowed = all(dict(known).get(name, "off") in own for name, own in options.items())
             is_as_near = self._horizon.hurdle(k, dict(known)) <= self._horizon.hurdle(k, dict(line_up))
-            if is_allowed and is_as_near and known not in refused and kinds(known) == kinds(line_up):
+            if (
+                self._is_allowed(k, known)
+                and is_as_near
+                and known not in refused
+                and kinds(known) == kinds(line_up)
+            ):
                 return known
         self._seen.append(line_up)
         return line_up
@@ -215,10 +225,13 @@ class Candidates:
             require(row)
         earned, usual = totals["profit"], responses.reference.plant.prices
         scale = max(abs(float(np.mean([own[:, 0].max() for own in effects.values()]))) * most, 1.0)
+        wild = responses.most_flow * sum(
+            abs(x - horizon.stretches[k].linked[name]) for name, x in values.items()
+        )
         for bound in (bound for bound in self._bounds(k, responses) if bound.name in totals):
             miss = m.addVariable()
             require(bound.sign * (totals[bound.name] - bound.value) - max(abs(bound.value), 1.0) * miss <= 0)
-            earned = earned - _MISS * scale * miss
+            earned = earned - _MISS * (scale + wild) * miss
         for name, material in horizon.materials.items():
             flow, price = totals[material.flow], horizon.prices[horizon.stretches[k].period][name]
             paid = (

@@ -17,6 +17,7 @@ from olefin.optimization.periods.deck import Deck
 from olefin.optimization.periods.deck_file import Tabular
 from olefin.optimization.periods.deck_reading import read_deck
 from olefin.optimization.periods.horizon import Horizon, horizon_of
+from olefin.optimization.periods.market import Market
 from olefin.optimization.periods.refusals import refusal
 from olefin.optimization.periods.search import Found, Search, Settled
 from olefin.optimization.periods.trial_pool import TrialPool
@@ -28,6 +29,7 @@ from olefin.solvers.solution import Status
 from olefin.solvers.turns import alone
 
 _WORTH_DOUBT = 0.02  # of a worth: the plan without a contract or a tank is sought no closer
+_LOOSEST = 1e-3  # of the profit
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -192,8 +194,9 @@ def _without_each(search: Search, found: Found, gap: float) -> Iterator[tuple[tu
     horizon, whole = search.horizon, max(abs(found.blend.objective), 1.0)
     lesser = {("contract", own.name): horizon.without(own) for own in horizon.contracts}
     for key, own in (lesser | {("tank", name): horizon.without(tank=name) for name in horizon.tanks}).items():
-        about = abs(search.converge(own, math.inf, is_main=False).blend.objective - found.blend.objective)
-        yield key, search.converge(own, max(gap, _WORTH_DOUBT * about / whole), is_main=False)
+        rough = Market(own, search.points, found.market.penalty).blend()
+        share = _WORTH_DOUBT * abs(rough.objective - found.blend.objective) / whole
+        yield key, search.converge(own, max(gap, min(share, _LOOSEST)))
 
 
 def _worth(found: Found, settled: Settled, other: Found) -> Worth:

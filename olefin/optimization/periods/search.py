@@ -56,7 +56,7 @@ class Search:
             more = [
                 (k, own, stretches[k].linked)
                 for k in lacking
-                for own in self._candidates.others(k, self.refused[k])
+                for own in self._candidates.likely(k, stretches[k].linked, self.refused[k])
             ]
             for k in set(lacking) - {k for k, _, _ in more}:
                 raise self._no_line_up(k)
@@ -104,8 +104,8 @@ class Search:
             elif line_up not in self.points[k]:
                 self.refused[k][line_up] = answer
 
-    def converge(self, horizon: Horizon, gap: float, is_main: bool = True) -> Found:
-        """`horizon` may lack a contract or a tank. Only the main one is offered new line-ups."""
+    def converge(self, horizon: Horizon, gap: float) -> Found:
+        """`horizon` may lack a contract or a tank."""
         rung, rounds = self._rung, 0
         while True:
             market = Market(horizon, self.points, _PENALTIES[rung] * self._usual)
@@ -123,7 +123,7 @@ class Search:
             log.info("plan %.0f, bound %.0f, %d new trials", blend.objective, upper.bound, len(wanted))
             if wanted and (rounds := rounds + 1) <= _MOST_ROUNDS:
                 self._try(wanted)
-            elif is_main and rounds <= _MOST_ROUNDS and self._offer(values):
+            elif rounds <= _MOST_ROUNDS and self._offer(values):
                 rounds += 1
             elif blend.missed and rung + 1 < len(_PENALTIES):
                 rung += 1
@@ -134,7 +134,7 @@ class Search:
             blend.objective
         ):  # trials failed, or the rounds ran out
             blend = market.blend(chosen := market.blend().chosen)
-        self._rung = rung if is_main else self._rung
+        self._rung = rung if horizon is self.horizon else self._rung
         return Found(market, chosen, blend, upper.bound)
 
     def settle(self, found: Found, gap: float) -> Settled:

@@ -141,13 +141,13 @@ class _Built:
 
     def solve(self, trial: Trial) -> Point:
         plant, side, change = self.plant, self._side, self.change(trial.changes)
+        set_values(self._variables, self._home)
         with (
             undisturbed(),
             unchanged(plant.model, plant.model.fs),
             numerical_failures(),
             plant.restated(change),
         ):
-            set_values(self._variables, self._home)
             found = SetPointProblem.of(plant)
             now, inputs = plant.values(), plant.inputs()
             wanted = {name: x for name, x in (self._own | change.values).items() if name in inputs}
