@@ -66,6 +66,10 @@ class Accounts:
 
     def _trade(self, period: int, name: str) -> tuple[float, float]:
         """The tonnes and the money, which for a purchase is negative."""
+        if not self._is_linked(period, name):
+            item, within = earnings_item(self._plant, name), self._horizon.within(period)
+            money = sum(self._stretches[k].hours * self._points[k].earnings.get(item, 0.0) for k in within)
+            return self._used(period, name), money + 0.0
         horizon, hours, tonnes = self._horizon, self._periods[period].hours, self._market(period, name)
         money = hours * horizon.prices[period][name].money(tonnes / hours)
         for contract in horizon.contracts:
@@ -195,8 +199,18 @@ class Accounts:
                         size = (limit.rate * period.hours, "t", dual, f"{money} per t")
                     part = period.name if limit.is_total else horizon.label(k)
                     yield part, material.flow, limit.side, *size, False, trade_words(material, limit.side)
-            if point.limits is not None:
-                yield from ((horizon.label(k), *row) for row in point.limits.itertuples(index=False))
+            stretch = self._stretches[k]
+            totals = {
+                (horizon.materials[x.material].flow, x.side)
+                for x in stretch.limits
+                if x.is_total and not x.is_implied
+            }
+            for row in () if point.limits is None else point.limits.itertuples(index=False):
+                if (row.name, row.side) in totals:
+                    row = row._replace(
+                        limit=row.limit * stretch.hours, unit="t", marginal_unit=f"{money} per t"
+                    )
+                yield horizon.label(k), *row
 
     def _contracts(self, worths: Mapping[tuple[str, str], Worth]) -> pd.DataFrame:
         rows = []

@@ -14,7 +14,7 @@ from olefin.optimization.periods.deck_file import with_points
 from olefin.plant_data import units
 from olefin.plant_data.files.numerals import is_number
 from olefin.plant_data.files.tables import Table, fold
-from olefin.plant_data.price_reading import Basis, read_price, terms_of
+from olefin.plant_data.price_reading import read_price, terms_of
 from olefin.plant_data.prices import Price
 
 YES, NO = ("yes", "y", "true", "x", "all", "full"), ("no", "n", "false", "none", "-", "0")
@@ -33,7 +33,7 @@ def price_in(
 
     terms = terms_of(with_points(table, text))
     terms |= {key: with_unit(terms[key]) for key in ("price", "shortfall") if key in terms}
-    return read_price(terms, replace(Basis(plant.currency), hours=hours))
+    return read_price(terms, replace(plant.price_basis(name), hours=hours))
 
 
 def _stated(table: Table, text: str, unit: str | None) -> str:

@@ -145,6 +145,10 @@ def _columns(plant: Plant, table: DeckTable, materials: Mapping[str, Material]) 
                 raise InputError(
                     f"the columns '{found[key].header}' and '{column.header}' say the same thing"
                 )
+            if key.startswith("prices.") and key.count(".") > 1:
+                raise InputError(
+                    f"the column '{column.header}' is a part of a price; write it in the price's own cell"
+                )
             if results_named(plant, key):
                 raise InputError(f"the column '{column.header}' is a result; give it a min or a max instead")
             if key:
@@ -172,6 +176,8 @@ def _filled(
             if key.startswith("prices."):
                 name = key.removeprefix("prices.")
                 prices[name] = price_in(plant, name, table, text, column.unit, period.hours)
+                if name in plant.trades:
+                    plant.trades[name].check(prices[name])
             elif key in traded:
                 rate, is_total = trade_in(table, text, column.unit, span)
                 limits.append(TradeLimit(*traded[key], rate, is_total, key, place))

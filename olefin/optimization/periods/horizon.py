@@ -32,6 +32,7 @@ class FlowLimit(NamedTuple):
     side: str
     rate: float
     words: str
+    is_total: bool = False  # so that the time for decoking counts
     is_implied: bool = False  # by limits that the horizon as a whole must keep
 
 
@@ -48,6 +49,7 @@ class Stretch:
     layout: dict[str, Any]
     linked: dict[str, float]  # that price, for each material that is traded with other stretches in view
     limits: tuple[FlowLimit, ...]
+    at_rest: dict[str, float]  # by item, what the other trades bring in an hour with nothing taken
 
     @property
     def hours(self) -> float:
@@ -108,7 +110,7 @@ def horizon_of(plant: Plant, deck: Deck) -> Horizon:
         end = max(tank.start if tank.end is None else tank.end, tank.min)
         kilograms = (tank.start, tank.min, tank.max, end)
         tanks[material_named(deck.materials, name).name] = Tank(name, *(kg / 1e3 for kg in kilograms))
-    standing = standing_prices(plant)
+    standing = plant.contracts
     stretches, prices, shared, lapsed = list[Stretch](), [], [], list[str]()
     for k, period in enumerate(deck.periods):
         known = standing | period.prices
@@ -121,13 +123,24 @@ def horizon_of(plant: Plant, deck: Deck) -> Horizon:
         across = [x for x in limits if x.material in tanks or (x.is_total and not is_whole)]
         linked = {*tanks, *(x.material for x in across)}
         linked |= {contract.material for contract in deck.contracts if k in contract.periods}
-        linked |= {name for name, price in prices[k].items() if not (is_whole or price.is_flat)}
+        tiered = {name for name, price in prices[k].items() if not price.is_flat}
+        linked |= {name for name in tiered if not is_whole and _is_alone(plant, deck.materials[name])}
+        counted = {deck.materials[name].price for name in linked}
+        at_rest = {
+            own.item: own.sign * known[name].money(0.0)
+            for name, own in plant.trades.items()
+            if name in known and name not in counted
+        }
         shared.append(tuple(across))
         with at(period.place):
             flat = {name: prices[k][name].rates[0] for name in deck.materials if name in linked}
             changes, layout = _changes(plant, deck, period, flat, prices[k])
         for (start, end, _), fixed in zip(parts, settled, strict=True):
-            own = [FlowLimit(x.material, x.side, x.rate, _words(deck, x)) for x in limits if x not in across]
+            own = [
+                FlowLimit(x.material, x.side, x.rate, _words(deck, x), x.is_total)
+                for x in limits
+                if x not in across
+            ]
             if is_down := _is_down(plant, fixed):
                 lapsed += [f"{x.material} in {period.name}" for x in own if x.side == "min" and x.rate]
             own += [
@@ -135,7 +148,9 @@ def horizon_of(plant: Plant, deck: Deck) -> Horizon:
                 for x in across
                 for y in _implied(deck, x, period, 24 * (end - start), tanks.get(x.material))
             ]
-            stretches.append(Stretch(k, start, end, fixed, is_down, changes, layout, flat, tuple(own)))
+            stretches.append(
+                Stretch(k, start, end, fixed, is_down, changes, layout, flat, tuple(own), at_rest)
+            )
     warnings = []
     if lapsed:
         words = f"While the plant is down, these least rates are not kept: {listing(dict.fromkeys(lapsed))}."
@@ -160,8 +175,9 @@ def horizon_of(plant: Plant, deck: Deck) -> Horizon:
     )
 
 
-def standing_prices(plant: Plant) -> dict[str, Price]:
-    return {name: Price((price,)) for name, price in plant.prices.items()}
+def _is_alone(plant: Plant, material: Material) -> bool:
+    """Whether nothing else is traded at its price, so that the tiers count its own tonnes."""
+    return material.price not in plant.trades or len(plant.trades[material.price]._trades) == 1
 
 
 def _parts(plant: Plant, deck: Deck, period: Period) -> Iterator[tuple[float, float, list[str]]]:
@@ -192,9 +208,10 @@ def _changes(
     changes = {key: value for key, value in period.changes.items() if not key.endswith(".header")}
     for name in (name for name in flat if not prices[name].is_flat):
         price = deck.materials[name].price
-        for other in (own.name for own in deck.materials.values() if own.price == price and own.name != name):
+        if not _is_alone(plant, deck.materials[name]):
             raise InputError(
-                f"{name} and {other} share the tiers of prices.{price}; give each a price of its own"
+                f"{name} has a tank, a contract or tonnes to keep, but shares the tiers of prices.{price} with "
+                "another trade; give it a price of its own"
             )
         changes[f"prices.{price}"] = flat[name]
     others = {key: value for key, value in period.others.items() if key in changes}
@@ -219,6 +236,6 @@ def _implied(
     words = _words(deck, limit) + ", even with its tank" * bool(tank)
     if limit.side == "max":
         rate = limit.rate * (period.hours / hours if limit.is_total else 1.0)
-        yield FlowLimit(limit.material, "max", rate + swing + 0.01, words, True)
+        yield FlowLimit(limit.material, "max", rate + swing + 0.01, words, True, True)
     elif (not limit.is_total or hours == period.hours) and limit.rate > swing + 0.01:
-        yield FlowLimit(limit.material, "min", limit.rate - swing - 0.01, words, True)
+        yield FlowLimit(limit.material, "min", limit.rate - swing - 0.01, words, True, True)

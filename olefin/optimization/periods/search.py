@@ -50,7 +50,10 @@ class Search:
         """Each stretch gets its candidates at the market's prices, and more until one can meet its limits."""
         stretches = self.horizon.stretches
         for k in (k for k, stretch in enumerate(stretches) if stretch.is_down):
-            self.points[k][()] = [Point((), values=dict(stretches[k].linked))]
+            earnings = stretches[k].at_rest
+            self.points[k][()] = [
+                Point((), sum(earnings.values()), values=dict(stretches[k].linked), earnings=earnings)
+            ]
         self._offer({k: stretch.linked for k, stretch in enumerate(stretches)})
         while lacking := [k for k, own in enumerate(self.points) if not own]:
             more = [

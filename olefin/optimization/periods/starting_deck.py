@@ -11,7 +11,6 @@ from olefin.optimization.periods.calendar import ONE_DAY, Span, months, span_of
 from olefin.optimization.periods.deck import Period
 from olefin.optimization.periods.deck_file import CONTRACT_COLUMNS
 from olefin.optimization.periods.deck_reading import MOST_PERIODS, materials_of, trade_limits
-from olefin.optimization.periods.horizon import standing_prices
 
 
 def starting_deck(
@@ -37,13 +36,15 @@ def starting_deck(
     while len(spans) < count:
         end = spans[-1].end
         spans.append(months(end.year, end.month) if span.is_month else Span(end, end + 7 * ONE_DAY))
-    materials, prices = materials_of(plant), standing_prices(plant)
+    materials, prices = materials_of(plant), plant.contracts
     limits = {
         (x.material, x.side): x.rate for x in trade_limits(plant, materials, Period("", "", 0, 1, {}, (), {}))
     }
     columns: dict[str, object] = {"Period": [str(own) for own in spans]}
     for name in (own.price for own in materials.values() if own.price in prices):
-        columns[f"{in_plain_words(name, 'price')} ({plant.currency}/t)"] = str(prices[name])
+        columns[f"{in_plain_words(name, 'price')} ({plant.currency}/t)"] = (
+            f"{prices[name].rates[0]:.10g}" if prices[name].is_flat else ""
+        )
     for name, own in materials.items():
         rate = limits.get((name, "max"))
         columns[f"{in_plain_words(name, 'demand' if own.sign > 0 else 'supply')} (t/h)"] = (

@@ -103,7 +103,12 @@ class _Built:
         side.cost = pyo.Param(list(self._flows), initialize=0.0, mutable=True)
         side.miss = pyo.Var(list(self._flows), (1, -1), bounds=(0, None), initialize=0.0)
         set_typical(side.miss, 10)
-        self._amounts = {name: _T_PER_H * flow for name, flow in self._flows.items()}
+        coking, self._uptime = plant.spec.tables.coking, plant.model.fs.uptime
+        is_weighted = coking is not None and coking.weight_profit
+        self._means = {
+            name: self._uptime * flow if is_weighted else flow for name, flow in self._flows.items()
+        }
+        self._amounts = {name: _T_PER_H * flow for name, flow in self._means.items()}
         self._aimed = {
             name: x - side.miss[name, 1] + side.miss[name, -1] for name, x in self._amounts.items()
         }
@@ -137,7 +142,8 @@ class _Built:
             elif own.is_implied:
                 yield Limit(name, self._amounts[own.material], own.side, own.rate, own.words, "model")
             else:
-                yield Limit(name, self._flows[own.material], own.side, own.rate / _T_PER_H, own.words)
+                flow = (self._means if own.is_total else self._flows)[own.material]
+                yield Limit(name, flow, own.side, own.rate / _T_PER_H, own.words)
 
     def solve(self, trial: Trial) -> Point:
         plant, side, change = self.plant, self._side, self.change(trial.changes)
@@ -186,7 +192,10 @@ class _Built:
     def _point(self, trial: Trial, problem: SetPointProblem, change: Change) -> Point:
         plant, operation = self.plant, operation_of(self.plant)
         flows = {name: max(pyo.value(self._amounts.get(name, 0.0)), 0.0) for name in self.materials}
-        earnings = operation.earnings.to_dict()
+        # The time for decoking is taken from each item, as it is from the tonnes.
+        earnings = operation.earnings.drop("decoking_time", errors="ignore").to_dict()
+        uptime = pyo.value(self._uptime)
+        earnings = {item: x if item == "decoking_cost" else uptime * x for item, x in earnings.items()}
         for name, price in trial.flat.items():
             item = earnings_item(plant, name)
             earnings[item] = earnings.get(item, 0.0) - self.materials[name].sign * price * flows[name]

@@ -12,7 +12,7 @@ import olefin
 from olefin.cli.commands import app
 from olefin.flowsheets.files.writing import toml_of
 from olefin.optimization.periods import candidates
-from tests.flowsheets.plants import TOY, description_of, toy_plant
+from tests.flowsheets.plants import TOY, description_of, small_plant, toy_plant
 
 WEEK, WEEKS = 168, pd.Index(["2027-W01", "2027-W02", "2027-W03"], name="week")
 OWN_HEADERS = {"schedule.feeds": {"F1": ["ethane"], "F2": ["propane"]}}
@@ -57,6 +57,47 @@ def test_with_no_tank_each_period_is_its_own_optimum():
         )
         assert ours == pytest.approx(theirs, rel=1e-3)
     assert plan.gap < 0.01
+
+
+@pytest.mark.slow
+def test_tiers_give_the_same_plan_in_a_period_and_across_its_parts():
+    """Whole, the optimiser has the tiers. Cut by a spare furnace's outage, the programme over the parts has them."""
+    plant = toy_plant(["ethane", "off"], ON_ETHANE)
+    cells = {
+        "ethylene price": "1100 up to 2500 t, then 200",
+        "ethane price": "300, take or pay 3500 t, shortfall 50",
+    }
+    deck = DECK.head(1).assign(**cells, **{"F2 runs on": "off"})
+    changes = {
+        "prices.ethylene": f"1100 up to {2500 / WEEK} t/h, then 200",
+        "limits.fresh_ethane.flow.max": "19 t/h",
+    }
+    best = olefin.optimize(
+        plant, None, changes | {"prices.ethane": f"300, take or pay {3500 / WEEK} t/h, shortfall 50"}
+    )
+    whole, cut = (
+        olefin.plan(plant, None, deck.assign(**{"F2 outage": own}), gap=1e-6) for own in ("", "2 d")
+    )
+    assert whole.profit == pytest.approx(WEEK * best.profit, rel=1e-8)
+    assert len(cut.line_ups) == 2 and cut.profit + cut.gap >= whole.profit - 1
+    assert cut.profit == pytest.approx(whole.profit, rel=1e-3)
+    assert [own.totals.loc["ethylene", "traded"] for own in (whole, cut)] == pytest.approx([2500, 2500])
+
+
+@pytest.mark.slow
+def test_the_time_for_decoking_is_taken_from_the_tonnes():
+    coking = {"coking.weight_profit": True, "coking.decoking_time": "4 d", "coking.decoking_cost": 20000}
+    plant, deck = small_plant(["ethane"], ON_ETHANE | coking), pd.DataFrame({"week": WEEKS[:1]})
+    best = olefin.optimize(plant)
+    plan = olefin.plan(plant, None, deck, contract(most="1000 t", price=200))
+    earnings = best.optimum.earnings
+    uptime = 1 + earnings["decoking_time"] / earnings.drop(["decoking_time", "decoking_cost"]).sum()
+    assert uptime < 0.99
+    assert plan.profit == pytest.approx(WEEK * best.profit + 1000 * (300 - 200), rel=1e-7)
+    made = WEEK * uptime * best.optimum.products_t_per_h["ethylene"]
+    assert plan.totals.loc["ethylene", ["traded", "money"]].tolist() == pytest.approx(
+        [made, 1100 * made], rel=1e-4
+    )
 
 
 @pytest.fixture(scope="module")
