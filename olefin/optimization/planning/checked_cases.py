@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from olefin.errors import InputError
-from olefin.flowsheets.changeable import changeable_inputs, key_of
+from olefin.flowsheets.changeable import Changeable, changeable_inputs, key_of
 from olefin.flowsheets.changes import tidied
 from olefin.flowsheets.limits import CrossedLimits
 from olefin.flowsheets.plant import Plant
@@ -21,6 +21,11 @@ from olefin.plant_data.toml_file import at
 BASE = "(base)"  # its row in the tables
 DURATION, LINE_UP = "duration", "line_up"
 BEST, AS_SET = "best", "as set"
+_CHOOSING = f"'{BEST}' may start, stop or switch each furnace that the case does not set"
+OF_A_CASE = (
+    Changeable(DURATION, "Duration", "d", None, "The case", (), "with one, results come in tonnes and money too"),
+    Changeable(LINE_UP, "Line-up", "", AS_SET, "The case", (AS_SET, BEST), _CHOOSING),
+)
 
 
 @dataclass(frozen=True)
@@ -60,22 +65,22 @@ def checked_cases(plant: Plant, table: CaseTable, optimize: bool = True) -> list
 
 def key_in_case(plant: Plant, column: str) -> tuple[str, str | None]:
     """As `key_of`, with the two keys that only a case has."""
-    key, unit = key_of(plant, column, [DURATION, LINE_UP, "Line-up", "lineup"])
-    return LINE_UP if key in ("Line-up", "lineup") else key, unit
+    own = {name: term.key for term in OF_A_CASE for name in (term.key, term.label)}
+    key, unit = key_of(plant, column, own)
+    return own.get(key, key), unit
 
 
 def stale_bases(plant: Plant, table: CaseTable) -> list[str]:
     """A base value that was typed over, or that the plant file has left behind, would pass for one that counts."""
-    listed = {fold(own.label): own for own in changeable_inputs(plant)} if table.bases else {}
+    listed = {fold(own.label): own for own in (*OF_A_CASE, *changeable_inputs(plant))} if table.bases else {}
     found: list[str] = []
     for label, given in table.bases.items():
         if (own := listed.get(fold(label))) is not None:
             value = NOT_SET if own.base is None else in_unit(own.base, own.unit)
             if differs(given, value):
-                words = (
-                    f"{table.source} shows {given} as the base of '{label}', but the plant file has {value}"
-                )
-                found.append(Notice(f"{words}, and that is what counts.", "unused_input", own.key))
+                words = f"{table.source} shows {given} as the base of '{label}', but it is {value}"
+                cause = "The base is the plant file's, and only the cases' columns change anything"
+                found.append(Notice(f"{words}. {cause}.", "unused_input", own.key))
     return found
 
 

@@ -65,13 +65,13 @@ def test_a_filled_template_gives_what_its_keys_give_in_tonnes_and_money_too(toy,
 
 
 def test_a_base_that_was_typed_over_is_pointed_out(toy, tmp_path):
-    path = filled(toy, tmp_path / "t.xlsx", {}, {"Propane price": 500, "Ethylene max production": 20})
+    path = filled(toy, tmp_path / "t.xlsx", {}, {"Duration": 30, "Propane price": 500, "Ethylene max production": 20})
     found = [
         f.subject
         for f in olefin.what_if(toy, None, path, optimize=False).findings
         if f.code == "unused_input"
     ]
-    assert found == ["prices.propane", "limits.products.ethylene.max"]
+    assert found == ["duration", "prices.propane", "limits.products.ethylene.max"]
 
 
 def test_the_template_offers_choices_keeps_text_as_text_and_replaces_nothing(tmp_path):
@@ -100,6 +100,7 @@ def test_the_template_offers_choices_keeps_text_as_text_and_replaces_nothing(tmp
             "Ethane price,USD/t,300,320,\nEthane price,USD/t,300,330,",
             "line 3: case 'one': it has another value",
         ),
+        ("Ethane price,USD/t,300,320,5,", "line 2: 6 cells, but the header has 5"),
         ("Duration,d,,0,", "case 'one': duration: 0 d is not above zero"),
         ("Duration,,,30,", "case 'one': duration: a duration needs a unit"),
         ("Line-up,,,bets,", "the line-up is 'best' or 'as set', not 'bets'"),

@@ -53,7 +53,7 @@ def _check_format(path: Path, title: str) -> None:
 def _header(top: list[Line]) -> Line | None:
     for line, cells in top:
         words = [fold(cell) for cell in cells if cell]
-        if len(words) > 1 and words[0] == fold(INPUT):
+        if len(words) > 1 and fold(INPUT) in words:
             return line, cells
         if len(words) > 1 and not set(NAMES).isdisjoint(words):
             break
@@ -93,6 +93,8 @@ def read_sheet(grid: Grid) -> CaseSheet | None:
                     )
                 if k not in cases:
                     continue
+                if not grid.is_sheet and len(cells) != len(header):  # a stray comma would move it to another case
+                    raise InputError(f"{len(cells)} cells, but the header has {len(header)}")
                 if not label:
                     raise InputError(f"'{text}' stands in a row with no input")
                 with at(f"case '{header[k]}'"):

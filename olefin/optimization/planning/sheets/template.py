@@ -11,7 +11,7 @@ from olefin.flowsheets import changeable
 from olefin.flowsheets.changeable import Changeable, changeable_inputs, in_plain_words
 from olefin.flowsheets.plant import Plant
 from olefin.optimization.planning.cargoes.offers import EXTRA, WITHIN
-from olefin.optimization.planning.checked_cases import AS_SET, BEST
+from olefin.optimization.planning.checked_cases import OF_A_CASE
 from olefin.optimization.planning.sheets.case_sheet import (
     BASE_VALUE,
     CARGOES,
@@ -28,22 +28,10 @@ from olefin.plant_data.files.text_file import replacing
 _COLUMNS, _CHECKED = 8, 60  # of cases that are laid out, and of those that have the lists and hints
 _CARGO_ROWS, _TOP = 20, 4  # the header's row
 _DARK, _PALE, _GREY, _ENTRY = "1F3A56", "DCE6F1", "F2F2F2", "FFFDF0"
-_OF_THE_CASE = "The case"
+_OF_THE_CASE = OF_A_CASE[0].group
 _FOLDED = (changeable.LIMITS, changeable.SET_POINTS, changeable.EQUIPMENT)
 _HINTS = {changeable.SET_POINTS: "The optimiser moves it if it has limits; to hold it, set those."}
-_TERMS = [
-    Changeable("", "Duration", "d", "", _OF_THE_CASE, (), "with one, results come in tonnes and money too"),
-    Changeable(
-        "",
-        "Line-up",
-        "",
-        AS_SET,
-        _OF_THE_CASE,
-        (AS_SET, BEST),
-        f"'{BEST}' starts, stops or switches each furnace that the case does not set",
-    ),
-    Changeable("", "Notes", "", "", _OF_THE_CASE, (), "for you; they are not read"),
-]
+_TERMS = [*OF_A_CASE, Changeable("", "Notes", "", "", _OF_THE_CASE, (), "for you; they are not read")]
 
 
 def write_template(plant: Plant, path: str | os.PathLike[str]) -> None:
