@@ -56,7 +56,8 @@ class Curve(Result):
         return f"{self.label} from {span} takes the profit from {profits}. What {what} changes {places}."
 
     def _sheets(self) -> dict[str, pd.DataFrame]:
-        money, unit = f"{self.currency}/h", f" ({self.unit})" * bool(self.unit)
+        # The input stays in the unit that it was given in, so its label is none that US units would replace.
+        money, unit = f"{self.currency}/h", f" in {self.unit}" * bool(self.unit)
         names = {name: f"{name}{unit}" for name in ("value", "low", "high")}
         names |= {name: f"{name} ({money})" for name in ("profit_per_hour", "change")}
         names["slope"] = f"slope ({money} per {self.unit or 'unit'})"
@@ -175,7 +176,7 @@ def _binding(outcome: Outcome) -> list[str]:
 
 
 def _regime(outcome: Outcome) -> list[str]:
-    return [*(f"{name} {header}" for name, header in outcome.get("line_up", {}).items()), *_binding(outcome)]
+    return [*(f"{name}.header {header}" for name, header in outcome.get("line_up", {}).items()), *_binding(outcome)]
 
 
 def _steps(values: Mapping[str, float], outcomes: Mapping[str, Outcome]) -> list[tuple[str, str]]:

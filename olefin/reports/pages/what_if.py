@@ -39,11 +39,11 @@ def what_if_page(study: Any) -> Page:
 def curve_page(curve: Any) -> Page:
     profits, breaks, *details = of_curve(curve)
     points, study = curve.points, curve.study
-    x, values = axis(titled(curve.label, curve.unit)), points["value"]
+    x, values = axis(curve.label + f" in {curve.unit}" * bool(curve.unit)), points["value"]
     traces = [line("profit", values, points["profit_per_hour"], BLUE, "lines+markers")]
     if curve.base_value is not None and study.base_profit is not None:
         traces.append(dots("base", [curve.base_value], [study.base_profit], INK, symbol="diamond", size=10))
-    band = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below", "opacity": 0.22}
+    band = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below", "opacity": 0.14}
     band |= {"fillcolor": ORANGE, "line": {"width": 1, "color": "white"}}
     label = {"yref": "paper", "y": 1, "yanchor": "top", "showarrow": False}
     places = list(enumerate(curve.breaks.itertuples(), start=1))

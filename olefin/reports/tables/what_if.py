@@ -130,7 +130,7 @@ def of_curve(curve: "Curve") -> list[Section]:
         for row in points.itertuples()
     ]
     breaks = [
-        [str(k), significant(row.low, 6), significant(row.high, 6), row.starts, row.stops]
+        [str(k), significant(row.low, 6), significant(row.high, 6), _in_brief(row.starts), _in_brief(row.stops)]
         for k, row in enumerate(curve.breaks.itertuples(), start=1)
     ]
     what, solved = "binds" if curve.study.is_optimized else "is broken", points[points["status"] == "ok"]
@@ -153,13 +153,21 @@ def of_curve(curve: "Curve") -> list[Section]:
         Section(
             f"What {what} at the first point",
             ["Point", "Limits"],
-            [[name, limits] for name, limits in solved["binding"].head(1).items() if limits],
+            [[name, _in_brief(limits)] for name, limits in solved["binding"].head(1).items() if limits],
         ),
         Section(
             "Points with no answer", ["Point", "Reason"], [[n, x] for n, x in points["reason"].items() if x]
         ),
         _warnings(curve.study, "Point", solved.index),
     ]
+
+
+def _in_brief(limits: str) -> str:
+    """From "F1.steam_ratio max; F2.steam_ratio max", "F1, F2 steam ratio max"."""
+    owners: dict[str, list[str]] = {}
+    for owner, _, own in (limit.partition(".") for limit in limits.split("; ")):
+        owners.setdefault(own or owner, []).extend([owner] * bool(own))
+    return "; ".join(f"{', '.join(names)} {own}".strip() for own, names in owners.items()).replace("_", " ")
 
 
 def of_cargoes(values: "CargoValues") -> list[Section]:
