@@ -5,11 +5,12 @@ from typing import Any
 import pandas as pd
 
 from olefin.reports.drawing.charts import GREY, Chart, axis, bars, colour, named_axis, shortened
-from olefin.reports.page import Page, Part, Tile
+from olefin.reports.page import Item, Page, Part, Tile
 from olefin.reports.pages.flowsheet import plant_diagram
 from olefin.reports.pages.plant import coils_of, profit_of
 from olefin.reports.tables.schedules import of_line_up
 from olefin.reports.tables.sections import in_words, of_limits
+from olefin.reports.tables.verdict import is_withheld
 
 _OFF = "off"
 
@@ -39,13 +40,15 @@ def line_up_page(result: Any) -> Page:
         coils_of(result.optimum),
         profit_of(result.optimum),
     ]
+    pictures = [] if is_withheld(result) else [_picture(table)]  # it is an order, as the table is
+    lead: list[Item] = [*pictures, furnaces.without_empty_columns()]
     cut = f"The search was cut short ({in_words(result.status)}), so this is only the best so far. "
     return Page(
         "Furnace line-up",
         cut * (result.status != "ok") + result.summary(),
         parts,
         tiles,
-        [_picture(table), furnaces],
+        lead,
     )
 
 
