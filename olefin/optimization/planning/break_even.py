@@ -12,7 +12,6 @@ import pyomo.environ as pyo
 from olefin.errors import InputError, SolveError, suggestion
 from olefin.flowsheets.plant import Plant
 from olefin.optimization.limits import Limit
-from olefin.optimization.planning.outcomes import time_on_line
 from olefin.optimization.planning.trials import at_optimum, gaps, unsolved
 from olefin.plant_data.files.tables import fold
 from olefin.plant_data.units import FLOW
@@ -28,7 +27,7 @@ class BreakEven(Result):
 
     feed: str
     flow: float  # t/h, at the optimum
-    price: float
+    price: float  # of its last tonne
     currency: str
     amounts: pd.DataFrame  # `change` is in the profit for each hour, at the present price
 
@@ -78,7 +77,8 @@ def break_even(
         raise InputError(f"the amounts must be numbers of t/h, each at least 0.001 from zero, not {amounts}")
     name, rows = own.flow, list[dict[str, Any]]()
     with at_optimum(plant, state) as trials:
-        flow, price = FLOW.unit.from_si(pyo.value(plant[name])), plant.prices[own.price]
+        flow, trade = FLOW.unit.from_si(pyo.value(plant[name])), plant.trades[own.price]
+        bought, contract = pyo.value(trade.amount), trade.price
         others = [limit for limit in trials.problem.limits if limit.name != name]
         for amount in amounts:
             value = FLOW.unit.to_si(flow + amount)
@@ -95,8 +95,9 @@ def break_even(
                         "change": trials.gain(),
                         "warnings": trials.remarks(),
                     }
-                    row["break_even_price"] = price + trials.gain() / (
-                        amount * time_on_line(_earnings(plant))
+                    paid = contract.money(bought + amount) - contract.money(bought)
+                    row["break_even_price"] = paid / amount + trials.gain() / (
+                        amount * pyo.value(plant.model.fs.uptime)
                     )
                     row["next"] = "; ".join(
                         trials.newly_binding(limit for limit in active if limit not in held)
@@ -108,13 +109,9 @@ def break_even(
         status="ok" if any(row["status"] == "ok" for row in rows) else rows[0]["status"],
         feed=feed,
         flow=flow,
-        price=price,
+        price=contract.marginal(bought - 1e-6, above=False),
         currency=trials.optimum.currency,
         amounts=pd.DataFrame(rows, columns=_COLUMNS),
         warnings=(*gaps(rows), *trials.warnings),
         _origin=trials.optimum._origin,
     )
-
-
-def _earnings(plant: Plant) -> dict[str, float]:
-    return {item: pyo.value(amount) for item, amount in plant.model.fs.earnings.items()}

@@ -16,6 +16,7 @@ from olefin.errors import InputError
 from olefin.optimization.planning.sheets.case_sheet import grid_of, named_sheet, read_sheet
 from olefin.optimization.planning.sheets.cells import NAMES, NUMBER_AND_UNIT, REMARKS, in_unit, value_in
 from olefin.plant_data.files.tables import Row, Table, fold, table_of
+from olefin.plant_data.prices import Price
 from olefin.plant_data.toml_file import Section, at, dotted, read_toml, validated
 from olefin.solvers.box import Box, check_counts
 
@@ -133,6 +134,8 @@ def _check_count(count: int) -> None:
 
 def _plain(value: Any) -> Any:
     """As a TOML file could hold it. A whole number must be an int to serve as a count."""
+    if isinstance(value, Price):
+        return value
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, float) and value.is_integer():
         return int(value)

@@ -8,6 +8,7 @@ from typing import Any
 from olefin.errors import InputError
 from olefin.flowsheets.changeable import Changeable, changeable_inputs, key_of
 from olefin.flowsheets.changes import tidied
+from olefin.flowsheets.files.price_terms import price_of
 from olefin.flowsheets.limits import CrossedLimits
 from olefin.flowsheets.plant import Plant
 from olefin.messages import Notice
@@ -16,6 +17,7 @@ from olefin.optimization.planning.sheets.cells import NOT_SET, differs, in_unit
 from olefin.optimization.scheduling.line_up_case import without_headers
 from olefin.plant_data import units
 from olefin.plant_data.files.tables import fold
+from olefin.plant_data.price_reading import read_price
 from olefin.plant_data.toml_file import at
 
 BASE = "(base)"  # its row in the tables
@@ -23,7 +25,9 @@ DURATION, LINE_UP = "duration", "line_up"
 BEST, AS_SET = "best", "as set"
 _CHOOSING = f"'{BEST}' may start, stop or switch each furnace that the case does not set"
 OF_A_CASE = (
-    Changeable(DURATION, "Duration", "d", None, "The case", (), "with one, results come in tonnes and money too"),
+    Changeable(
+        DURATION, "Duration", "d", None, "The case", (), "with one, results come in tonnes and money too"
+    ),
     Changeable(LINE_UP, "Line-up", "", AS_SET, "The case", (AS_SET, BEST), _CHOOSING),
 )
 
@@ -90,14 +94,23 @@ def hours_of(given: Any) -> float:
     return seconds / 3600
 
 
+def _over(plant: Plant, key: str, value: Any, hours: float | None) -> Any:
+    """With a duration, a contract may speak of the tonnes in it, as in "1100 up to 25 kt, then 700"."""
+    table, _, name = key.partition(".")
+    if not (hours and table == "prices" and price_of(key) == key and isinstance(value, str | list)):
+        return value
+    with at(key):
+        return read_price(value, replace(plant.price_basis(name), hours=hours)).written()
+
+
 def _case(plant: Plant, name: str, given: Changes) -> Case:
     with at(DURATION):
         hours = hours_of(given.pop(DURATION)) if DURATION in given else None
     way = fold(str(given.pop(LINE_UP, AS_SET)))
     if way not in (BEST, AS_SET):
         raise InputError(f"the line-up is '{BEST}' or '{AS_SET}', not '{way}'")
-    changes = {key: tidied(plant, key, value) for key, value in given.items()}
-    money = {key: value for key, value in changes.items() if key in plant.money}
+    changes = {key: _over(plant, key, tidied(plant, key, value), hours) for key, value in given.items()}
+    money = {key: value for key, value in changes.items() if price_of(key) in plant.money}
     case = Case(name, changes, {}, money, hours=hours, ways={"chooses_line_up": True} if way == BEST else {})
     try:
         if case.ways:  # the line-up that it states may be none that could run

@@ -176,7 +176,10 @@ def _binding(outcome: Outcome) -> list[str]:
 
 
 def _regime(outcome: Outcome) -> list[str]:
-    return [*(f"{name}.header {header}" for name, header in outcome.get("line_up", {}).items()), *_binding(outcome)]
+    return [
+        *(f"{name}.header {header}" for name, header in outcome.get("line_up", {}).items()),
+        *_binding(outcome),
+    ]
 
 
 def _steps(values: Mapping[str, float], outcomes: Mapping[str, Outcome]) -> list[tuple[str, str]]:

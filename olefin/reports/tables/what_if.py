@@ -130,7 +130,13 @@ def of_curve(curve: "Curve") -> list[Section]:
         for row in points.itertuples()
     ]
     breaks = [
-        [str(k), significant(row.low, 6), significant(row.high, 6), _in_brief(row.starts), _in_brief(row.stops)]
+        [
+            str(k),
+            significant(row.low, 6),
+            significant(row.high, 6),
+            _in_brief(row.starts),
+            _in_brief(row.stops),
+        ]
         for k, row in enumerate(curve.breaks.itertuples(), start=1)
     ]
     what, solved = "binds" if curve.study.is_optimized else "is broken", points[points["status"] == "ok"]

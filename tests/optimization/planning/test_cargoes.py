@@ -11,6 +11,7 @@ from tests.flowsheets.plants import description_of, small_plant, toy_plant
 from tests.flowsheets.test_liquid_feeds import HEAVY, LIGHT, flowsheet
 
 TERMS = {"feed": "ethane", "amount": "1200 t", "price": 300, "duration": "10 d"}  # 5 t/h
+NO_PROPANE = {"limits.fresh_propane.crossover.max": "0 t/h"}
 SHORT = {"limits.fresh_ethane.flow.max": "14 t/h"}
 
 
@@ -37,6 +38,24 @@ def test_the_usual_quality_is_worth_the_difference_in_price_and_displaces_its_ow
     assert values.to_dict()["cargoes"][2]["name"] == "cheap"
     olefin.write_report(values, tmp_path / "r.xlsx")
     assert pd.read_excel(tmp_path / "r.xlsx", "cargoes")["worth (USD)"][2] == pytest.approx(24000, abs=0.5)
+
+
+@pytest.mark.slow
+def test_a_cargo_saves_the_usual_contracts_own_rates_and_fills_none_of_it():
+    """The furnace is full, so 5 t/h of cargo displace the usual feed's last 5 t/h."""
+    flow = olefin.optimize(toy_plant(["ethane"], NO_PROPANE)).optimum.table.loc["fresh_ethane.flow", "value"]
+    contract = f"300 up to {flow - 1} t/h, then 340, take or pay {flow - 3} t/h"
+    plant = toy_plant(["ethane"], NO_PROPANE | {"prices.ethane": contract})
+    taken = olefin.optimize(plant).optimum.table.loc["fresh_ethane.flow", "value"]
+    assert taken == pytest.approx(flow)
+    found = planning.cargo_values(plant, None, {"a": TERMS}).cargoes.loc["a"]
+    assert found["break_even_price"] == pytest.approx((1 * 340 + 2 * 300 + 2 * 0) / 5, rel=1e-5)
+    flat = toy_plant(["ethane"], NO_PROPANE)
+    less = [planning.break_even(own, None, "ethane", [-2]) for own in (plant, flat)]
+    assert less[0].price == 340
+    assert less[0].amounts["break_even_price"][0] == pytest.approx(
+        less[1].amounts["break_even_price"][0], rel=1e-5
+    )
 
 
 def with_a_feed_of_its_own(changes, composition, price):

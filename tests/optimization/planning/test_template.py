@@ -64,8 +64,22 @@ def test_a_filled_template_gives_what_its_keys_give_in_tonnes_and_money_too(toy,
     assert planning.cargo_values(toy, None, tmp_path / "t.xlsx").cargoes["tonnes"].tolist() == [240, 240]
 
 
+def test_a_contract_may_speak_of_the_tonnes_in_a_cases_duration(tmp_path):
+    plant = toy_plant(["ethane"], {"prices.ethylene": "1100 up to 5 t/h, then 900"})
+    month = {"Ethylene price": "1000 up to 2400 t, then 700", "Duration": 10}
+    study = olefin.what_if(plant, None, filled(plant, tmp_path / "t.xlsx", {"month": month}), optimize=False)
+    made = study.tonnes.set_index(["case", "material"]).loc[("month", "ethylene"), "amount"]
+    money = study.money.set_index(["case", "item"]).loc[("month", "ethylene")]
+    assert made > 2400 and money["amount"] == pytest.approx(1000 * 2400 + 700 * (made - 2400))
+    assert money["base"] == pytest.approx(1100 * 1200 + 900 * (made - 1200))
+    assert study.cases.loc["month", "from_operation"] == pytest.approx(0, abs=1e-6)
+    assert not [f for f in study.findings if f.code == "unused_input"]
+
+
 def test_a_base_that_was_typed_over_is_pointed_out(toy, tmp_path):
-    path = filled(toy, tmp_path / "t.xlsx", {}, {"Duration": 30, "Propane price": 500, "Ethylene max production": 20})
+    path = filled(
+        toy, tmp_path / "t.xlsx", {}, {"Duration": 30, "Propane price": 500, "Ethylene max production": 20}
+    )
     found = [
         f.subject
         for f in olefin.what_if(toy, None, path, optimize=False).findings

@@ -17,7 +17,7 @@ from olefin.optimization.planning.sheets.case_sheet import CARGOES
 from olefin.optimization.planning.sheets.cells import in_unit
 from olefin.plant_data import units
 from olefin.plant_data.files.tables import Column, fold
-from olefin.plant_data.price_reading import Basis, read_price
+from olefin.plant_data.price_reading import read_price
 from olefin.plant_data.toml_file import at
 from olefin.properties.piona import lumped, piona_key
 from olefin.unit_models.piping.shares import REST
@@ -78,7 +78,7 @@ def _offer(plant: Plant, name: str, given: dict[str, Any], folder: Path) -> Offe
     with at(DURATION):
         hours = hours_of(given.pop(DURATION))
     with at(PRICE):
-        if not (price := read_price(given.pop(PRICE), Basis(plant.currency))).is_flat:
+        if not (price := read_price(given.pop(PRICE), plant.price_basis(plant.feeds[feed].price))).is_flat:
             raise InputError("a cargo has one price, with no tiers")
     if (supply := fold(str(given.pop(SUPPLY, EXTRA)))) not in (EXTRA, WITHIN):
         raise InputError(f"its {SUPPLY} is '{EXTRA}' or '{WITHIN}', not '{supply}'")

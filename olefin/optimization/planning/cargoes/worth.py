@@ -16,7 +16,6 @@ from olefin.optimization.planning.comparison import WhatIf
 from olefin.optimization.planning.outcomes import time_on_line
 from olefin.optimization.planning.sweep import solve_cases
 from olefin.optimization.planning.trials import at_optimum
-from olefin.plant_data.prices import Price
 from olefin.plant_data.toml_file import at
 from olefin.results import Result, plain
 from olefin.solvers.record import recorded
@@ -142,7 +141,7 @@ def _time_on_line(plant: Plant, state: Any) -> float:
 def _case(plant: Plant, offer: Offer, on_line: float) -> Case:
     """The usual feed's contract counts from the cargo's flow upwards, so the cargo fills none of it."""
     flow, name = offer.tonnes / (offer.hours * on_line), plant.feeds[offer.feed].price
-    usual = Price((plant.prices[name],))
+    usual = plant.contracts[name]
     edges = tuple(edge + flow for edge in usual.edges)
     shifted = replace(usual, edges=edges, take_or_pay=usual.take_or_pay and usual.take_or_pay + flow)
     allowance = shifted.money(flow) - usual.money(0.0)

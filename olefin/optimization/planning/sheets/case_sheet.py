@@ -93,7 +93,9 @@ def read_sheet(grid: Grid) -> CaseSheet | None:
                     )
                 if k not in cases:
                     continue
-                if not grid.is_sheet and len(cells) != len(header):  # a stray comma would move it to another case
+                if not grid.is_sheet and len(cells) != len(
+                    header
+                ):  # a stray comma would move it to another case
                     raise InputError(f"{len(cells)} cells, but the header has {len(header)}")
                 if not label:
                     raise InputError(f"'{text}' stands in a row with no input")
