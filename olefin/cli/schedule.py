@@ -82,11 +82,26 @@ def line_up(
 @schedule.command()
 def plan(
     plant_file: PlantFile,
-    days: Annotated[float, typer.Option(metavar="N", help="How far ahead to plan.")],
     data: OptionalData = None,
+    days: Annotated[
+        float | None, typer.Option(metavar="N", help="How far ahead to plan; by default, the deck's length.")
+    ] = None,
+    deck: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Prices, supply, outages and contracts, as for `olefin plan`."),
+    ] = None,
+    contracts: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The contracts, if the deck has none.")
+    ] = None,
     step: Annotated[float | None, typer.Option(metavar="DAYS", help="The length of a period.")] = None,
     solver: Solver = None,
-    time_limit: TimeLimit = 300.0,
+    time_limit: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS",
+            help="Of search; then, or on Ctrl-C, the best plan so far is given. By default none, or 300 with --gap.",
+        ),
+    ] = None,
     gap: Annotated[float | None, typer.Option(help="Go on until within this fraction of the bound.")] = None,
     reports: ReportsOrOut = None,
     as_json: AsJson = False,
@@ -94,9 +109,18 @@ def plan(
     strict: Strict = False,
 ) -> None:
     """Plan decoking dates, feeds, loads and severities from each furnace's present coke."""
-    with working(as_json, reports, [plant_file, data]):
+    with working(as_json, reports, [plant_file, data, deck, contracts]):
         plant, state = plant_and_state(plant_file, data, units)
         result = olefin.schedule_plan(
-            plant, days, state, step=step, solver=solver, time_limit=time_limit, gap=gap, progress=progress
+            plant,
+            days,
+            state,
+            deck=deck,
+            contracts=contracts,
+            step=step,
+            solver=solver,
+            time_limit="auto" if time_limit is None else time_limit,
+            gap=gap,
+            progress=progress,
         )
     finish(result, as_json, of_plan(result), reports=reports, strict=strict)

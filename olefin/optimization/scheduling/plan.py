@@ -1,9 +1,11 @@
 """The dated plan: decoking dates, feeds, loads and severities, from each furnace's present coke."""
 
 import math
+import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,28 +15,36 @@ from olefin.findings import notices_of
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.simulation import feed_of, origin_of, simulate
 from olefin.messages import Notice, prefixed
-from olefin.optimization.scheduling.plan_check import earnings_of
-from olefin.optimization.scheduling.plan_data import PlanData, plan_data
-from olefin.optimization.scheduling.plan_rigorous import run_rigorously
-from olefin.optimization.scheduling.plan_search import search_plan
-from olefin.optimization.scheduling.plan_tables import timeline_of
+from olefin.optimization.periods.deck import Deck
+from olefin.optimization.periods.deck_reading import read_deck
+from olefin.optimization.scheduling.dated.check import earnings_of
+from olefin.optimization.scheduling.dated.correction import Tried
+from olefin.optimization.scheduling.dated.data import PlanData
+from olefin.optimization.scheduling.dated.holding import find_plan
+from olefin.optimization.scheduling.dated.money import Settlement, settle
+from olefin.optimization.scheduling.dated.reading import plan_data
+from olefin.optimization.scheduling.dated.rigorous import Follower, broken_table, run_rigorously
+from olefin.optimization.scheduling.dated.tables import timeline_of
+from olefin.optimization.scheduling.dated.terms import Terms
 from olefin.optimization.scheduling.responses import Responses
 from olefin.optimization.setpoints import distrust
 from olefin.results import Result
 from olefin.solvers.minlp import check_settings
+from olefin.solvers.quiet import undisturbed
 from olefin.solvers.record import study
 from olefin.unit_models.cracking.coil_coking import DAY
 
 _LONGEST, _MOST_PERIODS = 366, 60
+_OPEN_ENDED = 300.0  # seconds for a search that has no limit in nodes
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Plan(Result):
-    """Money is for the whole plan, by the reduced model unless called rigorous. Days count from today."""
+    """Money is for the whole plan, by the corrected reduced model unless called rigorous. Days count from today."""
 
     profit: float
     baseline_profit: float | None  # of decoking each furnace as it nears its limit, if that is feasible
-    bound: float | None  # no plan of the reduced model earns more
+    bound: float | None  # no plan of that model earns more
     gap: float | None
     proven: bool  # the best for the reduced model, within the gap asked for
     rigorous_profit: float | None
@@ -51,6 +61,9 @@ class Plan(Result):
     solver: str
     solver_reason: str
     stop_reason: str
+    holds: bool | None = None  # the rigorous model keeps every limit to 0.1 %
+    rigorous_runs: int = 1  # of whole plans, to correct the reduced model and to check it
+    contracts: pd.DataFrame | None = None  # the tonnes taken under each of the deck's
     _tanks: tuple[tuple[str, float, float, float], ...] = ()  # name, and its start, least and most in t
     _is_checked = True
 
@@ -66,9 +79,8 @@ class Plan(Result):
             text += f", in which no plan earns over {self.bound - self.profit:,.0f} more"
         text += f"; the search ended because {self.stop_reason}."
         if self.rigorous_profit is not None:
-            passed = (
-                f", and breaks {len(self.broken_limits)} of the limits" if len(self.broken_limits) else ""
-            )
+            broken = f", and the plan does not hold: it breaks {len(self.broken_limits)} of the limits"
+            passed = broken if len(self.broken_limits) else ", and keeps every limit"
             text += f" The rigorous model gives {self.rigorous_profit:,.0f}{passed}."
         return f"{text} Solved by {self.solver}, because {self.solver_reason}."
 
@@ -76,84 +88,146 @@ class Plan(Result):
 @study
 def schedule_plan(
     plant: Plant,
-    days: float,
+    days: float | None = None,
     state: Any = None,
     *,
+    deck: str | os.PathLike[str] | pd.DataFrame | Deck | None = None,
+    contracts: str | os.PathLike[str] | pd.DataFrame | None = None,
     step: float | None = None,
     solver: str | None = None,
-    time_limit: float | None = 300.0,
+    time_limit: float | Literal["auto"] | None = "auto",
     gap: float | None = None,
     progress: Callable[[str], None] = lambda _: None,
 ) -> Plan:
-    """Plan `days` ahead, in periods of `step` days. The time limit or Ctrl-C in the search gives the best so far."""
-    check_settings(time_limit, gap or 0.0, solver)
-    edges = _edges(plant, days, step)
-    _check_outages(plant, edges)
+    """Plan each furnace's decokes, feeds and set points, so that the rigorous model keeps every limit.
+
+    Parameters
+    ----------
+    plant : Plant
+        It needs a `coking` table.
+    days : float, optional
+        How far ahead to plan. With a deck, the default is its length.
+    state : Reconciliation, optional
+        Today's coke and parameters. By default they are the plant file's.
+    deck : path, DataFrame or Deck, optional
+        Prices, supply, demand, feed quality, outages and contracts. Its first day is today.
+    contracts : path or DataFrame, optional
+        The table of contracts, if the deck has none.
+    step : float, optional
+        The days in a period.
+    solver : {"highs", "bonmin"}, optional
+        "bonmin" ends the search with branch and bound by Bonmin.
+    time_limit : float, optional
+        Seconds of search, after which the best plan so far is given, as after Ctrl-C. By default there is no
+        limit, but 300 with a `gap` or with Bonmin.
+    gap : float, optional
+        Go on until the bound is within this share of the profit.
+    progress : callable, optional
+        It is told of each stage.
+    """
+    is_open_ended = gap is not None or solver == "bonmin"
+    seconds = (_OPEN_ENDED if is_open_ended else None) if time_limit == "auto" else time_limit
+    check_settings(seconds, gap or 0.0, solver)
+    if deck is None and contracts is not None:
+        raise InputError("contracts need a deck, whose periods they refer to")
+    deck = None if deck is None else read_deck(plant, deck, contracts)
+    edges = _edges(plant, _days(days, deck), step)
+    _check_outages(plant, terms := Terms(plant, deck, edges), edges)
     progress("Taking a reduced model from the flowsheet")
-    responses = Responses(plant, state, {"coking.weight_profit": False})  # a plan counts each decoke itself
-    data = plan_data(responses, edges)
-    progress("Searching")
+    changes = terms.changes | {"coking.weight_profit": False}  # a plan counts each decoke itself
+    responses = Responses(plant, state, changes, terms.names)
+    data, rigorously = plan_data(responses, terms, edges), partial(run_rigorously, Follower(responses))
     try:
-        found = search_plan(data, solver, time_limit, gap)
+        with undisturbed():
+            found = find_plan(data, rigorously, solver, seconds, gap, progress)
     except SolveError as error:
         raise SolveError(" ".join([f"{plant.source}: {error}.", *_spent(data)]), error.status) from None
-    periods, planned = found.periods, found.plant
-    earnings, timeline = earnings_of(data, periods, planned), timeline_of(periods)
-    progress("Running the plan through the rigorous model")
-    rigorous, broken, days_left, failures = run_rigorously(responses, data, periods, planned)
-    linear, misses = data.linear, planned[data.linear.names] - rigorous[data.linear.names]
-    warnings = [*distrust(state), *_spent(data), *failures[:3], *responses.warnings, *_caveats(responses)]
+    data, operation, periods, planned, trial = found.tried
+    money, timeline = settle(data, planned, operation.channels), timeline_of(periods)
+    profit, failures, broken = operation.profit, trial.failures, broken_table(data, trial)
+    left = [
+        trial.own.get((name, int(edges.searchsorted(day)), "days_left"), np.nan)
+        for name, day in zip(periods["furnace"], periods["start_day"], strict=True)
+    ]
+    warnings = [*distrust(state), *_spent(data), *failures[:3], *responses.warnings, *terms.warnings]
+    warnings += _held(responses)
     warnings += [
         *responses.unreconciled(periods.loc[periods["kind"] == "run", "furnace"]),
         *_today(plant, state),
     ]
     if len(broken):
         names = ", ".join(dict.fromkeys(broken["name"]))
-        warnings.append(
-            Notice(f"In the rigorous model the plan breaks the limits on {names}.", "breaks_limits", names)
-        )
-    if found.profit < 0:
-        warnings.append(Notice(f"Even this plan loses {-found.profit:,.0f} {plant.currency}.", "loss"))
+        words = f"The plan does not hold: in the rigorous model it breaks the limits on {names}"
+        warnings.append(Notice(f"{words}, and no correction mended that.", "breaks_limits", names))
+    if profit < 0:
+        warnings.append(Notice(f"Even this plan loses {-profit:,.0f} {plant.currency}.", "loss"))
     for conditions in (_extremes(periods), *_feeds(responses.reference.plant, periods)):
         warnings += [
             Notice(words, "extrapolation") for words in plant.spec.mechanism.extrapolations(conditions)
         ]
     return Plan(
         status=found.status,
-        profit=found.profit,
+        profit=profit,
         baseline_profit=found.baseline,
         bound=found.bound,
         proven=found.proven,
-        gap=None if found.bound is None else (found.bound - found.profit) / max(abs(found.profit), 1.0),
-        rigorous_profit=None if failures else float(earnings_of(data, periods, rigorous).sum()),
+        gap=None if found.bound is None else (found.bound - profit) / max(abs(profit), 1.0),
+        rigorous_profit=None
+        if failures
+        else float(earnings_of(data, periods, trial.plant, trial.money).sum()),
         currency=plant.currency,
-        earnings=earnings,
+        earnings=earnings_of(data, periods, planned, money),
         decokes=timeline.loc[timeline["kind"] == "decoke", ["furnace", "start_day", "end_day"]]
         .sort_values("start_day", kind="stable")
         .reset_index(drop=True),
         timeline=timeline,
-        periods=periods.assign(rigorous_days_left=days_left),
-        plant=planned,
-        rigorous_plant=rigorous,
+        periods=periods.assign(rigorous_days_left=left),
+        plant=_at_true_prices(data, planned, money),
+        rigorous_plant=_at_true_prices(data, trial.plant, trial.money),
         broken_limits=broken,
-        errors=pd.DataFrame(
-            {
-                "mean": rigorous[linear.names].mean(),
-                "mean_error": misses.mean(),
-                "largest_error": misses.abs().max(),
-                "unit": linear.units,
-            }
-        ).rename_axis("name"),
+        errors=_errors(found.tried),
         ranges=pd.DataFrame(
             [{"furnace": n, "header": h, **own.in_words()} for (n, h), own in responses.ranges.items()]
         ),
         solver=found.solver,
         solver_reason=found.solver_reason,
         stop_reason=found.stop_reason,
+        holds=not (failures or len(broken)),
+        rigorous_runs=found.runs,
+        contracts=money.contracts if len(money.contracts) else None,
         warnings=tuple(warnings),
         _tanks=tuple((name, tank.start, tank.low, tank.high) for name, tank in data.tanks.items()),
         _origin=origin_of(plant),
     )
+
+
+def _at_true_prices(data: PlanData, plant: pd.DataFrame, money: Settlement) -> pd.DataFrame:
+    return plant.assign(profit=plant["profit"] + money.more / (24 * np.diff(data.edges)))
+
+
+def _errors(tried: Tried) -> pd.DataFrame:
+    linear, rigorous = tried.data.linear, tried.trial.plant
+    misses = tried.plant[linear.names] - rigorous[linear.names]
+    columns = {
+        "mean": rigorous[linear.names].mean(),
+        "mean_error": misses.mean(),
+        "largest_error": misses.abs().max(),
+        "largest_correction": abs(tried.offsets - tried.errors).max(axis=0),
+        "unit": linear.units,
+    }
+    return pd.DataFrame(columns).rename_axis("name")
+
+
+def _days(days: float | None, deck: Deck | None) -> float:
+    if deck is None:
+        if days is None:
+            raise InputError("give the days to plan, or a deck")
+        return days
+    if days is not None and days > deck.days:
+        raise InputError(
+            f"{deck.source}: it covers {deck.days:g} days, which is less than the plan's {days:g}"
+        )
+    return deck.days if days is None else days
 
 
 def _edges(plant: Plant, days: float, step: float | None) -> np.ndarray:
@@ -172,17 +246,14 @@ def _edges(plant: Plant, days: float, step: float | None) -> np.ndarray:
     return np.append(np.arange(0, days - 1e-9, step, dtype=float), days)
 
 
-def _check_outages(plant: Plant, edges: np.ndarray) -> None:
+def _check_outages(plant: Plant, terms: Terms, edges: np.ndarray) -> None:
     rules, count = plant.spec.tables.schedule, len(plant.furnaces)
-    for day in sorted({0.0, *(outage.start for outage in rules.outages if outage.start < edges[-1] * DAY)}):
-        out = {k: o.furnace for k, o in enumerate(rules.outages, start=1) if o.start <= day < o.end}
-        if (left := count - len(set(out.values()))) < rules.running.min:
-            words = (
-                " and ".join(f"schedule.outages[{k}] ({name})" for k, name in out.items())
-                or "the plant's furnaces"
-            )
+    for day in sorted({0.0, *(own.start for own in terms.outages if own.start < edges[-1])}):
+        out = {own.words: own.furnace for own in terms.outages if own.start <= day < own.end}
+        if None not in out.values() and (left := count - len(set(out.values()))) < rules.running.min:
+            words = " and ".join(out) or "the plant's furnaces"
             raise SolveError(
-                f"{plant.source}: on day {day / DAY:g}, {words} leave {left} to run, but schedule.running.min is "
+                f"{plant.source}: on day {day:g}, {words} leave {left} to run, but schedule.running.min is "
                 f"{rules.running.min}",
                 "infeasible",
             )
@@ -196,18 +267,7 @@ def _today(plant: Plant, state: Any) -> list[str]:
         return plant.warnings
 
 
-def _caveats(responses: Responses) -> Iterator[str]:
-    spec = responses.plant.spec
-    if spec.tables.setpoints == "per_header":
-        yield Notice(
-            "The plan sets each furnace on its own, although setpoints is per_header.", "plan_differs"
-        )
-    for name in (name for name in spec.furnaces if name not in spec.running):
-        if coke := responses.values.get(f"{name}.coke_thickness"):
-            words = (
-                f"{name} is off, and counts as decoked, although its coke_thickness is {1e3 * coke:.3g} mm."
-            )
-            yield Notice(words, "plan_differs", name)
+def _held(responses: Responses) -> Iterator[str]:
     if held := [f"{name} = {value}" for name, value in responses.reference.held.items()]:
         yield Notice(
             f"The plan rests on today's optimal {', '.join(held)}.",

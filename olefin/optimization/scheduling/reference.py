@@ -1,23 +1,27 @@
 """The plant's slopes around its furnaces, taken at the optimum of a line-up that uses every header."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
 from olefin.errors import SolveError
 from olefin.flowsheets.plant import Plant
 from olefin.optimization.advice import OPTIMUM, advise
 from olefin.optimization.scheduling.linear_plant import Lever, LinearPlant
 from olefin.optimization.setpoints import Optimum, fresh_flows
-from olefin.plant_data.units import FLOW
+from olefin.plant_data.prices import RATE_UNITS
+from olefin.plant_data.units import FLOW, Unit
 from olefin.solvers.limit import Limit
 from olefin.solvers.specification import restoring, variables_of
 from olefin.solvers.square.condensed import Condensed
+from olefin.solvers.square.newton import solve_toward
 
 Seat = tuple[str, str]  # a header, and the unit that takes the effluent
+TRADES = "trades."  # and a price's name: the amount that is sold or bought at it
 
 
 def bounds_of(plant: Plant, names: Mapping[str, str]) -> list[Limit]:
@@ -41,11 +45,18 @@ def numbers(variables: Any) -> np.ndarray:
     return np.array([variable.value for variable in variables])
 
 
+def value_of(plant: Plant, name: str) -> float:
+    """In plant units. What this line-up lacks has no flow, and no other value."""
+    if plant.has(name):
+        return plant.quantities[name].kind.unit.from_si(pyo.value(plant[name]))
+    return 0.0 if name in plant.quantities and plant.quantities[name].kind == FLOW else np.nan
+
+
 class Reference:
     """`plant` has a furnace in every seat that a schedule may fill, and is left standing at its optimum."""
 
-    def __init__(self, plant: Plant, stored: list[str], most_flow: float) -> None:
-        """`stored` are the flows that have a tank. `most_flow` is in t/h, and more than any header can pass."""
+    def __init__(self, plant: Plant, stored: list[str], most_flow: float, also: Collection[str] = ()) -> None:
+        """`stored` flows have a tank. `most_flow` is more t/h than any header can pass. `also` are further names."""
         self.plant = plant
         plant.initialize()
         self.best: Optimum | None = None
@@ -58,9 +69,30 @@ class Reference:
                 if header.follower:  # a schedule chooses this load too, and holds the shortfall at zero
                     plant[f"{header.follower}.feed_flow"].fix()
                     plant.units[name].shortfall.unfix()
-            self._take_slopes(stored, most_flow)
+            self._take_slopes(stored, most_flow, also)
 
-    def _take_slopes(self, stored: list[str], most_flow: float) -> None:
+    def read(self, plant: Plant) -> dict[str, float]:
+        """The reduced model's quantities, in any line-up that has been solved. Profit is at flat prices."""
+        values = {"profit": pyo.value(plant.model.fs.flat_profit)}
+        for name in self._names[1:]:
+            if name not in self._trades:
+                values[name] = value_of(plant, name)
+            elif trade := plant.trades.get(name.removeprefix(TRADES)):
+                values[name] = trade.sign * self._trades[name].sign * pyo.value(trade.amount)
+            else:
+                values[name] = 0.0
+        return values
+
+    def change_with(self, inputs: Mapping[str, float]) -> np.ndarray:
+        """What other values of some inputs do to the quantities, at the same set points."""
+        plant, before = self.plant, self.read(self.plant)
+        with restoring(variables_of(plant.model.fs)):
+            solve_toward(
+                plant.model.fs, [(plant[name], x) for name, x in inputs.items() if name in plant.inputs()]
+            )
+            return np.array([value - before[name] for name, value in self.read(plant).items()])
+
+    def _take_slopes(self, stored: list[str], most_flow: float, also: Collection[str]) -> None:
         plant, quantities = self.plant, self.plant.quantities
         hemmed = (n for n in plant.inputs("optional_set_point") if self._range(n) is not None)
         self.held = {name: quantities[name].kind.unit.show(self.values[name]) for name in hemmed}
@@ -84,13 +116,22 @@ class Reference:
         ]
         names += [bound.name for bound in bounds]
         names += [limit.quantity for limit in plant.spec.tables.schedule.limits if is_shared(limit.quantity)]
-        self._names = names = list(dict.fromkeys(names))
+        names = list(dict.fromkeys([*names, *filter(is_shared, also)]))
+        self._trades = {
+            TRADES + name: trade
+            for name, trade in plant.trades.items()
+            if TRADES + name in also or not trade.price.is_flat
+        }
+        outputs = [plant.model.fs.flat_profit, *(plant[name] for name in names[1:])]
+        outputs += [trade.amount for trade in self._trades.values()]
         settable = [
             name for name, own in plant.inputs("set_point").items() if own.owner not in plant.furnaces
         ]
         units = [quantities[name].kind.unit for name in names]
+        units += [Unit(RATE_UNITS[trade.price.per], 1.0) for trade in self._trades.values()]
+        self._names = names = [*names, *self._trades]
         factors = np.array([[unit.factor] for unit in units])
-        model = Condensed(plant.model.fs, [plant[name] for name in settable], [plant[name] for name in names])
+        model = Condensed(plant.model.fs, [plant[name] for name in settable], outputs)
         constant = np.array([unit.from_si(value) for unit, value in zip(units, model.outputs(), strict=True)])
         levers = dict(self._set_points(settable, model.slopes(model.moves()) / factors)) if settable else {}
         for name, lever in levers.items():

@@ -4,8 +4,8 @@ A furnace's own flows come from its rigorous model. What they do to the rest of 
 from the flowsheet's exact slopes at today's optimum. So the effects of the furnaces add up.
 """
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ import pyomo.environ as pyo
 from olefin.errors import InputError, SolveError, suggestion
 from olefin.flowsheets.plant import Plant
 from olefin.messages import Notice
-from olefin.optimization.scheduling.reference import Reference, bounds_of
+from olefin.optimization.scheduling.reference import Reference, bounds_of, value_of
 from olefin.plant_data.units import FLOW, Unit
 from olefin.solvers.compile.model_cache import unchanged
 from olefin.solvers.limit import Limit
@@ -43,6 +43,7 @@ class Range:
     high: np.ndarray
     usual: np.ndarray  # at today's optimum, on this header
     bounds: list[Limit]  # on its own further quantities
+    firing: list[Limit] = field(default_factory=list)  # on what it holds, unless that is its temperature
 
     def in_words(self) -> dict[str, str]:
         spans = zip(self.units.items(), self.low.tolist(), self.high.tolist(), strict=True)
@@ -64,8 +65,10 @@ def _names_headers(plant: Plant, furnace: str) -> bool:
 
 
 class Responses:
-    def __init__(self, plant: Plant, state: Any, changes: Mapping[str, Any]) -> None:
-        """`changes` to the plant file hold for every line-up."""
+    def __init__(
+        self, plant: Plant, state: Any, changes: Mapping[str, Any], also: Collection[str] = ()
+    ) -> None:
+        """`changes` to the plant file hold for every line-up. `also` are further names for the reduced model."""
         self.plant, self.state, self.rules, self._changes = plant, state, plant.spec.tables.schedule, changes
         self.warnings: list[str] = []
         self.present = {name: plant.furnaces[name].header for name in plant.spec.running}
@@ -86,10 +89,10 @@ class Responses:
                 if names := [name for name, own in plant.furnaces.items() if header in own.allowed_headers]:
                     self._cells[header] = self.lined_up(dict.fromkeys(names, header), {})
             self.most_flow = 3.6 * sum(self._most_feed(name) for name in plant.furnaces)  # t/h
-            self._take_reference()
+            self._take_reference(also)
             for header, cells in self._cells.items():
                 self._lift_out(header, cells)
-        keys = [bound.name for own in self.ranges.values() for bound in own.bounds]
+        keys = [bound.name for own in self.ranges.values() for bound in (*own.bounds, *own.firing)]
         coke = _COKE_KEYS if plant.spec.tables.coking else ()
         self.own_keys = list(dict.fromkeys([*coke, "outlet_temperature", *keys]))
 
@@ -130,7 +133,7 @@ class Responses:
         )
         return max([0.0, *limits, *(plant[f"{name}.feed_flow"].value for plant in plants)])
 
-    def _take_reference(self) -> None:
+    def _take_reference(self, also: Collection[str]) -> None:
         """A seat that is empty today gets a spare furnace, else one that has company, else a copy of one."""
         plant, headers, copies = self.plant, dict(self.present), dict[str, Any]()
         furnaces = plant.furnaces
@@ -153,7 +156,7 @@ class Responses:
             name: x for name, x in plant.values(self.state).items() if self.is_present or name in self._fresh
         }
         stored = [stored_flow(plant, material)[0] for material in self.rules.tanks]
-        self.reference = Reference(self.lined_up(headers, values, copies), stored, self.most_flow)
+        self.reference = Reference(self.lined_up(headers, values, copies), stored, self.most_flow, also)
         self.linear, self.values = self.reference.linear, dict(self.reference.values)
 
     def _lift_out(self, header: str, plant: Plant) -> None:
@@ -176,7 +179,10 @@ class Responses:
             members = reference.headers[header].furnaces
             usual = np.array([np.mean([pyo.value(reference[f"{n}.{key}"]) for n in members]) for key in keys])
             units = {key: plant.quantities[f"{name}.{key}"].kind.unit for key in keys}
-            self.ranges[name, header] = Range(units, low, high, usual, bounds)
+            firing = bounds_of(
+                plant, {f"{name}.{key}": key for key in keys[:1] if key != "outlet_temperature"}
+            )
+            self.ranges[name, header] = Range(units, low, high, usual, bounds, firing)
         if follower := plant.headers[header].follower:
             plant[f"{follower}.feed_flow"].set_value(self.ranges[follower, header].usual[-1])
         plant.simulator.cold_start().sweep(set(names))
@@ -253,10 +259,3 @@ class Responses:
 def coke_targets(coil: Any, thickness: float, growth: np.ndarray | None) -> list[tuple[Any, float]]:
     grown = [0.0] * len(coil.mesh) if growth is None else growth.tolist()
     return [(coil.coke_thickness, thickness), *zip(coil.coke_growth.values(), grown, strict=True)]
-
-
-def value_of(plant: Plant, name: str) -> float:
-    """In plant units. What this line-up lacks has no flow, and no other value."""
-    if plant.has(name):
-        return plant.quantities[name].kind.unit.from_si(pyo.value(plant[name]))
-    return 0.0 if name in plant.quantities and plant.quantities[name].kind == FLOW else np.nan

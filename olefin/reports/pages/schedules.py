@@ -1,4 +1,4 @@
-"""Today's line-up, the dated plan and the cyclic schedule."""
+"""The dated plan and the cyclic schedule."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -12,19 +12,16 @@ from olefin.reports.drawing.charts import (
     RED,
     Chart,
     axis,
-    bars,
     colour,
     line,
     named_axis,
     shortened,
 )
 from olefin.reports.page import Page, Part, Tile
-from olefin.reports.pages.flowsheet import plant_diagram
 from olefin.reports.pages.general import heading
-from olefin.reports.pages.plant import coils_of, profit_of
 from olefin.reports.tables.cyclic import of_cyclic
-from olefin.reports.tables.schedules import of_line_up, of_plan
-from olefin.reports.tables.sections import in_words, of_limits
+from olefin.reports.tables.schedules import of_plan
+from olefin.reports.tables.sections import in_words
 
 _OF_KINDS = {"decoke": INK, "waiting": GREY, "outage": RED}
 _ALIGNED = {"margin": {"l": 80, "r": 14, "t": 10, "b": 10}}  # so that a day is at one place in each chart
@@ -35,38 +32,10 @@ def _summary(result: Any) -> str:
     return cut * (result.status != "ok") + result.summary()
 
 
-def line_up_page(result: Any) -> Page:
-    furnaces, tried = of_line_up(result)
-    money, table = f"{result.currency}/h", result.furnaces
-    is_moved = (table["header"] != table["present_header"]).tolist()
-    tiles = [Tile("Profit of this line-up", f"{result.profit:,.0f} {money}", "at its best set points")]
-    if result.present_profit is None:
-        tiles.append(Tile("Today's line-up", "Not feasible", "It cannot meet the limits.", "caution"))
-    else:
-        gain = round(result.profit) - round(result.present_profit)
-        tiles.append(Tile("Gain", f"{gain:+,} {money}", "on today's line-up at its best"))
-    tiles.append(Tile("Furnaces that change", str(sum(is_moved)), ", ".join(table.index[is_moved])))
-    profits = result.candidates.set_index("line_up")[["profit"]].dropna()
-    chart = bars(
-        "line_ups",
-        "Each line-up against the chosen one, by the rigorous model",
-        profits - result.profit,
-        money,
-        is_change=True,
-    )
-    parts = [
-        Part("Alternatives and limits", [chart, tried, of_limits(result.active_limits)]),
-        Part("Flowsheet", [plant_diagram(result.optimum, limits=result.active_limits["name"])]),
-        coils_of(result.optimum),
-        profit_of(result.optimum),
-    ]
-    return Page("Furnace line-up", _summary(result), parts, tiles, [furnaces])
-
-
 def plan_page(plan: Any) -> Page:
-    _, runs, decokes, profit, broken, errors = of_plan(plan)
+    _, runs, decokes, profit, broken, errors, contracts = of_plan(plan)
     days, money = float(plan.plant["end_day"].iloc[-1]), plan.currency
-    tiles = [Tile(f"Profit over {days:g} days", f"{plan.profit:,.0f} {money}", "by the reduced model")]
+    tiles = [Tile(f"Profit over {days:g} days", f"{plan.profit:,.0f} {money}", "by the corrected model")]
     if plan.baseline_profit is not None:
         gain = f"{plan.profit - plan.baseline_profit:+,.0f} {money}"
         tiles.append(Tile("Gain", gain, "on today's line-up, decoked at its limits"))
@@ -78,13 +47,13 @@ def plan_page(plan: Any) -> Page:
     if plan.rigorous_profit is None:
         tiles.append(Tile(label, "Not checked", "Some periods could not be simulated.", "bad"))
     else:
-        found = f"Limits broken: {len(broken.rows)}" if broken else "No limit is broken."
+        found = f"It does not hold. Limits broken: {len(broken.rows)}" if broken else "It keeps every limit."
         tiles.append(Tile(label, f"{plan.rigorous_profit:,.0f} {money}", found, "caution" if broken else ""))
     time = axis("Days from today", range=[0, days])
     parts = [
         Part("Coke and tanks", [_wear(plan.periods, time), *_tanks(plan, time)]),
         Part("Runs and decokes", [runs, decokes]),
-        Part("Profit and checks", [broken, profit, errors]),
+        Part("Profit and checks", [broken, profit, contracts, errors]),
     ]
     return Page("Decoking and feed plan", _summary(plan), parts, tiles, [_gantt(plan.timeline, time)])
 

@@ -91,11 +91,21 @@ def of_plan(plan: "Plan") -> list[Section]:
         [
             name,
             significant(row["mean"]),
-            *(significant(round(row[key], 9), 2) for key in ("mean_error", "largest_error")),
+            *(
+                significant(round(row.get(key, 0.0), 9), 2)
+                for key in ("largest_correction", "mean_error", "largest_error")
+            ),
             row["unit"],
         ]
         for name, row in plan.errors.iterrows()
         if name.startswith(("profit", "products.")) or name.endswith((".flow", "_load"))
+    ]
+    contracts = [
+        [
+            row["contract"],
+            *(number(row[key], 0) for key in ("least_t", "most_t", "taken_t", "shortfall_paid")),
+        ]
+        for _, row in (() if plan.contracts is None else plan.contracts.iterrows())
     ]
     legend = ", ".join(f"{mark} {kind}" for kind, mark in [*feeds.items(), *_MARKS.items()])
     return [
@@ -114,8 +124,13 @@ def of_plan(plan: "Plan") -> list[Section]:
             broken,
         ),
         Section(
-            "The reduced model's error along this plan",
-            ["Quantity", ">Mean", ">Mean error", ">Largest", "Unit"],
+            "The reduced model's corrections along this plan, and the errors left",
+            ["Quantity", ">Mean", ">Largest correction", ">Mean error", ">Largest error", "Unit"],
             errors,
+        ),
+        Section(
+            "Contracts",
+            ["Contract", ">Least, t", ">Most, t", ">Taken, t", f">Paid for shortfall, {plan.currency}"],
+            contracts,
         ),
     ]

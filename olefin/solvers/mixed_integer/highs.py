@@ -15,12 +15,14 @@ from olefin.solvers.mixed_integer.search import INTERRUPTED, Search
 from olefin.solvers.record import count_iterations
 from olefin.solvers.solution import Status
 
+NODE_LIMIT = "node_limit"
 _ENDS = highspy.HighsModelStatus
 _STATUS = {
     _ENDS.kOptimal: Status.OK,
     _ENDS.kInfeasible: Status.INFEASIBLE,
     _ENDS.kUnbounded: Status.UNBOUNDED,
     _ENDS.kTimeLimit: Status.TIME_LIMIT,
+    _ENDS.kSolutionLimit: NODE_LIMIT,
 }
 _OPTIONS = {"output_flag": False, "mip_feasibility_tolerance": 1e-7, "small_matrix_value": 1e-12}
 _LARGE = 50_000  # nonzeros; an unrestricted relaxation of this size is several times faster by interior point
@@ -71,12 +73,12 @@ class Master:
             highs.setOptionValue(name, gap)
         if (x := search.best[1]) is not None:
             highs.setSolution(self._size, np.arange(self._size, dtype=np.int32), x)
-        return self._run(highs, search.seconds_left, bool(search.discrete.any()))
+        return run_highs(highs, self._size, search.seconds_left, bool(search.discrete.any()))
 
     def solve_held(self, x: np.ndarray) -> Run:
         """The linear program with the integers as in x. It is given a moment even when time is up."""
         highs = self._load(*self._search.held(x), np.zeros(self._size, dtype=bool))
-        return self._run(highs, max(self._search.seconds_left, 1.0), False)
+        return run_highs(highs, self._size, max(self._search.seconds_left, 1.0), False)
 
     def _load(self, lower: np.ndarray, upper: np.ndarray, discrete: np.ndarray) -> Any:
         slacks = len(self._penalties)
@@ -104,59 +106,58 @@ class Master:
             raise InputError("HiGHS refused the model: a coefficient is undefined or above 1e15")
         return highs
 
-    def _run(self, highs: Any, seconds: float, is_mixed: bool) -> Run:
-        """HiGHS runs in a thread, because Python sees Ctrl-C only while its main thread is free."""
-        run, cancelled, done = Run(), threading.Event(), threading.Event()
 
-        def keep(event: Any) -> None:
-            run.points.append(np.array(event.data_out.mip_solution)[: self._size])
+def run_highs(highs: Any, size: int, seconds: float, is_mixed: bool) -> Run:
+    """HiGHS runs in a thread, because Python sees Ctrl-C only while its main thread is free."""
+    run, cancelled, done = Run(), threading.Event(), threading.Event()
 
-        def stop_if_cancelled(event: Any) -> None:
-            if cancelled.is_set():
-                event.interrupt()
+    def keep(event: Any) -> None:
+        run.points.append(np.array(event.data_out.mip_solution)[:size])
 
-        def work() -> None:
-            try:
-                highs.run()
-                # Presolve cannot tell unbounded from infeasible, and undoing it can spoil a point.
-                if highs.getModelStatus() in (_ENDS.kUnboundedOrInfeasible, _ENDS.kSolveError):
-                    highs.setOptionValue("presolve", "off")
-                    highs.setOptionValue("time_limit", max(overdue - _GRACE_SECONDS - time.monotonic(), 0.0))
-                    highs.run()
-                highs.resetGlobalScheduler(False)  # on Windows the thread would otherwise never end
-            finally:
-                done.set()
+    def stop_if_cancelled(event: Any) -> None:
+        if cancelled.is_set():
+            event.interrupt()
 
-        highs.setOptionValue("time_limit", seconds)
-        highs.cbMipImprovingSolution.subscribe(keep)
-        for callback in (
-            (highs.cbMipInterrupt,) if is_mixed else (highs.cbSimplexInterrupt, highs.cbIpmInterrupt)
-        ):
-            callback.subscribe(stop_if_cancelled)
-        stop, overdue = None, time.monotonic() + seconds + _GRACE_SECONDS
+    def work() -> None:
         try:
-            threading.Thread(target=work, name="HiGHS").start()
-            while not done.wait(0.05) and time.monotonic() < overdue:
-                pass
-        except KeyboardInterrupt:
-            stop = INTERRUPTED
-            cancelled.set()
-            done.wait(_GRACE_SECONDS)
+            highs.run()
+            # Presolve cannot tell unbounded from infeasible, and undoing it can spoil a point.
+            if highs.getModelStatus() in (_ENDS.kUnboundedOrInfeasible, _ENDS.kSolveError):
+                highs.setOptionValue("presolve", "off")
+                highs.setOptionValue("time_limit", max(overdue - _GRACE_SECONDS - time.monotonic(), 0.0))
+                highs.run()
+            highs.resetGlobalScheduler(False)  # on Windows the thread would otherwise never end
         finally:
-            cancelled.set()
-        if not done.is_set():
-            return Run(stop or Status.TIME_LIMIT, run.message, run.points[:])
-        ending, info = highs.getModelStatus(), highs.getInfo()
-        count_iterations(max(info.simplex_iteration_count, 0) + max(info.ipm_iteration_count, 0))
-        run.status = stop or _STATUS.get(ending, Status.FAILED)
-        run.message = f"HiGHS ended with '{highs.modelStatusToString(ending).lower()}'"
-        if info.primal_solution_status == int(highspy.kSolutionStatusFeasible):
-            run.points.append(np.array(highs.getSolution().col_value)[: self._size])
-        if is_mixed and ending in (_ENDS.kOptimal, _ENDS.kTimeLimit, _ENDS.kInterrupt):
-            run.least_cost = info.mip_dual_bound
-        elif ending == _ENDS.kOptimal:
-            run.least_cost = info.objective_function_value
-        return run
+            done.set()
+
+    highs.setOptionValue("time_limit", seconds)
+    highs.cbMipImprovingSolution.subscribe(keep)
+    for callback in (highs.cbMipInterrupt,) if is_mixed else (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
+        callback.subscribe(stop_if_cancelled)
+    stop, overdue = None, time.monotonic() + seconds + _GRACE_SECONDS
+    try:
+        threading.Thread(target=work, name="HiGHS").start()
+        while not done.wait(0.05) and time.monotonic() < overdue:
+            pass
+    except KeyboardInterrupt:
+        stop = INTERRUPTED
+        cancelled.set()
+        done.wait(_GRACE_SECONDS)
+    finally:
+        cancelled.set()
+    if not done.is_set():
+        return Run(stop or Status.TIME_LIMIT, run.message, run.points[:])
+    ending, info = highs.getModelStatus(), highs.getInfo()
+    count_iterations(max(info.simplex_iteration_count, 0) + max(info.ipm_iteration_count, 0))
+    run.status = stop or _STATUS.get(ending, Status.FAILED)
+    run.message = f"HiGHS ended with '{highs.modelStatusToString(ending).lower()}'"
+    if info.primal_solution_status == int(highspy.kSolutionStatusFeasible):
+        run.points.append(np.array(highs.getSolution().col_value)[:size])
+    if is_mixed and ending in (_ENDS.kOptimal, _ENDS.kTimeLimit, _ENDS.kInterrupt, _ENDS.kSolutionLimit):
+        run.least_cost = info.mip_dual_bound
+    elif ending == _ENDS.kOptimal:
+        run.least_cost = info.objective_function_value
+    return run
 
 
 def complete_linear(search: Search, master: Master, x: np.ndarray) -> bool:
