@@ -174,11 +174,7 @@ class CaseRunner:
             except InputError as error:
                 outcome = refusal(error)
             if outcome["status"] == Status.OK:
-                kept = [
-                    warning
-                    for warning in outcome["warnings"]
-                    if code_of(warning) != "idle_change" or not start
-                ]
+                kept = [w for w in outcome["warnings"] if not (start and code_of(w) == "idle_change")]
                 return outcome | {"warnings": [*kept, *choice.warnings]}
         return outcome
 

@@ -57,7 +57,10 @@ def choose_line_up(plant: Plant, state: Any, changes: Mapping[str, Any]) -> Choi
         if own.kind == FLOW and own.owner in plant.feeds
     ]
     set_points: Changes = dict.fromkeys(names, "0 t/h")
-    names += [f"{name}.{key}" for name, furnace in plant.furnaces.items() for key in furnace.set_points]
+    for name, header in table.loc[table["header"] != OFF, "header"].items():
+        *firing, load = plant.furnaces[name].set_points
+        keys = [*firing, load] if plant.headers[header].balance else firing  # or its load may be a result
+        names += [f"{name}.{key}" for key in keys]
     for name, row in found.optimum.table.reindex(names).dropna(subset="value").iterrows():
-        set_points[name] = f"{max(row['value'], 0.0)!r} {row['unit']}".strip()
+        set_points[name] = f"{max(float(row['value']), 0.0)!r} {row['unit']}".strip()
     return Choice(others | {f"{name}.header": header for name, header in moved.items()}, set_points, warnings)

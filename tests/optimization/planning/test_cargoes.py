@@ -40,6 +40,14 @@ def test_the_usual_quality_is_worth_the_difference_in_price_and_displaces_its_ow
     assert pd.read_excel(tmp_path / "r.xlsx", "cargoes")["worth (USD)"][2] == pytest.approx(24000, abs=0.5)
 
 
+def test_with_no_cargo_that_can_be_run_there_are_no_numbers(plant, tmp_path):
+    values = planning.cargo_values(plant, None, {"too much": TERMS | {"duration": "1 d"}})
+    assert (values.status, values.verdict) == ("infeasible", "do_not_act") and values.displaced.empty
+    assert values.to_dict()["cargoes"][0]["break_even_price"] is None
+    for name in ("r.html", "r.xlsx"):
+        olefin.write_report(values, tmp_path / name)
+
+
 @pytest.mark.slow
 def test_a_cargo_saves_the_usual_contracts_own_rates_and_fills_none_of_it():
     """The furnace is full, so 5 t/h of cargo displace the usual feed's last 5 t/h."""

@@ -175,6 +175,20 @@ def test_a_spare_starts_when_another_is_down_on_workers_and_on_resuming_too(tmp_
 
 
 @pytest.mark.slow
+def test_a_line_up_that_cannot_stand_at_todays_set_points_is_still_found():
+    """One furnace cannot take the crossover that two take today."""
+    crossing = {"fresh_propane.crossover": "30 t/h", "limits.fresh_propane.crossover.max": "30 t/h"}
+    plant = toy_plant(["ethane", "ethane"], crossing | {f"schedule.feeds.F{k}": ["ethane"] for k in (1, 2)})
+    study = olefin.what_if(
+        plant, None, {"named": {"F1.header": "off"}, "best": {"F1.header": "off", "line_up": "best"}}
+    )
+    assert study.cases["status"].tolist() == ["infeasible", "ok"]
+    alone = olefin.optimize(toy_plant(["ethane"], crossing | {"fresh_propane.crossover": "1 t/h"}))
+    assert study.cases.loc["best", "profit_per_hour"] == pytest.approx(alone.profit, rel=1e-6)
+    assert "no effect" not in study.cases.loc["best", "warnings"]
+
+
+@pytest.mark.slow
 def test_init_writes_the_template_and_leaves_a_filled_one_alone(tmp_path):
     def init():
         return json.loads(

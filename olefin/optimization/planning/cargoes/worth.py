@@ -135,7 +135,7 @@ def _time_on_line(plant: Plant, state: Any) -> float:
     if not ((coking := plant.spec.tables.coking) and coking.weight_profit):
         return 1.0
     with at_optimum(plant, state) as trials:
-        return time_on_line(trials.optimum.earnings.to_dict())
+        return round(time_on_line(trials.optimum.earnings.to_dict()), 4)  # so that a resumed run has the same
 
 
 def _case(plant: Plant, offer: Offer, on_line: float) -> Case:
