@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 
 from olefin.errors import SolveError
 from olefin.messages import Notice
+from olefin.optimization.scheduling.reference import TRADES
 from olefin.optimization.scheduling.responses import Point, Range, Responses
 from olefin.unit_models.cracking.furnace_cell import OFF
 
@@ -19,6 +20,7 @@ _DESIGN = sorted(
     key=lambda p: (p[0], p[2] * (-1) ** p[0], p[1]),
 )
 _SET_POINTS = range(3)
+_ROOM = 3  # times the largest amount that is known: more than any line-up trades
 
 
 def _terms(on: Any, coded: Any) -> list[Any]:
@@ -99,6 +101,31 @@ def check_line_up(responses: Responses, headers: Mapping[str, str], fixed: Mappi
     return faults
 
 
+def _beyond_flat_prices(m: Any, responses: Responses, values: Mapping[str, Any]) -> Any:
+    """What tiers and take-or-pay add to the profit. Each amount is split over its price's straight pieces."""
+    plant, added = responses.reference.plant, 0.0
+    m.part, m.is_reached = pyo.VarList(), pyo.VarList(domain=pyo.Binary)
+    for name, trade in plant.trades.items():
+        if (amount := values.get(TRADES + name)) is None:
+            continue
+        pieces = trade.price.pieces
+        most = _ROOM * max(responses.most_flow, pieces[-1].start, abs(pyo.value(trade.amount)))
+        widths, parts = [min(piece.end, most) - piece.start for piece in pieces], []
+        for k, width in enumerate(widths):
+            parts.append(part := m.part.add())
+            part.bounds = (0.0 if k else -most, width)  # a net amount may be negative
+            if k and not trade.price.is_concave(trade.sign):  # or a better piece would fill first
+                is_reached = m.is_reached.add()
+                m.rows.add(part <= width * is_reached)
+                m.rows.add(
+                    parts[k - 1] >= widths[k - 1] - (widths[k - 1] + most * (k == 1)) * (1 - is_reached)
+                )
+        m.rows.add(sum(parts) == amount)
+        extra = ((piece.rate - plant.prices[name]) * part for piece, part in zip(pieces, parts, strict=True))
+        added += trade.sign * (trade.price.money(0.0) + sum(extra))
+    return pyo.value(plant.model.fs.uptime) * added
+
+
 def build_model(
     responses: Responses, surfaces: Mapping[tuple[str, str], Surface], fixed: Mapping[str, str]
 ) -> Any:
@@ -156,7 +183,7 @@ def build_model(
         rows.add(row)
     for k, bound in enumerate(linear.bounds):
         rows.add(bound.beyond(values[bound.name]) <= m.slack[k] * max(abs(bound.value), 1))
-    m.earned, present = values["profit"], responses.present
+    m.earned, present = values["profit"] + _beyond_flat_prices(m, responses, values), responses.present
     started = sum(m.on[pair] for pair in surfaces if pair[0] not in present)
     changes = started + len(present) - sum(m.on[pair] for pair in present.items() if pair in surfaces)
     m.profit = pyo.Objective(expr=m.earned - responses.rules.change_cost * changes, sense=pyo.maximize)

@@ -54,6 +54,29 @@ def test_a_furnace_that_loses_money_or_is_out_stays_off_and_an_impossible_demand
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("prices", "running"),
+    [
+        ({"prices.ethylene": "1100 up to 16 t/h, then 100"}, ["ethane"]),
+        ({"prices.ethane": "1500 up to 20 t/h, then 50", "prices.propane": 900}, ["ethane", "ethane"]),
+        ({"prices.propane": "900, take or pay 20 t/h"}, ["ethane", "propane"]),
+    ],
+    ids=["a market that fills", "a discount on volume", "take or pay"],
+)
+def test_tiers_decide_how_many_run_on_what(prices, running):
+    """At the first rate alone, another line-up would be best. The furnaces are alike, so five cover all."""
+    prices = prices | {"limits.fresh_propane.crossover.max": "0 t/h"}
+    line_ups = [["ethane"], ["propane"], ["ethane", "ethane"], ["ethane", "propane"], ["propane", "propane"]]
+    profits = [olefin.optimize(toy_plant(headers, prices)).profit for headers in line_ups]
+    found = olefin.schedule_line_up(toy_plant(["propane", "off"], prices))
+    assert line_ups[profits.index(max(profits))] == running
+    assert sorted(header for header in found.furnaces["header"] if header != "off") == running
+    assert found.profit == pytest.approx(max(profits), rel=1e-6)
+    first = found.candidates.dropna().iloc[-1]
+    assert first["reduced_profit"] == pytest.approx(first["profit"], abs=400)
+
+
+@pytest.mark.slow
 def test_a_change_must_earn_its_cost():
     """With plenty of ethane, the second furnace would gain several thousand an hour on it."""
     plants = (toy_plant(changes={"schedule.change_cost": cost}) for cost in (1000, 20000))
