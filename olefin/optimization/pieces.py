@@ -57,7 +57,7 @@ class PieceSearch:
                 tops.append(self._climbed(choice))
         if not tops:
             assert self._clash is not None
-            if not self._is_limited and len(self._found) > 1:  # for a message that names no edge
+            if not self._is_limited:  # for a message that names no edge
                 self._within(here, [range(len(term.edges) + 1) for term in self._terms], start)
             raise self._clash
         tied = max(tops, key=lambda own: own[0].objective)
@@ -88,10 +88,10 @@ class PieceSearch:
 
     def _first(self, runs: Sequence[range], here: Choice, start: list[Any]) -> Choice | None:
         """A choice in these runs that can meet the limits: if possible the nearest."""
-        nearest = _clipped(here, runs)
-        if self._best_in(nearest, start):
+        nearest, may_loosen = _clipped(here, runs), not self._is_limited and any(len(run) > 1 for run in runs)
+        if (nearest == here or not may_loosen) and self._best_in(nearest, start):
             return nearest
-        if not self._is_limited and any(len(run) > 1 for run in runs):
+        if may_loosen:  # one solve shows whether any choice can
             if not (loose := self._within(nearest, runs, start)):
                 return None
             here, start = tuple(own[0] for own in loose.here), loose.values

@@ -79,6 +79,7 @@ def read_price(given: Any, basis: Basis) -> Price:
         least = _amount(terms["take_or_pay"], basis) if "take_or_pay" in terms else 0.0
     with at("shortfall"):
         shortfall = _rate(terms["shortfall"], basis) if "shortfall" in terms else None
+    _check_one_footing(terms, basis)
     return Price(rates, edges, least, shortfall, basis.per)
 
 
@@ -157,6 +158,17 @@ def _tiers(given: Any, basis: Basis) -> tuple[tuple[float, ...], tuple[float, ..
             "without one; to forbid more, set a limit"
         )
     return tuple(rates), tuple(edges)
+
+
+def _check_one_footing(terms: Mapping[str, Any], basis: Basis) -> None:
+    """In "0.52 up to 35 t/h, then 0.40 USD/lb" the unit may be meant for both."""
+    tiers = terms["price"] if isinstance(terms["price"], list | tuple) else [terms]
+    texts = [x for x in (*(tier["price"] for tier in tiers), terms.get("shortfall")) if isinstance(x, str)]
+    parts = {text: _split(text, "a price") for text in texts}
+    bare = [text for text, (_, number, unit) in parts.items() if number and not unit]
+    other = [text for text, (_, number, _) in parts.items() if not math.isclose(_rate(text, basis), number)]
+    if bare and other:
+        raise InputError(f"'{bare[0]}' has no unit, though '{other[0]}' has; give each price its unit")
 
 
 def _positive(given: Any, kind: units.Kind) -> float:

@@ -78,6 +78,7 @@ def test_pieces_and_their_shape():
         ("3 USD/MMBtu", "no heating value"),
         ("400 EUR/t", "the plant's currency is USD"),
         ("400 USD/ton", "metric, short or long"),
+        ("0.52 up to 35 t/h, then 0.40 USD/lb", "'0.52' has no unit"),
         ("1,100", "write numbers like 1234.5"),
         ({"price": 1, "take_or_pai": "1 t/h"}, "did you mean 'take_or_pay'"),
         ({"price": 1, "shortfall": 1}, "needs the take_or_pay"),
