@@ -66,7 +66,7 @@ class Aim:
         return _OF_DIFFERENCES.get(self.unit, self.unit)
 
     def value(self) -> float:
-        return float(pyo.value(self.expression))
+        return float(evaluated([self.expression])[0])
 
 
 def _of_pyomo(plant: Plant, given: Any) -> Formula:

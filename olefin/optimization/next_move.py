@@ -21,6 +21,7 @@ from olefin.plant_data.units import Unit
 from olefin.results import NEXT_MOVE
 from olefin.solvers.limit import AT_LIMIT
 from olefin.solvers.specification import size_of
+from olefin.solvers.values import evaluated
 
 _LIMIT_COLUMNS = ["name", "side", "limit", "back_off", "expected", "unit", "source"]
 
@@ -86,7 +87,9 @@ class MoveProblem:
         )
         rows = {name: [*self._row(name, before, changes, biases), stops.get(name, "")] for name in self.names}
         table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="name"), NEXT_MOVE)
-        return Move(table, _limit_table(plant, step), step, warnings, pyo.value(plant["profit"]), aim.value())
+        return Move(
+            table, _limit_table(plant, step), step, warnings, *evaluated([plant["profit"], aim.expression])
+        )
 
     def _row(
         self,

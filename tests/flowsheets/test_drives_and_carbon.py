@@ -37,7 +37,11 @@ def test_motors_buy_power_and_the_steam_still_balances(plant):
     }
     with pytest.raises(InputError, match=r"prices\.power: this price is missing"):
         plant.variant(motors)
-    prices = {"prices.power": "6 cents/kWh up to 10 MW, then 90", "prices.co2": 50, "emissions.power": 0.5}
+    prices = {
+        "prices.power": "6 cents/kWh up to 10 MW, then 90 USD/MWh",
+        "prices.co2": 50,
+        "emissions.power": 0.5,
+    }
     driven = plant.variant(motors | prices)
     before, after = (olefin.simulate(own) for own in (plant, driven))
     was, now = before.table["value"], after.table["value"]

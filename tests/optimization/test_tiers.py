@@ -48,7 +48,8 @@ def test_earnings_are_the_arithmetic_of_the_contracts(plant):
     assert olefin.simulate(plant).profit == flat.profit and plant.contracts["ethylene"].is_flat
 
 
-@pytest.mark.parametrize("solver", ["auto", pytest.param("ipopt", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("solver", ["auto", "ipopt"])
 def test_an_optimum_on_an_edge_is_exact_and_so_are_its_marginal_values(plant, solver):
     found = olefin.optimize(plant, changes={"prices.ethylene": SPOT}, solver=solver)
     capped, _ = best(plant, {"limits.products.ethylene.max": "28 t/h"})
@@ -104,6 +105,7 @@ def test_a_volume_discount_is_taken_only_if_it_pays_for_the_way_there(plant, bey
     )
 
 
+@pytest.mark.slow
 def test_limits_may_forbid_the_present_tier_and_a_clash_names_no_edge(plant):
     tiers = {"prices.ethylene": "1100 up to 27 t/h, then 200 up to 28 t/h, then 100"}
     least = {"limits.products.ethylene.min": "29 t/h"}

@@ -50,7 +50,9 @@ def test_units_of_the_trade(given, per_tonne):
 
 
 def test_power_and_amounts_for_a_period():
-    assert read_price("6 cents/kWh up to 9000 kW then 80", Basis(per="MWh")).money(10) == pytest.approx(620)
+    assert read_price("6 cents/kWh up to 9000 kW then 80 USD/MWh", Basis(per="MWh")).money(
+        10
+    ) == pytest.approx(620)
     assert read_price("5 up to 7.2 kt then 4", Basis(hours=720)).edges == pytest.approx((10,))
 
 
