@@ -7,8 +7,9 @@ import olefin
 from olefin.errors import InputError
 from olefin.flowsheets.files import format1
 from olefin.optimization import planning
+from olefin.optimization.planning.cargoes.offers import read_offers
 from tests.flowsheets.plants import description_of, small_plant, toy_plant
-from tests.flowsheets.test_liquid_feeds import HEAVY, LIGHT, flowsheet
+from tests.flowsheets.test_liquid_feeds import HEAVY, LIGHT, TABLE, flowsheet
 
 TERMS = {"feed": "ethane", "amount": "1200 t", "price": 300, "duration": "10 d"}  # 5 t/h
 NO_PROPANE = {"limits.fresh_propane.crossover.max": "0 t/h"}
@@ -38,6 +39,14 @@ def test_the_usual_quality_is_worth_the_difference_in_price_and_displaces_its_ow
     assert values.to_dict()["cargoes"][2]["name"] == "cheap"
     olefin.write_report(values, tmp_path / "r.xlsx")
     assert pd.read_excel(tmp_path / "r.xlsx", "cargoes")["worth (USD)"][2] == pytest.approx(24000, abs=0.5)
+
+
+@pytest.mark.slow
+def test_a_worker_values_a_cargo_from_the_reconciled_state_alike(toy, toy_state):
+    cargoes = {"usual": TERMS | {"supply": "within limit"}, "heavy": TERMS | {"C3H8": "20 mol%"}}
+    here, there = (planning.cargo_values(toy, toy_state, cargoes, workers=n).cargoes["worth"] for n in (1, 2))
+    assert here["usual"] == pytest.approx(0, abs=0.5) and here["heavy"] > 1e5
+    assert there.tolist() == pytest.approx(here.tolist(), abs=1)
 
 
 def test_with_no_cargo_that_can_be_run_there_are_no_numbers(plant, tmp_path):
@@ -107,7 +116,7 @@ def test_more_of_a_short_feed_breaks_even_where_break_even_says_with_decokes_too
 
 
 @pytest.mark.slow
-def test_a_naphtha_that_fills_the_supply_earns_what_that_sample_does():
+def test_a_naphtha_that_fills_the_supply_earns_what_that_sample_does(write):
     fs = flowsheet(piona={"light": LIGHT, "heavy": HEAVY}, sample="heavy", aromatics_factor=1.2)
     fs.limit("F1.feed_flow", min="15 t/h", max="28 t/h")
     fs.limit("naphtha.flow", max="22 t/h")
@@ -120,6 +129,14 @@ def test_a_naphtha_that_fills_the_supply_earns_what_that_sample_does():
     change = olefin.what_if(plant, None, {"swap": swapped}).cases.loc["swap", "change"]
     assert values.cargoes.loc["all", "worth"] == pytest.approx(10 * change, rel=1e-4)
     assert values.cargoes["percent_of_feed"].tolist() == pytest.approx([100, 50])
+    write("lab.csv", TABLE)
+    rows = [
+        f"Cargo,Amount (t),Price,Duration (d),Piona,{','.join(LIGHT)}",
+        "light,1,1,1,lab.csv" + "," * len(LIGHT),
+    ]
+    rows.append(f"typed,1,1,1,,{','.join(map(str, LIGHT.values()))}")
+    for offer in read_offers(plant, write("cargoes.csv", "\n".join(rows))):
+        assert {lump: 100 * x for lump, x in offer.shares.items() if x} == pytest.approx(LIGHT)
 
 
 @pytest.mark.parametrize(
