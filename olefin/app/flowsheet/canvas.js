@@ -79,7 +79,11 @@ export class Canvas {
 
   select(id) {
     this.selected = id;
-    for (const element of this.sheet.children) element.classList.toggle("selected", element.dataset.id === id);
+    const joined = new Set(this.scene.pipes.filter((pipe) => pipe.ends.includes(id)).map((pipe) => pipe.id));
+    for (const { classList, dataset } of this.sheet.children) {
+      classList.toggle("selected", dataset.id === id);
+      classList.toggle("joined", joined.has(dataset.id));
+    }
   }
 
   // Brings what is selected into view, if it is not.

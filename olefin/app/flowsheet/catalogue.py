@@ -83,7 +83,6 @@ def _configurations(unit: UnitSpec) -> Iterator[dict[str, Any]]:
         for given in (_Asked(True), *([key] for key in unit.type.alternatives)):
             wider = unit.type.configuration(unit.options, given)
             yield unit.config | {key: value for key, value in wider.items() if value != as_is.get(key)}
-        yield unit.config | as_is | {key: unit.config[key] for key in ("species",) if key in unit.config}
 
 
 def cuts_on_request(section: Any) -> list[str]:

@@ -22,7 +22,8 @@ class Checked:
     """What the full check found."""
 
     problems: Sequence[Problem] = ()
-    quantities: Sequence[str] = field(default_factory=tuple)  # of a plant
+    quantities: Sequence[str] = ()  # of a plant
+    defaults: Mapping[str, str] = field(default_factory=dict)  # of the inputs that its file does not give
     unobservable: Sequence[str] = ()  # of a network
 
 

@@ -53,6 +53,10 @@ class Draft:
     def changed(self) -> dict[str, bytes]:
         return {name: data for name, data in self.now.files.items() if self.saved.get(name) != data}
 
+    @property
+    def is_unsaved(self) -> bool:
+        return bool(self.changed or self.now.unjoined)
+
     def take(self, version: Version, words: str) -> None:
         if version != self.now:
             self.done = [*self.done[1 - MOST_STEPS :], (self.now, words)]

@@ -44,24 +44,30 @@ class Figures:
 
     def caption(self) -> str:
         if self.now is None:
-            unit = self.state.table["unit"].iloc[0] if self.state else ""
+            unit = self.state.table.loc[self.state._streams[0][0], "unit"] if self.state else ""
             return f"Reconciled flows ± one sigma{f', in {unit}' * bool(unit)}." * bool(self.state)
         words = f"{'Reconciled' if self.state else 'Simulated'} flows in {self.flow_unit.name}."
         if self.state and (self.state.table["class"] == "unobservable").any():
             words += " Some quantities are unobservable, so a flow may be one of many that fit."
         return words + " The verdict is do not act: do not rely on them." * self.is_refused
 
-    def blocks(self, is_own: Callable[[str], bool], stream: str | None = None) -> list[Block]:
-        """The tables on the quantities that `is_own` picks, and on a row of the stream table."""
+    def blocks(
+        self, is_own: Callable[[str], bool], stream: str | None = None, is_whole: bool = False
+    ) -> list[Block]:
+        """The tables on the quantities that `is_own` picks, and on a row of the stream table.
+
+        The whole has every suspect and every binding limit.
+        """
+        concerns = (lambda _: True) if is_whole else is_own
         limits = (
-            self.limits[[is_own(name) for name in self.limits["name"]]] if len(self.limits) else self.limits
+            self.limits[[concerns(name) for name in self.limits["name"]]] if len(self.limits) else self.limits
         )
         sections = [*self._of_stream(stream), *self._of_readings(is_own)]
         sections += [of_limits(limits)] if len(limits) else []
         blocks = [
-            note(f"Suspect {name}: {reason}") | {"tone": "bad"} for name, reason in self._faults(is_own)
+            note(f"Suspect {name}: {reason}") | {"tone": "bad"} for name, reason in self._faults(concerns)
         ]
-        sections.append(self._of_values(is_own))
+        sections.insert(0 if is_whole else len(sections), self._of_values(is_own))
         return blocks + [table(section_in(self.system, own)) for own in sections if own]
 
     def _faults(self, is_own: Callable[[str], bool]) -> Iterator[tuple[str, str]]:

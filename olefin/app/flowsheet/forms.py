@@ -204,7 +204,6 @@ class Form:
             is_prior = isinstance(given, Mapping) and given.keys() == {"value", "sigma"}
             return (as_text(given["value"]), as_text(given["sigma"])) if is_prior else (as_text(given), "")
 
-        has_default = rule.default is not None and rule.role != "capacity" and usual is None
         (text, sigma), (inherited, inherited_sigma) = halves(value), halves(usual)
         doc = [_sentence(rule.doc), _ROLES.get(rule.role, "")]
         if math.isfinite(rule.low) and math.isfinite(rule.high):
@@ -215,7 +214,6 @@ class Form:
             "usual": inherited,
             "usual_sigma": inherited_sigma,
             "unit": rule.kind.unit.name,
-            "has_default": has_default,
             "doc": ". ".join(filter(None, doc)),
             "instead": [other for other in instead if other != key[-1]] * (key[-1] in instead),
         }

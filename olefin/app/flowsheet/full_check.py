@@ -32,7 +32,9 @@ def of_plant(content: Mapping[str, Any], path: str, unit_types: UnitTypes) -> Ch
     except OlefinError as error:
         found.append(Problem(str(error), level="warning"))
     found += [Problem(str(warning), level="warning") for warning in plant.warnings]
-    return Checked(found, list(plant.quantities))
+    unset = {name: own for name, own in plant.inputs().items() if own.setting is None}
+    defaults = {name: own.kind.unit.show(own.expression.value) for name, own in unset.items()}
+    return Checked(found, list(plant.quantities), defaults)
 
 
 def of_network(files: Files, contents: Mapping[str, bytes]) -> Checked:
@@ -44,5 +46,5 @@ def of_network(files: Files, contents: Mapping[str, bytes]) -> Checked:
         if own.check != "streams" or own.level == "error"  # the others are on the diagram already
     ]
     return Checked(
-        problems, (), [name for own in findings if own.check == "unobservable" for name in own.names]
+        problems, unobservable=[name for own in findings if own.check == "unobservable" for name in own.names]
     )

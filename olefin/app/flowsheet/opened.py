@@ -44,10 +44,12 @@ class Opened:
 
     def follow(self, subject: Any) -> None:
         """What the user chooses elsewhere, and what others save, shows here unless that would lose an edit."""
-        names, before, self.subject = self._names(), self.subject, subject
+        before, self.subject = self.subject, subject
         if subject != before:
             self._document, self.checked_files = None, None
-        if not self.draft.changed and (self._names() != names or self.is_overtaken):
+        if not self.draft.changed and (
+            set(self._names()) != self.draft.now.files.keys() or self.is_overtaken
+        ):
             self.reload()
 
     @property

@@ -12,6 +12,7 @@ from olefin.app.flowsheet.draft import Key, Problem
 from olefin.app.flowsheet.forms import faults_in
 from olefin.errors import InputError, suggestion
 from olefin.flowsheets.files.format2 import table_in
+from olefin.flowsheets.reading.analyses import Analysis
 from olefin.flowsheets.reading.graph import GraphReader
 from olefin.flowsheets.reading.units import read_options
 from olefin.flowsheets.reading.wiring import Wiring
@@ -88,9 +89,11 @@ class Link(NamedTuple):
 
 
 class Outline:
-    def __init__(self, content: Mapping[str, Any], mechanism: Mechanism) -> None:
+    """`resolved` are the contents with each analysis that is a file as its numbers."""
+
+    def __init__(self, content: Mapping[str, Any], resolved: Mapping[str, Any], mechanism: Mechanism) -> None:
         self.content, self.problems, self.parts = content, list[Problem](), dict[str, Part]()
-        self._entries, self._defaults = table_in(content, "units"), table_in(content, "defaults")
+        self._entries, self._defaults = table_in(resolved, "units"), table_in(resolved, "defaults")
         self.products = {
             name: {"outlet": entry} if isinstance(entry, str) else entry
             for name, entry in table_in(content, "products").items()
@@ -98,7 +101,7 @@ class Outline:
         self._reader = self._read()
         self.sections = self._reader.graph.sections
         self.inner_pipes = list(self._reader.graph.pipes)
-        self._add_parts()
+        self._add_parts(mechanism)
         self.fuel = next(
             n for n, part in self.parts.items() if part.spec and issubclass(part.spec.type, Fuel)
         )
@@ -159,7 +162,7 @@ class Outline:
             self._fault(name, f"{'.'.join(map(str, (name, *key)))}: {words}", *key, is_missing=is_missing)
         return not faults
 
-    def _add_parts(self) -> None:
+    def _add_parts(self, mechanism: Mechanism) -> None:
         units = self._reader.graph.units
         own = (name for name, entry in self._entries.items() if "type" in entry or name not in units)
         for name in dict.fromkeys([*own, *units]):
@@ -176,6 +179,8 @@ class Outline:
             if self._has_sound_options(name, spec.type.Options, values):
                 try:
                     read_options(spec)
+                    if spec.type_name == "feed" and spec.options.piona is not None:
+                        Analysis(spec, mechanism)  # which gives it its lumps
                 except InputError as error:
                     spec.options = None
                     self._fault(name, str(error).removeprefix("units."), is_missing=not values)

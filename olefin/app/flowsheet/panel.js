@@ -5,6 +5,7 @@ import { html } from "./elements.js";
 
 let count = 0;
 const controls = (element) => [...element.querySelectorAll("input, select, textarea")];
+const breakable = (name) => name.split(/(?<=[._])/).flatMap((part, k) => (k ? [html("wbr"), part] : [part]));
 const keyOf = (block) => JSON.stringify([block.is, block.key ?? block.file ?? block.command ?? block.title ?? block.words ?? ""]);
 
 // `on` has send(command), which gives a promise of whether it was taken, and select(id).
@@ -73,7 +74,7 @@ export class Blocks {
 
   field(block) {
     const options = block.choices ? [["", block.usual ? `${block.usual} (default)` : ""], ...block.choices.map((own) => [own, own])] : block.options;
-    const usual = block.usual || (block.has_default ? "default" : "");
+    const usual = block.usual || block.otherwise;
     const [value, list] = this.control({ ...block, options, usual }, block.label);
     const [sigma] = "sigma" in block ? this.control({ text: block.sigma, usual: (!block.text && block.usual_sigma) || "sigma" }, `${block.label}, sigma`) : [];
     const both = [value, sigma].filter(Boolean);
@@ -139,7 +140,7 @@ export class Blocks {
 
   table(block) {
     const isNumber = block.headers.map((header) => header.startsWith(">"));
-    const cells = (tag, row) => row.map((cell, k) => html(tag, { class: isNumber[k] ? "number" : k ? "word" : null }, cell));
+    const cells = (tag, row) => row.map((cell, k) => html(tag, { class: isNumber[k] ? "number" : k ? "word" : null }, k ? cell : breakable(cell)));
     return html("section", { class: "values" }, html("h3", {}, block.title),
       html("table", {}, html("thead", {}, html("tr", {}, cells("th", block.headers.map((header) => header.replace(/^>/, ""))))),
         html("tbody", {}, block.rows.map((row, k) => html("tr", { class: block.flagged.includes(k) ? "flagged" : null }, cells("td", row))))),

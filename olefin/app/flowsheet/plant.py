@@ -16,10 +16,11 @@ from olefin.app.flowsheet.plant_checks import problems_of
 from olefin.app.flowsheet.plant_edits import PlantEdits
 from olefin.app.flowsheet.plant_panels import PlantPanels
 from olefin.app.flowsheet.plant_scene import PlantScene, inner_links
-from olefin.app.flowsheet.scene import Box, Pipe
+from olefin.app.flowsheet.scene import Box, Pipe, folded
 from olefin.app.flowsheet.toml_text import rewritten, with_key_renamed
 from olefin.errors import InputError
 from olefin.flowsheets.files import format1, format2
+from olefin.flowsheets.files.description import Description
 from olefin.flowsheets.files.schema import FORMAT
 from olefin.flowsheets.files.upgrade import upgraded
 from olefin.flowsheets.files.writing import inline
@@ -54,8 +55,8 @@ class PlantDocument(Document):
             self.content = content if number == 1 else {"format": number, **content}
             drawn = format1.in_format_2(content) if number == 1 else self.content
             _check_shape(drawn)
-            self._kinetics, faults = self._read_kinetics(drawn)
-            self.outline = Outline(drawn, self._kinetics)
+            resolved, self._kinetics, faults = self._read_others(drawn)
+            self.outline = Outline(drawn, resolved, self._kinetics)
         except InputError as error:
             self._refuse(error)
             return
@@ -67,26 +68,28 @@ class PlantDocument(Document):
                 "This plant is in format 1. To edit it here, convert it: its numbers and comments stay."
             )
 
-    def _read_kinetics(self, content: Mapping[str, Any]) -> tuple[Mechanism, list[Problem]]:
-        kinetics, faults = content.get("kinetics", format2.KINETICS), []
+    def _read_others(self, content: Mapping[str, Any]) -> tuple[Mapping[str, Any], Mechanism, list[Problem]]:
+        """The files that it names: its contents with their analyses, and its kinetics or else some that are built in."""
+        kinetics, folder = content.get("kinetics", format2.KINETICS), self._path.parent
+        mechanism = _mechanism(kinetics if kinetics in BUILT_IN else format2.KINETICS)
         try:
             self._guard(self.content)
             if isinstance(kinetics, str) and kinetics not in BUILT_IN:
                 changed = 0
-                with suppress(OSError, ValueError):
-                    changed = (self._path.parent / kinetics).stat().st_mtime_ns
-                return _mechanism(str(self._path.parent / kinetics), changed), []
+                with suppress(OSError):
+                    changed = (folder / kinetics).stat().st_mtime_ns
+                mechanism = _mechanism(str(folder / kinetics), changed)
+            return Description(dict(content), folder).with_analyses().content, mechanism, []
         except InputError as error:
-            faults = [Problem(str(error))]
-        return _mechanism(kinetics if kinetics in BUILT_IN else format2.KINETICS), faults
+            return content, mechanism, [Problem(str(error))]
 
     def scene(self, figures: Figures, checked: Checked, section: str) -> tuple[list[Box], list[Pipe]]:
         scene = PlantScene(self.outline, figures, self.problems, section)
-        return scene.boxes, scene.pipes
+        return folded(scene.boxes, scene.pipes) if section else (scene.boxes, scene.pipes)
 
     def panel(self, id: str, figures: Figures, checked: Checked) -> Panel | None:
         species = list(self._kinetics.species)
-        return PlantPanels(self.outline, figures, self.problems, checked.quantities, species).of(id)
+        return PlantPanels(self.outline, figures, self.problems, checked, species).of(id)
 
     def palette(self) -> dict[str, list[str]]:
         return palette()

@@ -77,6 +77,10 @@ def _of_inputs(part: Part) -> Iterator[Problem]:
             except InputError as error:
                 owner = f"unit:{part.name}"
                 yield Problem(f"{place.removeprefix('units.')}.{key}: {error}", owner, path)
+    if part.kind == "furnace" and not (part.is_off or "coil" in part.values):
+        yield Problem(
+            f"{part.name} needs a coil", f"unit:{part.name}", ("units", part.name, "coil"), is_missing=True
+        )
     choices = spec.type.alternatives
     for key, rule in part.inputs.items() if not part.is_off else ():
         is_settled = key in given or key in choices[1:] or (key in choices and given.keys() & set(choices))

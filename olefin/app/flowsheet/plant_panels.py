@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from olefin.app.flowsheet.catalogue import offered_types
-from olefin.app.flowsheet.document import NO_VALUES, Panel, Tabs
+from olefin.app.flowsheet.document import NO_VALUES, Checked, Panel, Tabs
 from olefin.app.flowsheet.draft import Key, Problem
 from olefin.app.flowsheet.figures import Figures
 from olefin.app.flowsheet.forms import Block, Form, action, as_text, ask, button, heading, jumps, note
@@ -12,6 +12,7 @@ from olefin.app.flowsheet.outline import Link, Outline, Part
 from olefin.app.flowsheet.plant_checks import prices_needed
 from olefin.app.flowsheet.plant_edits import limits_in
 from olefin.app.flowsheet.plant_scene import inner_links, streams_of
+from olefin.flowsheets.files.analyses import PIONA
 from olefin.flowsheets.files.format2 import PlantFile, ProductEntry, table_in
 from olefin.flowsheets.files.schema import LimitEntry, TagEntry
 from olefin.flowsheets.sections import SECTIONS
@@ -28,20 +29,21 @@ _PRICE = (
 
 
 class PlantPanels:
-    """`quantities` are the names that the plant had when it was last built."""
+    """`checked` is of the plant as it was last built, which gives the names to offer and the defaults to show."""
 
     def __init__(
         self,
         outline: Outline,
         figures: Figures,
         problems: Sequence[Problem],
-        quantities: Sequence[str],
+        checked: Checked,
         species: Sequence[str],
     ) -> None:
         self._outline, self._figures, self._content = outline, figures, outline.content
+        self._defaults = checked.defaults
         declared = [f"{part.label}.{key}" for part in outline.parts.values() for key in part.inputs]
         self._quantities = list(
-            dict.fromkeys([*declared, *(f"products.{n}" for n in outline.products), *quantities])
+            dict.fromkeys([*declared, *(f"products.{n}" for n in outline.products), *checked.quantities])
         )
         feeds, headers = (
             [n for n, p in outline.parts.items() if p.kind == kind] for kind in ("feed", "header")
@@ -92,7 +94,14 @@ class PlantPanels:
         if kind == "unit":
             return [self._outline.parts[name].label]
         streams = [own for own in table_in(self._content, "streams") if self._outline.owner_of(own) == id]
-        return [f"products.{name}"] * (kind == "product") + streams
+        ports = [
+            f"{part.label}.{port}"
+            for link in (*self._outline.links, *inner_links(self._outline))
+            if link.id == id and (part := self._outline.parts.get(link.source.unit))
+            for port in [link.source.port if part.branches else self._outline.port_of(link.source)]
+            if port
+        ]
+        return [f"products.{name}"] * (kind == "product") + streams + ports
 
     def _is_of(self, id: str | None) -> Callable[[str], bool]:
         if id is None:
@@ -106,7 +115,7 @@ class PlantPanels:
         figures, name = self._figures, id.partition(":")[2]
         if figures.now is None:
             return [note(NO_VALUES)]
-        blocks = figures.blocks(self._is_of(id), streams_of(self._outline, figures).get(id))
+        blocks = figures.blocks(self._is_of(id), streams_of(self._outline, figures).get(id), not id)
         members = [
             part for part in self._outline.parts.values() if id.startswith("unit:") and part.section == name
         ]
@@ -117,6 +126,8 @@ class PlantPanels:
         for block in (block for block in blocks if block["is"] == "table" and id.startswith("unit:")):
             start = f"{self._prefixes(id)[0]}."
             block["rows"] = [[row[0].removeprefix(start), *row[1:]] for row in block["rows"]]
+        notes = self._content.get("notes") if not id else None
+        blocks = [*(note(str(words)) for words in notes), *blocks] if isinstance(notes, list) else blocks
         return blocks or [note("The last result has no values for this.")]
 
     def _unit(self, part: Part) -> list[Block]:
@@ -150,11 +161,25 @@ class PlantPanels:
         choices, table = getattr(known, "alternatives", ()), getattr(known, "share_table", "")
         shares = {*table_in(own, table), *table_in(usual, table)}
         fields = dict(zip(schema.model_fields, form.of_schema(schema, key, own, usual), strict=True))
+        for k, block in enumerate(
+            fields[table].get("blocks", ()) if table else ()
+        ):  # each share may be a prior
+            if block["is"] == "field" and (name := block["label"]) in part.inputs:
+                field = form.of_input(block["key"], part.inputs[name], own[table][name], None)
+                fields[table]["blocks"][k] = field | {"label": name, "removable": True}
+        if PIONA in fields and PIONA not in (*own, *usual):
+            fields[PIONA]["blocks"].append(form.field((*key, PIONA), None, "text", label="or a file"))
         if own.keys() & set(choices):  # its own choice outranks the one that it would inherit
             usual = {name: value for name, value in usual.items() if name not in choices}
         for name, rule in part.inputs.items():
             if name not in shares and name not in fields:
                 fields[name] = form.of_input((*key, name), rule, own.get(name), usual.get(name), choices)
+                if rule.default is not None and key[0] == "units":
+                    unknown = "no limit" if rule.role == "capacity" else "default"
+                    fields[name]["usual"] = fields[name]["usual"] or self._defaults.get(
+                        f"{part.label}.{name}", ""
+                    )
+                    fields[name]["otherwise"] = unknown
         chief = {
             name for name, rule in part.inputs.items() if rule.default is None or rule.role == "set_point"
         }

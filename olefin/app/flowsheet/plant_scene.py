@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 from olefin.app.flowsheet.draft import Problem
 from olefin.app.flowsheet.figures import Figures
@@ -24,52 +23,42 @@ def within(outline: Outline, end: End, is_inlet: bool = False) -> End:
     return outline.sections.get(end.unit, {}).get(end.port or "inlet" * is_inlet, end)
 
 
-class _Row(NamedTuple):
-    source: str
-    target: str | None
-
-
 def streams_of(outline: Outline, figures: Figures) -> dict[str, str]:
     """Each pipe's row in the result's stream table, by the pipe's id. A pipe that is in doubt gets none.
 
-    A row has the name of its product, stream or port. Where the plant numbers the ports or adds a mixer, it is
-    the only row left between the pipe's two units, or else from its source or to its target.
+    A furnace's feed is the one row that enters it. Another row has the name of its product, stream or port; or, where
+    the plant names the ports itself, is the only one left from the pipe's source to its target or to an added mixer.
     """
-    rows = {str(name): _Row(*ends) for name, ends in figures.streams[["from", "to"]].iterrows()}
-    found: dict[str, str] = {}
-    waiting: dict[str, _Row] = {}
-
-    def label(end: End) -> str:
-        return outline.parts[end.unit].label if end.unit in outline.parts else end.unit
-
+    rows = {str(name): tuple(ends) for name, ends in figures.streams[["from", "to"]].iterrows()}
+    labels = {name: part.label for name, part in outline.parts.items()}
+    found, waiting = dict[str, str](), dict[str, tuple[str, str | None]]()
     for link in (*outline.links, *inner_links(outline)):
-        source = within(outline, link.source)
-        names = [n for n, own in table_in(outline.content, "streams").items() if outline.is_at(link, own)]
-        names = [link.product, *names, f"{label(source)}.{outline.port_of(source)}"]
-        for name in (name for name in names if name in rows and rows[name].source == label(source)):
-            found.setdefault(link.id, name)
-        if link.id not in found:
-            waiting[link.id] = _Row(label(source), link.target and label(within(outline, link.target, True)))
-    for key in (lambda row: row, lambda row: row.target, lambda row: row.source):
-        left = {name: row for name, row in rows.items() if name not in found.values()}
-        pipes = {id: ends for id, ends in waiting.items() if id not in found}
-        for id, ends in pipes.items():
-            names = [
-                name for name, row in left.items() if key(row) == key(ends) and _may_be(outline, row, ends)
-            ]
-            if len(names) == 1 and sum(key(other) == key(ends) for other in pipes.values()) == 1:
-                found[id] = names[0]
+        source, target = within(outline, link.source), link.target and within(outline, link.target, True)
+        start, end = labels.get(source.unit, source.unit), target and labels.get(target.unit, target.unit)
+        if link.key[2:] == ("header",):
+            names = [name for name, (_, to) in rows.items() if to == end]
+        else:
+            names = [n for n, own in table_in(outline.content, "streams").items() if outline.is_at(link, own)]
+            names = [link.product, *names, f"{start}.{outline.port_of(source)}"]
+            names = [name for name in names if name in rows and rows[name][0] == start]
+        if names:
+            found[link.id] = names[0]
+        else:
+            waiting[link.id] = (start, end)
+    left, known = (
+        {name: ends for name, ends in rows.items() if name not in found.values()},
+        set(labels.values()),
+    )
+    for id, (start, end) in waiting.items():
+        own = {name: to for name, (source, to) in left.items() if source == start and isinstance(to, str)}
+        names = [name for name, to in own.items() if to == end]
+        rivals = [ends for ends in waiting.values() if ends == (start, end)]
+        if not names:
+            names = [name for name, to in own.items() if to not in known]
+            rivals = [ends for ends in waiting.values() if ends[0] == start and ends[1] not in own.values()]
+        if len(names) == len(rivals) == 1:
+            found[id] = names[0]
     return found
-
-
-def _may_be(outline: Outline, row: _Row, ends: _Row) -> bool:
-    """An end may differ only by being a unit that the plant added, and which the file does not have."""
-    labels = {part.label for part in outline.parts.values()}
-    is_there = [
-        own == wanted or (isinstance(own, str) and own not in labels)
-        for own, wanted in zip(row, ends, strict=True)
-    ]
-    return all(is_there)
 
 
 class PlantScene:
@@ -83,10 +72,10 @@ class PlantScene:
             self._suspects[self._drawn(outline.owner_of(quantity))].append(name)
         for name, side in zip(figures.limits["name"], figures.limits["side"], strict=True):
             owner = outline.owner_of(name)
-            words = (
-                name if self._drawn(owner) != owner else name.split(".", 1 + name.startswith("products."))[-1]
+            words = f"{side} {in_words(name.split('.', 1 + name.startswith('products.'))[-1])}"
+            self._limits[self._drawn(owner)].append(
+                words if self._drawn(owner) == owner else name.partition(".")[0]
             )
-            self._limits[self._drawn(owner)].append(f"{side} {in_words(words)}")
         self._faulty = {self._drawn(problem.owner) for problem in problems if problem.level == "error"}
         self._boxes: dict[str, Box] = {}
         for part in (part for part in outline.parts.values() if self._is_drawn(part)):
@@ -111,7 +100,9 @@ class PlantScene:
             if suspects
             else []
         )
-        lines += [f"at {limits[0]}" if len(limits) == 1 else f"at {len(limits)} limits"] if limits else []
+        lines += (
+            [f"binds: {limits[0]}" if len(limits) == 1 else f"{len(limits)} limits bind"] if limits else []
+        )
         return lines, ["suspect"] * bool(suspects) + ["limit"] * bool(limits) + ["error"] * (
             id in self._faulty
         )
@@ -120,7 +111,7 @@ class PlantScene:
         outline, name = self._outline, part.name
         lines, marks = self._marked(id := f"unit:{name}")
         kind = in_words(part.kind) + ", off" * part.is_off
-        lines = [name, *[kind or "no type"] * (kind != in_words(name)), *lines]
+        lines = [name, *[kind or "no type"] * (kind != in_words(name) or not self._section), *lines]
         box = Box(id, lines, "section" if name in outline.sections else "unit", marks=marks)
         box.marks += ["idle"] * part.is_off + ["open-inlet"] * bool(outline.open_inlets(part))
         box.marks += ["open-outlet"] * (outline.open_outlets(part) in ([""], ["outlet"]))

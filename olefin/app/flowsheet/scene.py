@@ -1,15 +1,20 @@
 """Boxes and pipes, laid out as the reports do it, as the plain data that the page draws."""
 
+import math
 from collections import Counter
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
+
+import networkx as nx
 
 from olefin.reports.drawing.arrangement import Point, Sheet, arrange
 from olefin.reports.drawing.charts import shortened
 from olefin.reports.drawing.diagram import LONGEST, text_width
 
 _LINE, _GAP = 14, 22  # pixels
+_STEP = 10  # of a label's width, so that most new values move nothing
 _CANVAS = (940, 580)  # on a laptop
 _TIGHT = 0.75  # of the gaps, for a long diagram in which no box has many pipes
 
@@ -36,24 +41,50 @@ class Pipe:
     returns: bool = False  # in a loop, it is the one to draw against the flow
 
 
+def _shrinkage(scene: dict[str, Any]) -> float:
+    return float(max(1, *(a / b for a, b in zip(scene["size"], _CANVAS, strict=True))))
+
+
+def folded(boxes: Sequence[Box], pipes: Sequence[Pipe]) -> tuple[list[Box], list[Pipe]]:
+    """A long train in two columns, if that is drawn larger. One pipe is cut, and each half says where it leads."""
+    graph, names = (
+        nx.MultiGraph((pipe.source, pipe.target) for pipe in pipes),
+        {box.id: box.lines[0] for box in boxes},
+    )
+    bridges = set(map(frozenset, nx.bridges(graph)))
+    choices = [(list(boxes), list(pipes))]
+    for pipe in (pipe for pipe in pipes if frozenset((pipe.source, pipe.target)) in bridges):
+        if min(graph.degree[pipe.source], graph.degree[pipe.target]) > 1:
+            ends = [Box("fold:to", [f"to {names[pipe.target]}"], "end", pipe.id)]
+            ends.append(Box("fold:from", [f"from {names[pipe.source]}"], "end", pipe.id))
+            halves = [replace(pipe, target="fold:to"), replace(pipe, source="fold:from")]
+            choices.append(([*boxes, *ends], [*(own for own in pipes if own is not pipe), *halves]))
+    return min(choices, key=lambda choice: _shrinkage(laid_out(*choice, False)))
+
+
 def laid_out(boxes: Sequence[Box], pipes: Sequence[Pipe], is_across: bool | None) -> dict[str, Any]:
     """With no direction given, it takes the one that is drawn larger. Boxes with no pipe stand in rows below."""
     if is_across is None:
-        both = (laid_out(boxes, pipes, own) for own in (False, True))
-        return min(
-            both, key=lambda scene: max(1, *(a / b for a, b in zip(scene["size"], _CANVAS, strict=True)))
-        )
+        both = (laid_out(boxes, pipes, own) for own in (True, False))
+        return min(both, key=_shrinkage)
     pipes = [pipe for pipe in pipes if pipe.source != pipe.target]
     sides = Counter(end for pipe in pipes for end in enumerate((pipe.source, pipe.target)))
     sizes: dict[Hashable, Point] = {
         box.id: _size(box, max(sides[0, box.id], sides[1, box.id]), is_across) for box in boxes
     }
     joined = {key: size for key, size in sizes.items() if sides[0, str(key)] or sides[1, str(key)]}
-    labels = [(text_width(pipe.lines or [""]) + 4, _LINE * len(pipe.lines)) for pipe in pipes]
+    labels = [
+        (_STEP * math.ceil((text_width(pipe.lines or [""]) + 2) / _STEP), _LINE * len(pipe.lines))
+        for pipe in pipes
+    ]
     links = [(pipe.source, pipe.target) for pipe in pipes]
-    returns = {k for k, pipe in enumerate(pipes) if pipe.returns}
+    returns = frozenset(k for k, pipe in enumerate(pipes) if pipe.returns)
     room = _TIGHT if len(joined) > 3 * max(sides.values(), default=0) and not is_across else 1.2
-    sheet = arrange(joined, links, labels, is_across, returns, room) if pipes else Sheet({}, [], (0.0, 0.0))
+    sheet = (
+        _arranged(tuple(joined.items()), tuple(links), tuple(labels), is_across, returns, room)
+        if pipes
+        else Sheet({}, [], (0.0, 0.0))
+    )
     centres, (wide, high) = dict(sheet.centres), sheet.size
     x, y, most = 0.0, high + 1.5 * _GAP * bool(pipes), max(wide, 600)
     for key, (w, h) in ((key, size) for key, size in sizes.items() if key not in joined):
@@ -78,18 +109,39 @@ def laid_out(boxes: Sequence[Box], pipes: Sequence[Pipe], is_across: bool | None
                 "marks": pipe.marks + ["recycle"] * run.is_recycle,
                 "share": abs(pipe.flow) / largest,
             }
-            | {"points": list(map(_rounded, run.points)), "at": _rounded(run.label), "size": _rounded(size)}
+            | {
+                "points": _corners(run.points),
+                "ends": [pipe.source, pipe.target],
+                "at": _rounded(run.label),
+                "size": _rounded(size),
+            }
             | _texts(pipe.lines)
             for pipe, run, size in zip(pipes, sheet.runs, labels, strict=True)
         ],
     }
 
 
+@lru_cache(maxsize=32)
+def _arranged(sizes: tuple[tuple[Hashable, Point], ...], *others: Any) -> Sheet:
+    return arrange(dict(sizes), *others)
+
+
+def _corners(points: Sequence[Point]) -> list[list[float]]:
+    """Without those on a straight stretch, which are most of a long pipe's."""
+    own = list(map(_rounded, points))
+    inner = (
+        b
+        for a, b, c in zip(own, own[1:], own[2:], strict=False)
+        if not any(a[k] == b[k] == c[k] for k in (0, 1))
+    )
+    return [own[0], *inner, own[-1]]
+
+
 def _size(box: Box, nozzles: int, is_across: bool) -> Point:
     if not box.lines:
         return 10, 10
     wide, high = text_width(box.lines), _LINE * len(box.lines)
-    wide, high = (wide + 22, high + 6) if box.shape in ("open", "end") else (max(wide + 24, 64), high + 12)
+    wide, high = (wide + 22, high + 6) if box.shape == "end" else (max(wide + 24, 64), high + 12)
     return (wide, max(high, 13 * nozzles)) if is_across else (max(wide, 16 * nozzles), high)
 
 

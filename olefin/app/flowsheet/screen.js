@@ -132,20 +132,20 @@ export function mount(element, link) {
     tools.solve.disabled = !state.file || state.isBusy;
     tools.solve.textContent = state.isChanged ? "Save and solve" : "Solve";
     if (state.said) said.textContent = state.said;
-    banner.hidden = !(state.isOvertaken || (state.locked && !link.readOnly));
-    update(banner, [state.isOvertaken, state.locked], () => state.isOvertaken
+    banner.hidden = !(state.isOvertaken || state.failure || (state.locked && !link.readOnly));
+    update(banner, [state.isOvertaken, state.locked, state.failure], () => state.isOvertaken
       ? [html("span", {}, "Someone else has changed this file since you opened it."), button("Save mine as…", offerCopy), button("Take theirs", () => call("discard"))]
-      : [html("span", {}, state.locked ?? ""), state.canUpgrade && button("Convert to format 2", () => send({ op: "upgrade" }))]);
+      : [html("span", {}, state.failure ? `The study gave no answer. ${state.failure}` : state.locked ?? ""), state.canUpgrade && !link.readOnly && button("Convert to format 2", () => send({ op: "upgrade" }))]);
   }
 
   function showCaption() {
     const has = (mark) => [...state.scene.boxes, ...state.scene.pipes].some((one) => one.marks.includes(mark));
-    const keys = Object.entries({ suspect: "suspect meter", limit: "at a limit at the optimum" }).filter(([mark]) => has(mark));
+    const keys = Object.entries({ suspect: "suspect meter", limit: "a limit binds at the optimum" }).filter(([mark]) => has(mark));
     const hasSection = state.scene.boxes.some((box) => box.shape === "section");
-    update(caption, [state.section, state.caption, state.isStale, keys, hasSection], () => [
+    update(caption, [state.section, state.caption, state.isStale, keys, hasSection, !state.scene.pipes.length], () => [
       state.section && [button("← Plant", () => call("view", { section: "" })), html("strong", {}, state.section)],
       state.isStale && html("span", { class: "old" }, "Out of date"),
-      html("span", {}, state.caption || (hasSection ? "Double-click a section to look inside." : "")),
+      html("span", {}, [state.caption || (state.scene.pipes.length ? "Solve puts the flows on it." : ""), hasSection ? "Double-click a section to look inside." : ""].join(" ")),
       keys.map(([mark, words]) => html("span", { class: `key ${mark}` }, words))]);
     stage.classList.toggle("is-stale", state.isStale);
     panel.classList.toggle("is-stale", state.isStale);
@@ -169,7 +169,7 @@ export function mount(element, link) {
 
   function showPanel() {
     const { title: name, kind, tabs: all, tab } = state.panel;
-    const mine = state.problems.filter((problem) => problem.owner === state.selected && problem.owner && (!problem.key.length || tab !== "Settings"));
+    const mine = state.problems.filter((problem) => problem.owner === state.selected && problem.owner && (problem.key.length <= 2 || tab !== "Settings"));
     update(title, [name, kind, state.selected], () => [html("div", {}, html("h2", {}, name), html("span", {}, kind)),
       state.selected && button("×", () => select(""), { class: "remover", "aria-label": "Back to the whole", title: "Back to the whole" })]);
     update(own, mine, () => [mine.slice(0, 3).map((problem) => html("p", { class: `fault ${problem.level}` }, problem.words)), mine.length > 3 && html("p", { class: "remark" }, `and ${mine.length - 3} more`)]);

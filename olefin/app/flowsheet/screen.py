@@ -1,12 +1,13 @@
 """The flowsheet screen: it turns the page's commands into edits, and sends back all that the page shows."""
 
 import asyncio
+from dataclasses import replace
 from pathlib import PurePosixPath
 from typing import TYPE_CHECKING, Any
 
 from olefin.app.flowsheet import full_check
 from olefin.app.flowsheet.catalogue import offer
-from olefin.app.flowsheet.document import Checked
+from olefin.app.flowsheet.document import Checked, Document
 from olefin.app.flowsheet.draft import Problem, new_name
 from olefin.app.flowsheet.figures import Figures
 from olefin.app.flowsheet.network import NEW_NETWORK, NetworkDocument
@@ -14,6 +15,7 @@ from olefin.app.flowsheet.opened import Opened
 from olefin.app.flowsheet.plant import PlantDocument, new_plant
 from olefin.app.flowsheet.scene import laid_out
 from olefin.app.screen import Screen, action, edit
+from olefin.app.screens.advice import advice_study
 from olefin.errors import InputError, OlefinError
 
 if TYPE_CHECKING:
@@ -38,7 +40,7 @@ class FlowsheetScreen(Screen):
 
     @property
     def has_unsaved(self) -> bool:
-        return any(own.draft.changed for own in self._opened.values())
+        return any(own.draft.is_unsaved for own in self._opened.values())
 
     @property
     def _now(self) -> Opened:
@@ -52,7 +54,9 @@ class FlowsheetScreen(Screen):
     def show(self) -> None:
         subject = self.tab.subject
         self._opened = {
-            n: own for n, own in self._opened.items() if own.draft.changed or (subject and n == subject.file)
+            n: own
+            for n, own in self._opened.items()
+            if own.draft.is_unsaved or (subject and n == subject.file)
         }
         if subject is None:
             return self._show_nothing()
@@ -73,6 +77,7 @@ class FlowsheetScreen(Screen):
         document, draft = now.document, now.draft
         if (result := run and run.result) is not self._result:
             self._result, self._figures = result, Figures(result)
+        failure = self.tab.bench.standing(advice_study(now.subject)).failure
         is_checked = now.checked_files == draft.now.files
         is_sound = document.is_sound
         problems = [*document.problems, *(now.checked.problems if is_checked and is_sound else ())]
@@ -91,6 +96,7 @@ class FlowsheetScreen(Screen):
                 "canUpgrade": document.can_upgrade,
                 "caption": self._figures.caption(),
                 "isStale": bool(run and (run.is_stale or draft.changed)),
+                "failure": failure.error if failure and not draft.changed else "",
                 "isBusy": self.tab.is_busy(),
                 "isChecking": is_sound and not is_checked,
                 "problems": [
@@ -164,14 +170,14 @@ class FlowsheetScreen(Screen):
             if not (document := seen.document).is_sound:
                 return
             try:
-                seen.checked = await self._checked(document)
+                seen.checked = await self._checked(document, seen.checked)
             except OlefinError as error:
                 seen.checked = Checked([Problem(f"The full check failed: {error}", level="warning")])
             seen.checked_files = files
             if self.tab.subject and self._opened.get(self.tab.subject.file) is seen:
                 self._refresh()
 
-    async def _checked(self, document: Any) -> Checked:
+    async def _checked(self, document: Document, before: Checked) -> Checked:
         if isinstance(document, NetworkDocument):
             files = dict(document.version.files)
             found: Checked = await self.tab.quietly(full_check.of_network, document.files, files)
@@ -179,7 +185,7 @@ class FlowsheetScreen(Screen):
         assert isinstance(document, PlantDocument)
         path = str(self.tab.folder.path(document.name))
         found = await self.tab.quietly(full_check.of_plant, document.content, path, self.tab.unit_types)
-        return found if found.quantities else Checked(found.problems, self._now.checked.quantities)
+        return found if found.quantities else replace(before, problems=found.problems)
 
     def _select(self, id: str) -> None:
         now = self._now

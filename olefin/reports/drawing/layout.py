@@ -1,6 +1,6 @@
 """A directed graph in layers from top to bottom, after Sugiyama, Tagawa and Toda (1981).
 
-Every other layer holds only pipes, and each pipe's label has a place of its own there, so that none overlap.
+Every other layer holds only pipes. Each pipe's label has a place of its own in a layer, so that none overlap.
 """
 
 from bisect import bisect_right
@@ -46,7 +46,7 @@ def lay_out(
     below: dict[Hashable, list[Hashable]] = defaultdict(list)
     for k, (upper, lower) in enumerate(downward):
         bends = [_Bend(k, layer) for layer in range(layers[upper] + 1, layers[lower])]
-        labelled.append(bends[-1] if k in recycles else bends[0])  # beside its source
+        labelled.append(bends[-2:][0] if k in recycles else bends[0])  # near its source
         for bend in bends:
             layers[bend], sizes[bend] = bend.layer, labels[k] if bend == labelled[-1] else 4.0
         for first, second in pairwise([upper, *bends, lower]):
@@ -58,6 +58,7 @@ def lay_out(
         key=lambda rows: _crossings(rows, below),
     )
     x = _spread(rows, sizes, above, below)
+    _align(rows, sizes, above, below, x)
     for chain in 2 * sorted(chains, key=len, reverse=True):
         _straighten(chain, rows, sizes, x)
     left = min(x[node] - sizes[node] / 2 for node in x)
@@ -160,6 +161,27 @@ def _spread(
             if row:
                 x |= zip(row, isotonic_regression(wanted - packed).x + packed, strict=True)
     return x
+
+
+def _align(
+    rows: list[list[Hashable]],
+    sizes: Mapping[Hashable, float],
+    above: _Neighbours,
+    below: _Neighbours,
+    x: dict[Hashable, float],
+) -> None:
+    """Between a node with many pipes and one with few, a pipe runs straight at the latter, and so bends only once."""
+    from scipy.optimize import isotonic_regression
+
+    for row in filter(None, rows[1::2]):
+        wanted = []
+        for bend in row:
+            (upper,), (lower,) = above[bend], below[bend]
+            spare = len(below[upper]) - len(above[lower])
+            wanted.append(x[lower] if spare > 0 else x[upper] if spare < 0 else x[bend])
+        own = np.array([sizes[bend] + _GAP for bend in row])
+        packed = own.cumsum() - own / 2
+        x |= zip(row, isotonic_regression(wanted - packed).x + packed, strict=True)
 
 
 def _straighten(

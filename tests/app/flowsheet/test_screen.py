@@ -75,7 +75,7 @@ def test_a_drawn_plant_gives_the_numbers_of_its_written_twin(board):
     for entry in (("ethylene", "C2H4, C2H2"), ("ethane", "C2H6"), ("rest", "rest")):
         board.ask(board.panel.locator("form.inline").first, *entry)
     board.add("furnace", "F1")
-    assert "5 degrees of freedom open" in board.verdict()
+    assert "6 degrees of freedom open" in board.verdict()
     board.drag("unit:ethane", "unit:gas")
     board.drag("unit:gas", "unit:F1")
     board.drag("unit:F1", "unit:cuts")
@@ -159,6 +159,7 @@ def test_a_plants_flows_suspects_and_limits_are_the_commands(visit, workbench):
     flows["pipe:fresh_propane.crossover>ethane"] = now["fresh_propane.crossover"]
     flows["pipe:recovery.ethane_recycle>ethane"] = now["ethane_recycle.flow"]
     assert {id: labels[id][-1] for id in flows} == {id: f"{flow:.1f}" for id, flow in flows.items()}
+    assert "pipe:F6>recovery" not in labels  # it is off
     assert found["reconciliation"]["suspects"] == ["F2-OUT-C2H4"] and board.marked("suspect") == {"unit:F2"}
     owners = {limit["name"].partition(".")[0] for limit in found["active_limits"]}
     assert {f"unit:{name}" for name in owners if name.startswith("F")} <= board.marked("limit") != set()
