@@ -135,7 +135,7 @@ def _imported(name: str) -> ModuleType:
 
 
 @cache
-def _installed() -> dict[str, Any]:
+def installed_types() -> dict[str, Any]:
     return {entry.name: entry for entry in entry_points(group=_ENTRY_POINTS)}
 
 
@@ -143,9 +143,9 @@ def given_type(name: str, types: Mapping[str, type]) -> Any:
     """The class as the user or a package gave it."""
     if name in BUILT_IN_TYPES or name in types:
         return BUILT_IN_TYPES.get(name) or types[name]
-    if name in _installed():
-        return _installed()[name].load()
-    known = [*BUILT_IN_TYPES, *SECTIONS, *types, *_installed()]
+    if name in installed_types():
+        return installed_types()[name].load()
+    known = [*BUILT_IN_TYPES, *SECTIONS, *types, *installed_types()]
     raise InputError(
         f"unknown type '{name}' (one of your own needs --units MODULE, or in Python unit_types)"
         f"{suggestion(name, known)}"

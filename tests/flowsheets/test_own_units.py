@@ -133,5 +133,5 @@ def test_a_file_names_the_type_and_the_user_gives_its_code(tmp_path, monkeypatch
     points = [f"{name} = tests.flowsheets.own_units:{name}" for name in ("Membrane", "Heater")]
     (info / "entry_points.txt").write_text("\n".join(["[olefin.units]", *points]))
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(registry, "_installed", registry._installed.__wrapped__)
+    monkeypatch.setattr(registry, "installed_types", registry.installed_types.__wrapped__)
     assert olefin.load_plant(path).unit_types["Membrane"] is Membrane

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from olefin.errors import InputError
 from olefin.flowsheets.building.blocks import built_alone
-from olefin.flowsheets.building.network import _inlets_of, _outlets_of
-from olefin.flowsheets.registry import BUILT_IN_TYPES, UnitTypes, _installed, named_types, unit_type
+from olefin.flowsheets.building.network import inlets_of, outlets_of
+from olefin.flowsheets.registry import BUILT_IN_TYPES, UnitTypes, installed_types, named_types, unit_type
 from olefin.flowsheets.sections import SECTIONS
 from olefin.flowsheets.specification import UnitSpec
 from olefin.properties.mechanism import Mechanism
@@ -41,7 +41,7 @@ def offer(unit_types: UnitTypes) -> None:
 def offered_types() -> dict[str, Any]:
     """The installed packages' types are all loaded here, so that no file decides what is imported."""
     found: dict[str, Any] = {**BUILT_IN_TYPES, **SECTIONS}
-    for name in _installed().keys() - found.keys():
+    for name in installed_types().keys() - found.keys():
         with suppress(Exception):  # another package may raise anything, and is then not offered
             found[name] = unit_type(name, {})
     return found
@@ -110,9 +110,9 @@ def _probe(unit: UnitSpec, config: dict[str, Any], mechanism: Mechanism) -> Prob
     try:
         with alone(), undisturbed():
             _model, block = built_alone(UnitSpec("unit", unit.type_name, unit.type, config=config), mechanism)
-            outlets = _outlets_of(block)
+            outlets = outlets_of(block)
             return Probe(
-                tuple(port for port in _inlets_of(block) if port not in block.brought),
+                tuple(port for port in inlets_of(block) if port not in block.brought),
                 tuple(port for port in outlets if port not in block.wastes),
                 tuple(port for port in outlets if port in block.wastes),
                 {} if unit.type_name in BUILT_IN_TYPES else block.all_inputs(),

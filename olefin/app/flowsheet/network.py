@@ -13,10 +13,10 @@ from olefin.app.flowsheet.forms import Block, Form, action, ask, button, jumps, 
 from olefin.app.flowsheet.network_edits import Files, NetworkEdits, is_numeric, streams_in
 from olefin.app.flowsheet.scene import Box, Pipe
 from olefin.errors import InputError
-from olefin.plant_data.files.streams import _NODE_KINDS, Network, read_network
+from olefin.plant_data.files.streams import NODE_KINDS, Network, read_network
 from olefin.plant_data.files.tables import Row, Table, fold
 from olefin.plant_data.files.text_file import ZIP
-from olefin.reports.pages.flowsheet import _stream_of
+from olefin.reports.pages.flowsheet import stream_of
 from olefin.reports.tables.sections import estimate_of
 
 NEW_NETWORK = "stream,from,to,measured,sigma\n"
@@ -123,7 +123,7 @@ class NetworkDocument(Document):
 
     def scene(self, figures: Figures, checked: Checked, section: str) -> tuple[list[Box], list[Pipe]]:
         names, suspects = {stream.name for stream in self._streams.values()}, dict(figures.suspects())
-        marked = {_stream_of(name, names) for name in suspects}
+        marked = {stream_of(name, names) for name in suspects}
         levels = {problem.owner: problem.level for problem in self.problems}
         boxes, pipes = list[Box](), list[Pipe]()
         for node in self._nodes:
@@ -155,7 +155,7 @@ class NetworkDocument(Document):
         node, names = id.removeprefix("node:"), {stream.name for stream in self._streams.values()}
 
         def values(own: set[str]) -> list[Block]:
-            found = figures.blocks(lambda name: name in own or _stream_of(name, names) in own)
+            found = figures.blocks(lambda name: name in own or stream_of(name, names) in own)
             return found or [note("The last result has no values for this." if figures.state else NO_VALUES)]
 
         if not id:
@@ -220,7 +220,7 @@ class NetworkDocument(Document):
         docs |= {name: "" for name in map(fold, given) if name not in ("node", "kind", *docs)}
         blocks = [
             self._name(id, node),
-            self._field(id, "kind", kind, options=[[own, own] for own in _NODE_KINDS]),
+            self._field(id, "kind", kind, options=[[own, own] for own in NODE_KINDS]),
         ]
         blocks += [
             self._field(id, name, self._cell(self._kinds, row, name), doc=doc) for name, doc in docs.items()
@@ -240,7 +240,7 @@ class NetworkDocument(Document):
         return [action("Add a stream", "Join", asks, op="join"), jumps(rows)]
 
     def palette(self) -> dict[str, list[str]]:
-        return {"Nodes": list(_NODE_KINDS)}
+        return {"Nodes": list(NODE_KINDS)}
 
     def places(self) -> dict[str, str]:
         found = {f"node:{node}": f"{node} (node)" for node in self._nodes}

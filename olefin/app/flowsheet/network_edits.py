@@ -8,7 +8,7 @@ from olefin.app.flowsheet.draft import Version, new_name, next_name
 from olefin.errors import InputError
 from olefin.messages import counted
 from olefin.plant_data.files.grid import guarded, is_blank, tidy
-from olefin.plant_data.files.streams import _NODE_KINDS, _SURROUNDINGS
+from olefin.plant_data.files.streams import NODE_KINDS, SURROUNDINGS
 from olefin.plant_data.files.tables import Row, Table, fold
 
 _NUMERIC = (
@@ -48,8 +48,7 @@ def streams_in(table: Table) -> dict[str, StreamRow]:
     found, spelling = dict[str, StreamRow](), dict[str, str]()
     for row in table.rows:
         ends = [
-            "" if fold(row[c]) in _SURROUNDINGS else spelling.setdefault(fold(row[c]), row[c])
-            for c in columns
+            "" if fold(row[c]) in SURROUNDINGS else spelling.setdefault(fold(row[c]), row[c]) for c in columns
         ]
         id = f"stream:{row[name]}"
         found[f"{id}\n{row.line}" if id in found else id] = StreamRow(row, row[name], *ends)
@@ -98,14 +97,14 @@ class NetworkEdits:
         return next(rows, None)
 
     def _new_name(self, given: str, others: list[str], what: str) -> str:
-        is_taken = fold(given) in {*map(fold, others), *(_SURROUNDINGS if what == "node" else ())}
+        is_taken = fold(given) in {*map(fold, others), *(SURROUNDINGS if what == "node" else ())}
         name = new_name(given, [given.strip()] * is_taken, what)
         if tidy(guarded(name)) != name or is_blank([name]):
             raise InputError(f"A table cannot hold the name '{name}'.")
         return name
 
     def add(self, kind: str) -> str:
-        if kind not in _NODE_KINDS:
+        if kind not in NODE_KINDS:
             raise InputError(f"There is no kind of node '{kind}'.")
         name = next_name(f"{kind if kind in ('tank', 'splitter') else 'node'} ", set(map(fold, self._nodes)))
         self._nodes.append(name)

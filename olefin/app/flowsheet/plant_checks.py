@@ -9,7 +9,7 @@ from olefin.app.flowsheet.outline import Outline, Part
 from olefin.errors import InputError, suggestion
 from olefin.flowsheets.files import format2
 from olefin.flowsheets.files.format2 import PlantFile, table_in
-from olefin.flowsheets.reading.units import _values, parse_setting
+from olefin.flowsheets.reading.units import given_values, parse_setting
 from olefin.messages import listing
 from olefin.plant_data.uncertainty import parse_uncertainty
 
@@ -66,7 +66,7 @@ def _of_inputs(part: Part) -> Iterator[Problem]:
     if (spec := part.spec) is None:
         return
     try:
-        given = _values(spec, part.inputs)
+        given = given_values(spec, part.inputs)
     except InputError:  # which reading its options has told
         return
     for key, (place, value) in given.items():

@@ -16,6 +16,7 @@ from olefin.reports.drawing.diagram import LONGEST, text_width
 _LINE, _GAP = 14, 22  # pixels
 _STEP = 10  # of a label's width, so that most new values move nothing
 _CANVAS = (940, 580)  # on a laptop
+_MOST_CUT = 4  # pipes, at a fold
 _TIGHT = 0.75  # of the gaps, for a long diagram in which no box has many pipes
 
 
@@ -46,19 +47,18 @@ def _shrinkage(scene: dict[str, Any]) -> float:
 
 
 def folded(boxes: Sequence[Box], pipes: Sequence[Pipe]) -> tuple[list[Box], list[Pipe]]:
-    """A long train in two columns, if that is drawn larger. One pipe is cut, and each half says where it leads."""
-    graph, names = (
-        nx.MultiGraph((pipe.source, pipe.target) for pipe in pipes),
-        {box.id: box.lines[0] for box in boxes},
-    )
-    bridges = set(map(frozenset, nx.bridges(graph)))
+    """A long train in two columns, if that is drawn larger. Each half of a pipe that is cut says where it leads."""
+    graph, names = nx.DiGraph((own.source, own.target) for own in pipes), {b.id: b.lines[0] for b in boxes}
     choices = [(list(boxes), list(pipes))]
-    for pipe in (pipe for pipe in pipes if frozenset((pipe.source, pipe.target)) in bridges):
-        if min(graph.degree[pipe.source], graph.degree[pipe.target]) > 1:
-            ends = [Box("fold:to", [f"to {names[pipe.target]}"], "end", pipe.id)]
-            ends.append(Box("fold:from", [f"from {names[pipe.source]}"], "end", pipe.id))
-            halves = [replace(pipe, target="fold:to"), replace(pipe, source="fold:from")]
-            choices.append(([*boxes, *ends], [*(own for own in pipes if own is not pipe), *halves]))
+    for second in dict.fromkeys(frozenset({head, *nx.descendants(graph, head)}) for head in graph):
+        cut = [pipe for pipe in pipes if pipe.target in second and pipe.source not in second]
+        if len(cut) <= _MOST_CUT and 1 / 4 < len(second) / len(graph) < 3 / 4:
+            ends, halves = list(boxes), [pipe for pipe in pipes if pipe not in cut]
+            for pipe in cut:
+                ends.append(Box(f"to:{pipe.id}", [f"to {names[pipe.target]}"], "end", pipe.id))
+                ends.append(Box(f"from:{pipe.id}", [f"from {names[pipe.source]}"], "end", pipe.id))
+                halves += [replace(pipe, target=ends[-2].id), replace(pipe, source=ends[-1].id)]
+            choices.append((ends, halves))
     return min(choices, key=lambda choice: _shrinkage(laid_out(*choice, False)))
 
 

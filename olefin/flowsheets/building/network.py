@@ -38,7 +38,7 @@ class Network:
         for pipe in graph.pipes:
             self._into[pipe.target.unit].append(pipe)
         self.units: dict[str, Any] = {name: self._unit(name) for name in self.specs}
-        self._inlets = {name: _inlets_of(unit) for name, unit in self.units.items()}
+        self._inlets = {name: inlets_of(unit) for name, unit in self.units.items()}
         self.pipes = [Pipe(self.outlet(source), self.inlet(target)) for source, target in graph.pipes]
         self.links: list[Link] = []
         self.upstream: list[
@@ -102,7 +102,7 @@ class Network:
                 passed.add(end.unit)
                 waiting += [source for source, _ in self._into[end.unit]]
             elif (unit := self._unit(end.unit)) is not None:
-                return bool(unit.stream(self._port(end, _outlets_of(unit), "outlet").port).config.liquid)
+                return bool(unit.stream(self._port(end, outlets_of(unit), "outlet").port).config.liquid)
         return None
 
     def _port(self, end: End, ports: list[str], usual: str) -> End:
@@ -118,7 +118,7 @@ class Network:
         return self._inlets[name]
 
     def outlets(self, name: str) -> list[str]:
-        return _outlets_of(self.units[name])
+        return outlets_of(self.units[name])
 
     def inlet(self, end: End) -> End:
         return self._port(end, self.inlets(end.unit), "inlet")
@@ -236,11 +236,11 @@ class Network:
                     )
 
 
-def _inlets_of(unit: Any) -> list[str]:
+def inlets_of(unit: Any) -> list[str]:
     fed = set(map(id, unit.feed_inputs()))
     return [port for port in unit.ports() if id(next(iter(unit.stream(port).flow_mol_comp.values()))) in fed]
 
 
-def _outlets_of(unit: Any) -> list[str]:
-    others = {*_inlets_of(unit), *unit.brought}
+def outlets_of(unit: Any) -> list[str]:
+    others = {*inlets_of(unit), *unit.brought}
     return [port for port in unit.ports() if port not in others]

@@ -46,10 +46,10 @@ def read_options(unit: UnitSpec) -> None:
         unit.option_keys |= {key: f"{place}.{key}" for key in own if place}
     with at(unit.place):
         unit.options = validated(unit.type.Options, given)
-        unit.config = unit.type.configuration(unit.options, list(_values(unit)))
+        unit.config = unit.type.configuration(unit.options, list(given_values(unit)))
 
 
-def _values(unit: UnitSpec, inputs: Collection[str] = ()) -> dict[str, tuple[str, Any]]:
+def given_values(unit: UnitSpec, inputs: Collection[str] = ()) -> dict[str, tuple[str, Any]]:
     """Each key that is no option, with the table that gives it and its value."""
     found: dict[str, tuple[str, Any]] = {}
     for place, keys in unit.layers:
@@ -77,7 +77,8 @@ def read_inputs(unit: UnitSpec, mechanism: Mechanism, place_of: Any) -> None:
     with at(unit.place):
         unit.inputs = _inputs_of(unit, mechanism)
     given = {
-        key: (place and f"{place}.{key}", place, v) for key, (place, v) in _values(unit, unit.inputs).items()
+        key: (place and f"{place}.{key}", place, v)
+        for key, (place, v) in given_values(unit, unit.inputs).items()
     }
     if table := unit.type.share_table:
         for key, value in getattr(unit.options, table).items():

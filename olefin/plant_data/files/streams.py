@@ -11,8 +11,8 @@ from olefin.plant_data.flow_units import common_rate, factor_to, is_amount
 from olefin.plant_data.toml_file import at
 from olefin.plant_data.uncertainty import Uncertainty, parse_uncertainty
 
-_SURROUNDINGS = {"", "env", "environment"}
-_NODE_KINDS = ("balance", "splitter", "no energy balance", "tank")
+SURROUNDINGS = {"", "env", "environment"}
+NODE_KINDS = ("balance", "splitter", "no energy balance", "tank")
 _GAUGE = ("tag", "unit", "sigma", "half width")
 
 
@@ -74,7 +74,7 @@ def read_network(
     streams: dict[str, tuple[int, Stream]] = {}
     for row in table.rows:
         ends = [
-            None if fold(row[c]) in _SURROUNDINGS else spelling.setdefault(fold(row[c]), row[c])
+            None if fold(row[c]) in SURROUNDINGS else spelling.setdefault(fold(row[c]), row[c])
             for c in (source, target)
         ]
         low, high, capacity, slope = (table.number(row, column) for column in optional)
@@ -254,8 +254,8 @@ def _read_nodes(path: Path, spelling: dict[str, str], tags: _Tags) -> tuple[dict
                 raise InputError(f"unknown node '{row[name]}'{suggestion(row[name], spelling.values())}")
             if node in nodes:
                 raise InputError(f"the node '{node}' is listed twice")
-            if (word := fold(row[kind]) or "balance") not in _NODE_KINDS:
-                raise InputError(f"unknown kind '{row[kind]}'{suggestion(word, _NODE_KINDS)}")
+            if (word := fold(row[kind]) or "balance") not in NODE_KINDS:
+                raise InputError(f"unknown kind '{row[kind]}'{suggestion(word, NODE_KINDS)}")
             if row[exchanger] and word != "balance":
                 raise InputError(f"a node of the kind '{word}' cannot be a side of an exchanger")
             if word == "tank":

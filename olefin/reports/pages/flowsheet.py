@@ -79,7 +79,7 @@ def network_diagram(state: Any) -> Diagram:
     names = {name for name, _, _ in streams}
     marks = defaultdict(list)
     for suspect in state.suspects:
-        marks[_stream_of(suspect, names)].append(suspect)
+        marks[stream_of(suspect, names)].append(suspect)
     drawn, nodes = _neighbourhood(state, names)
     boxes: dict[Hashable, Box] = {}
     for node in nodes:
@@ -107,7 +107,7 @@ def network_diagram(state: Any) -> Diagram:
     return draw(f"Reconciled flows in {unit or 'the unit of the readings'}", boxes, pipes, remark)
 
 
-def _stream_of(name: str, streams: set[str]) -> str:
+def stream_of(name: str, streams: set[str]) -> str:
     """Of a reading such as "feed.temperature"."""
     while name and name not in streams:
         name = name.rpartition(".")[0]
@@ -124,7 +124,7 @@ def _neighbourhood(state: Any, names: set[str]) -> tuple[Sequence[_Ends], dict[s
         return streams, dict.fromkeys(around)
     ends = {name: own for name, *own in streams} | {f"leak at {node}": [node] for node in around}
     worst = state.suspects or state.table["z"].fillna(0).nlargest(1).index
-    first = [name if name in ends else _stream_of(name, names) for name in worst]
+    first = [name if name in ends else stream_of(name, names) for name in worst]
     waiting = deque(node for name in first for node in filter(None, ends[name]))
     drawn, nodes = dict[_Ends, None](), dict[str, None]()
     while waiting:

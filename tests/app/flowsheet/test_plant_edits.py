@@ -13,6 +13,7 @@ from olefin.errors import InputError
 from olefin.flowsheets.files.description import Description
 from olefin.flowsheets.files.upgrade import _comments
 from tests.app.flowsheet.editing import EXAMPLES, Plant
+from tests.flowsheets.own_units import Membrane
 from tests.released import RELEASED
 
 GAS, LPG = EXAMPLES / "plant.toml", EXAMPLES / "lpg" / "plant.toml"
@@ -211,3 +212,20 @@ def test_any_run_of_edits_leaves_a_plant_that_can_be_shown():
             continue
         assert plant.document.is_drawn
     assert taken > 25
+
+
+def test_a_feed_may_name_its_analysis_as_a_file(tmp_path):
+    (tmp_path / "cargo.csv").write_text("carbon number,P,I\n5,30,20\n6,25,25\n")
+    plant = Plant(tmp_path / "new.toml", new_plant("new")).do("add", kind="feed")
+    plant.do("set", key=plant.fields("unit:feed_1")["or a file"]["key"], text="cargo.csv", reads="text")
+    assert plant.mistakes == ["feed_1: its outlet is open", "The plant has no furnace yet"]
+    assert plant.content["units"]["feed_1"]["piona"] == "cargo.csv"
+    assert "aromatics factor" in plant.fields("unit:feed_1")
+
+
+def test_a_users_own_type_gets_its_form_and_ports(tmp_path, monkeypatch):
+    monkeypatch.setitem(offered_types(), "membrane", Membrane)
+    plant = Plant(tmp_path / "new.toml", new_plant("new")).do("add", kind="membrane")
+    assert plant.document.palette()["Installed"] == ["membrane"]
+    assert plant.fields("unit:membrane_1").keys() >= {"species", "recovery"}
+    assert "membrane_1: the outlets permeate, outlet are open" in plant.mistakes
