@@ -14,6 +14,7 @@ from pydantic.fields import FieldInfo
 from olefin.app.flowsheet.draft import Key, Problem
 from olefin.errors import InputError
 from olefin.flowsheets.files.writing import inline
+from olefin.messages import listing
 from olefin.plant_data.toml_file import check_nesting
 from olefin.plant_data.units import Kind
 from olefin.reports.tables.sections import Section, in_words
@@ -137,6 +138,8 @@ class Form:
     def of_field(self, own: FieldInfo, key: Key, value: Any, usual: Any = None) -> Block:
         members = [*_members(own.annotation), *own.metadata]
         block = self.of_type(members, key, value, usual) | {"doc": _sentence(own.description)}
+        if block["is"] == "group" and value is None and isinstance(own.default, dict) and own.default:
+            block["doc"] += f". Any entry here replaces all of the usual ones: {listing(own.default)}"
         if usual is None and not own.is_required() and not isinstance(own.default, BaseModel):
             kind = next((member for member in members if isinstance(member, Kind)), None)
             usual = kind.unit.show(own.default) if kind and isinstance(own.default, float) else own.default

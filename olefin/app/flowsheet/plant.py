@@ -69,7 +69,7 @@ class PlantDocument(Document):
             )
 
     def _read_others(self, content: Mapping[str, Any]) -> tuple[Mapping[str, Any], Mechanism, list[Problem]]:
-        """The files that it names: its contents with their analyses, and its kinetics or else some that are built in."""
+        """From the files that it names: its contents with their analyses, and its kinetics or else built-in ones."""
         kinetics, folder = content.get("kinetics", format2.KINETICS), self._path.parent
         mechanism = _mechanism(kinetics if kinetics in BUILT_IN else format2.KINETICS)
         try:

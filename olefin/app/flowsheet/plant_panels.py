@@ -21,6 +21,8 @@ from olefin.properties.mechanism import BUILT_IN
 from olefin.reports.tables.sections import in_words
 from olefin.unit_models.cracking.furnace_cell import OFF
 
+_Values = Mapping[str, Any]
+_FEW = 6  # fields, which need no heading to hide any
 _ELSEWHERE = ("units", "pipes", "products", "prices", "tags", "limits", "defaults")  # than under Settings
 _PRICE = (
     "Money per tonne, or per MWh for power. A price may have a unit, as in 0.52 USD/lb, "
@@ -41,6 +43,7 @@ class PlantPanels:
     ) -> None:
         self._outline, self._figures, self._content = outline, figures, outline.content
         self._defaults = checked.defaults
+        self._links = {link.id: link for link in (*outline.links, *inner_links(outline))}
         declared = [f"{part.label}.{key}" for part in outline.parts.values() for key in part.inputs]
         self._quantities = list(
             dict.fromkeys([*declared, *(f"products.{n}" for n in outline.products), *checked.quantities])
@@ -80,8 +83,8 @@ class PlantPanels:
             tabs |= {"Pipes": lambda: self._pipes(part), "Tags": lambda: self._tags(id)}
             tabs |= {"Limits": lambda: self._limits(id)}
             return name, in_words(part.kind) + f" of {part.section}" * bool(part.section), tabs
-        for link in (link for link in (*self._outline.links, *inner_links(self._outline)) if link.id == id):
-            tabs = {"Values": lambda: self._values(id), "Settings": lambda: self._link(link)}  # noqa: B023
+        if link := self._links.get(id):
+            tabs = {"Values": lambda: self._values(id), "Settings": lambda: self._link(link)}
             if link.product or self._prefixes(id):
                 tabs |= {"Tags": lambda: self._tags(id), "Limits": lambda: self._limits(id)}
             title = link.product or f"{link.source} → {link.target}"
@@ -94,13 +97,10 @@ class PlantPanels:
         if kind == "unit":
             return [self._outline.parts[name].label]
         streams = [own for own in table_in(self._content, "streams") if self._outline.owner_of(own) == id]
-        ports = [
-            f"{part.label}.{port}"
-            for link in (*self._outline.links, *inner_links(self._outline))
-            if link.id == id and (part := self._outline.parts.get(link.source.unit))
-            for port in [link.source.port if part.branches else self._outline.port_of(link.source)]
-            if port
-        ]
+        source = self._links[id].source
+        part = self._outline.parts.get(source.unit)
+        port = source.port if part and part.branches else self._outline.port_of(source)
+        ports = [f"{part.label}.{port}"] if part and port else []
         return [f"products.{name}"] * (kind == "product") + streams + ports
 
     def _is_of(self, id: str | None) -> Callable[[str], bool]:
@@ -150,49 +150,48 @@ class PlantPanels:
             )
         return blocks
 
-    def _declared(
-        self, part: Part, key: Key, own: Mapping[str, Any], usual: Mapping[str, Any]
-    ) -> list[Block]:
+    def _declared(self, part: Part, key: Key, own: _Values, usual: _Values) -> list[Block]:
         """First what must be given, is given or is a set point, and then the rest under one heading."""
         form, known = self._form, offered_types().get(part.kind)
         if known is None:
             return form.strays(key, own, ())
         schema = known if part.kind in SECTIONS else known.Options
-        choices, table = getattr(known, "alternatives", ()), getattr(known, "share_table", "")
-        shares = {*table_in(own, table), *table_in(usual, table)}
+        table = getattr(known, "share_table", "")
         fields = dict(zip(schema.model_fields, form.of_schema(schema, key, own, usual), strict=True))
-        for k, block in enumerate(
-            fields[table].get("blocks", ()) if table else ()
-        ):  # each share may be a prior
-            if block["is"] == "field" and (name := block["label"]) in part.inputs:
-                field = form.of_input(block["key"], part.inputs[name], own[table][name], None)
-                fields[table]["blocks"][k] = field | {"label": name, "removable": True}
+        if "blocks" in fields.get(table, ()):
+            fields[table]["blocks"] = [self._share(part, block, own) for block in fields[table]["blocks"]]
         if PIONA in fields and PIONA not in (*own, *usual):
             fields[PIONA]["blocks"].append(form.field((*key, PIONA), None, "text", label="or a file"))
-        if own.keys() & set(choices):  # its own choice outranks the one that it would inherit
-            usual = {name: value for name, value in usual.items() if name not in choices}
-        for name, rule in part.inputs.items():
-            if name not in shares and name not in fields:
-                fields[name] = form.of_input((*key, name), rule, own.get(name), usual.get(name), choices)
-                if rule.default is not None and key[0] == "units":
-                    unknown = "no limit" if rule.role == "capacity" else "default"
-                    fields[name]["usual"] = fields[name]["usual"] or self._defaults.get(
-                        f"{part.label}.{name}", ""
-                    )
-                    fields[name]["otherwise"] = unknown
-        chief = {
+        taken = {*fields, *table_in(own, table), *table_in(usual, table)}
+        fields |= {
+            name: self._input(part, (*key, name), own, usual) for name in part.inputs if name not in taken
+        }
+        chief = {*own, *usual, table, *(name for name, block in fields.items() if block.get("missing"))}
+        chief |= {
             name for name, rule in part.inputs.items() if rule.default is None or rule.role == "set_point"
         }
-        chief |= {*own, *usual, table, *(n for n, f in schema.model_fields.items() if f.is_required())}
-        chief |= {
-            name for name, block in fields.items() if block.get("hints") and name in ("coil", "balance")
-        }
-        first = [block | {"open": True} for name, block in fields.items() if name in chief or len(fields) < 7]
-        rest = [block for name, block in fields.items() if name not in chief and len(fields) >= 7]
-        more = (
-            [form.group((*key, "more"), rest, label=f"{len(rest)} more, at their defaults")] if rest else []
-        )
-        return [*first, *form.strays(key, own, [*fields, "type"]), *more]
+        chief |= fields.keys() if len(fields) <= _FEW else set()
+        first = [block | {"open": True} for name, block in fields.items() if name in chief]
+        rest = [block for name, block in fields.items() if name not in chief]
+        more = form.group((*key, "more"), rest, label=f"{len(rest)} more, at their defaults")
+        return [*first, *form.strays(key, own, [*fields, "type"]), *[more] * bool(rest)]
+
+    def _share(self, part: Part, block: Block, own: _Values) -> Block:
+        """An entry of a table such as a composition is an input, and so may be a prior."""
+        if block["is"] != "field" or (name := block["label"]) not in part.inputs:
+            return block
+        field = self._form.of_input(block["key"], part.inputs[name], own[block["key"][-2]][name], None)
+        return field | {"label": name, "removable": True}
+
+    def _input(self, part: Part, key: Key, own: _Values, usual: _Values) -> Block:
+        name, choices = str(key[-1]), part.spec.type.alternatives if part.spec else ()
+        is_outranked = name in choices and not own.keys().isdisjoint(choices)
+        rule, inherited = part.inputs[name], None if is_outranked else usual.get(name)
+        field = self._form.of_input(key, rule, own.get(name), inherited, choices)
+        if rule.default is not None and key[0] == "units":
+            field["usual"] = field["usual"] or self._defaults.get(f"{part.label}.{name}", "")
+            field["otherwise"] = "no limit" if rule.role == "capacity" else "default"
+        return field
 
     def _name(self, id: str) -> Block:
         name = id.partition(":")[2]

@@ -59,7 +59,7 @@ def folded(boxes: Sequence[Box], pipes: Sequence[Pipe]) -> tuple[list[Box], list
                 ends.append(Box(f"from:{pipe.id}", [f"from {names[pipe.source]}"], "end", pipe.id))
                 halves += [replace(pipe, target=ends[-2].id), replace(pipe, source=ends[-1].id)]
             choices.append((ends, halves))
-    return min(choices, key=lambda choice: _shrinkage(laid_out(*choice, False)))
+    return min(choices, key=lambda choice: _shrinkage(laid_out(choice[0], choice[1], False)))
 
 
 def laid_out(boxes: Sequence[Box], pipes: Sequence[Pipe], is_across: bool | None) -> dict[str, Any]:

@@ -11,8 +11,8 @@ const HINTS = {
 };
 const TAB_FOR = { prices: "Prices", tags: "Tags", limits: "Limits", pipes: "Settings" };
 
-export function mount(element, link) {
-  link.style("flowsheet/screen.css");
+export async function mount(element, link) {
+  await link.style("flowsheet/screen.css");
   let state = { file: "" }, drawn = "";
   const call = (name, given = {}) => link.call(name, given).then(() => true, () => false);
   const canEdit = () => !link.readOnly && Boolean(state.file) && !state.locked;
@@ -37,7 +37,7 @@ export function mount(element, link) {
 
   const canvas = new Canvas({
     select, join,
-    remove: () => canEdit() && state.selected && send({ op: "remove", id: state.selected }),
+    remove: () => canEdit() && state.selected && !state.section && send({ op: "remove", id: state.selected }),
     hint: (side) => (said.textContent = HINTS[state.isNetwork ? "network" : "plant"][side] ?? ""),
     open(id) {
       if (canvas.scene.boxes.some((box) => box.id === id && box.shape === "section")) call("view", { section: id.slice("unit:".length) });

@@ -212,6 +212,7 @@ class FlowsheetScreen(Screen):
     def solve(self) -> None:
         if self._now.draft.changed:
             raise InputError("Save first: a study reads the file.")
+        self._now.tab = "Values"
         self.tab.start()
 
     @edit
