@@ -41,7 +41,8 @@ def advise(
     with plant.study(state, changes) as solved:
         plant, given = solved.plant, solved.change.values
         problem, current = SetPointProblem.of(plant, seeking and Aim.of(plant, *seeking)), operation_of(plant)
-        aim, now = problem.aim, problem.aim.value()
+        aim = problem.aim
+        now = current.profit if aim.is_profit else aim.value()
         warnings = [*distrust(state), *plant.idle_changes(solved.change, problem.names), *problem.warnings]
         warnings += current.warnings
         known = solved.state if not solved.change.held else None
@@ -56,7 +57,7 @@ def advise(
         if is_final:
             plant.simulator.remember(OPTIMUM)
         optimum, gain_sigma = operation_of(plant), spread.sigma(active) if spread else None
-        best, active_limits = aim.value(), problem.table(active)
+        best, active_limits = optimum.profit if aim.is_profit else aim.value(), problem.table(active)
         at_current_feed = _at_current_feed(problem, as_now)
     setpoints = _set_points(problem.shown, current, optimum)
     # Nobody is told to go there, so what holds only at the optimum does not change the verdict.
