@@ -113,13 +113,21 @@ class Bench:
         failure = None if failure and failure.outdated_by(study) else failure
         return Standing(study, run, run.outdated_by(study) if run else "", failure, self.jobs.get(study.key))
 
+    def has_rested(self, study: Study) -> bool:
+        """A study of a file that keeps growing may take a quarter of a worker's time at most."""
+        runs = filter(None, (self.runs.get(study.key), self._failures.get(study.key)))
+        return all(run.study != study or time.time() - run.time.timestamp() > 3 * run.seconds for run in runs)
+
+    def forgive(self, key: tuple[str, ...]) -> None:
+        self._failures.pop(key, None)
+
     def start(self, study: Study, owner: object) -> None:
         """Nothing happens if the study is under way already."""
         if study.key in self.jobs:
             return
         if len(self.jobs) >= _MOST_JOBS:
             raise SolveError("Too many studies are waiting. Let some finish, or cancel them.")
-        self._failures.pop(study.key, None)
+        self.forgive(study.key)
         self.jobs[study.key] = job = Job(study, owner)
         job.task = asyncio.create_task(self._run(job))
         job.task.add_done_callback(lambda task: self._end(job, task))
@@ -153,14 +161,20 @@ class Bench:
         if len(runs) > _MOST_RUNS:
             del runs[next(iter(runs))]
 
-    async def quietly(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """In the second worker, with no progress shown."""
-        async with self.reader.turn:
-            value, error, _ = await self.reader.run(function, arguments, lambda _: None)
+    async def quietly(self, function: Callable[..., Any], *arguments: Any, is_light: bool = True) -> Any:
+        """With no progress shown, and no run kept."""
+        async with (worker := self.reader if is_light else self.solver).turn:
+            value, error, _ = await worker.run(function, arguments, lambda _: None)
         if error:
             error.args = (self.folder.shortened(str(error)),)
             raise error
         return value
+
+    def drop(self, part: str) -> None:
+        """The runs that have this in their keys, as those of a tab that is gone."""
+        for runs in (self.runs, self._failures):
+            for key in [key for key in runs if part in key]:
+                del runs[key]
 
     def close(self) -> None:
         self.on_change = lambda: None

@@ -106,6 +106,7 @@ class Server:
     def leave(self, tab: Tab) -> None:
         tab.connection = None
         del self._tabs[tab.id]
+        self.bench.drop(tab.id)
         if tab.has_unsaved:
             self._tabs[tab.id] = tab
         for own in [own for own in self._tabs.values() if not own.connection][:-_MOST_LEFT]:

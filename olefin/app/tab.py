@@ -14,13 +14,15 @@ from olefin.app.folder import READ_ONLY
 from olefin.app.rendering import rendered
 from olefin.app.screen import Screen, action, edit
 from olefin.app.screens.advice import AdviceScreen, advice_study
+from olefin.app.screens.data import DataScreen
+from olefin.app.screens.trends import TrendsScreen
 from olefin.app.subject import Subject
 from olefin.errors import InputError, OlefinError
 from olefin.example import write_example
 
 log = logging.getLogger("olefin.app")
 
-SCREENS: list[type[Screen]] = [AdviceScreen]
+SCREENS: list[type[Screen]] = [DataScreen, AdviceScreen, TrendsScreen]
 if find_spec("olefin.app.flowsheet") and find_spec("olefin.app.flowsheet.screen"):
     SCREENS.insert(0, import_module("olefin.app.flowsheet.screen").FlowsheetScreen)
 

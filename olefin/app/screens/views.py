@@ -13,6 +13,7 @@ from olefin.example import EXAMPLES, NETWORK
 class Views(Screen):
     script = "static/views.js"
     template: ClassVar[str]
+    needs_subject: ClassVar[bool] = True
     view = ""  # the first, until one is chosen
     _shown = ""
 
@@ -31,14 +32,14 @@ class Views(Screen):
 
     def kept_current(self, study: Study) -> Standing:
         """For a study that needs no button."""
-        if self.tab.bench.standing(study).is_due:
+        if self.tab.bench.standing(study).is_due and self.tab.bench.has_rested(study):
             self.tab.bench.start(study, self.tab)
         return self.tab.bench.standing(study)
 
     def show(self) -> None:
         tab = self.tab
         common = {"subject": tab.subject, "folder": tab.folder, "read_only": tab.read_only}
-        if tab.subject is None:
+        if tab.subject is None and self.needs_subject:
             html = rendered("welcome.html", examples=[*EXAMPLES, NETWORK], **common)
         else:
             html = tab.folder.shortened(rendered(self.template, **common, **self.values()))
@@ -51,6 +52,10 @@ class Views(Screen):
 
     def forget(self) -> None:
         self._shown = ""
+
+    @action
+    def try_again(self, key: list[str]) -> None:
+        self.tab.bench.forgive(tuple(key))
 
     @action
     def go(self, view: str) -> None:

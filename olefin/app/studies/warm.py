@@ -42,6 +42,10 @@ def begin(root: Path, modules: Sequence[str]) -> None:
     named_types(modules)
 
 
+def count(title: str, done: int, total: int) -> None:
+    logging.getLogger("olefin.progress").info("%s: %d of %d", title, done, total)
+
+
 def kept(kind: str, key: Any, make: Callable[[], Kept]) -> Kept:
     entries = _kept.setdefault(kind, [])
     count = len(entries)
