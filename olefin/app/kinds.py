@@ -2,12 +2,14 @@
 
 import re
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import Literal
 
 from olefin.errors import InputError
-from olefin.plant_data.files.options import is_stream_table
-from olefin.plant_data.files.tables import fold, read_table
+from olefin.plant_data.files.grid import open_grid
+from olefin.plant_data.files.options import DataOptions, is_stream_table
+from olefin.plant_data.files.tables import fold
 from olefin.plant_data.files.text_file import encoding_of, read_text
 
 Kind = Literal[
@@ -17,6 +19,7 @@ Kind = Literal[
 TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
 STORES = (".db", ".sqlite", ".sqlite3")
 _LARGEST_WORKBOOK, _LARGEST_TOML, _TOP = 100_000, 5 * 10**6, 16_000  # bytes; a larger workbook holds data
+_LARGEST_UNPACKED = 50 * _LARGEST_WORKBOOK
 _PLANT = re.compile(r"""(?m)^[ \t]*\[?[ \t]*["']?(units|furnaces|furnace_defaults)["']?[ \t]*[].=]""")
 
 
@@ -39,14 +42,22 @@ def kind_of(path: Path) -> Kind:
 
 def _top_rows(path: Path) -> list[list[str]]:
     if path.suffix.lower() in (".xlsx", ".xlsm"):
-        is_small = path.stat().st_size <= _LARGEST_WORKBOOK
-        return [[fold(column.name) for column in read_table(path).columns]] if is_small else []
+        return _top_of_workbook(path) if path.stat().st_size <= _LARGEST_WORKBOOK else []
     with path.open("rb") as file:
         top = file.read(_TOP).decode(encoding_of(path, lambda: path.open("rb")), "replace").lstrip("\ufeff")
     lines = [line for line in top.splitlines() if not line.startswith("#")][:8]
     return [
         [fold(cell.strip('" ').partition("(")[0]) for cell in re.split("[,;\t|]", line)] for line in lines
     ]
+
+
+def _top_of_workbook(path: Path) -> list[list[str]]:
+    """Of its only table, or of the sheet that a template or a deck has."""
+    for sheet in (None, "Cases", "periods"):
+        with suppress(InputError):
+            grid = open_grid(path, DataOptions(sheet=sheet), _LARGEST_UNPACKED)
+            return [[fold(cell.partition("(")[0]) for cell in cells] for _, cells in islice(grid.filled(), 8)]
+    return []
 
 
 def _by_header(words: list[str]) -> Kind:
@@ -58,6 +69,8 @@ def _by_header(words: list[str]) -> Kind:
         return "correlations"
     if any(word in ("time", "timestamp", "date", "value", "ts") for word in words):
         return "data"
+    if words[0] == "input":
+        return "cases"
     if "period" in words or {"start", "days"} <= set(words) or {"start", "end"} <= set(words):
         return "deck"
     return "cases" if words[0] in ("name", "case", "scenario") else ""

@@ -15,6 +15,7 @@ from olefin.app.rendering import rendered
 from olefin.app.screen import Screen, action, edit
 from olefin.app.screens.advice import AdviceScreen, advice_study
 from olefin.app.screens.data import DataScreen
+from olefin.app.screens.planning import PlanningScreen
 from olefin.app.screens.trends import TrendsScreen
 from olefin.app.subject import Subject
 from olefin.errors import InputError, OlefinError
@@ -22,7 +23,7 @@ from olefin.example import write_example
 
 log = logging.getLogger("olefin.app")
 
-SCREENS: list[type[Screen]] = [DataScreen, AdviceScreen, TrendsScreen]
+SCREENS: list[type[Screen]] = [DataScreen, AdviceScreen, PlanningScreen, TrendsScreen]
 if find_spec("olefin.app.flowsheet") and find_spec("olefin.app.flowsheet.screen"):
     SCREENS.insert(0, import_module("olefin.app.flowsheet.screen").FlowsheetScreen)
 

@@ -66,11 +66,18 @@ class DataScreen(Views):
         if values["view"] == "stretch":
             values["standing"], values["steadiness"] = self._trends(), None
             if not subject.is_network and values["standing"].run:
-                values["steadiness"] = self._study("Steadiness", samples.steadiness, self._rows, is_light=False)
+                values["steadiness"] = self._study(
+                    "Steadiness", samples.steadiness, self._rows, is_light=False
+                )
             return values
         saved, options = self._saved_options(), self._options()
         standing = self._study("Reading", samples.overview, subject.data, options, is_light=True)
-        return values | {"standing": standing, "fields": _OPTIONS, "tried": options, "differs": options != saved}
+        return values | {
+            "standing": standing,
+            "fields": _OPTIONS,
+            "tried": options,
+            "differs": options != saved,
+        }
 
     def _plant_file(self) -> tuple[bytes, str, dict[str, Any]]:
         old, version = self.tab.folder.read(name := self.subject.file)
@@ -84,7 +91,9 @@ class DataScreen(Views):
 
     def _saved_options(self) -> dict[str, Any]:
         try:
-            table = self.subject.options if self.subject.is_network else table_in(self._plant_file()[2], "data")
+            table = (
+                self.subject.options if self.subject.is_network else table_in(self._plant_file()[2], "data")
+            )
         except InputError:  # the export can be looked at all the same
             return {}
         return {key: value for key, value in table.items() if key in _OPTIONS}
@@ -138,7 +147,9 @@ class DataScreen(Views):
             rows.setdefault(column, {})[key] = text.strip()
         old, found = self.tab.folder.read(subject.file)
         if found != version:
-            raise Conflict(f"{subject.file} was changed by someone else meanwhile. Look again, and then save.")
+            raise Conflict(
+                f"{subject.file} was changed by someone else meanwhile. Look again, and then save."
+            )
         wanted = {column: row for column, row in rows.items() if row.get("reads") and not row.get("ignore")}
         if subject.is_network:
             self.tab.folder.save(subject.file, self._tagged_streams(old, wanted), version)
@@ -178,7 +189,9 @@ class DataScreen(Views):
         if all(ends) and ends[0] > ends[1]:
             raise InputError("The stretch must start before it ends.")
         if ends[0][:19] > trends.last or (ends[1] and ends[1][:19] < trends.first):
-            raise InputError(f"The samples are from {trends.first} to {trends.last}; choose a stretch within.")
+            raise InputError(
+                f"The samples are from {trends.first} to {trends.last}; choose a stretch within."
+            )
         self.tab.set(start=ends[0], end=ends[1])
 
     @edit
@@ -207,4 +220,6 @@ def _tagged_plant(
         tags[column] = tags.get(column, {}) | {"quantity": row["reads"], "unit": row["unit"], "sigma": sigma}
     ignored = [tag for tag in content.get("ignored_tags", []) if fold(tag) not in offered]
     ignored += [column for column, row in rows.items() if row.get("ignore")]
-    return content | {key: own for key, own in (("tags", tags), ("ignored_tags", ignored)) if own or key in content}
+    return content | {
+        key: own for key, own in (("tags", tags), ("ignored_tags", ignored)) if own or key in content
+    }

@@ -12,7 +12,15 @@ _VIEWS = {"balances": "Balances", "cycles": "Online cycles", "earnings": "Promis
 _PERIODS = {"1 h": "Hour", "8 h": "Shift of 8 h", "12 h": "Shift of 12 h", "1 d": "Day", "7 d": "Week"}
 _PERIODS |= {"1 month": "Month"}
 _LAST = {"100": "The last 100", "500": "The last 500", "5000": "The last 5,000"}
-_USUAL = {"data": "", "period": "1 d", "day_start": "00:00", "store": "", "plant": "", "last": "500", "tag": ""}
+_USUAL = {
+    "data": "",
+    "period": "1 d",
+    "day_start": "00:00",
+    "store": "",
+    "plant": "",
+    "last": "500",
+    "tag": "",
+}
 
 
 class TrendsScreen(Views):
@@ -24,7 +32,9 @@ class TrendsScreen(Views):
         subject, stores = self.tab.subject, self.tab.folder.names("store")
         own = self._chosen[1] if self._chosen[0] == (subject.file if subject else "") else {}
         beside = [name for name in stores if subject and name == subject.beside(name.rpartition("/")[2])]
-        return _USUAL | {"data": subject.data if subject else "", "store": next(iter(beside + stores), "")} | own
+        return (
+            _USUAL | {"data": subject.data if subject else "", "store": next(iter(beside + stores), "")} | own
+        )
 
     def _views(self) -> dict[str, Any]:
         """A plant's balances take long, so where it has cycles, those come first."""
@@ -38,7 +48,9 @@ class TrendsScreen(Views):
     def _study(self) -> Study | None:
         view, chosen = self._views()["view"], self._choices()
         if view == "balances" and chosen["data"]:
-            subject = self.subject.for_state().model_copy(update={"data": chosen["data"], "start": "", "end": ""})
+            subject = self.subject.for_state().model_copy(
+                update={"data": chosen["data"], "start": "", "end": ""}
+            )
             settings = (chosen["period"], chosen["day_start"])
             key = (subject.file, view, chosen["data"], *settings)
             return Study(key, "Balances", trends.balances, (subject, *settings), subject.is_network)
@@ -56,7 +68,13 @@ class TrendsScreen(Views):
             standing = self.tab.bench.standing(study)
             if study.is_light or standing.run:  # what takes long waits to be asked for once
                 standing = self.kept_current(study)
-        return {"standing": standing, "chosen": self._choices(), "periods": _PERIODS, "lasts": _LAST, **self._views()}
+        return {
+            "standing": standing,
+            "chosen": self._choices(),
+            "periods": _PERIODS,
+            "lasts": _LAST,
+            **self._views(),
+        }
 
     @action
     def choose(self, key: str, value: str) -> None:

@@ -26,16 +26,15 @@ function mend(have, want) {
     return;
   }
   // A form's fields are the user's until it is sent. Any other control shows what the server holds.
-  const isAnother = differs("data-with") || differs("name");
-  const isOwn = !isAnother && (have.form ? !differs("value") : have === document.activeElement && have.type === "text" && !differs("value"));
-  const { value, checked } = want;
+  const isSame = !["data-with", "data-cell", "name"].some(differs) && have.defaultValue === want.defaultValue;
+  const isOwn = isSame && (have.form || (have === document.activeElement && have.matches("[type=text], textarea")));
+  const { value, checked } = want, isSelected = have === document.activeElement && have.selectionEnd > have.selectionStart;
   for (const { name } of [...have.attributes]) if (!want.hasAttribute(name) && name !== "open") have.removeAttribute(name);
   for (const { name, value } of want.attributes) if (differs(name)) have.setAttribute(name, value);
-  const chosen = have.value;
   mendChildren(have, want);
-  if (have.matches("select") && isOwn) have.value = chosen;
-  if (have.matches("input:not([type=file]), select") && !isOwn) {
+  if (have.matches("input:not([type=file]), select, textarea") && !isOwn) {
     if (have.value !== value) have.value = value;
+    if (isSelected) have.select();
     have.checked = checked;
   }
 }

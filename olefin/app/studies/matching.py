@@ -152,7 +152,9 @@ class _OfPlant:
         for tag, entry in entries.items():  # named as another unit's tag is
             owner, _, key = entry.quantity.partition(".")
             before, is_named, after = tag.casefold().partition(owner.casefold())
-            if is_named and (found := re.fullmatch(f"{re.escape(before)}(.+){re.escape(after)}", column, re.I)):
+            if is_named and (
+                found := re.fullmatch(f"{re.escape(before)}(.+){re.escape(after)}", column, re.I)
+            ):
                 for other in (unit for unit in self._plant.spec.units if fold(unit) == fold(found[1])):
                     if f"{other}.{key}" in self._words:
                         yield 2.5, f"{other}.{key}", tag, f"It is named as {tag} is"

@@ -125,7 +125,9 @@ def _steady_stretches(subject: Subject) -> list[tuple[str, str]]:
         last = times[np.searchsorted(times, end, "right") - 1]
         start, stop = (data.timestamp(time).isoformat() for time in (last - length, last))
         try:
-            is_steady = not _doubts(conditioned(plant, replace(warm.within(data, start, stop), warnings=()))[0])
+            is_steady = not _doubts(
+                conditioned(plant, replace(warm.within(data, start, stop), warnings=()))[0]
+            )
         except InputError:
             is_steady = False
         found += [(start, stop)] * is_steady

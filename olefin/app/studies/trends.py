@@ -30,7 +30,9 @@ def balances(subject: Subject, period: str, day_start: str) -> Answer:
     nodes, errors = warm.path_of(subject.nodes), warm.path_of(subject.correlations)
     warm.step("Balancing")
     return warm.answer(
-        olefin.balance(model, data, period, day_start=day_start, timezone=zone, nodes=nodes, correlations=errors)
+        olefin.balance(
+            model, data, period, day_start=day_start, timezone=zone, nodes=nodes, correlations=errors
+        )
     )
 
 
@@ -61,7 +63,7 @@ def _of_tag(history: Any, tag: str) -> Chart:
     own = history.meters[history.meters["tag"] == tag]
     passed = history.cycles["cycle"][history.cycles["verdict"] != "do_not_act"]
     times, is_suspect = own["time"].str[:19], own["suspect"]
-    reconciled = (own["measured"] - own["bias"]).where(own["cycle"].isin(passed))
+    reconciled = own["reconciled"].where(own["cycle"].isin(passed))
     traces = [
         dots("measured", times[~is_suspect], own["measured"][~is_suspect], ORANGE, size=6),
         dots("measured, and suspect", times[is_suspect], own["measured"][is_suspect], RED, size=7),
@@ -75,5 +77,7 @@ def _of_tag(history: Any, tag: str) -> Chart:
 def earnings(name: str, plant: str) -> Answer:
     path, plants, chosen = _opened(name, plant)
     warm.step("Reading the cycles")
-    found = audit(path, chosen, unit_types=list(warm.unit_types), on_move=lambda *done: warm.count("Moves", *done))
+    found = audit(
+        path, chosen, unit_types=list(warm.unit_types), on_move=lambda *done: warm.count("Moves", *done)
+    )
     return warm.answer(found, Stored(plants, chosen or "", [], ""))

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import olefin
 from olefin.app.bench import Answer
-from olefin.app.confinement import Stamps, changed, note, noting
+from olefin.app.confinement import Stamps, changed, note, noting, stamp_of
 from olefin.app.folder import Folder
 from olefin.app.kinds import TABLES
 from olefin.app.subject import Subject
@@ -68,6 +68,14 @@ def answer(result: Any, details: Any = None) -> Answer:
 
 def path_of(name: str) -> Path | None:
     return folder.path(name) if name else None
+
+
+def version_of(name: str) -> str | None:
+    """Taken before the file is read, so that a later change is never mistaken for what was read."""
+    if not name:
+        return None
+    note({(path := folder.path(name)): stamp_of(path)})
+    return folder.version(name)
 
 
 def content_of(name: str) -> dict[str, Any]:
