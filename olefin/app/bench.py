@@ -68,7 +68,12 @@ class Job:
     study: Study
     owner: object
     progress: Progress = field(default_factory=lambda: Progress("Waiting for another study"))
+    asked: float = field(default_factory=time.monotonic)
     task: "asyncio.Task[None] | None" = None
+
+    @property
+    def seconds(self) -> int:
+        return int(time.monotonic() - self.asked)
 
 
 class Standing(NamedTuple):

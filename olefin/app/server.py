@@ -57,7 +57,11 @@ class Server:
         named_types(unit_types)
         self._sockets = _listening(port)
         self._port = self._sockets[0].getsockname()[1]
-        self.guard = Guard(self._port, token, proxy_url)
+        try:
+            self.guard = Guard(self._port, token, proxy_url)
+        except InputError:
+            self._sockets[0].close()
+            raise
         self._tabs: dict[str, Tab] = {}
         self._is_redraw_due = False
         self.bench.on_change, self.bench.on_progress = self._redraw_soon, self._show_progress

@@ -5,11 +5,10 @@ import inspect
 import logging
 import secrets
 from collections.abc import Callable, Mapping
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Any
 
 from olefin.app.bench import Bench, Standing
+from olefin.app.flowsheet.screen import FlowsheetScreen
 from olefin.app.folder import READ_ONLY
 from olefin.app.rendering import rendered
 from olefin.app.screen import Screen, action, edit
@@ -23,9 +22,7 @@ from olefin.example import write_example
 
 log = logging.getLogger("olefin.app")
 
-SCREENS: list[type[Screen]] = [DataScreen, AdviceScreen, PlanningScreen, TrendsScreen]
-if find_spec("olefin.app.flowsheet") and find_spec("olefin.app.flowsheet.screen"):
-    SCREENS.insert(0, import_module("olefin.app.flowsheet.screen").FlowsheetScreen)
+SCREENS: list[type[Screen]] = [FlowsheetScreen, DataScreen, AdviceScreen, PlanningScreen, TrendsScreen]
 
 
 class Tab:

@@ -28,7 +28,9 @@ def toy(folder, history=False):
 
 
 def write_plant(folder, changes=None, name="plant.toml"):
-    changes = {"furnace_defaults.outlet_temperature": "822 degC", "limits.fresh_propane": {}} | (changes or {})
+    changes = {"furnace_defaults.outlet_temperature": "822 degC", "limits.fresh_propane": {}} | (
+        changes or {}
+    )
     content = described({"name": SCRIPT, "notes": [SCRIPT, FORMULA], "kinetics": "kinetics.toml"} | changes)
     del content["online"]["opcua"]
     if name == "plant.toml":

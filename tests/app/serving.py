@@ -16,7 +16,7 @@ from olefin.example import write_example
 from tests.released import RELEASED
 from tests.reports.browser import _FLAGS, LAPTOP, find_chromium
 
-PATIENCE = 120_000  # ms
+PATIENCE = 1000 * int(os.environ.get("OLEFIN_TEST_PATIENCE", 120))  # ms
 
 
 @dataclass
@@ -96,3 +96,29 @@ def browsing():
         )
         yield browser
         browser.close()
+
+
+def idle(page):
+    """Until no study is under way, and every chart in view is drawn."""
+    settled(page)
+    page.wait_for_selector("#jobs progress", state="detached")
+    page.wait_for_selector(".chart:visible:not(.drawn)", state="detached")
+
+
+def press(page, label):
+    page.get_by_role("button", name=label, exact=True).first.click()
+    idle(page)
+
+
+def paste(page, cell, text):
+    """As a spreadsheet's cells arrive from the clipboard."""
+    page.locator(f"[data-cell='{cell}']").first.evaluate(
+        """(cell, text) => {
+            const clipboardData = new DataTransfer();
+            clipboardData.setData("text/plain", text);
+            cell.focus();
+            cell.dispatchEvent(new ClipboardEvent("paste", { clipboardData, bubbles: true, cancelable: true }));
+        }""",
+        text,
+    )
+    settled(page)

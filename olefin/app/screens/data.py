@@ -2,9 +2,8 @@
 
 import tomllib
 from collections.abc import Callable, Mapping
+from datetime import UTC, datetime
 from typing import Any, get_args
-
-import pandas as pd
 
 from olefin.app.bench import Standing, Study
 from olefin.app.flowsheet.csv_text import Sheet
@@ -21,7 +20,7 @@ from olefin.messages import counted
 from olefin.plant_data.files.options import DataOptions
 from olefin.plant_data.files.streams import read_network
 from olefin.plant_data.files.tables import fold
-from olefin.plant_data.toml_file import at, validated
+from olefin.plant_data.toml_file import validated
 
 _VIEWS = {"file": "Export", "columns": "Columns", "stretch": "Stretch"}
 # Each option's description, and its choices if it has few.
@@ -182,10 +181,9 @@ class DataScreen(Views):
     @edit
     def select(self, start: str = "", end: str = "") -> None:
         """Times are as the charts show them. Empty is the file's own start or end."""
-        trends, ends = self._trends().details, []
-        for text in (start, end):
-            with at(f"'{text}'"):
-                ends.append(_time(text) + "+00:00" * trends.is_utc if text else "")
+        if (trends := self._trends().details) is None:
+            raise InputError("The readings are not open yet.")
+        ends = [_time(text, trends.is_utc) if text.strip() else "" for text in (start, end)]
         if all(ends) and ends[0] > ends[1]:
             raise InputError("The stretch must start before it ends.")
         if ends[0][:19] > trends.last or (ends[1] and ends[1][:19] < trends.first):
@@ -199,11 +197,16 @@ class DataScreen(Views):
         self.select(fields["start"], fields["end"])
 
 
-def _time(text: str) -> str:
+def _time(text: str, is_utc: bool) -> str:
     try:
-        return pd.Timestamp(text).round("s").isoformat()[:19]
-    except ValueError:
-        raise InputError("this is not a time") from None
+        time = datetime.fromisoformat(text.strip()).replace(microsecond=0)
+        if time.tzinfo is None or is_utc:
+            return (
+                time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC if is_utc else None)
+            ).isoformat()
+    except (ValueError, OverflowError):
+        pass
+    raise InputError(f"'{text}' is no time of this file; write it like 2024-01-05 10:00.")
 
 
 def _tagged_plant(

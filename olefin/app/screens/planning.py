@@ -112,9 +112,9 @@ class PlanningScreen(Views):
     def set_option(self, key: str, value: Any) -> None:
         if type(value) is not type(_USUAL.get(key)):
             raise InputError(f"'{value}' is no choice for {key}.")
-        if key == "days" and not re.fullmatch(r"[1-9]\d{0,3}", value := value.strip()):
+        if key == "days" and not re.fullmatch(r" *[1-9]\d{0,3} *", str(value)):
             raise InputError("Give the number of days, like 60.")
-        self._set[key] = with_point(value.strip(), ".") if key in ("low", "high") else value
+        self._set[key] = with_point(str(value).strip(), ".") if key in ("low", "high") else value
 
     @action
     def run(self) -> None:

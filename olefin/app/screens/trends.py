@@ -31,10 +31,9 @@ class TrendsScreen(Views):
     def _choices(self) -> dict[str, str]:
         subject, stores = self.tab.subject, self.tab.folder.names("store")
         own = self._chosen[1] if self._chosen[0] == (subject.file if subject else "") else {}
-        beside = [name for name in stores if subject and name == subject.beside(name.rpartition("/")[2])]
-        return (
-            _USUAL | {"data": subject.data if subject else "", "store": next(iter(beside + stores), "")} | own
-        )
+        # A store in another subfolder is most likely another plant's.
+        near = [name for name in stores if not subject or name == subject.beside(name.rpartition("/")[2])]
+        return _USUAL | {"data": subject.data if subject else "", "store": next(iter(near), "")} | own
 
     def _views(self) -> dict[str, Any]:
         """A plant's balances take long, so where it has cycles, those come first."""
@@ -58,8 +57,8 @@ class TrendsScreen(Views):
             arguments = (chosen["store"], chosen["plant"], int(chosen["last"]), chosen["tag"])
             return Study((chosen["store"], view, self.tab.id), "Cycles", trends.cycles, arguments, True)
         if view == "earnings" and chosen["store"]:
-            key = (chosen["store"], view, chosen["plant"])
-            return Study(key, "Audit", trends.earnings, (chosen["store"], chosen["plant"]))
+            of_plant = (chosen["store"], chosen["plant"])
+            return Study((*of_plant, view), "Audit", trends.earnings, of_plant)
         return None
 
     def values(self) -> dict[str, Any]:

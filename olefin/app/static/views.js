@@ -9,7 +9,15 @@ export function mount(element, link) {
   element.classList.add("views");
   obey(element, link);
   obeyGrids(element, link);
-  link.on(html => { redraw(element, html); draw(); });
+  const runInView = () => [".view", ".inputs ~ .report"].map(own => element.querySelector(own)?.dataset);
+  link.on(html => {
+    const [view, report] = runInView(), before = report?.run;
+    redraw(element, html);
+    draw();
+    // A new answer under a long grid would go unseen.
+    const [viewNow, reportNow] = runInView(), isNew = view === viewNow && reportNow && reportNow.run !== before;
+    if (isNew && !document.activeElement.dataset.cell) element.querySelector(".report .verdict").scrollIntoView({ block: "nearest" });
+  });
   element.addEventListener("toggle", draw, true);
   new ResizeObserver(() => { clearTimeout(waiting); waiting = setTimeout(draw, 150); }).observe(element);
 }

@@ -59,7 +59,7 @@ class Open(NamedTuple):
 
 class Matching(NamedTuple):
     open: list[Open]
-    count: int  # of the columns that are neither matched nor ignored
+    unknown: int  # of the columns that are neither matched nor ignored
     absent: list[str]  # the tags that have no column
     choices: list[str]
     version: str | None  # of the file that holds the tags
@@ -83,7 +83,7 @@ def match(subject: Subject) -> Answer:
     warm.step("Looking for matches")
     offers = []
     for column in strays[:MOST_OPEN]:
-        mean, unit, is_ignored = *columns.loc[column, ["mean", "unit"]], fold(column) in matcher.ignored
+        (mean, unit), is_ignored = columns.loc[column, ["mean", "unit"]], fold(column) in matcher.ignored
         offer = Offer(unit=unit) if is_ignored else matcher.offer(column, mean, unit, absent)
         offers.append(Open(column, f"{significant(mean)} {unit}".strip(), offer, is_ignored))
     count = sum(fold(column) not in matcher.ignored for column in strays)
@@ -103,7 +103,8 @@ def _words(name: str) -> set[str]:
 
 
 def _likeness(first: str, second: str) -> float:
-    return SequenceMatcher(None, *(re.sub(r"[\W_]", "", name.casefold()) for name in (first, second))).ratio()
+    first, second = (re.sub(r"[\W_]", "", name.casefold()) for name in (first, second))
+    return SequenceMatcher(None, first, second).ratio()
 
 
 def _best(scored: list[tuple[float, Offer]], unit: str) -> Offer:

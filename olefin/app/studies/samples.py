@@ -22,7 +22,7 @@ from olefin.reports.drawing.charts import BLUE, Chart, axis, line
 from olefin.reports.page import Page
 
 _MOST_POINTS, _CHARTS = 2000, 3
-_MOST_TRIED, _MOST_OFFERED, _FEWEST_ROWS = 24, 5, 12
+_MOST_TRIED, _MOST_OFFERED, _FEWEST_ROWS = 24, 4, 12
 
 
 class Trends(NamedTuple):
@@ -63,7 +63,7 @@ def trends(subject: Subject, tags: Sequence[str]) -> Answer:
         trace = line(tag, times, values, BLUE, "lines+markers", width=1.3)
         trace["marker"]["size"] = 5 if len(times) < 100 else 1  # plotly selects only on markers
         x, y = axis("", type="date", range=[first, last]), axis(data.units.get(tag, ""), fixedrange=True)
-        charts.append(Chart(f"trend-{k}", tag, [trace], x, y, "", "whole", 125, layout))
+        charts.append(Chart(f"trend-{k}", tag, [trace], x, y, "", "whole", 150, layout))
     found = overview_of(data)
     page = Page("Trends", found.summary(), [], lead=charts)
     return Answer(found, page, Trends(list(data.signals), shown, first, last, data.is_utc))
@@ -114,7 +114,7 @@ def _doubts(used: Readings) -> list[str]:
 def _steady_stretches(subject: Subject) -> list[tuple[str, str]]:
     """Of windows that are spread evenly over the file."""
     plant, data = warm.plant_of(subject), warm.readings_of(subject)
-    times = max((signal.times for signal in data.signals.values()), key=len, default=())
+    times: Any = max((signal.times for signal in data.signals.values()), key=len, default=())
     if len(times) <= _FEWEST_ROWS:
         return []
     warm.step("Looking for steady stretches")
@@ -123,7 +123,8 @@ def _steady_stretches(subject: Subject) -> list[tuple[str, str]]:
     span, found = times[-1] - times[0], list[tuple[str, str]]()
     for end in np.linspace(times[-1], times[0] + length, min(int(span // length), _MOST_TRIED)):
         last = times[np.searchsorted(times, end, "right") - 1]
-        start, stop = (data.timestamp(time).isoformat() for time in (last - length, last))
+        first = times[np.searchsorted(times, last - length, "right")]
+        start, stop = (data.timestamp(time).isoformat() for time in (first, last))
         try:
             is_steady = not _doubts(
                 conditioned(plant, replace(warm.within(data, start, stop), warnings=()))[0]
