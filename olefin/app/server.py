@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from tornado import httpserver, netutil, web
+from tornado import httpserver, web
 
 from olefin.app.bench import Bench
 from olefin.app.confinement import confine
@@ -55,12 +55,12 @@ class Server:
     ) -> None:
         self.bench, self.upload_limit = Bench(Folder(folder, read_only), unit_types), upload_limit
         named_types(unit_types)
-        self._sockets = _listening(port)
-        self._port = self._sockets[0].getsockname()[1]
+        self._socket = _listening(port)
+        self._port = self._socket.getsockname()[1]
         try:
             self.guard = Guard(self._port, token, proxy_url)
         except InputError:
-            self._sockets[0].close()
+            self._socket.close()
             raise
         self._tabs: dict[str, Tab] = {}
         self._is_redraw_due = False
@@ -79,7 +79,7 @@ class Server:
         application = _Guarded(
             routes(), server=self, websocket_max_message_size=_LARGEST_MESSAGE, websocket_ping_interval=30
         )
-        httpserver.HTTPServer(application, max_body_size=_LARGEST_BODY).add_sockets(self._sockets)
+        httpserver.HTTPServer(application, max_body_size=_LARGEST_BODY).add_socket(self._socket)
         try:
             self.bench.solver.start()
             folder.scan()
@@ -131,9 +131,11 @@ class Server:
             tab.show_shell()
 
 
-def _listening(port: int | None) -> list[socket.socket]:
+def _listening(port: int | None) -> socket.socket:
     try:
-        return netutil.bind_sockets(USUAL_PORT if port is None else port, "127.0.0.1")
+        listening = socket.create_server(("127.0.0.1", USUAL_PORT if port is None else port))
+        listening.setblocking(False)
+        return listening
     except OSError as error:
         if port is None:
             return _listening(0)

@@ -31,7 +31,8 @@ def test_cases_are_typed_pasted_compared_and_saved(workbench, visit, tmp_path):
     page = visit("cases/plant.toml", "planning")
     paste(page, "0 2", f"{SCRIPT}\t{FORMULA}\tshort\r\n1,200\t\t\r\n\t900,5\t\r\n")
     page.click("[data-cell='5 0']")
-    page.keyboard.type("fresh propane max supply\t")
+    page.keyboard.type("fresh propane max supply")
+    page.keyboard.press("Tab")
     expect(page.locator("[data-cell='5 1']")).to_have_value("t/h")
     for key in ("ArrowRight", "ArrowRight", "ArrowRight", "2", "2", "Enter"):
         page.keyboard.press(key)
