@@ -30,6 +30,7 @@ lint: .venv/installed-dev
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.balances.speed
+	$(BIN)/python -m benchmarks.workbench
 
 campaign: .venv/installed-dev
 	for first in 0 1000; do for kind in furnaces plants flowsheets; do \

@@ -21,7 +21,9 @@ def main():
             page.wait_for_selector("#flowsheet .box")
             idle(page)
             page.screenshot(path=PICTURE)
-    Image.open(PICTURE).convert("RGB").quantize(200, Image.Quantize.MAXCOVERAGE, 1).save(PICTURE, optimize=True)
+    Image.open(PICTURE).convert("RGB").quantize(200, Image.Quantize.MAXCOVERAGE, 1).save(
+        PICTURE, optimize=True
+    )
     print(f"Wrote {PICTURE}, {PICTURE.stat().st_size / 1e3:.0f} kB.")
 
 

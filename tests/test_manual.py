@@ -41,6 +41,7 @@ SHORT_FORMS = {"make demo": "olefin demo"}  # .ci/run installs it, and runs the 
 # Of these, the options are checked and nothing is run.
 EXEMPT = {
     "make test": "it is what runs this",
+    "olefin serve": "a server; tests/app starts it",
     "dask ": "servers; tests/optimization/planning starts a cluster",
     "olefin what-if plant.toml scenarios.csv --cluster": "it needs that cluster",
 }

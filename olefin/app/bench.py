@@ -110,6 +110,7 @@ class Bench:
         self.jobs: dict[tuple[str, ...], Job] = {}
         self.runs: dict[tuple[str, ...], Run] = {}
         self._failures: dict[tuple[str, ...], Run] = {}
+        self._outdated: set[str] = set()
         self.on_change: Callable[[], None] = lambda: None
         self.on_progress: Callable[[], None] = lambda: None
 
@@ -117,6 +118,11 @@ class Bench:
         run, failure = self.runs.get(study.key), self._failures.get(study.key)
         failure = None if failure and failure.outdated_by(study) else failure
         return Standing(study, run, run.outdated_by(study) if run else "", failure, self.jobs.get(study.key))
+
+    def look(self) -> bool:
+        """Whether any file has changed, of the folder's or of those that a run was made from."""
+        before, self._outdated = self._outdated, {run.id for run in self.runs.values() if changed(run.files)}
+        return self.folder.scan() or bool(self._outdated - before)
 
     def has_rested(self, study: Study) -> bool:
         """A study of a file that keeps growing may take a quarter of a worker's time at most."""
@@ -164,7 +170,9 @@ class Bench:
         runs.pop(run.study.key, None)
         runs[run.study.key] = run
         if len(runs) > _MOST_RUNS:
-            del runs[next(iter(runs))]
+            del runs[
+                min(list(runs)[:-1], key=lambda key: not runs[key].study.is_light)
+            ]  # the oldest cheap one
 
     async def quietly(self, function: Callable[..., Any], *arguments: Any, is_light: bool = True) -> Any:
         """With no progress shown, and no run kept."""

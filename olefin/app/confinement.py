@@ -3,6 +3,7 @@
 import hashlib
 import os
 import stat
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -39,6 +40,7 @@ def confine(folder: Path, *own_folders: Path) -> None:
             raise InputError(f"{path}: the workbench reads nothing outside its folder; copy the file into it")
 
     BEFORE_READING.append(check)
+    sys.modules["cantera"] = None  # type: ignore[assignment]  # its files can load code, and include others
 
 
 def stamp_of(path: Path) -> str | None:

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -51,7 +52,7 @@ class Folder:
 
     def shortened(self, text: str) -> str:
         """With the folder's files by their names."""
-        return text.replace(f"{self.root}{os.sep}", "")
+        return re.sub(rf"(?<![\w.-]){re.escape(f'{self.root}{os.sep}')}", "", text)
 
     def read(self, name: str) -> tuple[bytes, str]:
         """The file's contents and version."""
@@ -116,7 +117,7 @@ class Folder:
         for place, folders, files in os.walk(self.root):
             above = Path(place).relative_to(self.root)
             folders[:] = sorted(own for own in folders if own[0] != "." and len(above.parts) < _DEEPEST)
-            for file in sorted(own for own in files if own.lower().endswith((*TABLES, *STORES, ".toml"))):
+            for file in sorted(own for own in files if own.lower().endswith((*_WRITABLE, *STORES))):
                 try:
                     path = self.path(name := (above / file).as_posix())
                 except InputError:

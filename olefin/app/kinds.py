@@ -10,7 +10,7 @@ from olefin.errors import InputError
 from olefin.plant_data.files.grid import open_grid
 from olefin.plant_data.files.options import DataOptions, is_stream_table
 from olefin.plant_data.files.tables import fold
-from olefin.plant_data.files.text_file import encoding_of, read_text
+from olefin.plant_data.files.text_file import read_text
 
 Kind = Literal[
     "plant", "streams", "tagged streams", "nodes", "correlations", "cases", "deck", "data", "store", ""
@@ -44,7 +44,8 @@ def _top_rows(path: Path) -> list[list[str]]:
     if path.suffix.lower() in (".xlsx", ".xlsm"):
         return _top_of_workbook(path) if path.stat().st_size <= _LARGEST_WORKBOOK else []
     with path.open("rb") as file:
-        top = file.read(_TOP).decode(encoding_of(path, lambda: path.open("rb")), "replace").lstrip("\ufeff")
+        # The words looked for are ASCII, whatever the encoding.
+        top = file.read(_TOP).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe").decode("latin-1")
     lines = [line for line in top.splitlines() if not line.startswith("#")][:8]
     return [
         [fold(cell.strip('" ').partition("(")[0]) for cell in re.split("[,;\t|]", line)] for line in lines

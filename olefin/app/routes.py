@@ -101,7 +101,9 @@ class Socket(websocket.WebSocketHandler, Route):
 
     def open(self, *_: str, **__: str) -> None:
         self.set_nodelay(True)
-        self.tab = self.server.tab_for(self.get_query_argument("tab", ""))
+        self.tab = self.server.tab_for(
+            self.get_query_argument("tab", ""), "back" in self.request.query_arguments
+        )
         self.tab.connection = self._send
 
     def _send(self, message: Mapping[str, Any]) -> None:
@@ -120,7 +122,7 @@ class Socket(websocket.WebSocketHandler, Route):
             self.close(1003, "a call is one JSON object")
 
     def on_close(self) -> None:
-        if self.tab:
+        if self.tab and self.tab.connection == self._send:
             self.server.leave(self.tab)
 
 

@@ -92,15 +92,15 @@ class Server:
             while True:
                 await asyncio.sleep(1)
                 if any(tab.connection for tab in self._tabs.values()):
-                    has_changed = folder.scan()
+                    has_changed = self.bench.look()
                     for tab in list(self._tabs.values()):
                         tab.refresh(is_tick=not has_changed)
         finally:
             self.bench.close()
 
-    def tab_for(self, key: str) -> Tab:
+    def tab_for(self, key: str, is_back: bool) -> Tab:
         """A page that was reloaded, or lost its connection, gets its unsaved work back."""
-        if (tab := self._tabs.get(key)) is None or tab.connection:
+        if (tab := self._tabs.get(key)) is None or (tab.connection and not is_back):
             tab = Tab(self.bench)
         self._tabs[tab.id] = tab
         if self.bench.folder.scan():

@@ -37,15 +37,15 @@ def pasted(text: str) -> Cells:
 
 def with_point(cell: str, mark: str) -> str:
     """A number as it is understood. `mark` settles one like 1,100, and the grid then shows which it was."""
-    if not (parts := _LEADING_NUMBER.fullmatch(cell)) or not ("," in parts[1] or mark == ","):
+    if not (parts := _LEADING_NUMBER.fullmatch(cell)):
         return cell
     try:
-        number = parse_number(parts[1], None)
+        number = parse_number(digits := parts[1], None)
+        if "," not in digits and digits.count(".") < 2:
+            return cell
     except InputError:
-        number = parse_number(parts[1], mark)
-    return (
-        cell if number is None or "." not in parts[1].replace(",", ".") else f"{number:.15g}{parts[2] or ''}"
-    )
+        number = parse_number(parts[1], mark) if "," in parts[1] + mark else None
+    return cell if number is None else f"{number:.15g}{parts[2] or ''}"
 
 
 def placed(cells: Cells, row: int, column: int, block: Sequence[Sequence[str]]) -> Cells:

@@ -111,7 +111,6 @@ def _work(pipe: Connection, scratch: Path, root: Path, unit_types: Sequence[str]
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the server
     threading.Thread(target=_end_with_server, args=(scratch,), daemon=True).start()
     sys.stdout, tempfile.tempdir = sys.stderr, str(scratch)
-    sys.modules["cantera"] = None  # type: ignore[assignment]  # its files can load code, and include others
     # Under "spawn", a lock that a library makes on import would outlive a process that is killed.
     multiprocessing.set_start_method(None, force=True)
     confine(root, scratch)
@@ -125,10 +124,10 @@ def _work(pipe: Connection, scratch: Path, root: Path, unit_types: Sequence[str]
     warm.begin(root, unit_types)
     with suppress(EOFError, OSError):
         while True:
-            pipe.send_bytes(_answer(pipe.recv_bytes()))
+            pipe.send_bytes(_answer(pipe.recv_bytes(), warm.forget))
 
 
-def _answer(request: bytes) -> bytes:
+def _answer(request: bytes, forget: Callable[[], None]) -> bytes:
     with noting() as files:
         try:
             function, arguments = pickle.loads(request)
@@ -139,6 +138,7 @@ def _answer(request: bytes) -> bytes:
             failure = SolveError(str(error), error.status)
         except Exception as error:  # a user's own unit may raise anything
             traceback.print_exc()
+            forget()  # and may have left its plant in any state
             words = (
                 f"This failed with {type(error).__name__}: {error}. The server's terminal has the details."
             )

@@ -55,15 +55,22 @@ def reconcile_network(
     **options
         `strategy`, `objective` and `alpha`, as for `olefin.estimation.reconcile_model`.
     """
+    network, source = network_as_read(streams, data, nodes, correlations)
+    with at(f"{streams} with {correlations}" if correlations else streams):
+        return replace(fit_network(network, streams, leaks, options), source=source)
+
+
+def network_as_read(
+    streams: _File, data: Any, nodes: _File | None, correlations: _File | None
+) -> tuple[Network, str]:
+    """With the readings of all the data's rows, and the words for their source."""
     network = network_in(streams, nodes, correlations, data is not None)
     if data is None and network.meters:
         raise InputError(f"{streams}: it names tags, so it needs their readings too")
-    source = ""
-    if data is not None:
-        network = in_unit_of(network, readings := as_readings(data))
-        network, source = _over_all_rows(network, metered_of(network, readings, streams))
-    with at(f"{streams} with {correlations}" if correlations else streams):
-        return replace(fit_network(network, streams, leaks, options), source=source)
+    if data is None:
+        return network, ""
+    network = in_unit_of(network, readings := as_readings(data))
+    return _over_all_rows(network, metered_of(network, readings, streams))
 
 
 def network_in(streams: _File, nodes: _File | None, correlations: _File | None, has_data: bool) -> Network:

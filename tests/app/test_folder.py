@@ -89,6 +89,7 @@ def test_choices_that_cannot_be_read_are_not_written_over(folder, text):
         ("1.100", ".", "1.100"),
         ("0,28", ".", "0.28"),
         ("1.234,5 t/h", ".", "1234.5 t/h"),
+        ("1.2030", ",", "1.2030"),
         ("12.04.2027", ",", "12.04.2027"),
         ("1060 up to 26 kt, then 700", ",", "1060 up to 26 kt, then 700"),
     ],

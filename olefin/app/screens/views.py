@@ -15,7 +15,7 @@ class Views(Screen):
     template: ClassVar[str]
     needs_subject: ClassVar[bool] = True
     view = ""  # the first, until one is chosen
-    _shown = ""
+    _shown, _is_waiting = "", False
 
     @property
     def subject(self) -> Subject:
@@ -32,12 +32,14 @@ class Views(Screen):
 
     def kept_current(self, study: Study) -> Standing:
         """For a study that needs no button."""
-        if self.tab.bench.standing(study).is_due and self.tab.bench.has_rested(study):
-            self.tab.bench.start(study, self.tab)
+        if self.tab.bench.standing(study).is_due:
+            self._is_waiting = True
+            if self.tab.bench.has_rested(study):
+                self.tab.bench.start(study, self.tab)
         return self.tab.bench.standing(study)
 
     def show(self) -> None:
-        tab = self.tab
+        tab, self._is_waiting = self.tab, False
         common = {"subject": tab.subject, "folder": tab.folder, "read_only": tab.read_only}
         if tab.subject is None and self.needs_subject:
             html = rendered("welcome.html", examples=[*EXAMPLES, NETWORK], **common)
@@ -48,7 +50,9 @@ class Views(Screen):
             self.send(html)
 
     def tick(self) -> None:
-        self.show()
+        """Whatever the server learns of redraws it at once. This is for a study that has rested long enough."""
+        if self._is_waiting:
+            self.show()
 
     def forget(self) -> None:
         self._shown = ""

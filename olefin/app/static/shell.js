@@ -89,7 +89,9 @@ function receive(message) {
 }
 
 function connect() {
-  const address = new URL(`ws?tab=${sessionStorage.tab ?? ""}`, location.href);
+  // A duplicated tab has the same storage, and must not take the first one's place.
+  const isBack = Boolean(socket) || performance.getEntriesByType("navigation")[0]?.type === "reload";
+  const address = new URL(`ws?tab=${sessionStorage.tab ?? ""}${isBack ? "&back=1" : ""}`, location.href);
   socket = new WebSocket(address.href.replace(/^http/, "ws"));
   socket.onopen = () => { byId("offline").hidden = true; open(true); };
   socket.onmessage = event => receive(JSON.parse(event.data));

@@ -22,8 +22,9 @@ from olefin.optimization.periods.deck_file import deck_tables, write_deck
 from olefin.optimization.periods.starting_deck import starting_deck
 from olefin.optimization.planning.cases import read_cases
 from olefin.optimization.planning.checked_cases import AS_SET, BEST, DURATION, LINE_UP, key_in_case
-from olefin.optimization.planning.sheets.case_sheet import INPUT, SPARE_CASE, UNIT
+from olefin.optimization.planning.sheets.case_sheet import BASE_VALUE, INPUT, SPARE_CASE, UNIT
 from olefin.optimization.planning.sheets.cells import in_unit, value_in
+from olefin.plant_data.files.tables import fold
 from olefin.reports.page import Page
 
 CASES_TITLE = "# Cases, as the workbench saves them\r\n"
@@ -43,6 +44,9 @@ class Opened(NamedTuple):
 
 
 def cases_file(tables: Sequence[Cells]) -> bytes:
+    for name, *values in zip(*tables[0], strict=True):
+        if fold(name) == fold(BASE_VALUE) and any(values):  # in a sheet, that column is only for the reader
+            raise InputError(f"No case can be named '{name}'. Give it another name.")
     return (CASES_TITLE + csv_of(tables[0])).encode("utf-8-sig", "replace")
 
 

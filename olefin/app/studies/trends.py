@@ -10,6 +10,9 @@ from olefin.app.bench import Answer
 from olefin.app.confinement import note, stamp_of
 from olefin.app.studies import warm
 from olefin.app.subject import Subject
+from olefin.errors import InputError
+from olefin.estimation.network import network_in
+from olefin.messages import listing
 from olefin.online import audit, read_history
 from olefin.online.schema import cycles as stored_cycles
 from olefin.online.store import Store
@@ -28,6 +31,10 @@ def balances(subject: Subject, period: str, day_start: str) -> Answer:
     data, zone = warm.readings_of(subject), warm.options_of(subject).get("timezone")
     model: Any = warm.folder.path(subject.file) if subject.is_network else warm.plant_of(subject)
     nodes, errors = warm.path_of(subject.nodes), warm.path_of(subject.correlations)
+    if subject.is_network and (out := warm.in_the_table(network_in(model, nodes, None, True), subject)):
+        raise InputError(
+            f"A balance cannot leave out {listing(out)}, which no tag reads; put it back in service."
+        )
     warm.step("Balancing")
     return warm.answer(
         olefin.balance(

@@ -14,13 +14,14 @@ from olefin.app.folder import Folder
 from olefin.app.kinds import TABLES
 from olefin.app.subject import Subject
 from olefin.errors import InputError
-from olefin.estimation.network import fit_network, network_in
+from olefin.estimation.network import fit_network, network_as_read
 from olefin.flowsheets.files.description import read_plant_file
 from olefin.flowsheets.files.online_table import DataTable
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.registry import named_types
 from olefin.messages import listing
 from olefin.plant_data.conditioning.signals import NO_SAMPLES
+from olefin.plant_data.files.streams import Network, Stream
 from olefin.plant_data.files.tables import fold
 from olefin.plant_data.readings import Readings
 from olefin.plant_data.toml_file import at, validated
@@ -40,6 +41,10 @@ def begin(root: Path, modules: Sequence[str]) -> None:
     global folder, unit_types
     folder, unit_types = Folder(root, read_only=True), modules
     named_types(modules)
+
+
+def forget() -> None:
+    _kept.clear()
 
 
 def count(title: str, done: int, total: int) -> None:
@@ -153,22 +158,30 @@ def state_of(subject: Subject) -> Any:
 def _of_network(subject: Subject) -> Any:
     step("Reconciling")
     streams, nodes, errors = folder.path(subject.file), path_of(subject.nodes), path_of(subject.correlations)
-    if subject.data or not subject.out_of_service:
-        data = readings_of(subject) if subject.data else None
+    data = readings_of(subject) if subject.data else None
+    if not subject.out_of_service:
         return olefin.reconcile_network(streams, data, nodes=nodes, correlations=errors)
-    # The readings are in the table itself, where a meter goes by the name that the result gives it.
-    network, out = network_in(streams, nodes, errors, False), set(subject.out_of_service)
-    kept_streams = [
-        replace(
-            stream,
-            readings={
-                key: reading
-                for key, reading in stream.readings.items()
-                if (stream.name if key == "flow" else f"{stream.name}.{key}") not in out
-            },
-        )
-        for stream in network.streams
+    network, source = network_as_read(streams, data, nodes, errors)
+    if out := in_the_table(network, subject):
+        network = _without(network, out)
+        source = f"{source + '; ' if source else ''}{subject.file} without {listing(out)}"
+    return replace(fit_network(network, streams, False, {}), source=source)
+
+
+def _name_of(stream: Stream, key: str) -> str:
+    return stream.name if key == "flow" else f"{stream.name}.{key}"
+
+
+def in_the_table(network: Network, subject: Subject) -> list[str]:
+    """The readings out of service that have no tag. Such a one goes by the name that a result gives it."""
+    names = (_name_of(stream, key) for stream in network.streams for key in stream.readings)
+    return [name for name in names if name in subject.out_of_service]
+
+
+def _without(network: Network, out: Sequence[str]) -> Network:
+    streams = [
+        replace(own, readings={key: x for key, x in own.readings.items() if _name_of(own, key) not in out})
+        for own in network.streams
     ]
-    linked = {pair: value for pair, value in network.correlations.items() if not out.intersection(pair)}
-    result = fit_network(replace(network, streams=kept_streams, correlations=linked), streams, False, {})
-    return replace(result, source=f"{subject.file} without {listing(subject.out_of_service)}")
+    linked = {pair: value for pair, value in network.correlations.items() if set(pair).isdisjoint(out)}
+    return replace(network, streams=streams, correlations=linked)

@@ -1,5 +1,6 @@
 """What the moves earned, beside what they were promised to."""
 
+from datetime import datetime, timedelta
 from typing import Any
 
 from olefin.reports.drawing.charts import BLUE, GREY, ORANGE, Chart, axis, dots
@@ -24,5 +25,8 @@ def audit_page(audit: Any) -> Page:
         dots("promised", times, done["promised"], ORANGE, symbol="diamond"),
     ]
     y = axis(money, rangemode="tozero")
-    chart = Chart("gains", "Each move's gain", traces, axis("Time", type="date"), y, width="whole")
+    x = axis("Time", type="date")
+    if len(set(times)) == 1:  # plotly would show one move on a scale of milliseconds
+        x["range"] = [(datetime.fromisoformat(times[0]) + timedelta(hours=h)).isoformat() for h in (-12, 12)]
+    chart = Chart("gains", "Each move's gain", traces, x, y, width="whole")
     return Page("Audit of the moves", audit.summary(), [Part("The moves", [chart, *of_audit(audit)])], tiles)
