@@ -4,14 +4,18 @@ import json
 
 import pyomo.environ as pyo
 import pytest
+from typer.testing import CliRunner
 
 import olefin
+from olefin.cli.commands import app
 from olefin.errors import InputError
+from olefin.flowsheets.files.writing import toml_of
 from olefin.flowsheets.formulas import read_formula
+from olefin.online import replay
 from olefin.optimization import planning
 from olefin.reports.pages.optimum import optimum_page
 from olefin.reports.tables.optimum import of_advice
-from tests.flowsheets.plants import toy_plant
+from tests.flowsheets.plants import TOY, description_of, toy_plant
 from tests.optimization.planning.toy import CHANGES, HEADERS, READINGS
 
 LEAST = {"limits.products.ethylene.min": "25 t/h"}
@@ -124,3 +128,20 @@ def test_arithmetic_on_quantities(plant):
 def test_a_bad_objective_is_refused(plant, given, words):
     with pytest.raises(InputError, match=words):
         olefin.optimize(plant, maximize=given)
+
+
+@pytest.mark.slow
+def test_the_command_takes_an_objective_and_the_online_cycle_none(tmp_path, write):
+    description = {"format": 1, **description_of(HEADERS, TOY | CHANGES | {"objective.maximize": "ethylene"})}
+    path = write("plant.toml", toml_of(description))
+    data = write(
+        "data.csv", f"time,{','.join(READINGS)}\n2024-01-05 08:00,{','.join(map(str, READINGS.values()))}\n"
+    )
+    words = ["rto", str(path), str(data), "--out", str(tmp_path), "--json", "--minimize", "co2 / ethylene"]
+    done = CliRunner().invoke(app, words, catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    found = json.loads(done.stdout)["objective"]
+    assert (found["name"], found["unit"]) == ("co2 / ethylene", "(t/h)/(t/h)")
+    assert found["optimum"] < found["current"]
+    with pytest.raises(InputError, match="maximises profit alone"):
+        replay(path, data)
