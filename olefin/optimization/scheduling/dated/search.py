@@ -265,11 +265,12 @@ class Search:
         self._watched = {bound.name for own in self.data.bounds for bound in own}
         model = self._model()
         model.seek_least_misses()
-        answer, is_proven = model.program.relax(), True
-        if answer.x is not None and not model.misses(answer.x):
+        answer = model.program.relax()
+        is_proven = answer.x is not None and bool(model.misses(answer.x))
+        if answer.x is not None and (self.is_small or not is_proven):
             start = model.whole_numbers(self.best.dates) if self.best else None
             answer = model.program.search(0.05, nodes=_WHOLE_NODES, start=start)
-            is_proven = answer.bound < 0
+            is_proven = is_proven or answer.bound < -1e-6 * model.money
         if answer.x is None or not (misses := model.misses(answer.x)):
             return SolveError("the search found no dates that the furnaces can keep", "failed")
         places = []
