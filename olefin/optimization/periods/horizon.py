@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from olefin.errors import InputError
 from olefin.flowsheets.plant import Plant
 from olefin.messages import Notice, listing
+from olefin.optimization.periods.calendar import ONE_DAY
 from olefin.optimization.periods.deck import Contract, Deck, Material, Period, TradeLimit
 from olefin.optimization.periods.deck_reading import material_named, trade_limits
 from olefin.plant_data.prices import Price
@@ -77,14 +78,14 @@ class Horizon:
 
     def _days(self, k: int) -> str:
         stretch, period = self.stretches[k], self.deck.periods[self.stretches[k].period]
-        first, last = stretch.start - period.start, stretch.end - period.start
-        is_whole_days = first.is_integer() and last.is_integer()
-        words = (
-            f", days {first + 1:g} to {last:g}"
-            if is_whole_days
-            else f", hours {24 * first:g} to {24 * last:g}"
-        )
-        return words * (stretch.hours != period.hours)
+        if stretch.hours == period.hours:
+            return ""
+        if not (stretch.start.is_integer() and stretch.end.is_integer()):
+            return f", hours {24 * (stretch.start - period.start):g} to {24 * (stretch.end - period.start):g}"
+        first, last = (self.deck.first_day + day * ONE_DAY for day in (stretch.start, stretch.end - 1))
+        if period.end - period.start > 31:
+            return f", {first} to {last}"
+        return f", day {first.day}" if first == last else f", days {first.day} to {last.day}"
 
     def label(self, k: int) -> str:
         return self.deck.periods[self.stretches[k].period].name + self._days(k)
