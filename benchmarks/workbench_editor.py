@@ -9,7 +9,7 @@ from tests.app.flowsheet.drawing import Board
 from tests.app.serving import Visitor, browsing, serving, settled
 from tests.estimation.networks import random_network, saved
 
-REPEATS = 5
+REPEATS = 3
 NETWORKS = {"30 streams": (30, 12), "300 streams": (300, 12), "300 far-reaching streams": (300, 10**6)}
 _PAINTED = "() => new Promise(done => requestAnimationFrame(() => setTimeout(done)))"
 

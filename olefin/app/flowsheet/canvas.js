@@ -69,12 +69,23 @@ export class Canvas {
   }
 
   draw(scene, canEdit, isNew) {
+    const before = this.scene;
     this.scene = scene;
     this.sheet.replaceChildren(
       ...scene.pipes.map((pipe) => drawnPipe(pipe, scene.across)),
       ...scene.pipes.map(drawnLabel).filter(Boolean),
       ...scene.boxes.map((box) => drawnBox(box, scene.across, canEdit)));
     if (isNew || this.isFitted) this.fit(LEAST_READABLE);
+    else this.hold(before);
+  }
+
+  // An edit lays all out anew. What is selected, or else the box nearest the middle, stays where it was in the window.
+  hold(before) {
+    const now = new Map([...this.scene.pipes, ...this.scene.boxes].map((own) => [own.id, own.at]));
+    const { x, y, scale } = this.view, { clientWidth: wide, clientHeight: high } = this.element;
+    const distance = ({ id, at }) => (id === this.selected ? -1 : Math.hypot(x + scale * at[0] - wide / 2, y + scale * at[1] - high / 2));
+    const [anchor] = [...before.boxes, ...before.pipes].filter((own) => now.has(own.id)).sort((a, b) => distance(a) - distance(b));
+    if (anchor) this.move({ x: x + scale * (anchor.at[0] - now.get(anchor.id)[0]), y: y + scale * (anchor.at[1] - now.get(anchor.id)[1]), scale });
   }
 
   select(id) {

@@ -1,6 +1,7 @@
 """A balance network as the screen shows it: its table of streams, with those of its nodes and correlations."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,7 +18,7 @@ from olefin.plant_data.files.streams import NODE_KINDS, Network, read_network
 from olefin.plant_data.files.tables import Row, Table, fold
 from olefin.plant_data.files.text_file import ZIP
 from olefin.reports.pages.flowsheet import stream_of
-from olefin.reports.tables.sections import estimate_of
+from olefin.reports.tables.sections import estimate_of, significant
 
 NEW_NETWORK = "stream,from,to,measured,sigma\n"
 _MOST_MISTAKES = 8
@@ -50,6 +51,11 @@ def paths_of(files: Files, contents: Mapping[str, bytes]) -> _Paths:
         in_memory(name, contents[name]) if name in contents else None for name in files[1:]
     )
     return _Paths(in_memory(files.streams, contents[files.streams]), nodes, correlations)
+
+
+def _short(reading: str) -> str:
+    """A spreadsheet's fifteen digits would crowd the diagram."""
+    return significant(float(reading)) if re.fullmatch(r"-?\d+\.\d{6,}", reading) else reading
 
 
 class NetworkDocument(Document):
@@ -141,7 +147,7 @@ class NetworkDocument(Document):
             reading = self._cell(self._table, stream.row, "measured") or self._cell(
                 self._table, stream.row, "tag"
             )
-            flow, lines = 0.0, [stream.name, reading or "unmeasured"]
+            flow, lines = 0.0, [stream.name, _short(reading) or "unmeasured"]
             if (row := known.get(stream.name)) and not math.isnan(row["reconciled"]):
                 flow, lines[1] = row["reconciled"], " ± ".join(estimate_of(row, "reconciled"))
             elif row or stream.name in checked.unobservable:

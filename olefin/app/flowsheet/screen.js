@@ -142,10 +142,10 @@ export async function mount(element, link) {
     const has = (mark) => [...state.scene.boxes, ...state.scene.pipes].some((one) => one.marks.includes(mark));
     const keys = Object.entries({ suspect: "suspect meter", limit: "a limit binds at the optimum" }).filter(([mark]) => has(mark));
     const hasSection = state.scene.boxes.some((box) => box.shape === "section");
-    update(caption, [state.section, state.caption, state.isStale, keys, hasSection, !state.scene.pipes.length], () => [
+    update(caption, [state.section, state.caption, state.isStale, keys, hasSection, state.isNetwork, !state.scene.pipes.length], () => [
       state.section && [button("← Plant", () => call("view", { section: "" })), html("strong", {}, state.section)],
       state.isStale && html("span", { class: "old" }, "Out of date"),
-      html("span", {}, [state.caption || (state.scene.pipes.length ? "Solve puts the flows on it." : ""), hasSection ? "Double-click a section to look inside." : ""].join(" ")),
+      html("span", {}, [state.caption || (state.scene.pipes.length ? (state.isNetwork ? "Readings and tags, as the table has them. Solve reconciles them." : "Solve puts the flows on it.") : ""), hasSection ? "Double-click a section to look inside." : ""].join(" ")),
       keys.map(([mark, words]) => html("span", { class: `key ${mark}` }, words))]);
     stage.classList.toggle("is-stale", state.isStale);
     panel.classList.toggle("is-stale", state.isStale);
