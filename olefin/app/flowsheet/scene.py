@@ -17,6 +17,7 @@ _LINE, _GAP = 14, 22  # pixels
 _STEP = 10  # of a label's width, so that most new values move nothing
 _CANVAS = (940, 580)  # on a laptop
 _MOST_CUT = 4  # pipes, at a fold
+_USUAL = 1.12  # a flowsheet reads to the right, unless it would be this much smaller so
 _TIGHT = 0.75  # of the gaps, for a long diagram in which no box has many pipes
 
 
@@ -66,7 +67,7 @@ def laid_out(boxes: Sequence[Box], pipes: Sequence[Pipe], is_across: bool | None
     """With no direction given, it takes the one that is drawn larger. Boxes with no pipe stand in rows below."""
     if is_across is None:
         both = (laid_out(boxes, pipes, own) for own in (True, False))
-        return min(both, key=_shrinkage)
+        return min(both, key=lambda scene: _shrinkage(scene) * (1 if scene["across"] else _USUAL))
     pipes = [pipe for pipe in pipes if pipe.source != pipe.target]
     sides = Counter(end for pipe in pipes for end in enumerate((pipe.source, pipe.target)))
     sizes: dict[Hashable, Point] = {

@@ -28,7 +28,7 @@ function mend(have, want) {
   // A form's fields are the user's until it is sent. Any other control shows what the server holds.
   const isSame = !["data-with", "data-cell", "name"].some(differs) && have.defaultValue === want.defaultValue;
   const isOwn = isSame && (have.form || (have === document.activeElement && have.matches("[type=text], textarea")));
-  const { value, checked } = want, isSelected = have === document.activeElement && have.selectionEnd > have.selectionStart;
+  const { value, checked } = want, isSelected = have === document.activeElement && have.matches("[data-cell]");
   for (const { name } of [...have.attributes]) if (!want.hasAttribute(name) && name !== "open") have.removeAttribute(name);
   for (const { name, value } of want.attributes) if (differs(name)) have.setAttribute(name, value);
   mendChildren(have, want);

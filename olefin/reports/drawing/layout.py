@@ -104,7 +104,7 @@ def _layers(nodes: list[Hashable], links: Sequence[Link]) -> dict[Hashable, int]
             layers[lower] = max(layers[lower], layers[upper] + 2)
     for node in sorted(nodes, key=lambda node: -layers[node]):  # a feed belongs just above its first use
         lowers = [layers[lower] for upper, lower in links if upper == node]
-        if len(lowers) > sum(lower == node for _, lower in links):
+        if lowers and len(lowers) >= sum(lower == node for _, lower in links):
             layers[node] = min(lowers) - 2
     return layers
 

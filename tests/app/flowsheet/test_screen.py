@@ -17,7 +17,10 @@ pytestmark = pytest.mark.slow
 WRITTEN_PLANT = """format = 2
 kinetics = "published"
 pipes = [["cuts.ethane", "gas"]]
-prices = { ethane = 300, ethylene = 1100, rest = 200, fuel_gas = 250 }
+prices.ethylene = [{ up_to = "9 t/h", price = 1100 }, { price = 900 }]
+prices.ethane = 300
+prices.rest = 200
+prices.fuel_gas = 250
 products = { ethylene = "cuts.ethylene", rest = "cuts.rest" }
 limits.F1.outlet_temperature = { min = "815 degC", max = "845 degC" }
 tags.FI-1 = { quantity = "F1.feed_flow", unit = "t/h", sigma = "1%" }
@@ -81,7 +84,7 @@ def test_a_drawn_plant_gives_the_numbers_of_its_written_twin(board):
     board.drag("unit:F1", "unit:cuts")
     board.drag("open:cuts.ethane", "unit:gas")
     board.drag("open:cuts.ethylene")
-    board.fill(**{"price of ethylene": "1100"})
+    board.fill(**{"price of ethylene": "1100 up to 9 t/h, then 900"})
     board.select("unit:cuts", "Pipes")  # the last one by its form
     board.panel.get_by_label("To", exact=True).select_option("")
     board.press("Join")
@@ -94,7 +97,7 @@ def test_a_drawn_plant_gives_the_numbers_of_its_written_twin(board):
     board.ask(board.panel.locator("form"), "F1.outlet_temperature", "815 degC", "845 degC", "")
     board.press("Back to the whole")
     board.tab("Prices")
-    board.fill(ethane="300", rest="200")
+    board.fill(ethane="0.3 USD/kg", rest="200")
     assert "prices.fuel_gas: this price is missing" in board.verdict()  # which only the full check can know
     board.ask(board.panel.locator("form"), "fuel_gas", "250")
     assert (
