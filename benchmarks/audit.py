@@ -21,7 +21,7 @@ from olefin.online.condition import recent
 from olefin.online.configuration import Configuration
 from olefin.online.cycle import run_cycle
 from olefin.online.records import Inputs
-from olefin.online.store import LIVE, Store
+from olefin.online.storage.store import LIVE, Store
 from olefin.plant_data.readings import as_readings
 from tests.online.bench import described, save
 

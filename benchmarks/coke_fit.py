@@ -10,7 +10,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 import olefin
-from olefin.estimation.coke_response import targets_at
+from olefin.estimation.tuning.coke_response import targets_at
 from olefin.solvers.square.newton import solve_toward
 from olefin.unit_models.cracking.coil_coking import DAY, exposure_rates, growth_after, without_forecast
 from tests.harness import DATA

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from olefin.estimation.gross_errors import STRATEGIES
+from olefin.estimation.linear.gross_errors import STRATEGIES
 from tests.estimation.networks import analysis_of, from_public, noisy, random_network
 
 TRIALS, SIZES = 4000, (5, 15)

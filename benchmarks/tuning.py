@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 import olefin
-from olefin.estimation.calibration_bench import Bench
-from olefin.estimation.calibration_factors import factors_of
-from olefin.estimation.calibration_runs import MeasuredRun
+from olefin.estimation.tuning.calibration_bench import Bench
+from olefin.estimation.tuning.calibration_factors import factors_of
+from olefin.estimation.tuning.calibration_runs import MeasuredRun
 from olefin.flowsheets.furnace_runs import read_runs
 from olefin.properties import load_mechanism
 from olefin.unit_models.cracking.furnace_results import ANALYSED

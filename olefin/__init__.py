@@ -9,12 +9,12 @@ from olefin.solvers.registration import register_when_imported
 
 if TYPE_CHECKING:
     from olefin.estimation.balances.study import balance
-    from olefin.estimation.calibration import calibrate
-    from olefin.estimation.coke_fit import fit_coking
     from olefin.estimation.network import reconcile_network
     from olefin.estimation.plant import reconcile
     from olefin.estimation.states.comparison import compare
     from olefin.estimation.states.state_file import load_state, save_state
+    from olefin.estimation.tuning.calibration import calibrate
+    from olefin.estimation.tuning.coke_fit import fit_coking
     from olefin.flowsheets.coke_run import simulate_coking
     from olefin.flowsheets.flowsheet import Flowsheet
     from olefin.flowsheets.furnace_runs import simulate_furnaces
@@ -62,10 +62,10 @@ _MODULES = {
     "Flowsheet": "flowsheets.flowsheet",
     "Plant": "flowsheets.plant",
     "balance": "estimation.balances.study",
-    "calibrate": "estimation.calibration",
+    "calibrate": "estimation.tuning.calibration",
     "compare": "estimation.states.comparison",
     "figures": "reports.report",
-    "fit_coking": "estimation.coke_fit",
+    "fit_coking": "estimation.tuning.coke_fit",
     "load_plant": "flowsheets.plant",
     "load_state": "estimation.states.state_file",
     "optimize": "optimization.setpoints",

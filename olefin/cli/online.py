@@ -238,7 +238,7 @@ def history(
 ) -> None:
     """List or export the stored cycles, or show or re-run one of them."""
     from olefin.online import history as stored
-    from olefin.online.store import Store as RunStore
+    from olefin.online.storage.store import Store as RunStore
 
     filters = (plant, start, end, last, out)
     with working(as_json, reports):

@@ -50,8 +50,8 @@ def simulated_plant(
     units: Units = None,
 ) -> None:
     """Run a simulated plant that writes a file, or serves OPC UA on loopback, until Ctrl-C."""
-    from olefin.online.simulated import SimulatedPlant
-    from olefin.online.simulated_outlets import SimulatedFile, SimulatedServer
+    from olefin.online.connections.simulated import SimulatedPlant
+    from olefin.online.connections.simulated_outlets import SimulatedFile, SimulatedServer
     from olefin.plant_data.exports.times import seconds_in
 
     with working(as_json):

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from olefin.errors import InputError
-from olefin.estimation.linearisation import by_elimination
+from olefin.estimation.linear.linearisation import by_elimination
 from olefin.estimation.sensors import smallest_sets
 from olefin.results import Result
 from olefin.solvers.specification import is_variable, keeping_specification, variables_of

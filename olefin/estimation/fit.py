@@ -10,9 +10,15 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from olefin.errors import InputError, SolveError
-from olefin.estimation.analysis import Analysis, Evidence, IllConditioned, critical_chi_square
 from olefin.estimation.bounds import Guards, touched_limits
-from olefin.estimation.linearisation import Step, TooLarge, by_elimination, by_null_space, by_sensitivity
+from olefin.estimation.linear.analysis import Analysis, Evidence, IllConditioned, critical_chi_square
+from olefin.estimation.linear.linearisation import (
+    Step,
+    TooLarge,
+    by_elimination,
+    by_null_space,
+    by_sensitivity,
+)
 from olefin.estimation.measurements import Measurement, correlated_sets, error_covariance
 from olefin.estimation.robust import OBJECTIVES
 from olefin.solvers.choice import AUTO, chosen

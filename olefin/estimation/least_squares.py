@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from olefin.errors import InputError, SolveError, suggestion
-from olefin.estimation.analysis import Estimate, Evidence, critical_chi_square
 from olefin.estimation.fit import Fit
-from olefin.estimation.gross_errors import DEFAULT_STRATEGY, STRATEGIES
+from olefin.estimation.linear.analysis import Estimate, Evidence, critical_chi_square
+from olefin.estimation.linear.gross_errors import DEFAULT_STRATEGY, STRATEGIES
 from olefin.estimation.measurements import Measurement, Output
 from olefin.estimation.model_error import ErrorEstimate, ModelErrors, widened, with_covariance
 from olefin.estimation.reconciliation import Reconciliation

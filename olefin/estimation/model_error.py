@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from olefin.estimation.analysis import Analysis, Estimate, Evidence
+from olefin.estimation.linear.analysis import Analysis, Estimate, Evidence
 
 # From the inputs and the outputs: the errors' names, and how far one sigma of each moves each output.
 ModelErrors = Callable[[Sequence[Any], Sequence[Any]], tuple[list[str], np.ndarray]]

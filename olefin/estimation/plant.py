@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from olefin.errors import InputError, SolveError, suggestion
-from olefin.estimation.gross_errors import z_limit
 from olefin.estimation.least_squares import reconcile_model
+from olefin.estimation.linear.gross_errors import z_limit
 from olefin.estimation.measurements import Measurement, Output, Prior
 from olefin.estimation.plant_history import conditioned
 from olefin.estimation.plant_meters import check_line_up, is_unusual, meters_of

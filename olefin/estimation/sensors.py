@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from olefin.errors import InputError, suggestion
-from olefin.estimation.analysis import Estimate
-from olefin.estimation.gross_errors import detectable_sigmas
+from olefin.estimation.linear.analysis import Estimate
+from olefin.estimation.linear.gross_errors import detectable_sigmas
 from olefin.estimation.model_error import ErrorEstimate
 from olefin.plant_data.uncertainty import Doubt
 

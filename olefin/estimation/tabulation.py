@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from olefin.estimation.analysis import Estimate, critical_chi_square, critical_z
 from olefin.estimation.fit import Fit
-from olefin.estimation.gross_errors import detectable_sigmas, z_limit
+from olefin.estimation.linear.analysis import Estimate, critical_chi_square, critical_z
+from olefin.estimation.linear.gross_errors import detectable_sigmas, z_limit
+from olefin.estimation.linear.suspects import explanations, near_suspects
 from olefin.estimation.measurements import Output, Prior
 from olefin.estimation.model_error import ErrorEstimate
 from olefin.estimation.reconciliation import Reconciliation
 from olefin.estimation.sensors import SensorStudy
-from olefin.estimation.suspects import explanations, near_suspects
 from olefin.messages import POOR_FIT, Notice, listing
 from olefin.plant_data.units import Unit
 from olefin.solvers.specification import is_on_bound

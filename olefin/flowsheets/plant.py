@@ -18,19 +18,19 @@ from olefin.flowsheets.building.blocks import empty_flowsheet
 from olefin.flowsheets.building.network import Network
 from olefin.flowsheets.building.structure import check_structure
 from olefin.flowsheets.changes import Change, Vocabulary, idle_changes, inputs_set_by, read_changes
-from olefin.flowsheets.economics import Economics
 from olefin.flowsheets.edits import AsBuilt
 from olefin.flowsheets.files.analyses import gathered
 from olefin.flowsheets.files.description import Description, read_plant_file
 from olefin.flowsheets.files.format1 import as_fingerprint
 from olefin.flowsheets.files.price_terms import with_whole_prices
 from olefin.flowsheets.limits import Limits, read_limits
+from olefin.flowsheets.money.economics import Economics
+from olefin.flowsheets.money.trades import Traded
 from olefin.flowsheets.quantities import Quantities
 from olefin.flowsheets.registry import BUILT_IN_TYPES, UnitTypes, given_type, named_types
 from olefin.flowsheets.simulator import Simulator
 from olefin.flowsheets.specification import Feed, Furnace, Header, PlantSpec, Product
 from olefin.flowsheets.tags import check_tags, read_tags
-from olefin.flowsheets.trades import Traded
 from olefin.messages import Notice, listing
 from olefin.plant_data.price_reading import TERMS, Basis
 from olefin.plant_data.prices import Price

@@ -8,7 +8,7 @@ from typing import Any
 from olefin.errors import InputError, suggestion
 from olefin.flowsheets.building.blocks import built_alone
 from olefin.flowsheets.building.network import Network
-from olefin.flowsheets.economics import Economics, energy_used, product_state
+from olefin.flowsheets.money.economics import Economics, energy_used, product_state
 from olefin.flowsheets.specification import PlantSpec, UnitSpec
 from olefin.plant_data import units
 from olefin.plant_data.toml_file import at

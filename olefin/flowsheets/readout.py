@@ -14,7 +14,7 @@ import pandas as pd
 from pyomo.network import Arc
 
 from olefin.flowsheets.building.flow_order import flattened, flow_order
-from olefin.flowsheets.economics import product_state
+from olefin.flowsheets.money.economics import product_state
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.specification import End
 from olefin.unit_models.cracking.coil_profile import places_along, profile_table, variables_along

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from olefin.errors import SolveError
-from olefin.flowsheets.economics import product_state
+from olefin.flowsheets.money.economics import product_state
+from olefin.flowsheets.money.price_checks import money_warnings
 from olefin.flowsheets.plant import Plant
-from olefin.flowsheets.price_checks import money_warnings
 from olefin.flowsheets.readout import Readout, readout_of
 from olefin.flowsheets.specification import End
 from olefin.messages import Notice

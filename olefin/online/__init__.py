@@ -6,16 +6,16 @@ from olefin.lazy import on_first_use
 
 if TYPE_CHECKING:
     from olefin.online.auditing import audit
+    from olefin.online.connections.simulated import SimulatedPlant
     from olefin.online.history import read_history, rerun
     from olefin.online.loop import Loop
     from olefin.online.replaying import replay
-    from olefin.online.simulated import SimulatedPlant
 
 __all__ = ["Loop", "SimulatedPlant", "audit", "read_history", "replay", "rerun"]
 
 _MODULES = {
     "Loop": "loop",
-    "SimulatedPlant": "simulated",
+    "SimulatedPlant": "connections.simulated",
     "audit": "auditing",
     "read_history": "history",
     "replay": "replaying",

@@ -18,7 +18,7 @@ from olefin.online.configuration import Configuration, decision_of
 from olefin.online.history import History, read_history
 from olefin.online.metered_gain import Errors, Gain, Window, gain_of, noise_of
 from olefin.online.standing import UNSURE_WRITES
-from olefin.online.store import Store
+from olefin.online.storage.store import Store
 from olefin.results import Result
 from olefin.solvers.record import study
 

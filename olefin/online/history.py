@@ -15,9 +15,9 @@ from olefin.errors import InputError, suggestion
 from olefin.findings import Finding, findings_of, verdict_of
 from olefin.messages import Notice
 from olefin.online.records import FIGURES, TABLES, Cycle, typed
-from olefin.online.schema import configurations, cycles, details
 from olefin.online.standing import notices_of
-from olefin.online.store import Store, iso, moment, origin_in
+from olefin.online.storage.schema import configurations, cycles, details
+from olefin.online.storage.store import Store, iso, moment, origin_in
 from olefin.plant_data.exports.times import time_in
 from olefin.results import NEXT_MOVE, Origin, Result, Solve, plain
 

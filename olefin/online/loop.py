@@ -12,19 +12,19 @@ from olefin.errors import InputError
 from olefin.flowsheets.registry import UnitTypes
 from olefin.online.condition import change_since, recent
 from olefin.online.configuration import Configuration, Schedule
+from olefin.online.connections.sources import FileSource, QuerySource, ServerSource
 from olefin.online.cycle import run_cycle, unlearned
 from olefin.online.history import History, history_of
 from olefin.online.models import model_of, read_content
 from olefin.online.records import Cycle, Inputs
-from olefin.online.sources import FileSource, QuerySource, ServerSource
-from olefin.online.store import LIVE, Store, StoreError
+from olefin.online.storage.store import LIVE, Store, StoreError
 from olefin.online.unconfirmed import remembered, reviewed
 from olefin.plant_data.readings import is_query, is_saved_state
 from olefin.plant_data.toml_file import at
 from olefin.solvers.choice import check_solver, using
 
 if TYPE_CHECKING:
-    from olefin.online.writing import Writer
+    from olefin.online.connections.writing import Writer
 
 _PAUSE = 0.2  # s between looks at the clock
 _LONGEST_WAIT = (
@@ -85,7 +85,7 @@ class Loop:
                 self._source = ServerSource(configuration, self._path.parent)
             opened.callback(self._source.close)
             if write and isinstance(self._source, ServerSource) and isinstance(configuration, Configuration):
-                from olefin.online import writing
+                from olefin.online.connections import writing
 
                 with at(plant_file):
                     self._writer = writing.Writer(configuration, self._source)

@@ -19,7 +19,7 @@ from olefin.online.loop import latest_of
 from olefin.online.models import model_of, read_content
 from olefin.online.pacing import interval_of, window_for
 from olefin.online.records import Cycle, Inputs
-from olefin.online.store import REPLAY, Store
+from olefin.online.storage.store import REPLAY, Store
 from olefin.plant_data.conditioning.pace import ROWS
 from olefin.plant_data.conditioning.signals import NO_SAMPLES, Signal
 from olefin.plant_data.exports.times import time_in

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import SumExpression, identify_variables
 
 from olefin.errors import InputError
-from olefin.flowsheets.formulas import Formula, read_formula
+from olefin.flowsheets.money.formulas import Formula, read_formula
 from olefin.flowsheets.plant import Plant
 from olefin.plant_data.toml_file import at
 from olefin.solvers.values import evaluated

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from scipy.optimize import least_squares
 
 from olefin.errors import SolveError
-from olefin.estimation.measured_outlets import read_outlets
+from olefin.estimation.tuning.measured_outlets import read_outlets
 from olefin.example import FOLDER
 from olefin.flowsheets.furnace_runs import furnace_flowsheet, read_runs, solve_run
 from olefin.properties.mechanism import Mechanism

@@ -10,7 +10,7 @@ import pytest
 from typer.testing import CliRunner
 
 from olefin.cli.commands import app
-from olefin.online.store import Store
+from olefin.online.storage.store import Store
 from tests.online.test_store import add
 
 STREAMS = "stream,from,to,measured,sigma\nfeed,,tank,100,1\nproduct,tank,,98,1\n"

@@ -4,8 +4,8 @@ import pyomo.environ as pyo
 import pytest
 
 import olefin
-from olefin.estimation.calibration_factors import factors_of
-from olefin.estimation.measured_outlets import read_outlets
+from olefin.estimation.tuning.calibration_factors import factors_of
+from olefin.estimation.tuning.measured_outlets import read_outlets
 from olefin.example import FOLDER
 from olefin.properties import load_mechanism
 from olefin.unit_models.cracking.furnace_results import ANALYSED

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 from olefin.estimation import reconcile_model
-from olefin.estimation.gross_errors import STRATEGIES
+from olefin.estimation.linear.gross_errors import STRATEGIES
 from olefin.estimation.robust import OBJECTIVES
 from tests.estimation.networks import (
     BYPASS,

@@ -8,8 +8,9 @@ from pyomo.dae import ContinuousSet, DerivativeVar
 from scipy import optimize
 
 from olefin import InputError, SolveError
-from olefin.estimation import Measurement, estimate_parameters, linearisation, reconcile_model
+from olefin.estimation import Measurement, estimate_parameters, reconcile_model
 from olefin.estimation import fit as fitting
+from olefin.estimation.linear import linearisation
 from tests.estimation.recycle_flowsheet import recycle_flowsheet
 
 

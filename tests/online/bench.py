@@ -11,7 +11,7 @@ from cryptography.hazmat.primitives import serialization
 
 from olefin.flowsheets.files.description import with_changes
 from olefin.online import Loop, SimulatedPlant
-from olefin.online.simulated_outlets import SimulatedServer
+from olefin.online.connections.simulated_outlets import SimulatedServer
 from olefin.plant_data.opcua import node_id
 from tests.flowsheets.plants import TOY, description_of
 

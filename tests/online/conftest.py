@@ -5,7 +5,7 @@ import pytest
 import sqlalchemy as sa
 
 from olefin.online import SimulatedPlant
-from olefin.online.database import url_of
+from olefin.online.storage.database import url_of
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])

@@ -8,10 +8,11 @@ import pytest
 from asyncua import ua
 
 from olefin import InputError, SolveError
-from olefin.online import Loop, cycle, loop, read_history, rerun, sources
+from olefin.online import Loop, cycle, loop, read_history, rerun
+from olefin.online.connections import sources
+from olefin.online.connections.writing import Writer
 from olefin.online.records import Cycle, Inputs, table_of
-from olefin.online.store import Store, StoreError
-from olefin.online.writing import Writer
+from olefin.online.storage.store import Store, StoreError
 from olefin.plant_data.opcua import Connection, ServerError
 from olefin.plant_data.opcua_answers import microseconds
 from tests.online.bench import Bench, Gateway, certificate, plant_file

@@ -3,8 +3,8 @@ import os
 import pytest
 
 from olefin import InputError
-from olefin.online.database import url_of
-from olefin.online.locks import FileLocks
+from olefin.online.storage.database import url_of
+from olefin.online.storage.locks import FileLocks
 
 
 @pytest.mark.skipif(os.name != "posix", reason="an open file cannot be removed")

@@ -11,10 +11,10 @@ import pytest
 from asyncua import ua
 
 from olefin import InputError
-from olefin.online import sources
 from olefin.online.configuration import Configuration
+from olefin.online.connections import sources
+from olefin.online.connections.writing import Writer
 from olefin.online.records import Cycle, table_of
-from olefin.online.writing import Writer
 from olefin.plant_data.conditioning import quality
 from olefin.plant_data.conditioning.snapshot import take_snapshot
 from olefin.plant_data.opcua import Connection, ServerError

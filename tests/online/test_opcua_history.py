@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from asyncua import ua
 
-from olefin.online import sources
 from olefin.online.configuration import Configuration
+from olefin.online.connections import sources
 from olefin.plant_data import opcua_history
 from tests.online.bench import STEP, Bench, plant_file
 

@@ -14,8 +14,9 @@ import sqlalchemy as sa
 
 import olefin
 from olefin import InputError
-from olefin.online import Loop, replay, sources
-from olefin.online.database import url_of
+from olefin.online import Loop, replay
+from olefin.online.connections import sources
+from olefin.online.storage.database import url_of
 from olefin.plant_data.opcua_answers import microseconds
 from olefin.plant_data.sql import Database
 from tests.online.bench import as_toml, free_url, plant_file

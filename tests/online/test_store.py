@@ -19,9 +19,10 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from olefin import InputError
-from olefin.online import database, read_history, schema
+from olefin.online import read_history
 from olefin.online.records import Cycle, Inputs, table_of
-from olefin.online.store import LIVE, Store, StoreError
+from olefin.online.storage import database, schema
+from olefin.online.storage.store import LIVE, Store, StoreError
 from olefin.plant_data.readings import as_readings
 
 HOUR, NAME = 3600 * 10**6, "'; DROP TABLE olefin_cycles; -- Ünïcode"

@@ -13,10 +13,11 @@ from alembic import command
 from alembic.config import Config
 
 from olefin.messages import Notice
-from olefin.online import read_history, schema
-from olefin.online.database import MIGRATIONS, engine_of, url_of, version_of
+from olefin.online import read_history
 from olefin.online.records import Cycle, table_of
-from olefin.online.store import LIVE, Store, StoreError
+from olefin.online.storage import schema
+from olefin.online.storage.database import MIGRATIONS, engine_of, url_of, version_of
+from olefin.online.storage.store import LIVE, Store, StoreError
 from olefin.results import Solve
 from tests.online.test_commands import olefin
 from tests.online.test_store import NAME, add

@@ -9,7 +9,8 @@ from typer.testing import CliRunner
 
 from olefin import InputError
 from olefin.cli.commands import app
-from olefin.online import Loop, replay, rerun, sources
+from olefin.online import Loop, replay, rerun
+from olefin.online.connections import sources
 
 STREAMS = """stream,from,to,tag,unit,sigma
 in,,T,FI-1,t/h,0.1

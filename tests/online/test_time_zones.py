@@ -8,7 +8,7 @@ import pytest
 from olefin import InputError
 from olefin.online import SimulatedPlant, read_history, replay, replaying
 from olefin.online.records import Cycle, Inputs
-from olefin.online.store import LIVE, Store
+from olefin.online.storage.store import LIVE, Store
 from olefin.plant_data.readings import as_readings
 from tests.online.bench import plant_file
 

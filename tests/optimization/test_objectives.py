@@ -10,7 +10,7 @@ import olefin
 from olefin.cli.commands import app
 from olefin.errors import InputError
 from olefin.flowsheets.files.writing import toml_of
-from olefin.flowsheets.formulas import read_formula
+from olefin.flowsheets.money.formulas import read_formula
 from olefin.online import replay
 from olefin.optimization import planning
 from olefin.reports.pages.optimum import optimum_page

@@ -11,12 +11,12 @@ import pandas as pd
 
 import olefin
 from benchmarks.coke_fit import export_of, one_furnace, true_run
-from olefin.estimation.calibration import Calibration
+from olefin.estimation.tuning.calibration import Calibration
 from olefin.example import FOLDER
 from olefin.online import read_history
 from olefin.online.auditing import Audit
 from olefin.online.records import Cycle, Inputs, table_of
-from olefin.online.store import LIVE, Store
+from olefin.online.storage.store import LIVE, Store
 from olefin.optimization import operability, planning
 from olefin.optimization.scheduling.line_up import LineUp
 from olefin.plant_data.readings import as_readings

@@ -12,7 +12,7 @@ from olefin.cli.output import finish
 from olefin.messages import Notice
 from olefin.online import read_history
 from olefin.online.records import table_of
-from olefin.online.store import Store
+from olefin.online.storage.store import Store
 from olefin.plant_data.exports.overview import overview_of
 from olefin.reports.tables.cyclic import of_cyclic
 from olefin.reports.tables.online import of_cycle, of_history

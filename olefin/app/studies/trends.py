@@ -14,8 +14,8 @@ from olefin.errors import InputError
 from olefin.estimation.network import network_in
 from olefin.messages import listing
 from olefin.online import audit, read_history
-from olefin.online.schema import cycles as stored_cycles
-from olefin.online.store import Store
+from olefin.online.storage.schema import cycles as stored_cycles
+from olefin.online.storage.store import Store
 from olefin.reports.drawing.charts import BLUE, ORANGE, RED, Chart, axis, dots, line
 from olefin.reports.page import Part
 

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import linalg, sparse
 
 from olefin.errors import SolveError
-from olefin.estimation.analysis import Analysis, Estimate, Evidence, critical_chi_square
 from olefin.estimation.balances.flows import Flows, Reduced
-from olefin.estimation.gross_errors import STRATEGIES, detectable_sigmas, z_limit
-from olefin.estimation.linearisation import Linearisation
+from olefin.estimation.linear.analysis import Analysis, Estimate, Evidence, critical_chi_square
+from olefin.estimation.linear.gross_errors import STRATEGIES, detectable_sigmas, z_limit
+from olefin.estimation.linear.linearisation import Linearisation
 from olefin.estimation.reconciliation import Reconciliation
 from olefin.estimation.tabulation import MISFIT, faults_of
 from olefin.messages import Notice

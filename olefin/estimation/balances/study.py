@@ -17,7 +17,7 @@ from olefin.estimation.balances.recalibration import MOST_DAYS, day_of_state, re
 from olefin.estimation.balances.results import Balance, Period
 from olefin.estimation.balances.subject import Outcome, Subject
 from olefin.estimation.balances.totals import Totals
-from olefin.estimation.gross_errors import DEFAULT_STRATEGY, STRATEGIES
+from olefin.estimation.linear.gross_errors import DEFAULT_STRATEGY, STRATEGIES
 from olefin.estimation.network import network_in
 from olefin.messages import Notice, listing, progress_bar
 from olefin.plant_data.conditioning.periods import DAY, HOUR, Calendar

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from olefin.errors import InputError
-from olefin.estimation.analysis import critical_z
+from olefin.estimation.linear.analysis import critical_z
 from olefin.estimation.reconciliation import Reconciliation
 from olefin.estimation.states.profit_split import Split, input_table, no_shares, split_of
 from olefin.estimation.states.state_file import load_state

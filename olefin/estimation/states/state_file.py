@@ -11,8 +11,8 @@ import pandas as pd
 
 import olefin
 from olefin.errors import InputError
-from olefin.estimation.analysis import Analysis
-from olefin.estimation.linearisation import Linearisation
+from olefin.estimation.linear.analysis import Analysis
+from olefin.estimation.linear.linearisation import Linearisation
 from olefin.estimation.model_error import ErrorEstimate
 from olefin.estimation.reconciliation import Reconciliation
 from olefin.estimation.sensors import SensorStudy

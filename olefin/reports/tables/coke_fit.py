@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from olefin.reports.tables.sections import Section, number
 
 if TYPE_CHECKING:
-    from olefin.estimation.coke_fit import CokeFit
+    from olefin.estimation.tuning.coke_fit import CokeFit
 
 
 def _span(row: Any, key: str, decimals: int) -> list[str]:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from olefin.reports.tables.sections import Section, in_words, number
 
 if TYPE_CHECKING:
-    from olefin.estimation.calibration import Calibration
+    from olefin.estimation.tuning.calibration import Calibration
     from olefin.flowsheets.coke_run import CokeRuns
     from olefin.flowsheets.furnace_runs import FurnaceRuns
 

@@ -10,8 +10,8 @@ from itertools import product
 import numpy as np
 from scipy.ndimage import median_filter
 
-from olefin.estimation.coke_history import BLOCK, FurnaceHistory, NoTrend
-from olefin.estimation.coke_response import CokeResponse
+from olefin.estimation.tuning.coke_history import BLOCK, FurnaceHistory, NoTrend
+from olefin.estimation.tuning.coke_response import CokeResponse
 
 LEAST_DAYS, LEAST_READINGS = 3.0, 6
 _LEAST_FALL = {"pressure_drop": 2e3, "metal_temperature": 6.0}  # Pa and K, at a decoke

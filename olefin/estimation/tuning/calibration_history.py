@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 
 from olefin.errors import InputError, SolveError
-from olefin.estimation.analysis import critical_chi_square
-from olefin.estimation.calibration_bench import Bench, Trial
-from olefin.estimation.calibration_feeds import feed_kinds, kind_of
-from olefin.estimation.calibration_fit import Fitted
-from olefin.estimation.calibration_runs import Cause
-from olefin.estimation.furnace_tags import NEEDED, FurnaceTags, Simulated, Unusable
+from olefin.estimation.linear.analysis import critical_chi_square
 from olefin.estimation.plant_window import in_tag_units, tag_checks
-from olefin.estimation.steady_periods import Period, Periods
+from olefin.estimation.tuning.calibration_bench import Bench, Trial
+from olefin.estimation.tuning.calibration_feeds import feed_kinds, kind_of
+from olefin.estimation.tuning.calibration_fit import Fitted
+from olefin.estimation.tuning.calibration_runs import Cause
+from olefin.estimation.tuning.furnace_tags import NEEDED, FurnaceTags, Simulated, Unusable
+from olefin.estimation.tuning.steady_periods import Period, Periods
 from olefin.flowsheets.furnace_runs import coil_and_kinetics, heat_transfer_of
 from olefin.flowsheets.plant import Plant
 from olefin.messages import Notice, code_of, listing

@@ -11,15 +11,15 @@ import pandas as pd
 import tomlkit
 
 from olefin.errors import InputError, SolveError
-from olefin.estimation.calibration_bench import Bench, Trial
-from olefin.estimation.calibration_errors import stated_errors, widening
-from olefin.estimation.calibration_factors import factors_of
-from olefin.estimation.calibration_feeds import has_stayed, probes, range_of, unread_conversions
-from olefin.estimation.calibration_feeds import spans_of as spans_of
-from olefin.estimation.calibration_fit import FAIR, WIDEST, Fitted, Fitter, misses_of
-from olefin.estimation.calibration_history import History
-from olefin.estimation.calibration_runs import MeasuredRun, of_tables
-from olefin.estimation.measured_outlets import read_outlets
+from olefin.estimation.tuning.calibration_bench import Bench, Trial
+from olefin.estimation.tuning.calibration_errors import stated_errors, widening
+from olefin.estimation.tuning.calibration_factors import factors_of
+from olefin.estimation.tuning.calibration_feeds import has_stayed, probes, range_of, unread_conversions
+from olefin.estimation.tuning.calibration_feeds import spans_of as spans_of
+from olefin.estimation.tuning.calibration_fit import FAIR, WIDEST, Fitted, Fitter, misses_of
+from olefin.estimation.tuning.calibration_history import History
+from olefin.estimation.tuning.calibration_runs import MeasuredRun, of_tables
+from olefin.estimation.tuning.measured_outlets import read_outlets
 from olefin.flowsheets.furnace_runs import coil_and_kinetics, heat_transfer_of, read_runs
 from olefin.flowsheets.plant import Plant
 from olefin.messages import Notice, counted, listing

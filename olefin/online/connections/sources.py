@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from olefin.errors import InputError
-from olefin.online.archive import Archive
 from olefin.online.condition import own_signals
 from olefin.online.configuration import Configuration, Schedule, duration
-from olefin.online.freshness import Freshness
+from olefin.online.connections.archive import Archive
+from olefin.online.connections.freshness import Freshness
 from olefin.online.pacing import MOST_NEEDED, interval_of, is_slow
 from olefin.plant_data.conditioning.signals import Signal
 from olefin.plant_data.exports.dates import SECOND

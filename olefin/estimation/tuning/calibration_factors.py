@@ -3,7 +3,7 @@
 from collections import defaultdict
 from typing import Any, NamedTuple
 
-from olefin.estimation.calibration_feeds import naphtha_lumps
+from olefin.estimation.tuning.calibration_feeds import naphtha_lumps
 from olefin.properties.mechanism import Mechanism, Reaction, load_mechanism
 
 

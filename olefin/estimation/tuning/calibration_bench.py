@@ -6,7 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from olefin.errors import SolveError
-from olefin.estimation.calibration_runs import MeasuredRun
+from olefin.estimation.tuning.calibration_runs import MeasuredRun
 from olefin.flowsheets.furnace_runs import Run, fed_species, furnace_flowsheet, solve_run
 from olefin.properties.mechanism import Mechanism
 from olefin.solvers.specification import restoring, variables_of

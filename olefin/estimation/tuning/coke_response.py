@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 from scipy.interpolate import PchipInterpolator
 
 from olefin.errors import SolveError
-from olefin.estimation.coke_history import SIGNALS
+from olefin.estimation.tuning.coke_history import SIGNALS
 from olefin.flowsheets.coke_run import follow_run
 from olefin.solvers.specification import restoring, variables_of
 from olefin.solvers.square.newton import solve_toward

@@ -9,7 +9,7 @@ from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from olefin.errors import InputError
-from olefin.online.simulated import SimulatedPlant
+from olefin.online.connections.simulated import SimulatedPlant
 from olefin.plant_data.opcua_nodes import node_name
 from olefin.plant_data.opcua_settings import PASSWORD, secret
 

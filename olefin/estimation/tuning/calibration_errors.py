@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from olefin.estimation.calibration_bench import Trial
-from olefin.estimation.calibration_fit import Fitted
+from olefin.estimation.tuning.calibration_bench import Trial
+from olefin.estimation.tuning.calibration_fit import Fitted
 
 _LEAST_POINTS, _LEAST_SHARE, _MOST_SHARE = 0.1, 2.0, 50.0  # in mol%, and in % of a yield
 _LEAST_LEFT = 0.5  # of the whole error

@@ -12,9 +12,9 @@ from olefin.errors import InputError, suggestion
 from olefin.flowsheets.building.network import Network
 from olefin.flowsheets.files.price_terms import material_of
 from olefin.flowsheets.files.schema import Emissions
-from olefin.flowsheets.heating_values import heating_values
+from olefin.flowsheets.money.heating_values import heating_values
+from olefin.flowsheets.money.trades import Traded, sign_of
 from olefin.flowsheets.specification import PlantSpec
-from olefin.flowsheets.trades import Traded, sign_of
 from olefin.plant_data.price_reading import Basis, read_price, with_material
 from olefin.plant_data.prices import Per, Price
 from olefin.plant_data.toml_file import at

@@ -9,10 +9,10 @@ from dataclasses import replace
 from olefin.errors import InputError
 from olefin.messages import listing
 from olefin.online.configuration import Configuration
+from olefin.online.connections.sources import ServerSource
 from olefin.online.cycle import is_same
-from olefin.online.locks import SHARED, FileLocks, digest
 from olefin.online.records import Cycle, Inputs
-from olefin.online.sources import ServerSource
+from olefin.online.storage.locks import SHARED, FileLocks, digest
 from olefin.online.unconfirmed import confirmed, remembered
 from olefin.plant_data.conditioning.checks import checked
 from olefin.plant_data.exports.times import seconds_in

@@ -14,11 +14,11 @@ import sqlalchemy as sa
 import olefin
 from olefin.errors import InputError
 from olefin.findings import Finding
-from olefin.online import schema
-from olefin.online.database import engine_of, migrate, name_of, url_of, version_of
-from olefin.online.locks import DatabaseLock, FileLocks, digest
 from olefin.online.records import FIGURES, TABLES, Cycle, Inputs, move_of, table_of
-from olefin.online.schema import configurations, cycles, details
+from olefin.online.storage import schema
+from olefin.online.storage.database import engine_of, migrate, name_of, url_of, version_of
+from olefin.online.storage.locks import DatabaseLock, FileLocks, digest
+from olefin.online.storage.schema import configurations, cycles, details
 from olefin.plant_data.toml_file import at
 from olefin.plant_data.unit_system import as_shown
 from olefin.results import Origin, Solve, plain

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from olefin.errors import SolveError
-from olefin.estimation.calibration_bench import Bench, Trial
-from olefin.estimation.calibration_runs import MeasuredRun, Reading, moved
+from olefin.estimation.tuning.calibration_bench import Bench, Trial
+from olefin.estimation.tuning.calibration_runs import MeasuredRun, Reading, moved
 from olefin.flowsheets.furnace_runs import Run
 from olefin.messages import Notice, listing
 from olefin.properties.mechanism import Mechanism, range_kind

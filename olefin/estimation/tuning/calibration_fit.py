@@ -12,10 +12,10 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from olefin.errors import SolveError
-from olefin.estimation.calibration_bench import Trial
-from olefin.estimation.calibration_factors import Factor
-from olefin.estimation.calibration_feeds import feed_kinds, kind_of
-from olefin.estimation.calibration_runs import Cause
+from olefin.estimation.tuning.calibration_bench import Trial
+from olefin.estimation.tuning.calibration_factors import Factor
+from olefin.estimation.tuning.calibration_feeds import feed_kinds, kind_of
+from olefin.estimation.tuning.calibration_runs import Cause
 from olefin.properties.mechanism import Mechanism
 from olefin.solvers.record import solving
 

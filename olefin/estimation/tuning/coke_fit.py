@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from olefin.errors import InputError, SolveError
-from olefin.estimation.coke_history import BLOCK, CONDITIONS, SIGNALS, FurnaceHistory, NoTrend
-from olefin.estimation.coke_response import CokeResponse
-from olefin.estimation.coke_trend import Trend, fit_trend
 from olefin.estimation.plant_window import in_tag_units, tag_checks
+from olefin.estimation.tuning.coke_history import BLOCK, CONDITIONS, SIGNALS, FurnaceHistory, NoTrend
+from olefin.estimation.tuning.coke_response import CokeResponse
+from olefin.estimation.tuning.coke_trend import Trend, fit_trend
 from olefin.flowsheets.coke_run import followed_furnaces
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.simulation import origin_of

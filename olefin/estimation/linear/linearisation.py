@@ -15,8 +15,8 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import norm
 
 from olefin.errors import InputError, SolveError
-from olefin.estimation.elimination import Elimination
-from olefin.estimation.symmetric import SymmetricSystem
+from olefin.estimation.linear.elimination import Elimination
+from olefin.estimation.linear.symmetric import SymmetricSystem
 from olefin.solvers.compile.problem import Problem
 from olefin.solvers.scaling import typical_sizes
 from olefin.solvers.specification import restoring

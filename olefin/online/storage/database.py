@@ -8,7 +8,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from olefin.errors import InputError
-from olefin.online.schema import VERSION, VERSION_TABLE
+from olefin.online.storage.schema import VERSION, VERSION_TABLE
 
 MIGRATIONS = Path(__file__).parent / "migrations"
 _PATIENCE = 30  # s, for a database that is busy or far away

@@ -13,8 +13,8 @@ import numpy as np
 from scipy import sparse, stats
 
 from olefin.errors import InputError
-from olefin.estimation.linearisation import Linearisation
-from olefin.estimation.symmetric import SymmetricSystem
+from olefin.estimation.linear.linearisation import Linearisation
+from olefin.estimation.linear.symmetric import SymmetricSystem
 
 _EXPLAINED = 1e-8  # a signature with less than this left of it is a combination of those set aside
 _HUGE = 1e8  # chi-square

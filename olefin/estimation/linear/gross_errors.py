@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from olefin.errors import InputError
-from olefin.estimation.analysis import Estimate, Evidence, critical_chi_square, critical_z
+from olefin.estimation.linear.analysis import Estimate, Evidence, critical_chi_square, critical_z
 
 _SAME = 1 - 1e-6  # correlation above which two errors cannot be told apart
 _NINE_IN_TEN = float(stats.norm.ppf(0.9))

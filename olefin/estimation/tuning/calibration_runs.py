@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
-from olefin.estimation.measured_outlets import Outlets
+from olefin.estimation.tuning.measured_outlets import Outlets
 from olefin.flowsheets.furnace_runs import Run
 from olefin.plant_data.uncertainty import Uncertainty
 from olefin.unit_models.cracking.coil_geometry import TubeSection

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from olefin.estimation.analysis import Estimate
-from olefin.estimation.gross_errors import look_alikes
+from olefin.estimation.linear.analysis import Estimate
+from olefin.estimation.linear.gross_errors import look_alikes
 
 _NEARLY = 2 * np.log(
     100

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from olefin.estimation.furnace_tags import TELLING, FurnaceTags, Unusable
 from olefin.estimation.plant_window import (
     BY_NOISE_ALONE,
     furnace_states,
@@ -20,6 +19,7 @@ from olefin.estimation.plant_window import (
     sigma_of,
     tag_checks,
 )
+from olefin.estimation.tuning.furnace_tags import TELLING, FurnaceTags, Unusable
 from olefin.flowsheets.plant import Plant
 from olefin.messages import listing
 from olefin.plant_data.conditioning.checks import FROZEN, checked

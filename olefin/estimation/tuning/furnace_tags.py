@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from olefin.estimation.calibration_runs import THERMOCOUPLE, Cause, MeasuredRun, Reading, moved
+from olefin.estimation.tuning.calibration_runs import THERMOCOUPLE, Cause, MeasuredRun, Reading, moved
 from olefin.flowsheets.furnace_runs import Run
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.run_feeds import mole_fractions

@@ -1,0 +1,1 @@
+"""A fit's linearisation, and the covariances and tests for faulty meters that follow from it."""

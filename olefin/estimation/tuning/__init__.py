@@ -1,0 +1,1 @@
+"""Tuning the kinetics and the coking rates to a plant's own furnaces."""

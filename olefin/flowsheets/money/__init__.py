@@ -1,0 +1,1 @@
+"""A plant's prices, trades, profit and other objectives."""

@@ -1,0 +1,1 @@
+"""The run store: its database, tables and locks."""
