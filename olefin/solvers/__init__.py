@@ -3,7 +3,12 @@
 Most users need only `SolverFactory("olefin.ipopt")` and `SolverFactory("olefin.bonmin")`.
 """
 
+from typing import TYPE_CHECKING
+
 from olefin.lazy import on_first_use
+
+if TYPE_CHECKING:
+    from olefin.solvers.square.derivatives import jacobian, sensitivity
 
 __all__ = ["jacobian", "sensitivity"]
 __getattr__ = on_first_use(__name__, dict.fromkeys(__all__, "square.derivatives"))
