@@ -39,6 +39,20 @@ def test_the_quench_takes_all_the_oil_and_what_gasoline_condenses(xylene):
     assert [flows_at(tower, "outlet")[j] for j in HEAVY] == pytest.approx([left[j] for j in HEAVY], rel=0.05)
 
 
+@pytest.mark.slow
+def test_a_dry_gas_has_no_false_liquid_of_its_own_light_species():
+    m = with_unit(QuenchTower, "full", heavy_end=True)
+    tower, light = m.fs.unit, {"H2": 400, "CH4": 120, "C2H4": 430, "C2H6": 390, "C3H6": 20, "H2O": 510}
+    tower.inlet.temperature.fix(650)
+    shares = []
+    for toluene in (0.25, 1):
+        fix_flows(tower.inlet, light | {"C5H6": 4 * toluene, "C6H6": 2 * toluene, "C7H8": toluene})
+        tower.initialize()
+        shares.append(flows_at(tower, "gasoline")["C7H8"] / toluene)
+    # By Henry's law the flash's trace of oil takes a fixed share of a dilute species. A false liquid takes less.
+    assert shares[0] == pytest.approx(shares[1], rel=0.03)
+
+
 def test_species_of_a_users_scheme_are_routed_by_their_formula(write):
     like = "heat_capacity = [44780, 109170, 1550.8, 67500, 658.2]\nheat_of_formation = 45000"
     added = {"allene": "C3H4", "vinylacetylene": "C4H4"}

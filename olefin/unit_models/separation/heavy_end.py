@@ -26,6 +26,7 @@ from olefin.unit_models.separation.peng_robinson import (
 _END_POINT = 478.15  # K, of gasoline
 _MOL_S = u.mol / u.s
 # The gas is given this share of an oil that cannot evaporate, so that the liquid dwindles smoothly at the dew point.
+# It counts in the liquid's composition too: a dry gas would else have a second, false liquid, much like itself.
 _NUCLEUS = 1e-4
 
 
@@ -55,6 +56,7 @@ class _Flash:
         self.condensing = {j: flows[j] for j in self._constants if species[j].data.boiling}
         self._gases = {j: flows[j] for j in self._constants if j not in self.condensing}
         self.heavy = [j for j in self.condensing if is_gasoline(species[j])]
+        self.heaviest = max(self.condensing, key=lambda j: species[j].molar_mass)
         self._total = sum(flows[j] for j in self._constants)
         self._wet = water_vapour_pressure(temperature) / pressure
         unknowns["flash_temperature"] = temperature
@@ -65,15 +67,16 @@ class _Flash:
         ratio = pyo.exp(self._all["log_liquid"])
         k = {j: pyo.exp(self.equilibrium.log_k(self._constants[j])) for j in self.condensing}
         liquid = {j: n / (k[j] + ratio) for j, n in self.condensing.items()}
-        return liquid, {j: k[j] * n for j, n in liquid.items()} | self._gases
+        vapour = {j: k[j] * n for j, n in liquid.items()} | self._gases
+        liquid[self.heaviest] += _NUCLEUS * self._total / ratio
+        return liquid, vapour
 
     def excess(self, phases: tuple[Flows, Flows]) -> Any:
         """Rachford and Rice's equation, as a logarithm."""
         liquid, vapour = (sum(flows.values()) for flows in phases)
         spare = above_zero(self._steam / self._total - self._wet / (1 - self._wet), 1e-4)
         steam = self._steam / self._total - spare
-        nucleus = _NUCLEUS * self._total * pyo.exp(-self._all["log_liquid"])
-        return pyo.log((liquid + nucleus) / vapour / (1 + steam))
+        return pyo.log(liquid / vapour / (1 + steam))
 
     def rules(self, phases: tuple[Flows, Flows]) -> Rules:
         yield from self.equilibrium.rules(*phases)
@@ -112,8 +115,7 @@ class GasolineDrum:
             numbers["log_liquid"] = log_liquid
             return flash.excess(flash.phases())
 
-        heaviest = max(flash.condensing, key=lambda j: self._species[j].molar_mass)
-        numbers.follow(flash.equilibrium.rules({heaviest: 1.0}, {"CH4": 1.0}))
+        numbers.follow(flash.equilibrium.rules({flash.heaviest: 1.0}, {"CH4": 1.0}))
         for _ in range(30):
             before = numbers["log_liquid"]
             if excess(5.0) > 0:
