@@ -21,7 +21,7 @@ _MOST_RUNS, _MOST_JOBS = 40, 20
 
 
 class Study(NamedTuple):
-    """A call for a worker. Its function returns an `Answer`."""
+    """A call to run in a worker. Its function returns an `Answer`."""
 
     key: tuple[str, ...]  # a later run with the same key replaces this one
     title: str
@@ -38,7 +38,7 @@ class Answer(NamedTuple):
 
 @dataclass(frozen=True)
 class Run:
-    """It has an answer or an error."""
+    """One finished study, with either an answer or an error."""
 
     study: Study
     answer: Answer | None
@@ -51,12 +51,12 @@ class Run:
 
     @cached_property
     def items(self) -> list[Item]:
-        """Its tables and pictures, which the browser asks for by their places here."""
+        """The tables and pictures, which the browser fetches by their index in this list."""
         page = self.answer and self.answer.page
         return [*page.lead, *(item for part in page.parts for item in part.items)] if page else []
 
     def outdated_by(self, study: Study) -> str:
-        """Why it does not answer this study as the files stand. Empty if it does."""
+        """Say why this run no longer answers `study`, or return "" if it still does."""
         if files := changed(self.files):
             return f"{listing(path.name for path in files)} changed"
         is_same = (study.function, study.arguments) == (self.study.function, self.study.arguments)
@@ -77,7 +77,7 @@ class Job:
 
 
 class Standing(NamedTuple):
-    """All that a screen needs to know of one study."""
+    """The latest answer, failure and running job of one study, as a screen needs them."""
 
     study: Study
     run: Run | None  # the latest with an answer
@@ -99,7 +99,7 @@ class Standing(NamedTuple):
 
     @property
     def is_due(self) -> bool:
-        """Whether a run would tell something new."""
+        """Whether the study has no current answer, and is neither running nor known to fail."""
         return not (self.job or self.failure) and (self.run is None or self.is_stale)
 
 
@@ -120,12 +120,12 @@ class Bench:
         return Standing(study, run, run.outdated_by(study) if run else "", failure, self.jobs.get(study.key))
 
     def look(self) -> bool:
-        """Whether any file has changed, of the folder's or of those that a run was made from."""
+        """Scan for changed files, in the folder and among the runs' inputs. Return True if there are any."""
         before, self._outdated = self._outdated, {run.id for run in self.runs.values() if changed(run.files)}
         return self.folder.scan() or bool(self._outdated - before)
 
     def has_rested(self, study: Study) -> bool:
-        """A study of a file that keeps growing may take a quarter of a worker's time at most."""
+        """Limit the reruns on a growing file to a quarter of a worker's time."""
         runs = filter(None, (self.runs.get(study.key), self._failures.get(study.key)))
         return all(run.study != study or time.time() - run.time.timestamp() > 3 * run.seconds for run in runs)
 
@@ -133,7 +133,7 @@ class Bench:
         self._failures.pop(key, None)
 
     def start(self, study: Study, owner: object) -> None:
-        """Nothing happens if the study is under way already."""
+        """Queue a study, unless it is under way already."""
         if study.key in self.jobs:
             return
         if len(self.jobs) >= _MOST_JOBS:
@@ -175,7 +175,7 @@ class Bench:
             ]  # the oldest cheap one
 
     async def quietly(self, function: Callable[..., Any], *arguments: Any, is_light: bool = True) -> Any:
-        """With no progress shown, and no run kept."""
+        """Run a function in a worker, without showing progress or keeping the result."""
         async with (worker := self.reader if is_light else self.solver).turn:
             value, error, _ = await worker.run(function, arguments, lambda _: None)
         if error:
@@ -184,7 +184,7 @@ class Bench:
         return value
 
     def drop(self, part: str) -> None:
-        """The runs that have this in their keys, as those of a tab that is gone."""
+        """Forget the runs whose keys contain `part`, such as a closed tab's id."""
         for runs in (self.runs, self._failures):
             for key in [key for key in runs if part in key]:
                 del runs[key]

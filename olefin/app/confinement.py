@@ -1,4 +1,4 @@
-"""Keeping a process's readers to one folder, and knowing which files a result was made from."""
+"""Confine a process's file readers to one folder, and record which files each result was made from."""
 
 import hashlib
 import os
@@ -21,12 +21,12 @@ _noted: ContextVar[tuple[Stamps, ...]] = ContextVar("noted", default=())
 
 
 def real(path: Path) -> Path:
-    """Unlike `Path.resolve`, it does not fail on a loop of links."""
+    """Resolve links. Unlike `Path.resolve`, this does not fail on a loop of them."""
     return Path(os.path.realpath(path))
 
 
 def confine(folder: Path, *own_folders: Path) -> None:
-    """From now on, olefin's readers refuse any file but the folder's, the package's and the process's own."""
+    """Make olefin's readers refuse every file outside the folder, the package and `own_folders`."""
     others = [real(path) for path in (Path(olefin.__file__).parent, *own_folders)]
 
     def check(path: Path) -> None:
@@ -44,7 +44,7 @@ def confine(folder: Path, *own_folders: Path) -> None:
 
 
 def stamp_of(path: Path) -> str | None:
-    """It changes when the file does. A small file that is changed back gets its old stamp again."""
+    """Fingerprint a file: a small one by its contents, and a large one by its size and times."""
     try:
         status = path.stat()
         state = f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {status.st_ino}"
@@ -64,7 +64,7 @@ def changed(stamps: Mapping[Path, str | None]) -> list[Path]:
 
 
 def note(stamps: Mapping[Path, str | None]) -> None:
-    """The first stamp counts, so a file that changes under a study leaves that study out of date."""
+    """Record files as read. The first stamp is kept, so a change during a study makes it out of date."""
     for noted in _noted.get():
         for path, stamp in stamps.items():
             noted.setdefault(path, stamp)
@@ -72,7 +72,7 @@ def note(stamps: Mapping[Path, str | None]) -> None:
 
 @contextmanager
 def noting() -> Iterator[Stamps]:
-    """The folder's files that are read within."""
+    """Collect the stamps of the folder's files that are read inside the block."""
     stamps: Stamps = {}
     token = _noted.set((*_noted.get(), stamps))
     try:

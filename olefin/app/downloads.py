@@ -19,7 +19,7 @@ _NUMBER = re.compile(r"[-+]?\d[\d,]*(\.\d+)?(e[-+]?\d+)?")
 
 
 def written(suffix: str, write: Callable[[Path], object]) -> bytes:
-    """olefin's writers take a path."""
+    """Return the bytes that a writer produces, for writers that only take a path."""
     with tempfile.TemporaryDirectory() as folder:
         write(path := Path(folder) / f"file{suffix}")
         return path.read_bytes()
@@ -30,7 +30,7 @@ def report_of(answer: Answer) -> bytes:
 
 
 def workbook_of(answer: Answer, section: Section | None = None) -> bytes:
-    """One table too comes with the sheet that says how far to trust it."""
+    """Write the result's workbook, or one table of it. Both have the sheet with the verdict."""
     sheets = sheets_in(answer.result, sheets_of(answer.result))
     if section is not None:
         about = sheets["about"]
@@ -46,6 +46,6 @@ def _table(section: Section) -> pd.DataFrame:
 
 
 def _cell(header: str, text: str) -> Any:
-    """A number as it is shown, so that the sheet is the screen's table."""
+    """Turn a displayed number into a numeric cell, so that the sheet equals the screen's table."""
     is_number = header.startswith(">") and _NUMBER.fullmatch(text)
     return float(text.replace(",", "")) if is_number else str(text) or None

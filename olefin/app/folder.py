@@ -1,4 +1,4 @@
-"""The served folder: its files by name, and saves that lose nobody's work."""
+"""The served folder: listing and reading its files, and saving them atomically with a check for conflicts."""
 
 import hashlib
 import os
@@ -24,11 +24,11 @@ _DEEPEST, _MOST_ENTRIES = 3, 5000
 
 
 class Conflict(InputError):
-    """The file is not as its editor last saw it."""
+    """Someone else has changed the file since it was read."""
 
 
 class Folder:
-    """A name is relative to the folder, with forward slashes."""
+    """The served folder. Files are named relative to it, with forward slashes."""
 
     def __init__(self, root: Path, read_only: bool = False) -> None:
         if not root.is_dir():
@@ -39,7 +39,7 @@ class Folder:
         self._files: dict[str, tuple[tuple[int, ...], Kind]] = {}
 
     def path(self, name: str) -> Path:
-        """Refused if it is hidden, or leads out of the folder, by a link too."""
+        """Return a file's path. Refuse a hidden name, and one that leaves the folder, even by a link."""
         parts = name.split("/") if isinstance(name, str) else [""]
         is_plain = all(
             part.isprintable() and part[:1] not in ("", ".") and not set(part) & set("\\:") for part in parts
@@ -51,11 +51,11 @@ class Folder:
         return self.root / name
 
     def shortened(self, text: str) -> str:
-        """With the folder's files by their names."""
+        """Remove the folder's own path from a text."""
         return re.sub(rf"(?<![\w.-]){re.escape(f'{self.root}{os.sep}')}", "", text)
 
     def read(self, name: str) -> tuple[bytes, str]:
-        """The file's contents and version."""
+        """Return a file's contents, and their hash as its version."""
         opener, _ = opener_of(path := self.path(name), LARGEST_IN_MEMORY)
         with reading(path), opener() as file:
             return (content := file.read()), hashlib.sha256(content).hexdigest()
@@ -64,7 +64,7 @@ class Folder:
         return self.read(name)[1] if os.path.exists(self.path(name)) else None
 
     def save(self, name: str, content: bytes, version: str | None) -> str:
-        """Replace that `version` whole, or with None make a new file. Returns the new version."""
+        """Replace a file if it is still at `version`, or create it if that is None. Return the new version."""
         with self.writing(name) as path:
             if (found := self.version(name)) != version:
                 what = "exists already" if version is None else "was changed" if found else "was removed"
@@ -78,7 +78,7 @@ class Folder:
 
     @contextmanager
     def writing(self, name: str) -> Iterator[Path]:
-        """Every change passes here. Another workbench on the same folder waits its turn."""
+        """Lock the folder for a write, against other workbenches too. Every change goes through here."""
         if self.read_only:
             raise InputError(READ_ONLY)
         path = real(self.path(name))
@@ -93,14 +93,14 @@ class Folder:
             raise InputError(f"{name}: cannot be written: {error.strerror}") from None
 
     def unused(self, name: str) -> str:
-        """The name itself if it is free, and otherwise one like "data 2.csv"."""
+        """Return the name if it is free, and otherwise one like "data 2.csv"."""
         given, count = PurePosixPath(name), 1
         while os.path.lexists(self.path(name)):
             name = str(given.with_stem(f"{given.stem} {(count := count + 1)}"))
         return name
 
     def scan(self) -> bool:
-        """Look at the files again. True if any has come, gone or changed."""
+        """List the files again. Return True if any was added, removed or changed."""
         before, self._files = self._files, {}
         for name, path in self._walk():
             try:
@@ -134,7 +134,7 @@ class Folder:
         return [name for name, (_, kind) in self._files.items() if kind in kinds]
 
     def plants(self) -> list[str]:
-        """The plant files and the tables of streams."""
+        """List the plant files and the tables of streams."""
         return self.names("plant", "streams", "tagged streams")
 
     def check_content(self, content: Mapping[str, Any], name: str) -> None:

@@ -1,4 +1,4 @@
-"""Who is let in. Every request is judged here before any route sees it."""
+"""Check each request's token, host and origin before any route sees it."""
 
 import hashlib
 import hmac

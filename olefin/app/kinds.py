@@ -1,4 +1,4 @@
-"""What a file is for, from its first lines. The file's own reader is the judge of the rest."""
+"""Guess what a file is for from its first lines. Its own reader checks the rest."""
 
 import re
 from contextlib import suppress
@@ -53,7 +53,7 @@ def _top_rows(path: Path) -> list[list[str]]:
 
 
 def _top_of_workbook(path: Path) -> list[list[str]]:
-    """Of its only table, or of the sheet that a template or a deck has."""
+    """Read the first rows of a workbook's only table, or of its sheet of cases or periods."""
     for sheet in (None, "Cases", "periods"):
         with suppress(InputError):
             grid = open_grid(path, DataOptions(sheet=sheet), _LARGEST_UNPACKED)

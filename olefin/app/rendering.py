@@ -16,7 +16,7 @@ REPORTS = Path(html.__file__).parent
 
 
 def _judgement(result: Result) -> dict[str, Any]:
-    """As at the top of its report."""
+    """Collect the verdict, reasons, warnings and notes that head a result's report."""
     told = UnitSystem.of(result).text
     return {
         "verdict": result.verdict if result._is_study else "",

@@ -83,7 +83,7 @@ class Shell(Route):
 
 class Static(web.StaticFileHandler, Route):
     def get_content_type(self) -> str:
-        """Windows's registry may call a script plain text, which no browser runs as a module."""
+        """Use fixed types: Windows's registry may call a script plain text, which browsers refuse."""
         return _TYPES[Path(self.absolute_path or "").suffix]
 
 
@@ -128,7 +128,7 @@ class Socket(websocket.WebSocketHandler, Route):
 
 class ChartOfRun(Route):
     def get(self, key: str, place: str) -> None:
-        """Empty if a later run has replaced it, which the page is about to hear of."""
+        """Send a chart as JSON, or an empty object if a later run has replaced it."""
         run = self.run_of(key)
         chart = run and dict(enumerate(run.items)).get(int(place))
         self.finish(chart.spec() if isinstance(chart, Chart) else {})
@@ -156,7 +156,7 @@ class Download(Route):
 
 @web.stream_request_body
 class Upload(Route):
-    """A table goes into the folder whole or not at all, and never replaces a file."""
+    """Receives a table into the folder, atomically, and never replaces a file."""
 
     _file: IO[bytes] | None = None
 

@@ -1,4 +1,4 @@
-"""What a screen is, and how it marks the methods that the browser may call."""
+"""The base class of the screens, and the decorators for methods that the browser may call."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
@@ -10,19 +10,19 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 def action(method: Method) -> Method:
-    """The browser may call it, with keywords."""
+    """Let the browser call this method, with keyword arguments."""
     method.changes_files = False  # type: ignore[attr-defined]
     return method
 
 
 def edit(method: Method) -> Method:
-    """An action that a read-only server refuses."""
+    """Let the browser call this method, unless the server is read-only."""
     method.changes_files = True  # type: ignore[attr-defined]
     return method
 
 
 class Screen:
-    """Each tab of a browser has its own. `script` is the module under olefin/app that draws what it sends."""
+    """One screen of one browser tab. `script` is the module under olefin/app that draws its messages."""
 
     name: ClassVar[str]
     title: ClassVar[str]
@@ -32,14 +32,14 @@ class Screen:
         self.tab = tab
 
     def show(self) -> None:
-        """Called when it comes into view, and while it is in view whenever something may have changed."""
+        """Send the screen's state. This is called on coming into view, and after any possible change."""
         raise NotImplementedError
 
     def tick(self) -> None:
-        """Called about once a second while it is in view."""
+        """Do periodic work. This is called about once a second while the screen is in view."""
 
     def forget(self) -> None:
-        """The browser has lost what was sent."""
+        """Forget what was sent, because the page was reloaded."""
 
     def send(self, message: Any) -> None:
         self.tab.send({"screen": self.name, "message": message})

@@ -36,11 +36,11 @@ class _Guarded(web.Application):
         return super().find_handler(request, **options)
 
     def log_request(self, handler: web.RequestHandler) -> None:
-        """An address may hold the token."""
+        """Log nothing, because an address may hold the token."""
 
 
 class Server:
-    """All that can be refused is refused here, before `run`."""
+    """The workbench's server. Bad settings raise `InputError` on construction, before `run`."""
 
     def __init__(
         self,
@@ -67,7 +67,7 @@ class Server:
         self.bench.on_change, self.bench.on_progress = self._redraw_soon, self._show_progress
 
     def run(self, opens_browser: bool) -> None:
-        """Until Ctrl-C."""
+        """Serve until Ctrl-C."""
         confine(self.bench.folder.root)
         logging.getLogger("tornado.general").setLevel(logging.ERROR)
         signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
@@ -99,7 +99,7 @@ class Server:
             self.bench.close()
 
     def tab_for(self, key: str, is_back: bool) -> Tab:
-        """A page that was reloaded, or lost its connection, gets its unsaved work back."""
+        """Return a new tab, or the old one with its unsaved work if the page has reloaded or reconnected."""
         if (tab := self._tabs.get(key)) is None or (tab.connection and not is_back):
             tab = Tab(self.bench)
         self._tabs[tab.id] = tab

@@ -17,7 +17,7 @@ _LEADING_NUMBER = re.compile(r"([-+]?\d[\d.,]*)( *[^\d.,/-][^,]*)?")
 
 
 def cells_of(rows: Iterable[Iterable[object]]) -> Cells:
-    """Every row is as long as the longest."""
+    """Make a rectangular grid of texts, padding short rows."""
     texts = [[" ".join(str(cell).split()) for cell in row] for row in rows]
     width = max(map(len, texts), default=0)
     if width * len(texts) > MOST_CELLS:
@@ -28,7 +28,7 @@ def cells_of(rows: Iterable[Iterable[object]]) -> Cells:
 
 
 def pasted(text: str) -> Cells:
-    """As a spreadsheet puts cells on the clipboard."""
+    """Parse the tab-separated text that a spreadsheet puts on the clipboard."""
     try:
         return cells_of(csv.reader(io.StringIO(text.rstrip("\r\n"), newline=""), delimiter="\t"))
     except csv.Error as error:
@@ -36,7 +36,7 @@ def pasted(text: str) -> Cells:
 
 
 def with_point(cell: str, mark: str) -> str:
-    """A number as it is understood. `mark` settles one like 1,100, and the grid then shows which it was."""
+    """Rewrite a cell's number with a decimal point. `mark` decides an ambiguous one, such as 1,100."""
     if not (parts := _LEADING_NUMBER.fullmatch(cell)):
         return cell
     try:
@@ -49,7 +49,7 @@ def with_point(cell: str, mark: str) -> str:
 
 
 def placed(cells: Cells, row: int, column: int, block: Sequence[Sequence[str]]) -> Cells:
-    """The grid grows to hold the block."""
+    """Put a block of cells into a grid, which grows to hold it."""
     if not (0 <= row <= len(cells) and 0 <= column <= len(cells[0])):
         raise InputError("The grid has no such cell.")
     rows = [list(own) for own in cells] + [[] for _ in range(row + len(block) - len(cells))]
@@ -68,7 +68,7 @@ def csv_of(cells: Cells) -> str:
 
 @dataclass
 class Sheets:
-    """The tables of one file. `version` is the one that they were read from, and None if they are new."""
+    """The tables of one file as they are edited. `version` is the file's when read, or None for a new one."""
 
     file: str
     version: str | None

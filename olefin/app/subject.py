@@ -22,7 +22,7 @@ _USUAL = {
 
 
 class Subject(Section):
-    """Files go by their names in the folder, and "" is none."""
+    """A plant or network with its chosen files, named relative to the folder. "" means no file."""
 
     file: str
     data: str = ""
@@ -43,7 +43,7 @@ class Subject(Section):
         return str(PurePosixPath(self.file).with_name(name))
 
     def for_state(self) -> "Subject":
-        """Without the choices that a reconciliation does not rest on."""
+        """Return a copy without the choices that do not affect a reconciliation."""
         return self.model_copy(update={"cases": "", "deck": ""})
 
 
@@ -67,7 +67,7 @@ class Choices:
         return plants, version
 
     def of(self, name: str) -> Subject:
-        """Until something is chosen, the files beside it count that have the examples' names."""
+        """Return a plant's choices. By default, it uses the files beside it that have the examples' names."""
         bare, kind = Subject(file=name), self._folder.kind(name)
         keys = ["nodes", "correlations"] if bare.is_network else ["cases", "deck"]
         usual = {

@@ -52,12 +52,12 @@ class Tab:
         return any(screen.has_unsaved for screen in self.screens.values())
 
     def latest(self) -> Standing | None:
-        """The subject's advice, if there is any."""
+        """Return the chosen plant's advice, if it has any."""
         standing = self.bench.standing(advice_study(self.subject)) if self.subject else None
         return standing if standing and standing.run else None
 
     def start(self) -> None:
-        """Work out the subject's advice."""
+        """Start the chosen plant's advice."""
         if self.subject:
             self.bench.start(advice_study(self.subject), self)
 
@@ -65,7 +65,7 @@ class Tab:
         return self.subject is not None and advice_study(self.subject).key in self.bench.jobs
 
     def set(self, **choices: Any) -> None:
-        """Change the subject's choices, for everyone."""
+        """Change and save the plant's choices, which all users share."""
         if self.subject:
             self.bench.choices.set(self.subject.file, **choices)
             self._find_subject()
@@ -82,7 +82,7 @@ class Tab:
 
     @action
     def open(self, screen: str, plant: str = "", is_new: bool = False) -> None:
-        """`is_new` is for a page that has drawn nothing yet."""
+        """Switch to a screen. With `is_new`, the page has just loaded and is sent everything again."""
         self.screen = self.screens.get(screen) or next(iter(self.screens.values()))
         if is_new:
             self._shell = {}
@@ -106,7 +106,7 @@ class Tab:
         self.choose(f"{name}/{first.name}")
 
     def receive(self, message: Mapping[str, Any]) -> None:
-        """Calls begin in the order in which they came."""
+        """Start a call from the browser. Calls begin in the order of their arrival."""
         self._calls.add(task := asyncio.create_task(self._call(message)))
         task.add_done_callback(self._calls.discard)
 
@@ -156,7 +156,7 @@ class Tab:
             self.tell(self._fault, "bad")
 
     def refresh(self, is_tick: bool = False, only_shell: bool = False) -> None:
-        """A fault in one tab's screen must not keep the others from being drawn."""
+        """Redraw this tab. An error is shown in it and not raised, so that the other tabs are still drawn."""
         if not (self.connection and self.screen):
             return
         try:

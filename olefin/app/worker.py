@@ -36,7 +36,7 @@ class Outcome(NamedTuple):
 
 
 class Worker:
-    """It starts when it is first needed, and again after a crash or a stop."""
+    """A worker process, started when first needed and again after a crash or a stop."""
 
     def __init__(self, root: Path, unit_types: Sequence[str]) -> None:
         self._settings = (root, tuple(unit_types))
@@ -55,7 +55,7 @@ class Worker:
         theirs.close()
 
     def stop(self) -> None:
-        """A solver cannot be interrupted safely, and a plant that it left half moved must never be used again."""
+        """Kill the process: a solver cannot be interrupted safely, and may leave its plant half changed."""
         if (process := self._process) is not None:
             self._process = None
             process.kill()
@@ -65,7 +65,7 @@ class Worker:
     async def run(
         self, function: Callable[..., Any], arguments: Sequence[Any], follow: Callable[[Progress], None]
     ) -> Outcome:
-        """The caller holds `turn`. If it is cancelled, the process ends."""
+        """Run a function in the process. The caller must hold `turn`. Cancelling kills the process."""
         request = pickle.dumps((function, arguments))
         self.start()
         pipe, process = self._pipe, self._process
@@ -84,7 +84,7 @@ class Worker:
 
 
 class _Follower(logging.Handler):
-    """The studies' log, as progress."""
+    """Forwards the studies' log records to the server as progress."""
 
     def __init__(self, pipe: Connection) -> None:
         super().__init__()

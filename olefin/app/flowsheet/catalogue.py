@@ -23,7 +23,7 @@ _PROBES: dict[tuple[Any, ...], "Probe"] = {}
 
 
 class Probe(NamedTuple):
-    """What a unit showed when it was built alone."""
+    """A unit's ports and inputs, found by building it alone."""
 
     inlets: tuple[str, ...] = ()
     outlets: tuple[str, ...] = ()
@@ -33,13 +33,13 @@ class Probe(NamedTuple):
 
 
 def offer(unit_types: UnitTypes) -> None:
-    """The user's own types, as the server's command line names them."""
+    """Add the user's own types, from the server's command line, to those on offer."""
     offered_types().update({name: unit_type(name, own) for own in [named_types(unit_types)] for name in own})
 
 
 @cache
 def offered_types() -> dict[str, Any]:
-    """The installed packages' types are all loaded here, so that no file decides what is imported."""
+    """Load every built-in and installed type, so that no file decides what is imported."""
     found: dict[str, Any] = {**BUILT_IN_TYPES, **SECTIONS}
     for name in installed_types().keys() - found.keys():
         with suppress(Exception):  # another package may raise anything, and is then not offered
@@ -48,7 +48,7 @@ def offered_types() -> dict[str, Any]:
 
 
 def palette() -> dict[str, list[str]]:
-    """The types' names by family, which is the package that holds each."""
+    """Group the types' names by the package that holds each."""
     found: dict[str, list[str]] = {title: [] for title in _FAMILIES.values()}
     for name, own in offered_types().items():
         family = own.__module__.split(".")[2] if name in BUILT_IN_TYPES or name in SECTIONS else ""
@@ -57,7 +57,7 @@ def palette() -> dict[str, list[str]]:
 
 
 class _Asked(set[str]):
-    """It holds every name, or none, and notes those that it was asked about."""
+    """A set that claims to hold every name, or none, and records the names that were looked up."""
 
     def __init__(self, answer: bool) -> None:
         self._answer, self.names = answer, list[str]()
@@ -68,7 +68,7 @@ class _Asked(set[str]):
 
 
 def inputs_of(unit: UnitSpec) -> dict[str, Input]:
-    """Those that it has at its place in the plant, and those that it would have if they were given."""
+    """List a unit's inputs at its place in the plant, with the optional ones that it could be given."""
     found: dict[str, Input] = {}
     for config in _configurations(unit):
         found |= unit.type.inputs_for(unit.type.CONFIG(config))
@@ -86,14 +86,14 @@ def _configurations(unit: UnitSpec) -> Iterator[dict[str, Any]]:
 
 
 def cuts_on_request(section: Any) -> list[str]:
-    """The outlets that a section has only if the plant takes something from them."""
+    """List the outlets that a section has only if the plant takes something from them."""
     usual = section.expand(asked := _Asked(False)).ports
     names = (name for name in dict.fromkeys(asked.names) if name not in usual)
     return [name for name in names if name in section.expand({name}).ports]
 
 
 def probed(unit: UnitSpec, mechanism: Mechanism) -> Probe:
-    """Its phase is not known before the plant is built, so a fault counts only if it has it with either."""
+    """Build a unit alone. Its phase is not known yet, so a fault counts only if gas and liquid both have it."""
     key = (unit.type, repr(unit.config), mechanism.digest)
     if key not in _PROBES:
         if len(_PROBES) >= _MOST_PROBES:

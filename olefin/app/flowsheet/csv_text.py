@@ -16,7 +16,7 @@ _PLAIN = re.compile(r"\d*\.?\d*")
 
 
 def table_of(name: str, data: bytes) -> Table:
-    """As the commands read it, but it may have no rows yet."""
+    """Read a table as the commands do, but allow it to have no rows yet."""
     try:
         return read_table(in_memory(name, data))
     except InputError:
@@ -29,7 +29,7 @@ def table_of(name: str, data: bytes) -> Table:
 
 
 def with_point(cell: str, decimal: str | None) -> str:
-    """A cell of numbers as a form shows it: with a decimal point, whichever mark the file has."""
+    """Show a cell's numbers with a decimal point, whichever mark the file has."""
 
     def plain(found: re.Match[str]) -> str:
         try:
@@ -44,7 +44,7 @@ def with_point(cell: str, decimal: str | None) -> str:
 
 
 class Sheet:
-    """Rows are known by their lines in the table that it was made from. `text` gives the result."""
+    """An editable CSV table. Rows are known by their line numbers in the original, and `text` gives the result."""
 
     def __init__(self, name: str, data: bytes) -> None:
         self.table = table = table_of(name, data)
@@ -67,7 +67,7 @@ class Sheet:
         )
 
     def set(self, line: int, header: str, text: str, is_numeric: bool = False) -> None:
-        """A column that the table does not have is added."""
+        """Set a cell, adding its column if the table has none."""
         column = next((own for own in self._columns if fold(own.name) == fold(header)), None)
         if column is None and not text:
             return
@@ -83,7 +83,7 @@ class Sheet:
         self._texts[line] = row.getvalue().removesuffix("\n")
 
     def _in_own_mark(self, text: str) -> str:
-        """In a file with decimal commas, a typed 1.234 would otherwise be read as more than a thousand."""
+        """Convert typed numbers to the file's decimal mark, or 1.234 might be read as over a thousand."""
         mark = self.table.decimal or ("," if self._separator == ";" else ".")
 
         def converted(found: re.Match[str]) -> str:
@@ -110,7 +110,7 @@ class Sheet:
         return self._columns[-1]
 
     def add(self, cells: dict[str, str]) -> int:
-        """A new last row."""
+        """Append a row, and return its line number."""
         line = max([*self._cells, *(row.line for row in self.table.rows)]) + 1
         self._cells[line] = [""] * len(self._cells[self._headers[0]])
         self._texts[line] = self._separator.join(self._cells[line])
@@ -131,7 +131,7 @@ class Sheet:
         return "".join(f"{text}\n" for text in self._texts.values())
 
     def with_only(self, rows: list[Row]) -> str:
-        """The other rows are left empty, so that these keep their lines."""
+        """Return the text with the other rows blank, so that these keep their line numbers."""
         others = set(self._rows) - {row.line for row in rows}
         return "".join(
             "\n" * (1 + text.count("\n")) if line in others else f"{text}\n"

@@ -1,4 +1,4 @@
-"""What the screen asks of a plant and of a network alike."""
+"""The interface that the flowsheet screen uses for plants and networks alike."""
 
 import inspect
 from abc import ABC, abstractmethod
@@ -28,7 +28,7 @@ class Checked:
 
 
 class Document(ABC):
-    """One version of the files, made out. It never changes: an edit gives another version.
+    """One parsed version of the files. It never changes: an edit gives another version.
 
     `locked` says why it cannot be edited by the diagram and forms, if so. With `is_drawn` false, only its text shows.
     """
@@ -57,10 +57,10 @@ class Document(ABC):
 
     @abstractmethod
     def places(self) -> dict[str, str]:
-        """All that can be found by name: the words for each id."""
+        """List all that Find can reach, as a label for each id."""
 
     def section_of(self, id: str) -> str | None:
-        """The section that must be open for it to be seen: empty for none, and None if it is seen anyway."""
+        """Name the section to open to see this: "" for the whole plant, None if any view shows it."""
         return ""
 
     @abstractmethod
@@ -85,7 +85,7 @@ class Document(ABC):
 
 
 def run(edits: object, op: str, arguments: Mapping[str, Any]) -> str:
-    """One of an object's public methods, as the page names it."""
+    """Call the edit that the page names, which must be a public method of `edits`."""
     method = None if op.startswith("_") else getattr(edits, op, None)
     if not inspect.ismethod(method):
         raise InputError(f"There is no edit '{op}'.")

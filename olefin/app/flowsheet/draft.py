@@ -17,7 +17,7 @@ Key = tuple[str | int, ...]  # the way to a value in a plant file, or to a cell 
 
 @dataclass(frozen=True)
 class Version:
-    """`unjoined` are a network's nodes that have no stream yet, which a table of streams cannot hold."""
+    """The files' contents at one step. `unjoined` are nodes with no stream yet, which no file can hold."""
 
     files: Mapping[str, bytes]
     unjoined: tuple[str, ...] = ()
@@ -42,7 +42,7 @@ class Problem(NamedTuple):
 
 @dataclass
 class Draft:
-    """`saved` is what the folder held when the draft was opened or last saved."""
+    """The current version with its history. `saved` is what the folder held when last read or written."""
 
     now: Version
     saved: Mapping[str, bytes]
@@ -93,7 +93,7 @@ class _InMemory:
 
 
 def in_memory(name: str, data: bytes) -> Path:
-    """As much of a path as the commands' own readers use, so that they can read what is not saved."""
+    """Wrap bytes as a path, so that the commands' own readers can read an unsaved draft."""
     return cast(Path, _InMemory(name, data))
 
 
@@ -102,7 +102,7 @@ def text_of(name: str, data: bytes) -> str:
 
 
 def encoded_like(old: bytes, text: str) -> bytes:
-    """With the old file's encoding, mark and line ends. What those cannot hold makes it UTF-8, as Excel reads it."""
+    """Encode a text with the old file's encoding, byte order mark and line ends, or else as UTF-8."""
     try:
         text.encode()
     except UnicodeError:
@@ -123,7 +123,7 @@ def encoded_like(old: bytes, text: str) -> bytes:
 
 
 def new_name(given: str, taken: Any, what: str) -> str:
-    """A name as it was typed, if it can be one."""
+    """Check a typed name, and return it stripped."""
     if not (name := given.strip()):
         raise InputError(f"Give the {what} a name.")
     if not name.isprintable() or len(name) > 100:

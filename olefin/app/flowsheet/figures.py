@@ -1,4 +1,4 @@
-"""A study's result as the diagram and its panels show it. Every number is the result's own."""
+"""A study's result as the diagram and its panels show it. Nothing here computes a new value."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -15,7 +15,7 @@ _LEAST_SHARE = 0.005  # wt%, below which a species is not listed
 
 
 class Figures:
-    """From an optimum, a reconciliation or a simulation. With no result, each part is empty."""
+    """The figures of an optimum, a reconciliation or a simulation. With no result, all are empty."""
 
     def __init__(self, result: Any = None) -> None:
         is_optimum = hasattr(result, "active_limits")
@@ -31,12 +31,12 @@ class Figures:
         self.streams = self.now.stream_table if self.now else pd.DataFrame({"from": [], "to": []})
 
     def quantity_of(self, name: str) -> str:
-        """What a row of the reconciliation is about, which for a plant's tag is not its own name."""
+        """Return the quantity that a row of the reconciliation measures. A plant's rows are named by tag."""
         quantity = self.state.table["quantity"].get(name) if "quantity" in self.state.table else None
         return quantity if isinstance(quantity, str) else name
 
     def suspects(self) -> Iterator[tuple[str, str]]:
-        """Each one's name and quantity."""
+        """Yield each suspect's name and quantity."""
         yield from ((name, self.quantity_of(name)) for name in (self.state.suspects if self.state else ()))
 
     def flow(self, stream: str) -> float:
@@ -54,9 +54,9 @@ class Figures:
     def blocks(
         self, is_own: Callable[[str], bool], stream: str | None = None, is_whole: bool = False
     ) -> list[Block]:
-        """The tables on the quantities that `is_own` picks, and on a row of the stream table.
+        """Make the tables for the quantities that `is_own` picks, and for one row of the stream table.
 
-        The whole has every suspect and every binding limit.
+        With `is_whole`, every suspect and every binding limit is included.
         """
         concerns = (lambda _: True) if is_whole else is_own
         limits = (
@@ -137,7 +137,7 @@ class Figures:
 
 
 def _shown(value: float) -> str:
-    """As a figure that keeps its value, so that US units do not start from rounded digits."""
+    """Format a value as a figure that keeps all its digits, so that US units are converted before rounding."""
     if not math.isfinite(value) or abs(value) >= 1e12:
         return significant(value) if not math.isinf(value) else ""
     return number(value, min(max(digits_of(0.0, value) - 1, 0), 6))

@@ -25,7 +25,7 @@ _ROLES = {"set_point": "A set point", "optional_set_point": "A set point if it h
 
 
 def faults_in(schema: type[BaseModel], given: Any) -> Iterator[tuple[Key, str, bool]]:
-    """Each fault's key and cause, and whether it is a value that is missing."""
+    """Validate against a schema. Yield each fault's key, its cause, and whether a value is missing."""
     try:
         schema.model_validate(given)
     except ValidationError as failure:
@@ -52,7 +52,7 @@ def faults_in(schema: type[BaseModel], given: Any) -> Iterator[tuple[Key, str, b
 
 
 def as_text(value: Any, reads: str = "value") -> str:
-    """What, typed into a field that `reads` so, gives this value."""
+    """Format a value for a field, as the inverse of `parsed`."""
     if value is None:
         return ""
     if (
@@ -67,7 +67,7 @@ def as_text(value: Any, reads: str = "value") -> str:
 
 
 def parsed(text: str, reads: str = "value", words: Sequence[str] = ()) -> Any:
-    """A field's text as a value of the file. What is no number, list or table stays text, such as 25 t/h."""
+    """Parse a field's text as a TOML value. Anything else, such as 25 t/h, stays text."""
     text = text.strip()
     if reads == "text" or text in words:
         return text
@@ -83,7 +83,7 @@ def parsed(text: str, reads: str = "value", words: Sequence[str] = ()) -> Any:
 
 
 def _members(annotation: Any) -> list[Any]:
-    """The types that an annotation allows, and its marks such as a kind of quantity."""
+    """List the types that an annotation allows, and its metadata, such as a kind of quantity."""
     if get_origin(annotation) in (Union, UnionType):
         return [member for own in get_args(annotation) for member in _members(own)]
     if get_origin(annotation) is Annotated:
@@ -96,13 +96,13 @@ def _is_schema(member: Any) -> bool:
 
 
 def _sentence(words: str | None) -> str:
-    """Without the marks of the manual's pages."""
+    """Strip Markdown from a description, and capitalise it."""
     words = re.sub(r"\[([^\]]*)\]\([^)]*\)", r"\1", words or "").replace("`", "")
     return words[:1].upper() + words[1:]
 
 
 class Form:
-    """`hints` are the words to offer, by the last part of a key."""
+    """Makes fields and groups. `hints` are the words to suggest, by the last part of a key."""
 
     def __init__(self, problems: Iterable[Problem], hints: Mapping[str, Sequence[str]] | None = None) -> None:
         self._faults = {problem.key: problem for problem in problems if problem.key}
@@ -129,7 +129,7 @@ class Form:
         given: Mapping[str, Any],
         usual: Mapping[str, Any] | None = None,
     ) -> list[Block]:
-        """`usual` is what holds for a key that is not `given`, where that is not the schema's default."""
+        """Make a field for each key of a schema. `usual` holds inherited values, which outrank its defaults."""
         return [
             self.of_field(own, (*key, name), given.get(name), (usual or {}).get(name))
             for name, own in schema.model_fields.items()
@@ -185,7 +185,7 @@ class Form:
         return self.field(key, value, "text" if only is str else "value")
 
     def _of_names(self, members: list[Any], key: Key, table: Mapping[str, Any]) -> Block:
-        """A table whose keys are the user's own."""
+        """Make the group for a table whose keys the user names."""
         blocks = [
             self.of_type(members, (*key, name), value) | {"label": name, "removable": True}
             for name, value in table.items()
@@ -201,7 +201,7 @@ class Form:
         return self.group(key, [*blocks, action("", "Add", asks, op="set", key=key, **how)])
 
     def of_input(self, key: Key, rule: Input, value: Any, usual: Any, instead: Sequence[str] = ()) -> Block:
-        """With a second box for a sigma, which makes the value a prior."""
+        """Make an input's field, with a second box for a sigma that turns the value into a prior."""
 
         def halves(given: Any) -> tuple[str, str]:
             is_prior = isinstance(given, Mapping) and given.keys() == {"value", "sigma"}
@@ -222,7 +222,7 @@ class Form:
         }
 
     def strays(self, key: Key, given: Mapping[str, Any], known: Iterable[str]) -> list[Block]:
-        """Keys that the form has no field for, so that they can be seen, mended and removed."""
+        """Make fields for unknown keys, so that they can be seen, mended and removed."""
         known = set(known)
         return [
             self.field((*key, name), value, label=name, removable=True)
@@ -236,7 +236,7 @@ def ask(name: str, label: str, **more: Any) -> Block:
 
 
 def action(title: str, verb: str, asks: list[Block], **command: Any) -> Block:
-    """A small form whose answers join the `command`."""
+    """Make a small form whose answers are added to `command`."""
     return {"is": "action", "title": title, "verb": verb, "asks": asks, "command": command}
 
 
@@ -253,7 +253,7 @@ def heading(words: str) -> Block:
 
 
 def jumps(rows: Iterable[tuple[str, str]]) -> Block:
-    """Words that each select a box or a pipe, by its id."""
+    """Make a list of links that each select a box or a pipe by its id."""
     return {"is": "jumps", "rows": [{"words": words, "id": target} for words, target in rows]}
 
 

@@ -16,7 +16,7 @@ from olefin.optimization.setpoints import SetPointProblem
 
 
 def of_plant(content: Mapping[str, Any], path: str, unit_types: UnitTypes) -> Checked:
-    """It is built, which fails unless every unit is fully specified. Nothing is solved."""
+    """Build the plant without solving it, which fails unless every unit is fully specified."""
     try:
         plant = Plant(content, path, unit_types)
     except OlefinError as error:
@@ -38,7 +38,7 @@ def of_plant(content: Mapping[str, Any], path: str, unit_types: UnitTypes) -> Ch
 
 
 def of_network(files: Files, contents: Mapping[str, bytes]) -> Checked:
-    """Which flows can be known, and which readings checked."""
+    """Find which flows are observable, and which readings are redundant."""
     findings = list(check_streams(*paths_of(files, contents)))
     problems = [
         Problem(own.message, level=own.level)

@@ -54,12 +54,12 @@ def paths_of(files: Files, contents: Mapping[str, bytes]) -> _Paths:
 
 
 def _short(reading: str) -> str:
-    """A spreadsheet's fifteen digits would crowd the diagram."""
+    """Round a spreadsheet's fifteen digits, which would crowd the diagram."""
     return significant(float(reading)) if re.fullmatch(r"-?\d+\.\d{6,}", reading) else reading
 
 
 class NetworkDocument(Document):
-    """`files.nodes` is the name that a table of nodes has or would get."""
+    """A parsed network. `files.nodes` names its table of nodes, which may not exist yet."""
 
     def __init__(self, files: Files, version: Version, has_data: bool) -> None:
         super().__init__(files.streams, version)
@@ -103,7 +103,7 @@ class NetworkDocument(Document):
                 yield Problem(f"No stream {word} {node}", f"node:{node}", level="warning")
 
     def _of_rows(self) -> list[Problem]:
-        """The reader stops at the first mistake. Halving the rows finds several, and the stream of each."""
+        """Find several faulty rows by bisection, since the reader stops at the first."""
         if self.locked:
             return []
         sheet, found = Sheet(self.name, self.version.files[self.name]), list[Problem]()

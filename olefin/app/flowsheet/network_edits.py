@@ -43,7 +43,7 @@ def is_numeric(header: str) -> bool:
 
 
 def streams_in(table: Table) -> dict[str, StreamRow]:
-    """By id. A node is spelt as it first is, and a name that is there twice has its line in the second id."""
+    """Map ids to streams. A node keeps its first spelling, and a repeated name gets its line in the id."""
     name, *columns = (table.require(header) for header in ("stream", "from", "to"))
     found, spelling = dict[str, StreamRow](), dict[str, str]()
     for row in table.rows:
@@ -56,7 +56,7 @@ def streams_in(table: Table) -> dict[str, StreamRow]:
 
 
 class NetworkEdits:
-    """Its public methods are the page's commands."""
+    """One edit of a network. The public methods are the commands that the page may send."""
 
     def __init__(self, files: Files, version: Version) -> None:
         self._files, self._before = files, version
@@ -114,7 +114,7 @@ class NetworkEdits:
         return f"Added {name}"
 
     def join(self, source: str = "", target: str = "") -> str:
-        """An empty end is the surroundings."""
+        """Add a stream. An empty end is the surroundings."""
         if (source and self._node(source)) == (target and self._node(target)):
             raise InputError("A stream must end somewhere else than it starts.")
         name = next_name("s", {fold(stream.name) for stream in self._streams.values()}).upper()
@@ -165,7 +165,7 @@ class NetworkEdits:
         return f"Renamed {old} to {name}"
 
     def _correlate(self, old: str, new: str | None) -> None:
-        """The correlations of a stream's readings follow its name, or go with it."""
+        """Rename a stream in the correlations, or with None remove its correlations."""
         if (sheet := self._sheets.get(self._files.correlations)) is None:
             return
         others = {stream.name for stream in self._streams.values()} - {old}

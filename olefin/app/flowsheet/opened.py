@@ -1,4 +1,4 @@
-"""One plant or network that is open in one browser tab: its draft, and its dealings with the folder."""
+"""A plant or network that is open in one browser tab: its draft, and loading and saving it."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -14,7 +14,7 @@ from olefin.app.folder import Conflict, Folder
 
 
 class Opened:
-    """`checked` is the last full check, and `checked_files` are what it was of."""
+    """An open file. `checked` is the last full check, and `checked_files` the contents that it was run on."""
 
     def __init__(self, folder: Folder, subject: Any) -> None:
         self._folder, self.subject = folder, subject
@@ -36,14 +36,14 @@ class Opened:
         self.draft, self._document = Draft(Version(files), files), None
 
     def discard(self) -> None:
-        """Take the folder's version. That can be undone too."""
+        """Replace the draft with the folder's version, as a step that can be undone."""
         old = self.draft
         self.reload()
         old.take(self.draft.now, "Took the folder's version")
         self.draft = replace(old, saved=self.draft.saved)
 
     def follow(self, subject: Any) -> None:
-        """What the user chooses elsewhere, and what others save, shows here unless that would lose an edit."""
+        """Take up changed choices and files that others have saved, unless that would lose an edit."""
         before, self.subject = self.subject, subject
         if subject != before:
             self._document, self.checked_files = None, None
@@ -70,7 +70,7 @@ class Opened:
         return self._document
 
     def _files(self) -> Files:
-        """With the name that a table of nodes would get, if it has none."""
+        """Name the network's tables, with a free name for the nodes if it has no such table yet."""
         name, correlations = self.subject.file, self.subject.correlations
         held = [own for own in self.draft.now.files if own not in (name, correlations)]
         return Files(name, held[0] if held else self._free_name_for_nodes(name), correlations)
@@ -83,7 +83,7 @@ class Opened:
         return name
 
     def save(self) -> str:
-        """Returns the name of a table of nodes that it made, if any."""
+        """Save the changed files. Return the name of the table of nodes if that is new."""
         changed = self.draft.changed
         for name in (name for name in changed if self._folder.version(name) != self._versions.get(name)):
             raise Conflict(
@@ -98,7 +98,7 @@ class Opened:
         return made
 
     def save_as(self, name: str) -> dict[str, str]:
-        """The folder's own files stay as they are. Returns the copy's tables of nodes and correlations."""
+        """Save a copy, leaving the originals alone. Return the copy's tables of nodes and correlations."""
         files, others = self.draft.now.files, {}
         self._folder.save(name, files[self.subject.file], None)
         if self.subject.is_network:

@@ -1,4 +1,4 @@
-"""A plant's units and pipes, as far as they can be made out. It may be half built, so nothing here refuses it."""
+"""A plant's units and pipes, read leniently, because a plant in the editor may be half built."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -32,7 +32,7 @@ class _Product(BaseModel, strict=True):
 
 
 class Shape(BaseModel, strict=True):
-    """What must hold before a plant can be drawn at all."""
+    """The least structure that a plant file needs to be drawn."""
 
     units: dict[str, dict[str, Any]] = {}
     defaults: dict[str, dict[str, Any]] = {}
@@ -89,7 +89,7 @@ class Link(NamedTuple):
 
 
 class Outline:
-    """`resolved` are the contents with each analysis that is a file as its numbers."""
+    """A plant's parts and links. `resolved` is its contents with the analyses' files read in."""
 
     def __init__(self, content: Mapping[str, Any], resolved: Mapping[str, Any], mechanism: Mechanism) -> None:
         self.content, self.problems, self.parts = content, list[Problem](), dict[str, Part]()
@@ -118,7 +118,7 @@ class Outline:
         return {**self._defaults.get(str(entry.get("type")), {}), **entry}
 
     def _read(self) -> GraphReader:
-        """With as many of the entries as the plant's own reader takes."""
+        """Read as many of the units as the plant's own reader accepts, and note the others' faults."""
         types, sound = offered_types(), {}
         for name, entry in self._entries.items():
             if "type" not in entry:
@@ -222,7 +222,7 @@ class Outline:
         return False
 
     def _wire(self) -> None:
-        """A unit's place decides some of its inputs. The plant's own wiring tells, on all that is sound so far."""
+        """Run the plant's own wiring on the sound units, since a unit's place decides some of its inputs."""
         sources = {link.source.unit for link in self.links if link.target and link.target.unit in self.parts}
         units = {
             name: spec
@@ -288,7 +288,7 @@ class Outline:
             )
 
     def port_of(self, end: End, is_inlet: bool = False) -> str:
-        """The port that an end means, which may be its unit's only or usual one."""
+        """Name the port of a pipe's end, which by default is its unit's only or usual one."""
         part = self.parts.get(end.unit)
         ports = () if part is None else part.inlets if is_inlet else (*part.outlets, *part.spare)
         return end.port or (ports[0] if len(ports) == 1 else "inlet" if is_inlet else "outlet")
@@ -305,7 +305,7 @@ class Outline:
         return [port for port in (*part.outlets, *part.spare) if port not in taken]
 
     def open_outlets(self, part: Part) -> list[str]:
-        """Those that must still be joined. An empty name is the first of a feed's or a header's."""
+        """List the outlets that still need a pipe. "" stands for a feed's or a header's first."""
         if part.section or part.is_off:
             return []
         if part.branches:
@@ -321,7 +321,7 @@ class Outline:
         return [port for port in part.inlets if port not in fed and not (fed and len(part.inlets) == 1)]
 
     def box_of(self, name: str) -> str:
-        """The unit or section that holds a unit in the plant's own diagram."""
+        """Return the unit itself, or the section that holds it in the whole plant's diagram."""
         return self.parts[name].section or name if name in self.parts else name
 
     def groups(self) -> dict[str, list[str]]:
@@ -332,7 +332,7 @@ class Outline:
         return found | dict(table_in(self.content, "groups"))
 
     def owner_of(self, quantity: str) -> str:
-        """The id of the unit, product or pipe that a quantity belongs to; empty for the whole plant's."""
+        """Return the id of the unit, product or pipe that owns a quantity, or "" for the whole plant."""
         owner, _, key = quantity.partition(".")
         if owner == "products":
             return f"product:{key.partition('.')[0]}"

@@ -43,7 +43,7 @@ def _check_shape(content: Mapping[str, Any]) -> None:
 
 
 class PlantDocument(Document):
-    """`path` is where it lies, and `guard` refuses contents that name a file which may not be read."""
+    """A parsed plant file. `guard` refuses contents that name a file outside the folder."""
 
     def __init__(
         self, name: str, version: Version, path: Path, guard: Callable[[Mapping[str, Any]], None]
@@ -69,7 +69,7 @@ class PlantDocument(Document):
             )
 
     def _read_others(self, content: Mapping[str, Any]) -> tuple[Mapping[str, Any], Mechanism, list[Problem]]:
-        """From the files that it names: its contents with their analyses, and its kinetics or else built-in ones."""
+        """Read the analyses and kinetics that the plant names. On a fault, use built-in kinetics."""
         kinetics, folder = content.get("kinetics", format2.KINETICS), self._path.parent
         mechanism = _mechanism(kinetics if kinetics in BUILT_IN else format2.KINETICS)
         try:

@@ -1,4 +1,4 @@
-"""All that can be seen to be wrong with a plant at once, without building it. The full check finds the rest."""
+"""The quick checks of a plant, which need no model. The full check finds the rest."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -90,7 +90,7 @@ def _of_inputs(part: Part) -> Iterator[Problem]:
 
 
 def prices_needed(outline: Outline) -> dict[str, str]:
-    """The names of the feeds' and products' prices, each with the id of one that is traded at it."""
+    """Map each price that a feed or product needs to the id of one that is traded at it."""
     found = {}
     for part in (part for part in outline.parts.values() if part.kind == "feed" and part.spec):
         if part.spec and part.spec.config.get("outlets"):

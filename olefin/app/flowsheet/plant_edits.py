@@ -31,7 +31,7 @@ _RESERVED = {*RESERVED, *PlantFile.model_fields, "plant", "furnace_defaults", "f
 
 
 class PlantEdits:
-    """Its public methods are the page's commands. `moved` are the keys renamed, which keep their places."""
+    """One edit of a plant. The public methods are the page's commands, and `moved` lists the renamed keys."""
 
     def __init__(self, outline: Outline) -> None:
         self._outline, self.content = outline, deepcopy(dict(outline.content))
@@ -51,7 +51,7 @@ class PlantEdits:
             table[key[-1]] = value
 
     def _drop(self, key: Key) -> None:
-        """With any table that this leaves empty."""
+        """Remove a key, and any table that this leaves empty."""
         tables: list[Any] = [self.content]
         try:
             for step in key[:-1]:
@@ -73,7 +73,7 @@ class PlantEdits:
         instead: Sequence[str] = (),
         name: str | None = None,
     ) -> str:
-        """An empty text takes the key away. With a `name`, the key is that of the table which gains it."""
+        """Set a key, or remove it if the text is empty. With `name`, add that entry to the table at `key`."""
         path: Key = tuple(key)
         if name is not None:
             path = (*path, new_name(name, table_in(self.content, *map(str, path)), "entry"))
@@ -116,7 +116,7 @@ class PlantEdits:
         return f"Added {name}"
 
     def join(self, source: str, target: str = "") -> str:
-        """With no target, the outlet is sold as a product. An outlet that has a pipe already is moved."""
+        """Lay a pipe, or with no target sell the outlet. An outlet's earlier pipe is removed."""
         outline, start, end = self._outline, End.of(source), self._outline.end(target, is_inlet=True)
         for unit in (start.unit, *[end.unit] * bool(target)):
             if unit not in outline.parts:
@@ -162,7 +162,7 @@ class PlantEdits:
         return f"Sold {outlet} as {name}"
 
     def _option(self, name: str, key: str, value: str | None) -> None:
-        """To take away what a unit has by default, the others of its type get it as their own."""
+        """Set or clear a unit's option. To clear an inherited one, the default moves to the other units."""
         kind = self._outline.parts[name].kind
         usual = table_in(self.content, "defaults", kind).get(key)
         if value is None and usual is not None:
@@ -197,7 +197,7 @@ class PlantEdits:
         raise InputError("This is no longer in the plant.")
 
     def remove(self, id: str) -> str:
-        """With the tags and limits that would be left without a quantity."""
+        """Remove a unit, pipe or product, with the tags and limits on its quantities."""
         kind, _, name = id.partition(":")
         tags, outline = len(table_in(self.content, "tags")), self._outline
         if kind != "unit":
@@ -270,7 +270,7 @@ class PlantEdits:
         return f"Limited {owner}.{key}"
 
     def unlimit(self, key: Sequence[str]) -> str:
-        """Its table may hold the limits on longer names too, which stay."""
+        """Remove one limit, and keep those on longer names that are nested in its table."""
         for name, path, sides in limits_in(self.content):
             if path == tuple(key):
                 for own in [(*path, side) for side in sides] or [path]:
@@ -280,7 +280,7 @@ class PlantEdits:
 
 
 def limits_in(content: Mapping[str, Any]) -> list[tuple[str, Key, Mapping[str, Any]]]:
-    """Each limit's quantity, its key in the file and its sides. TOML makes tables of a name such as yield.C2H4."""
+    """List each limit's quantity, key and sides. TOML nests a dotted name, such as yield.C2H4, as tables."""
     found: list[tuple[str, Key, Mapping[str, Any]]] = []
 
     def search(entries: Mapping[str, Any], path: tuple[str, ...]) -> None:

@@ -31,7 +31,7 @@ _PRICE = (
 
 
 class PlantPanels:
-    """`checked` is of the plant as it was last built, which gives the names to offer and the defaults to show."""
+    """The panels of a plant. `checked` is its last full check, which gives the names and defaults to offer."""
 
     def __init__(
         self,
@@ -68,7 +68,7 @@ class PlantPanels:
         self._form = Form(problems, hints)
 
     def of(self, id: str) -> Panel | None:
-        """The title, the kind and the tabs of what has this id. None if there is no such thing."""
+        """Return the title, kind and tabs of the thing with this id, or None if there is none."""
         kind, _, name = id.partition(":")
         if not id:
             tabs: Tabs = {"Values": lambda: self._values(""), "Prices": self._prices}
@@ -92,7 +92,7 @@ class PlantPanels:
         return None
 
     def _prefixes(self, id: str) -> list[str]:
-        """How the names of its quantities start."""
+        """List the prefixes of the names of its quantities."""
         kind, _, name = id.partition(":")
         if kind == "unit":
             return [self._outline.parts[name].label]
@@ -151,7 +151,7 @@ class PlantPanels:
         return blocks
 
     def _declared(self, part: Part, key: Key, own: _Values, usual: _Values) -> list[Block]:
-        """First what must be given, is given or is a set point, and then the rest under one heading."""
+        """Make a unit's fields: first the required, the given and the set points, then the rest folded."""
         form, known = self._form, offered_types().get(part.kind)
         if known is None:
             return form.strays(key, own, ())
@@ -177,7 +177,7 @@ class PlantPanels:
         return [*first, *form.strays(key, own, [*fields, "type"]), *[more] * bool(rest)]
 
     def _share(self, part: Part, block: Block, own: _Values) -> Block:
-        """An entry of a table such as a composition is an input, and so may be a prior."""
+        """Give an entry of a table, such as a composition, an input's field with a box for its sigma."""
         if block["is"] != "field" or (name := block["label"]) not in part.inputs:
             return block
         field = self._form.of_input(block["key"], part.inputs[name], own[block["key"][-2]][name], None)
@@ -247,7 +247,7 @@ class PlantPanels:
         return [note(f"{_PRICE}."), *blocks, action("Add a price", "Add", asks, op="set", key=["prices"])]
 
     def _offered(self, id: str | None) -> list[str]:
-        """For the whole plant, without the thousands of shares of species at ports."""
+        """List the quantities to suggest. The whole plant's list omits the thousands of species at ports."""
         is_own = self._is_of(id)
         return [name for name in self._quantities if is_own(name) and (id is not None or name.count(".") < 2)]
 

@@ -14,17 +14,17 @@ from olefin.reports.tables.sections import in_words, number
 
 
 def inner_links(outline: Outline) -> list[Link]:
-    """The pipes that the sections bring."""
+    """List the pipes inside the sections."""
     return [Link(source, target, ()) for source, target in outline.inner_pipes]
 
 
 def within(outline: Outline, end: End, is_inlet: bool = False) -> End:
-    """A section's port as that of its member."""
+    """Translate a section's port to the port of its member."""
     return outline.sections.get(end.unit, {}).get(end.port or "inlet" * is_inlet, end)
 
 
 def streams_of(outline: Outline, figures: Figures) -> dict[str, str]:
-    """Each pipe's row in the result's stream table, by the pipe's id. A pipe that is in doubt gets none.
+    """Map each pipe's id to its row in the result's stream table. A pipe that is in doubt gets none.
 
     A furnace's feed is the one row that enters it. Another row has the name of its product, stream or port; or, where
     the plant names the ports itself, is the only one left from the pipe's source to its target or to an added mixer.
@@ -84,7 +84,7 @@ class PlantScene:
         self.boxes = list(self._boxes.values())
 
     def _drawn(self, id: str) -> str:
-        """What concerns a member shows on its section, until that is opened."""
+        """Return the box that shows a unit's marks: its section's, unless that section is open."""
         kind, _, name = id.partition(":")
         return f"unit:{self._outline.box_of(name)}" if kind == "unit" and not self._section else id
 

@@ -1,4 +1,4 @@
-"""Every place in a plant file that names a unit, a product or a tag, so that it follows a renaming or a removal."""
+"""Update every reference in a plant file when a unit, a product or a tag is renamed or removed."""
 
 from collections.abc import Callable
 from typing import Any
@@ -15,7 +15,7 @@ _NAMING = {
 
 
 def _leading(old: str, new: str | None) -> _Change:
-    """Of a name, and of all that start with it and a dot."""
+    """Make a change that renames a name, and every dotted name below it."""
 
     def changed(name: str) -> str | None:
         if name != old and not name.startswith(f"{old}."):
@@ -30,7 +30,7 @@ def _exactly(old: str, new: str | None) -> _Change:
 
 
 class References:
-    """It changes the contents in place, and notes in `moved` each key that it renames. A new name of None removes."""
+    """Changes the contents in place, and lists each renamed key in `moved`. A new name of None removes."""
 
     def __init__(self, content: dict[str, Any], moved: list[tuple[tuple[str, ...], str]]) -> None:
         self._content, self._moved = content, moved
@@ -50,7 +50,7 @@ class References:
 
     @staticmethod
     def _value(change: _Change, table: Any, key: str) -> None:
-        """One name, or a list of them."""
+        """Apply a change to a value that is one name or a list of names."""
         value = table.get(key) if isinstance(table, dict) else None
         if isinstance(value, list):
             names = (change(name) if isinstance(name, str) else name for name in value)
@@ -61,7 +61,7 @@ class References:
                 del table[key]
 
     def _rows(self, change: _Change, table: Any, name: str, key: str) -> None:
-        """A list of tables, of which each goes if what its `key` names does."""
+        """Apply a change to a list of tables, and drop each table whose `key` names something removed."""
         rows = table.get(name) if isinstance(table, dict) else None
         for row in list(rows) if isinstance(rows, list) else ():
             if isinstance(row, dict) and key in row:
@@ -83,12 +83,12 @@ class References:
                     self._value(lambda name: change(name) or name, value, "follows")
 
     def _of_owner(self, old: str, new: str | None) -> None:
-        """The first part of some quantities' names."""
+        """Rename the first part of quantities' names."""
         self._of_quantities(_leading(old, new))
         self._keys(_exactly(old, new), "limits")
 
     def _keep_price(self, entry: dict[str, Any], old: str) -> bool:
-        """Cases and other units may name the price, so it keeps its name."""
+        """Keep the old name of a renamed trade's price, since cases and other units may use it."""
         if is_kept := "price" not in entry and old in self._table("prices"):
             entry["price"] = old
         return is_kept
@@ -129,7 +129,7 @@ class References:
         self._of_feeds_to(old, new)
 
     def _of_feeds_to(self, old: str, new: str | None) -> None:
-        """A feed's outlet is called after the unit that it leads to, unless a pipe names it."""
+        """Rename the feeds' outlets that are called after the unit that they lead to."""
         named = {source for source, _ in self._content.get("pipes", ())}
         port = _leading(f"to_{old}", new and f"to_{new}")
         for feed in [name for name, entry in self._table("units").items() if entry.get("type") == "feed"]:

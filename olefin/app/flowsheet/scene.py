@@ -1,4 +1,4 @@
-"""Boxes and pipes, laid out as the reports do it, as the plain data that the page draws."""
+"""Lay out boxes and pipes with the reports' method, as plain data for the page to draw."""
 
 import math
 from collections import Counter
@@ -48,7 +48,7 @@ def _shrinkage(scene: dict[str, Any]) -> float:
 
 
 def folded(boxes: Sequence[Box], pipes: Sequence[Pipe]) -> tuple[list[Box], list[Pipe]]:
-    """A long train in two columns, if that is drawn larger. Each half of a pipe that is cut says where it leads."""
+    """Fold a long train into two columns if that draws it larger. Each cut pipe's ends say where it leads."""
     graph, names = nx.DiGraph((own.source, own.target) for own in pipes), {b.id: b.lines[0] for b in boxes}
     choices = [(list(boxes), list(pipes))]
     for second in dict.fromkeys(frozenset({head, *nx.descendants(graph, head)}) for head in graph):
@@ -64,7 +64,7 @@ def folded(boxes: Sequence[Box], pipes: Sequence[Pipe]) -> tuple[list[Box], list
 
 
 def laid_out(boxes: Sequence[Box], pipes: Sequence[Pipe], is_across: bool | None) -> dict[str, Any]:
-    """With no direction given, it takes the one that is drawn larger. Boxes with no pipe stand in rows below."""
+    """Lay out a diagram, by default in the direction that draws it larger. Boxes with no pipe go below."""
     if is_across is None:
         both = (laid_out(boxes, pipes, own) for own in (True, False))
         return min(both, key=lambda scene: _shrinkage(scene) * (1 if scene["across"] else _USUAL))
@@ -128,7 +128,7 @@ def _arranged(sizes: tuple[tuple[Hashable, Point], ...], *others: Any) -> Sheet:
 
 
 def _corners(points: Sequence[Point]) -> list[list[float]]:
-    """Without those on a straight stretch, which are most of a long pipe's."""
+    """Drop the points on straight stretches, which are most of a long pipe's."""
     own = list(map(_rounded, points))
     inner = (
         b

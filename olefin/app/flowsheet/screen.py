@@ -117,7 +117,7 @@ class FlowsheetScreen(Screen):
         return problem._replace(words=self.tab.folder.shortened(problem.words))._asdict()
 
     def _scene(self, checked: Checked) -> dict[str, Any]:
-        """Only if it has changed."""
+        """Lay out the diagram, or return nothing if it is as last sent."""
         now, document = self._now, self._now.document
         if not document.is_drawn or f"unit:{now.section}" not in document.places():
             now.section = ""
@@ -159,7 +159,7 @@ class FlowsheetScreen(Screen):
         return {"title": title, "kind": kind, "tabs": list(tabs), "tab": tab, "blocks": tabs[tab]()}
 
     async def _check(self) -> None:
-        """Until the check is of what the page shows."""
+        """Run the full check after each pause in editing, until it is of the current draft."""
         while True:
             seen = self.tab.subject and self._opened.get(self.tab.subject.file)
             if not seen or seen.checked_files == (files := seen.draft.now.files):
@@ -262,7 +262,7 @@ class FlowsheetScreen(Screen):
         self.tab.set(data="", nodes="", correlations="")
 
     def _beside(self, name: str, suffix: str) -> str:
-        """A new file lies by the one in view, so that a copy finds the same kinetics and analyses."""
+        """Name a new file beside the one in view, so that a copy finds the same kinetics and analyses."""
         name = new_name(name, (), "file").removesuffix(suffix)
         if name.startswith(".") or set(name) & set('/\\:*?"<>|'):
             raise InputError("A file's name cannot start with a dot, or hold any of / \\ : * ? \" < > |")

@@ -1,4 +1,4 @@
-"""A TOML text changed as little as will give some contents, so that its comments and order stay."""
+"""Change a TOML text as little as possible to give new contents, so that its comments and order stay."""
 
 import json
 import re
@@ -22,7 +22,7 @@ _FAILURES = (TOMLKitError, ValueError, KeyError, TypeError, IndexError)
 
 
 def rewritten(text: str, wanted: Mapping[str, Any]) -> str:
-    """The result is read again, since tomlkit can misplace a key among dotted or scattered tables.
+    """Edit a text to hold `wanted`. The result is checked, since tomlkit can misplace a key among dotted tables.
 
     Where it does, the table around the change is written anew, and then the one around that.
     """
@@ -45,7 +45,7 @@ def _spelt(value: Any) -> str:
 
 
 def _same(first: Any, second: Any) -> bool:
-    """To Python, 1 and true are equal."""
+    """Compare two values strictly, since to Python 1 and true are equal."""
     return _spelt(first) == _spelt(second)
 
 
@@ -99,7 +99,7 @@ def _item(value: Any, path: Key, parent: Any) -> Any:
 
 
 def _add(table: Any, key: str, item: Any) -> None:
-    """A new key goes before the blank lines and comments that end its table, which are about the next one."""
+    """Add a key before the blank lines and comments that end its table, which belong to the next one."""
     body, ending = (table.value.body if isinstance(table, Table) else []), []
     while body and body[-1][0] is None:
         ending.append(body.pop())
@@ -108,7 +108,7 @@ def _add(table: Any, key: str, item: Any) -> None:
 
 
 def _with_comments_of(old: str, new: str) -> str:
-    """A table that goes takes along the comments above the next one. Those are put back."""
+    """Restore the comments above a table, which tomlkit removes along with the table before it."""
     lines, waiting = new.split("\n"), list[str]()
     lost = Counter(old.split("\n")) - Counter(lines)
     for line in old.split("\n"):
@@ -122,7 +122,7 @@ def _with_comments_of(old: str, new: str) -> str:
 
 
 def with_key_renamed(text: str, path: tuple[str, ...], new: str) -> str:
-    """The key at `path` keeps its place and its comments. The text is unchanged if that cannot be done.
+    """Rename the key at `path`, keeping its place and comments. Return the text unchanged if that fails.
 
     Every word that may be the key is numbered, and the parser tells which of them lie at the path.
     """

@@ -1,4 +1,4 @@
-"""The verdict, the next move and its worth, and then all that they rest on."""
+"""The Advice screen: the verdict, the next move and its worth, and then the meters and limits."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Bringing an export: how it is read, what its columns are, and which of its rows to use."""
+"""The Data screen: uploading an export, setting how it is read, matching its columns and choosing its rows."""
 
 import tomllib
 from collections.abc import Callable, Mapping
@@ -139,7 +139,7 @@ class DataScreen(Views):
 
     @edit
     async def save_matches(self, fields: dict[str, str], version: str) -> None:
-        """The fields are named like "unit FI-101"."""
+        """Save the matched columns as tags. Each field is named by key and column, like "unit FI-101"."""
         subject, rows = self.subject, dict[str, dict[str, str]]()
         for name, text in fields.items():
             key, _, column = name.partition(" ")
@@ -180,7 +180,7 @@ class DataScreen(Views):
 
     @edit
     def select(self, start: str = "", end: str = "") -> None:
-        """Times are as the charts show them. Empty is the file's own start or end."""
+        """Choose the rows to use, by times as the charts show them. "" is the file's own start or end."""
         if (trends := self._trends().details) is None:
             raise InputError("The readings are not open yet.")
         ends = [_time(text, trends.is_utc) if text.strip() else "" for text in (start, end)]

@@ -1,4 +1,4 @@
-"""Cases in a grid, one input swept, the price deck, the line-up and the decoking plan."""
+"""The Planning screen: cases in a grid, one input swept, the price deck, the line-up and the decoking plan."""
 
 import re
 from typing import Any
@@ -60,7 +60,7 @@ class PlanningScreen(Views):
         return self._settings.setdefault(self.subject.file, dict(_USUAL))
 
     def _opening(self) -> Standing:
-        """The chosen file replaces the grid, unless that would lose something typed."""
+        """Load the chosen file into the grid, unless the grid has unsaved changes."""
         subject, kind = self.subject, self._kind
         function = planning.open_deck if kind == "deck" else planning.open_cases
         bare = Subject.model_validate({"file": subject.file, kind: getattr(subject, kind)})
@@ -131,7 +131,7 @@ class PlanningScreen(Views):
 
     @action
     async def paste(self, table: int, row: int, column: int, text: str, mark: str) -> None:
-        """`mark` is the decimal mark of the browser's language, and so most likely the spreadsheet's."""
+        """Paste cells. `mark` is the decimal mark of the browser's language, and so likely Excel's."""
         block, held = pasted(text), self._held()
         if self._kind == "cases" and len(block) > 1 and fold(block[0][0]) in (fold(INPUT), *NAMES):
             plain = "\n".join("\t".join(own) for own in _with_points(block, 0, 0, mark))
@@ -183,7 +183,7 @@ class PlanningScreen(Views):
 
     @edit
     def save(self, as_copy: bool = False) -> None:
-        """A file that holds more than the grid does, as a workbook or a table with notes, is left as it is."""
+        """Save the grid as CSV. It goes beside a file that holds more than the grid, such as a workbook."""
         held, kind, folder = self._held(), self._kind, self.tab.folder
         name, version = held.file, held.version
         is_text = name.lower().endswith(".csv") and folder.version(name) is not None
@@ -205,7 +205,7 @@ class PlanningScreen(Views):
 
 
 def _with_points(block: Cells, row: int, column: int, mark: str) -> Cells:
-    """The first row and the first column of a grid hold names."""
+    """Normalise the numbers in a block, but not in the grid's first row and column, which hold names."""
     return tuple(
         tuple(with_point(cell, mark) if k and j else cell for j, cell in enumerate(own, column))
         for k, own in enumerate(block, row)

@@ -1,4 +1,4 @@
-"""Balances and the online cycle's history. They follow their files by themselves."""
+"""The Trends screen: balances and the online cycle's history, which rerun when their files change."""
 
 from typing import Any
 
@@ -36,7 +36,7 @@ class TrendsScreen(Views):
         return _USUAL | {"data": subject.data if subject else "", "store": next(iter(near), "")} | own
 
     def _views(self) -> dict[str, Any]:
-        """A plant's balances take long, so where it has cycles, those come first."""
+        """List the views. A plant with a run store opens on its cycles, since its balances take long."""
         subject, views = self.tab.subject, dict(_VIEWS)
         if subject is None:
             del views["balances"]

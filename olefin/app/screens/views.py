@@ -24,14 +24,14 @@ class Views(Screen):
         return self.tab.subject
 
     def values(self) -> dict[str, Any]:
-        """For its template."""
+        """Return the template's variables."""
         raise NotImplementedError
 
     def among(self, views: dict[str, str]) -> dict[str, Any]:
         return {"views": views, "view": self.view if self.view in views else next(iter(views))}
 
     def kept_current(self, study: Study) -> Standing:
-        """For a study that needs no button."""
+        """Return a study's standing, and start it if its answer is missing or out of date."""
         if self.tab.bench.standing(study).is_due:
             self._is_waiting = True
             if self.tab.bench.has_rested(study):
@@ -50,7 +50,7 @@ class Views(Screen):
             self.send(html)
 
     def tick(self) -> None:
-        """Whatever the server learns of redraws it at once. This is for a study that has rested long enough."""
+        """Redraw only if a study is waiting for its rest to end. Every other change redraws at once."""
         if self._is_waiting:
             self.show()
 

@@ -33,7 +33,7 @@ def advise(subject: Subject) -> Answer:
 
 
 def _meters(state: Any) -> list[Meter]:
-    """With the figures of the report's own table, and the suspects first."""
+    """List the meters with the figures of the report's table of readings, suspects first."""
     readings = section_in(UnitSystem.of(state), of_reconciliation(state)[1])
     meters = []
     for cells in readings.rows:

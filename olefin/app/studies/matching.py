@@ -1,4 +1,4 @@
-"""Which quantity or stream each column of an export reads. A suggestion is only ever offered."""
+"""Suggest the quantity or stream that each column of an export reads. The user confirms every match."""
 
 import math
 import re
@@ -42,7 +42,7 @@ _MEANS = {short: words.split() for words, shorts in _SHORT.items() for short in 
 
 
 class Offer(NamedTuple):
-    """`reads` is filled in only where one candidate leads clearly."""
+    """A suggested match. `reads` is filled in only where one candidate leads clearly."""
 
     reads: str = ""
     unit: str = ""
@@ -93,7 +93,7 @@ def match(subject: Subject) -> Answer:
 
 
 def check_tags(subject: Subject, content: Mapping[str, Any]) -> None:
-    """As building the plant with these tags would."""
+    """Raise `InputError` if the plant could not be built with these tags."""
     plant = warm.plant_of(subject)
     read_tags(Description.of(content, plant.folder, plant.unit_types).read().tables, plant.quantities)
 
@@ -137,7 +137,7 @@ class _OfPlant:
         return _best(scored, unit)
 
     def _candidates(self, column: str, absent: list[str]) -> Iterator[tuple[float, str, str, str]]:
-        """Each with its score, the tag that it is like, and the reason."""
+        """Yield each candidate's score, its quantity, the tag that it resembles, and the reason."""
         words, entries = _words(column), self._entries
         for tag in absent:
             if (likeness := _likeness(column, tag)) >= 0.75:
@@ -161,12 +161,12 @@ class _OfPlant:
                         yield 2.5, f"{other}.{key}", tag, f"It is named as {tag} is"
 
     def _peer(self, name: str) -> str:
-        """A tag of the same thing on any unit."""
+        """Find a tag that measures the same quantity on any unit."""
         key = name.partition(".")[2]
         return next((tag for tag, own in self._entries.items() if own.quantity.partition(".")[2] == key), "")
 
     def _fit(self, name: str, mean: float, unit: str, peer: str) -> tuple[float, str] | None:
-        """How far the reading is from the quantity's value, and in which unit. None if it is too far in any."""
+        """Find a unit in which the reading is near the quantity's value. Return the distance and that unit."""
         plant = self._plant
         if pd.isna(mean) or not plant.has(name):
             return None

@@ -83,7 +83,7 @@ def open_cases(subject: Subject) -> Answer:
 
 
 def pasted_cases(subject: Subject, text: str) -> Cells:
-    """A whole table, with a row or a column for each case."""
+    """Parse a whole pasted table, which has a row or a column for each case."""
     with _as_file(text.encode(errors="replace"), "pasted table", ".tsv") as path:
         return _cases_in(warm.plant_of(subject), path)
 

@@ -44,7 +44,7 @@ def overview(name: str, options: Mapping[str, Any]) -> Answer:
 
 
 def trends(subject: Subject, tags: Sequence[str]) -> Answer:
-    """Of these tags. Where one is not in the file, one of those that move most takes its place."""
+    """Chart these tags. One that is not in the file is replaced by one of those that vary most."""
     data = warm.readings_in(subject.data, warm.options_of(subject))
     if data.period is None:
         raise InputError(f"{data.source}: there are no samples")
@@ -70,7 +70,7 @@ def trends(subject: Subject, tags: Sequence[str]) -> Answer:
 
 
 def _swing(signal: Signal) -> float:
-    """Its spread over its noise. A totaliser only ever rises, and tells nothing here."""
+    """Return a signal's spread over its noise, or 0 for a totaliser, which only ever rises."""
     steps = np.diff(values := signal.values[~signal.is_bad])
     if len(values) < 3 or (steps > 0).mean() > 0.9:
         return 0.0
@@ -78,7 +78,7 @@ def _swing(signal: Signal) -> float:
 
 
 def _thinned(signal: Signal) -> tuple[list[str], np.ndarray]:
-    """The least and the most of each run of samples, so that no spike is lost."""
+    """Thin a long signal to the lowest and highest of each run of samples, so that no spike is lost."""
     rows = np.arange(len(signal))
     if len(signal) > _MOST_POINTS:
         low, high = (np.where(signal.is_bad, blank, signal.values) for blank in (np.inf, -np.inf))
@@ -88,7 +88,7 @@ def _thinned(signal: Signal) -> tuple[list[str], np.ndarray]:
 
 
 def steadiness(subject: Subject) -> Answer:
-    """By the checks of the reconciliation itself."""
+    """Judge the chosen stretch by the reconciliation's own checks."""
     plant, whole = warm.plant_of(subject), subject.model_copy(update={"start": "", "end": ""})
     others = warm.kept("stretches", whole, lambda: _steady_stretches(whole))
     data = warm.readings_of(subject)
@@ -112,7 +112,7 @@ def _doubts(used: Readings) -> list[str]:
 
 
 def _steady_stretches(subject: Subject) -> list[tuple[str, str]]:
-    """Of windows that are spread evenly over the file."""
+    """Test windows spread evenly over the file, and return the latest steady ones."""
     plant, data = warm.plant_of(subject), warm.readings_of(subject)
     times: Any = max((signal.times for signal in data.signals.values()), key=len, default=())
     if len(times) <= _FEWEST_ROWS:

@@ -44,7 +44,7 @@ def balances(subject: Subject, period: str, day_start: str) -> Answer:
 
 
 def _opened(name: str, plant: str) -> tuple[Any, list[str], str | None]:
-    """The store's path, its plants with the latest to run first, and the one to show."""
+    """Return the store's path, its plants with the latest to run first, and the one to show."""
     path = warm.folder.path(name)
     note({own: stamp_of(own) for own in (path, path.with_name(f"{path.name}-wal"))})
     newest = sa.func.max(stored_cycles.c.id).desc()

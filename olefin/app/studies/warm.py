@@ -76,7 +76,7 @@ def path_of(name: str) -> Path | None:
 
 
 def version_of(name: str) -> str | None:
-    """Taken before the file is read, so that a later change is never mistaken for what was read."""
+    """Return a file's version. Call it before reading, so that a later change cannot pass for what was read."""
     if not name:
         return None
     note({(path := folder.path(name)): stamp_of(path)})
@@ -100,7 +100,7 @@ def plant_of(subject: Subject) -> Plant:
 
 
 def options_of(subject: Subject) -> dict[str, Any]:
-    """How its data are read."""
+    """Return the options for reading a plant's or a network's data."""
     if subject.is_network:
         return subject.options
     with at(subject.file), at("data"):
@@ -132,7 +132,7 @@ def within(data: Readings, start: str, end: str) -> Readings:
 
 
 def readings_of(subject: Subject) -> Readings:
-    """The chosen stretch, without the meters that are out of service."""
+    """Return the chosen stretch of the readings, without the meters that are out of service."""
     data = within(readings_in(subject.data, options_of(subject)), subject.start, subject.end)
     out = set(map(fold, subject.out_of_service))
     if not (absent := [tag for tag in data.signals if fold(tag) in out]):
@@ -142,7 +142,7 @@ def readings_of(subject: Subject) -> Readings:
 
 
 def state_of(subject: Subject) -> Any:
-    """None for a plant that has no readings."""
+    """Return the reconciled state, or None for a plant that has no readings."""
 
     def reconciled() -> Any:
         if subject.is_network:
@@ -173,7 +173,7 @@ def _name_of(stream: Stream, key: str) -> str:
 
 
 def in_the_table(network: Network, subject: Subject) -> list[str]:
-    """The readings out of service that have no tag. Such a one goes by the name that a result gives it."""
+    """List the readings out of service that stand in the table of streams itself, and so have no tag."""
     names = (_name_of(stream, key) for stream in network.streams for key in stream.readings)
     return [name for name in names if name in subject.out_of_service]
 

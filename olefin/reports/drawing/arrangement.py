@@ -32,7 +32,7 @@ def arrange(
     returns: Collection[int] = (),
     room: float = 1.0,
 ) -> Sheet:
-    """From the width and height of each box and of each link's label. It flows downwards, or else to the right.
+    """Place boxes and links, given the size of each box and label. The flow is downwards, or to the right.
 
     `returns` is as for `lay_out`, and `room` multiplies the gaps between the layers.
     """
@@ -95,7 +95,7 @@ def _nozzles(
     places: Mapping[Hashable, Place],
     widths: Mapping[Hashable, float],
 ) -> dict[tuple[int, int], float]:
-    """Where each pipe meets its upper (0) and lower (1) box, as nearly in line with its next bend as may be."""
+    """Place each pipe's ends on its upper (0) and lower (1) box, as nearly in line with its next bend as fits."""
     from scipy.optimize import isotonic_regression
 
     sides, found = defaultdict(list), dict[tuple[int, int], float]()

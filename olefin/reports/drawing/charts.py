@@ -24,7 +24,7 @@ Width = Literal["third", "half", "whole"]  # of the page
 
 @dataclass(frozen=True)
 class Chart:
-    """All its text is plain. `spec` escapes it."""
+    """A chart whose text is all plain, and is escaped by `spec`."""
 
     name: str
     title: str
@@ -66,7 +66,7 @@ def _escaped(value: Any, is_text: bool = False) -> Any:
 
 
 def as_text(words: str) -> str:
-    """Plotly reads some HTML, LaTeX between dollars, and %{...}."""
+    """Escape what plotly would read as markup: some HTML, LaTeX between dollars, and %{...}."""
     return html.escape(words, quote=False).replace("$", "&#36;").replace("%{", "&#37;{")
 
 
@@ -75,7 +75,7 @@ def colour(k: int) -> str:
 
 
 def shortened(name: Any, most: int = _LONGEST_LABEL) -> str:
-    """Names often differ only at one end, so both are kept."""
+    """Shorten a name in the middle, since names often differ only at one end."""
     text = str(name)
     return text if len(text) <= most else f"{text[: most // 2]}…{text[len(text) - (most - 1) // 2 :]}"
 
@@ -85,7 +85,7 @@ def axis(title: str, **options: Any) -> dict[str, Any]:
 
 
 def named_axis(names: Iterable[Any], is_down: bool = True) -> dict[str, Any]:
-    """For positions 0, 1, ... Given the names themselves, plotly would read some as numbers or dates."""
+    """Label positions 0, 1, ... with names. Given the names directly, plotly reads some as numbers or dates."""
     labels = [shortened(name) for name in names]
     ends = [-0.6, len(labels) - 0.4]
     return {
@@ -99,7 +99,7 @@ def named_axis(names: Iterable[Any], is_down: bool = True) -> dict[str, Any]:
 
 
 def line(name: Any, x: Any, y: Any, shade: str, mode: str = "lines", **style: Any) -> Trace:
-    """A missing number leaves a gap."""
+    """Make a line trace, with a gap at each missing number."""
     trace = {"type": "scatter", "mode": mode, "name": shortened(name), "x": x, "y": y}
     return trace | {"line": {"color": shade, "width": 2} | style, "marker": {"color": shade, "size": 5}}
 
@@ -110,7 +110,7 @@ def dots(name: Any, x: Any, y: Any, shade: str, words: Any = None, **style: Any)
 
 
 def lines_by(table: pd.DataFrame, key: str, x: str, y: str, mode: str = "lines", **style: Any) -> list[Trace]:
-    """One for each value of a column."""
+    """Make a line for each value of the column `key`."""
     groups = enumerate(table.groupby(key, sort=False))
     return [
         line(name, own[x], own[y], colour(k), mode, **style) | {"showlegend": True}
@@ -130,7 +130,7 @@ def bars(
     mode: str = "group",
     width: Width = "half",
 ) -> Chart:
-    """Level bars: a row of the table for each name, and a column for each series. A missing number has no bar."""
+    """Make horizontal bars, from a row for each name and a column for each series. A missing number has no bar."""
     count, traces = table.shape[1] if mode == "group" else 1, []
     for k, (series, values) in enumerate(table.items()):
         labels = [

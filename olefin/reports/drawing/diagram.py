@@ -41,7 +41,7 @@ class Diagram:
     width: str = "whole"
 
     def spec(self) -> dict[str, Any]:
-        """The drawing on a pair of axes, so that plotly can pan and zoom it."""
+        """Put the drawing on a pair of axes, so that plotly can pan and zoom it."""
         (wide, high), encoded = self.size, base64.b64encode(self.svg.encode()).decode()
         image = {
             "source": f"data:image/svg+xml;base64,{encoded}",

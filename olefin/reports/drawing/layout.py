@@ -35,7 +35,7 @@ def lay_out(
     labels: Sequence[float],
     returns: Collection[int] = (),
 ) -> tuple[dict[Hashable, Place], list[Route]]:
-    """Each node's centre and each link's route, from the widths of the nodes and of the links' labels.
+    """Find each node's centre and each link's route, from the widths of the nodes and of the links' labels.
 
     No link may end where it starts. Those numbered in `returns` are the first to be taken for recycles.
     """
@@ -76,7 +76,7 @@ class _Bend(NamedTuple):
 
 
 def _recycles(nodes: list[Hashable], links: Sequence[Link], returns: Collection[int]) -> set[int]:
-    """The links that close a loop. Those that lead furthest back towards the feeds are blamed."""
+    """Choose the links that close loops, preferring those that lead furthest back towards the feeds."""
     targets, depths = {target for _, target in links}, dict[Hashable, int]()
     for starts in ([node for node in nodes if node not in targets], *([node] for node in nodes)):
         front, depth = {node for node in starts if node not in depths}, 0
@@ -134,7 +134,7 @@ def _ordered(
 
 
 def _crossings(rows: list[list[Hashable]], below: _Neighbours) -> int:
-    """Taken from the left, each pipe crosses those before it that end further right."""
+    """Count the crossings: from the left, each pipe crosses the earlier ones that end further right."""
     place, count = {node: k for row in rows for k, node in enumerate(row)}, 0
     for row in rows:
         ends: list[int] = []
@@ -147,7 +147,7 @@ def _crossings(rows: list[list[Hashable]], below: _Neighbours) -> int:
 def _spread(
     rows: list[list[Hashable]], sizes: Mapping[Hashable, float], above: _Neighbours, below: _Neighbours
 ) -> dict[Hashable, float]:
-    """Each node as near to its neighbours as its row allows, which is an isotonic regression."""
+    """Move each node as near to its neighbours as its row allows, by isotonic regression."""
     from scipy.optimize import isotonic_regression
 
     x, offsets = dict[Hashable, float](), []
@@ -170,7 +170,7 @@ def _align(
     below: _Neighbours,
     x: dict[Hashable, float],
 ) -> None:
-    """Between a node with many pipes and one with few, a pipe runs straight at the latter, and so bends only once."""
+    """Line each bend up with the end that has fewer pipes, so that a pipe bends only once."""
     from scipy.optimize import isotonic_regression
 
     for row in filter(None, rows[1::2]):
