@@ -10,7 +10,7 @@ import time
 import psutil
 
 import olefin
-from olefin.optimization import planning, setpoints
+from olefin.optimization import gain, planning, setpoints
 from olefin.optimization.planning.comparison import Ledger
 from tests.released import RELEASED
 
@@ -52,7 +52,7 @@ def cost_of_the_gains_sigma(plant, state):
     """Cold, as in `olefin rto`."""
     with plant.study(state):
         problem, start = setpoints.SetPointProblem.of(plant), time.perf_counter()
-        spread, seconds = setpoints.GainSpread(problem, state, ()), time.perf_counter() - start
+        spread, seconds = gain.GainSpread(problem, state, ()), time.perf_counter() - start
         active, start = problem.best(), time.perf_counter()
         sigma = spread.sigma(active)
         print(f"The gain's sigma, {sigma:.0f}, takes {seconds + time.perf_counter() - start:.2f} s")

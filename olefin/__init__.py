@@ -20,12 +20,12 @@ if TYPE_CHECKING:
     from olefin.flowsheets.furnace_runs import simulate_furnaces
     from olefin.flowsheets.plant import Plant, load_plant
     from olefin.flowsheets.simulation import simulate
+    from olefin.optimization.advice import optimize
     from olefin.optimization.periods.plan import plan
     from olefin.optimization.planning.sweep import what_if
     from olefin.optimization.scheduling.cyclic import schedule_cyclic
     from olefin.optimization.scheduling.line_up import schedule_line_up
     from olefin.optimization.scheduling.plan import schedule_plan
-    from olefin.optimization.setpoints import optimize
     from olefin.plant_data.readings import read_data
     from olefin.reports.report import figures, write_report
 
@@ -68,7 +68,7 @@ _MODULES = {
     "fit_coking": "estimation.tuning.coke_fit",
     "load_plant": "flowsheets.plant",
     "load_state": "estimation.states.state_file",
-    "optimize": "optimization.setpoints",
+    "optimize": "optimization.advice",
     "plan": "optimization.periods.plan",
     "read_data": "plant_data.readings",
     "reconcile": "estimation.plant",

@@ -1,10 +1,11 @@
-"""The study behind `optimize`: the current state, the next move and the optimum, with all that bears on them."""
+"""Optimising the plant: the current state, the next move and the optimum, with the findings on each."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import pyomo.environ as pyo
+from pyomo.core.expr.numvalue import NumericValue
 
 from olefin.errors import InputError, SolveError
 from olefin.findings import at_most, findings_of, verdict_of
@@ -19,7 +20,52 @@ from olefin.optimization.optimum import Objective, Optimum
 from olefin.optimization.setpoints import SetPointProblem, distrust, fresh_flows, stands_against
 from olefin.solvers.record import study, task
 
+if TYPE_CHECKING:
+    from olefin.estimation.reconciliation import Reconciliation
+
 OPTIMUM = "optimum"  # the name under which a plant remembers a final optimum, for a schedule
+
+
+@study
+def optimize(
+    plant: Plant,
+    state: "Reconciliation | None" = None,
+    changes: Mapping[str, object] | None = None,
+    *,
+    solver: str = "auto",
+    maximize: str | NumericValue | None = None,
+    minimize: str | NumericValue | None = None,
+) -> Optimum:
+    """Find the most profitable set points within the plant's limits, and the next move towards them.
+
+    Parameters
+    ----------
+    plant : Plant
+        The plant, with its prices and limits. It is left as it was.
+    state : Reconciliation, optional
+        The current state, from `reconcile` or `load_state`. By default it is the plant file's own values.
+    changes : mapping, optional
+        Inputs, prices, limits or options by key, as in `{"prices.ethane": 320}`. They hold for the current state too.
+    solver : str, default "auto"
+        "auto" tries the reduced-space method and then IPOPT. Or give "ipopt", or any Pyomo solver that is installed.
+    maximize, minimize : str or Pyomo expression, optional
+        What to optimise in place of profit, or of the plant file's `objective`: a quantity, a product, "energy",
+        "co2", or arithmetic on them, as in "ethylene + propylene". Give at most one. The result's `objective` then
+        has its figures.
+
+    Returns
+    -------
+    Optimum
+        Its `verdict` says whether to act, and its `next_move` what to enter. The optimum is a local one.
+
+    Raises
+    ------
+    InputError
+        If a change, the objective or the solver cannot be used, or the state is not this plant's.
+    SolveError
+        If the current state cannot be simulated, or no optimum is found. Where limits clash, the message names them.
+    """
+    return advise(plant, state, changes, seeking=(maximize, minimize))
 
 
 @study
@@ -32,11 +78,12 @@ def advise(
     is_final: bool = False,
     seeking: tuple[Any, Any] | None = None,
 ) -> Optimum:
-    """As `optimize`. If the optimum `is_final`, as a schedule's is, it is the answer itself and has no next move.
+    """Do the work of `optimize`, with the choices that the online cycle and the schedules need.
 
-    `seeking` has its `maximize` and `minimize`. Without that, the aim is profit whatever the plant file says.
+    With `is_final`, the optimum is itself the answer: it has no next move, and its findings count in full.
+    `seeking` is the pair (maximize, minimize). Without it, profit is maximised whatever the plant file's objective.
 
-    Each solve starts from the current state. From the last optimum, the answer could depend on what ran before.
+    Each solve starts from the current state, so that the answer does not depend on what ran before.
     """
     with plant.study(state, changes) as solved:
         plant, given = solved.plant, solved.change.values
@@ -104,7 +151,7 @@ def advise(
 def _next_move(
     problem: SetPointProblem, state: Any, known: Any, given: Collection[str], current: Operation
 ) -> tuple[Move | None, Sequence[str]]:
-    """`known` is the state, unless the changes have made the plant another than the one that was read."""
+    """Find the next move and its findings. `known` is the state, or None if the changes made it inapplicable."""
     if known is not state:
         words = "There is no next move, since the changes alter the layout or hold a result: the meters say nothing"
         return None, [Notice(f"{words} of that plant.", "no_next_move")]
@@ -120,7 +167,7 @@ def _next_move(
 
 @task("optimum at current feed")
 def _at_current_feed(problem: SetPointProblem, as_now: list[Limit]) -> float | None:
-    """From the optimum."""
+    """Optimise again with no more of any fresh feed than now, starting from the optimum. None if that fails."""
     try:
         if any(limit.is_broken() for limit in as_now):
             problem.best(as_now)
@@ -130,7 +177,7 @@ def _at_current_feed(problem: SetPointProblem, as_now: list[Limit]) -> float | N
 
 
 def _outside_limits(problem: SetPointProblem, move: Move | None) -> Iterator[str]:
-    """A plant that rides a limit seems to be a little beyond it half the time, and that is minor."""
+    """Warn of broken limits. It is minor if noise could explain them, as on a plant that runs at a limit."""
     if broken := problem.broken():
         places = "; ".join(stands_against(problem.plant, limit) for limit in broken)
         outcome = "earn less" if problem.aim.is_profit else "be worse"
@@ -144,6 +191,7 @@ def _set_points(names: list[str], current: Operation, optimum: Operation) -> pd.
 
 
 def _biased_meters(plant: Plant, state: Any, setpoints: pd.DataFrame) -> Iterator[str]:
+    """Warn of each set point whose own meter was set aside, and give that meter's bias."""
     if state is None:
         return
     for name, reading in state.table[state.table["set_aside"] & state.table["measured"].notna()].iterrows():

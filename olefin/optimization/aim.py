@@ -1,4 +1,4 @@
-"""What an optimisation of the plant seeks: the most profit, or the most or the least of anything else."""
+"""The objective of an optimisation of the plant: profit, or any other quantity to maximise or minimise."""
 
 import math
 from dataclasses import dataclass
@@ -15,12 +15,17 @@ from olefin.solvers.values import evaluated
 
 _SIZE = 1e4  # of an objective, as of a profit, for which the solvers' tolerances are set
 TIE_BREAK = 1e-5  # of the aim's size: what all the money that the plant turns over counts for
+_TERM_SHARE = 0.1  # an objective's size is at least this share of its largest term
+_NO_SIZE = 1e-6  # an objective this small is zero but for rounding, and gives no scale
 _OF_DIFFERENCES = {"degC": "K", "bar g": "bar"}
 
 
 @dataclass(frozen=True)
 class Aim:
-    """`objective` is what a solver maximises. It rises by `scale` for each unit that `expression` does."""
+    """An objective: `expression` as the user sees it, and `objective` as the solver maximises it.
+
+    `objective` rises by `scale` for each unit that `expression` rises, so `scale` is negative for a minimum.
+    """
 
     name: str
     unit: str
@@ -35,7 +40,7 @@ class Aim:
 
     @classmethod
     def of(cls, plant: Plant, maximize: Any = None, minimize: Any = None) -> "Aim":
-        """On a plant that stands solved. With neither, it is the plant file's, or else profit."""
+        """Read the objective, and scale it on the solved plant. By default it is the plant file's, or else profit."""
         place = ""
         if maximize is not None and minimize is not None:
             raise InputError("give either maximize or minimize, not both")
@@ -70,24 +75,25 @@ class Aim:
 
 
 def _of_pyomo(plant: Plant, given: Any) -> Formula:
+    """Check a Pyomo expression that was given as the objective, and name it."""
     if not getattr(given, "is_numeric_type", bool)() or given.is_indexed():
         raise InputError(
             f"give a quantity's name, arithmetic on names, or a Pyomo expression, not {given!r:.60}"
         )
-    for name in (name for name in plant.quantities.eager if plant.quantities[name].expression is given):
-        return read_formula(name, plant.quantities)
+    if names := [name for name in plant.quantities.eager if plant.quantities[name].expression is given]:
+        return read_formula(names[0], plant.quantities)
     if not (variables := list(identify_variables(given))):
         raise InputError("the expression holds no variable")
-    for variable in (variable for variable in variables if variable.model() is not plant.model):
+    if foreign := [variable for variable in variables if variable.model() is not plant.model]:
         raise InputError(
-            f"'{variable.name}' is not of the model that is solved. A change of layout builds another, so make that "
+            f"'{foreign[0].name}' is not of the model that is solved. A change of layout builds another, so make that "
             "with plant.variant first, or give the objective as text"
         )
     return Formula(given.name if given.is_component_type() else "the expression", given, "SI")
 
 
 def _size(formula: Formula) -> float:
-    """Its own, or where its terms all but cancel, a share of theirs."""
+    """Return the objective's typical size: its value, or a share of its largest term where they nearly cancel."""
     terms = formula.expression.args if isinstance(formula.expression, SumExpression) else ()
     try:
         value, *parts = (abs(pyo.value(part, exception=False)) for part in (formula.expression, *terms))
@@ -95,5 +101,5 @@ def _size(formula: Formula) -> float:
         value, parts = math.nan, []
     if not math.isfinite(value):
         raise InputError(f"{formula.words} has no value at the current state")
-    size = max([value, *(part / 10 for part in parts)])
-    return size if size > 1e-6 else 1.0
+    size = max([value, *(_TERM_SHARE * part for part in parts)])
+    return size if size > _NO_SIZE else 1.0

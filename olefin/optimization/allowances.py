@@ -12,11 +12,13 @@ from scipy.optimize import linprog
 
 _SPENT = 0.5  # of the step's gain
 _SURE = 0.9  # of what the linear model can reach, which the curved one should reach too
+_SURE_IF_STRAIGHT = 1 - 1e-7  # a hair short, lest rounding put the target beyond the step's reach
+_CLOSED = 1e-9  # a gap of which only this share is left counts as closed
 
 
 @dataclass(frozen=True)
 class Room:
-    """A row for each limit. All is counted towards the limit's wrong side, in sizes of its quantity."""
+    """The linearised limits, one to a row. Each is positive towards the violation, in its quantity's typical size."""
 
     excess: np.ndarray  # now; negative within the limit
     back_off: np.ndarray
@@ -28,15 +30,17 @@ class Room:
 
     @property
     def no_nearer(self) -> np.ndarray:
-        """The excesses that standing still meets."""
+        """The excesses that keep each back-off that the plant has, and go no nearer to the other limits."""
         return np.maximum(self.excess, -self.back_off)
 
     def repaired(self) -> np.ndarray:
+        """Return the excesses to allow after mending the limits that are surely broken, as far as one step can."""
         return self._towards(
             np.where(self.excess > self.noise, 0.0, self.no_nearer), self.no_nearer, self.excess
         )
 
     def regained(self, allowed: np.ndarray) -> np.ndarray:
+        """Tighten the `allowed` excesses towards the full back-offs, for at most half of the step's gain."""
         wanted = np.where(self.back_off > 0, -self.back_off, allowed)
         if (allowed <= wanted).all():
             return allowed
@@ -48,7 +52,7 @@ class Room:
     def _towards(
         self, wanted: np.ndarray, allowed: np.ndarray, sizes: np.ndarray, least_gain: float | None = None
     ) -> np.ndarray:
-        """The excesses, no more than those allowed, that fall short of those wanted by the least."""
+        """Find the reachable excesses nearest to those `wanted`, and within those `allowed`, by a linear programme."""
         short = np.flatnonzero(allowed > wanted)
         if not len(short):
             return allowed
@@ -62,7 +66,6 @@ class Room:
         if found.status:
             return allowed
         left, reached = found.x[len(self.gains) :].clip(0.0, 1.0), allowed.copy()
-        # Even a straight limit stops a hair short, lest rounding put it past the end of the reach.
-        sure = np.where(left < 1e-9, 1.0, np.where(self.is_straight[short], 1 - 1e-7, _SURE))
+        sure = np.where(left < _CLOSED, 1.0, np.where(self.is_straight[short], _SURE_IF_STRAIGHT, _SURE))
         reached[short] -= gaps * (1 - left) * sure
         return reached

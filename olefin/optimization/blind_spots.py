@@ -13,12 +13,16 @@ from olefin.optimization.controls import Control
 from olefin.plant_data.units import FLOW, TEMPERATURE
 
 _FLOW_SIGMA, _TEMPERATURE_SIGMA = 0.01, 1.0  # of a new meter: a share of its reading, and K
+_UNMOVED = 1e-6  # of a limit's value: a smaller change is the solver's rounding
 
 
 def hidden_biases(
     plant: Plant, state: Any, controls: Mapping[str, Control], changes: Mapping[str, float]
 ) -> Iterator[str]:
-    """The model stands at the move's end. A note for each, and one warning for those that move towards the limit."""
+    """Yield a note on each meter whose undetectable bias could break a limit, with the model at the move's end.
+
+    One caution follows for all those whose set points move towards that limit.
+    """
     candidates, nearing = _candidates(plant, state) if controls else None, []
     for name, control in controls.items():
         limits = [x for x in plant.limits if x.name in (name, control.quantity) and x.origin == "file"]
@@ -49,7 +53,7 @@ def hidden_biases(
             control.tag,
             "note",
         )
-        if nearest.sign * changes[nearest.name] > 1e-6 * abs(nearest.value):
+        if nearest.sign * changes[nearest.name] > _UNMOVED * abs(nearest.value):
             nearing.append((control.tag, control.quantity if meter == control.tag else meter))
     if nearing:
         tags, meters = (listing(dict.fromkeys(names)) for names in zip(*nearing, strict=True))
@@ -65,7 +69,7 @@ def _shown(number: float) -> str:
 
 
 def _candidates(plant: Plant, state: Any) -> pd.Series:
-    """What a plant could meter and does not, each with the variance of a new reading about its reconciled value."""
+    """List the quantities that could get a meter, each with the variance of a new reading's residual."""
     table, metered = state.table, set(state.table["quantity"][state.table["measured"].notna()])
     flows = {own.flow for own in plant.feeds.values()} | {own.flow for own in plant.products.values()}
     variances = {}

@@ -31,7 +31,7 @@ class Control:
 def controls_of(
     plant: Plant, state: Any, names: Collection[str], chosen: Collection[str] = ()
 ) -> dict[str, Control]:
-    """For each of these set points that has a meter. Of several, one of the `chosen` tags serves, or else the first."""
+    """Find the meter of each set point that has one. Of several, a `chosen` tag serves, or else the first."""
     if state is None:
         return {}
     ignored = set(map(fold, plant.spec.tables.ignored_tags))
@@ -56,7 +56,7 @@ def controls_of(
 def held_of(
     plant: Plant, names: Sequence[str], controls: Mapping[str, Control], leaders: Mapping[str, str]
 ) -> dict[str, str]:
-    """Each of these set points that must stay, with the tag in doubt that holds it.
+    """Find the set points that must not move, each with the doubtful tag that is the reason.
 
     A controller on a steam flow holds a ratio only while the feed stands too, and a ratio is no better known than
     its feed. Set points that are tied together stay together.
@@ -79,7 +79,7 @@ def held_warnings(held: Mapping[str, str]) -> Iterator[str]:
 
 
 def default_steps(plant: Plant, names: Sequence[str], controls: Mapping[str, Control]) -> Iterator[Limit]:
-    """For those of these set points that have no move limit of their own."""
+    """Yield the default move limits of those set points that have none of their own."""
     advice, stated = plant.spec.tables.advice, plant.limits.stated
     loads = {f"{name}.feed_flow" for name in plant.spec.running}
     # A furnace that is held at a conversion moves its temperature no faster than any other.
@@ -106,9 +106,10 @@ def default_steps(plant: Plant, names: Sequence[str], controls: Mapping[str, Con
 
 
 def checked_range(plant: Plant, biases: Mapping[str, float]) -> Iterator[Limit]:
-    """Where the kinetics were checked, for a value and for its reading. A furnace outside goes no further out.
+    """Yield limits that keep each furnace, and its readings, where the kinetics were checked.
 
-    One on quite another feed is not bound: it could only ever move toward conditions that do not suit it.
+    A furnace that is outside that range goes no further out. One on a quite different feed gets no such limits,
+    since they could only move it towards conditions that do not suit it.
     """
     if plant.spec.tables.advice.beyond_checked_range:
         return
@@ -125,7 +126,7 @@ def checked_range(plant: Plant, biases: Mapping[str, float]) -> Iterator[Limit]:
 
 
 def tie_limits(plant: Plant, leaders: Mapping[str, str], names: Collection[str]) -> Iterator[Limit]:
-    """With one set point for each header. Furnaces that stand apart may take several steps to meet."""
+    """Yield limits that make furnaces share their header's set point. They may take several steps to meet."""
     for name, leader in leaders.items():
         if name != leader and name in names and leader in names:
             gap = plant[name] - plant[leader]

@@ -18,15 +18,20 @@ from olefin.solvers.compile.problem import Problem
 from olefin.solvers.evaluation import finite, numerical_failures
 from olefin.solvers.limit import AT_LIMIT
 from olefin.solvers.nlp.ipopt import refuse_integers
-from olefin.solvers.scaling import typical_sizes
+from olefin.solvers.scaling import TINY, typical_sizes
 from olefin.solvers.specification import is_variable, restoring, size_of, variables_of
 from olefin.solvers.square.derivatives import sensitivity
 from olefin.solvers.square.newton import solve_toward
 from olefin.solvers.turns import alone
 
+_DEPENDENT = 1e-8  # a singular value of the ties' normalised slopes that counts as zero
+
 
 class DecisionSpace:
-    """`decisions` are those that no tie settles. A move that fails leaves the block where it stood."""
+    """A square block as a function of its decisions. A solve that fails leaves the block's values as they were.
+
+    `decisions` are those that no tie determines, and `further` the limits on anything but a decision.
+    """
 
     def __init__(
         self, block: Any, decisions: dict[str, Any], limits: list[Limit], touched: list[Any]
@@ -39,8 +44,8 @@ class DecisionSpace:
     def box(self) -> Box:
         """The decisions' ranges, for the methods that place points in them."""
         ranges = {name: _range(variable, self.limits) for name, variable in self.decisions.items()}
-        for name in (name for name, ends in ranges.items() if not np.isfinite(ends).all()):
-            raise InputError(f"'{name}' needs a min and a max, as limits or as bounds")
+        if unbounded := [name for name, ends in ranges.items() if not np.isfinite(ends).all()]:
+            raise InputError(f"'{unbounded[0]}' needs a min and a max, as limits or as bounds")
         solved = {id(variable) for variable in Problem.of(self.block).variables}
         for limit in self.further:
             for variable in identify_variables(limit.expression, include_fixed=False):
@@ -52,6 +57,7 @@ class DecisionSpace:
         return Box(ranges, "decision", flat=True)
 
     def place(self) -> np.ndarray:
+        """Return the decisions' current values."""
         return np.array([variable.value for variable in self.decisions.values()], dtype=float)
 
     def move(self, targets: Sequence[tuple[Any, float]]) -> None:
@@ -63,11 +69,11 @@ class DecisionSpace:
 
     @cached_property
     def _sizes(self) -> np.ndarray:
-        """Taken once, so that excesses at different points compare."""
+        """The typical size of each further limit. It is taken once, so that excesses at different points compare."""
         return np.array([max(size_of(limit.expression), abs(limit.value)) for limit in self.further])
 
     def excesses(self) -> np.ndarray:
-        """How far beyond each further limit the block stands. A limit is met at or under zero."""
+        """Return the scaled violation of each further limit. A limit is met at or under zero."""
         beyond = [
             limit.sign * (value_of(limit.expression, limit.name) - limit.value) for limit in self.further
         ]
@@ -87,14 +93,17 @@ def value_of(expression: Any, name: str) -> float:
 def decision_space(
     block: Any, decisions: Mapping[str, Any], limits: Sequence[Limit], ties: Sequence[Any] = ()
 ) -> Iterator[DecisionSpace]:
-    """The block's inequalities and its decisions' bounds count as limits. All is put back afterwards."""
+    """Fix the decisions and simulate the block, for the length of the context. Then restore the model.
+
+    The block's inequalities and the decisions' bounds become limits.
+    """
     if len({id(variable) for variable in decisions.values()}) < max(len(decisions), 1):
         raise InputError("give at least one variable to move, and each only once")
     for name, variable in decisions.items():
         check_settable(name, variable)
         if not variable.is_continuous():
             raise InputError(f"'{name}' is not continuous, so it cannot be moved: fix it or relax it")
-    for objective in block.component_data_objects(pyo.Objective, active=True):
+    if (objective := next(block.component_data_objects(pyo.Objective, active=True), None)) is not None:
         raise InputError(f"deactivate the objective '{objective.name}': this study brings its own")
     with alone(), restoring(touched := variables_of(block.model() or block)), ExitStack() as undo:
         limits = list(limits)
@@ -150,15 +159,15 @@ def _range(variable: Any, limits: Sequence[Limit]) -> tuple[float, float]:
 def _followers(
     block: Any, decisions: Mapping[str, Any], limits: Sequence[Limit], ties: Sequence[Any]
 ) -> list[str]:
-    """A decision for each tie to settle: first those with no range of their own, then the last listed."""
+    """Choose a decision for each tie to determine: first those with no range of their own, then the last listed."""
     names, variables = list(decisions), list(decisions.values())
     slopes = sensitivity(block, variables, [tie.arg(0) - tie.arg(1) for tie in ties]) * typical_sizes(
         variables
     )
-    slopes /= np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), 1e-300)
+    slopes /= np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), TINY)
     chosen: list[int] = []
     for k in sorted(range(len(names)), key=lambda k: (np.isfinite(_range(variables[k], limits)).all(), -k)):
-        if np.linalg.matrix_rank(slopes[:, [*chosen, k]], 1e-8) > len(chosen):
+        if np.linalg.matrix_rank(slopes[:, [*chosen, k]], _DEPENDENT) > len(chosen):
             chosen.append(k)
     if not len(ties) == len(chosen) < len(names):
         raise InputError("the ties must be independent of each other, and leave a decision free")

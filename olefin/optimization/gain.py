@@ -5,24 +5,25 @@ Lagrangian, since the set points would follow it along the active limits.
 """
 
 from collections.abc import Collection
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.optimize import nnls
 
 from olefin.errors import InputError, SolveError
 from olefin.optimization.limits import Limit
+from olefin.optimization.setpoints import SetPointProblem
 from olefin.optimization.spread import Slopes, Spread
-from olefin.solvers.scaling import typical_sizes
-
-if TYPE_CHECKING:
-    from olefin.optimization.setpoints import SetPointProblem
+from olefin.solvers.scaling import TINY, typical_sizes
 
 
 class GainSpread:
-    """Made at the current state, and asked at the optimum. Inputs that were `given` anew count as exact."""
+    """The uncertainty of the gain. Create it at the current state, and call `sigma` at the optimum.
 
-    def __init__(self, problem: "SetPointProblem", state: Any, given: Collection[str]) -> None:
+    Inputs that the user has `given` as changes count as exact.
+    """
+
+    def __init__(self, problem: SetPointProblem, state: Any, given: Collection[str]) -> None:
         self._problem, plant = problem, problem.plant
         self._spread = Spread(plant, state, problem.decisions + problem.helpers, given)
         self._anchors = [limit.name for limit in plant.limits if limit.origin == "move"]
@@ -35,7 +36,7 @@ class GainSpread:
             return None
 
     def sigma(self, active: Collection[Limit]) -> float | None:
-        """In the unit of the aim. None where an input is unobservable, or the model has no derivatives."""
+        """Return one sigma of the gain, in the objective's unit. None if it is unobservable or has no derivatives."""
         problem, limits, moved = self._problem, list(active), self._spread.moved
         ties = [tie.arg(0) - tie.arg(1) for tie in problem.ties]
         slopes = self._slopes([problem.aim.objective, *(limit.expression for limit in limits), *ties])
@@ -46,7 +47,7 @@ class GainSpread:
         twice = [k for k in range(len(signs)) if k >= len(limits) or limits[k].origin == "edge"]
         rows, signs = [1 + k for k in (*range(len(signs)), *twice)], np.append(signs, -signs[twice])
         scaled = slopes.to_moved * typical_sizes(moved)
-        lengths = np.maximum(np.linalg.norm(scaled[rows], axis=1), 1e-300) * signs
+        lengths = np.maximum(np.linalg.norm(scaled[rows], axis=1), TINY) * signs
         duals = np.zeros(len(rows))
         if rows and moved:
             duals = nnls((scaled[rows] / lengths[:, None]).T, scaled[0])[0] / lengths

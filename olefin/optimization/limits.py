@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.expr import EqualityExpression
+from pyomo.core.expr.numvalue import NumericValue
 
 from olefin.optimization.feasibility import clash, reach_by_ipopt, reach_in_reduced_space
 from olefin.optimization.pieces import PieceSearch
@@ -19,21 +21,50 @@ from olefin.solvers.solution import Solution
 from olefin.solvers.specification import is_variable, keeping_specification, size_of
 from olefin.solvers.turns import alone
 
+_SCALED_OBJECTIVE = 100  # its size as IPOPT sees it at the start
+
 
 @alone()
 def maximize(
-    block: Any,
-    objective: Any,
-    decisions: Sequence[Any],
+    block: pyo.Block,
+    objective: NumericValue,
+    decisions: Sequence[pyo.Var],
     limits: Sequence[Limit],
-    ties: Sequence[Any] = (),
+    ties: Sequence[EqualityExpression] = (),
     *,
     enough: float = math.inf,
 ) -> dict[Limit, Worth]:
-    """Free the decisions of a solved block and move it to the optimum. `ties` are further equations.
+    """Maximise an objective within limits, starting from the block's current values.
 
-    `enough` is a value that the objective cannot pass, or need not. A point that has it may lie on a plateau.
-    Returns the active limits with their marginal values. Among them is the edge of any kink that it ends on.
+    The block is left at the local optimum. Its variables stay fixed or free as they were.
+
+    Parameters
+    ----------
+    block : Pyomo block
+        Any model with no active objective. Fixing the decisions should leave it no degrees of freedom.
+    objective : Pyomo expression
+        What to maximise.
+    decisions : sequence of Var
+        The scalar variables that may move, whether they are fixed now or not.
+    limits : sequence of Limit
+        The minima and maxima to keep, besides the block's own bounds and inequalities.
+    ties : sequence of Pyomo equations, optional
+        Further equations between the decisions, such as `m.a == m.b`.
+    enough : float, optional
+        A value that the objective cannot pass, or need not. A point that reaches it is accepted even on a plateau.
+
+    Returns
+    -------
+    dict of Limit to Worth
+        The active limits, each with its marginal value. They include the block's own bounds and inequalities that
+        bind, and the edge of any price tier on which the optimum lies.
+
+    Raises
+    ------
+    SolveError
+        If no optimum is found. Where limits clash, its status is "infeasible" and the message names them.
+    InputError
+        If the block has a free integer variable.
     """
     if not (terms := kinks_in(block, [objective, *(limit.expression for limit in limits)])):
         return _maximize_smooth(block, objective, decisions, limits, ties, enough)
@@ -53,6 +84,7 @@ def _maximize_smooth(
     ties: Sequence[Any],
     enough: float,
 ) -> dict[Limit, Worth]:
+    """Maximise a problem without kinks: by the reduced-space method, and by IPOPT if that gives up."""
     tightest: dict[tuple[int, str], Limit] = {}
     for limit in sorted(limits, key=lambda limit: limit.sign * limit.value):
         tightest.setdefault((id(limit.expression), limit.side), limit)
@@ -97,10 +129,13 @@ def _solve(
     ties: Sequence[Any],
     reason: str,
 ) -> tuple[Solution, list[Any], Any]:
-    """Also returns the study's model, since the solution names its components and Pyomo holds them weakly."""
+    """Maximise by IPOPT. Return the solution, the variable that carries each limit, and the study's model.
+
+    The caller must keep that model alive: the solution names its components, and Pyomo holds them weakly.
+    """
     study = study_with(ties)
     study.profit = pyo.Objective(expr=objective, sense=pyo.maximize)
-    set_typical(study.profit, max(abs(pyo.value(objective)), 1.0) / 100)
+    set_typical(study.profit, max(abs(pyo.value(objective)), 1.0) / _SCALED_OBJECTIVE)
     with keeping_specification(limit.expression for limit in limits if is_variable(limit.expression)):
         bounded = _as_bounds(study, limits)
         return (
@@ -111,7 +146,7 @@ def _solve(
 
 
 def _as_bounds(study: Any, limits: Sequence[Limit]) -> list[Any]:
-    """The variable that carries each limit as a bound. A constraint beside a bound would split its worth."""
+    """State each limit as a variable's bound, and return those. A constraint beside a bound would split the dual."""
     study.limited, study.definitions = pyo.VarList(), pyo.ConstraintList()
     carriers: dict[int, Any] = {}
     for limit in limits:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
+from pyomo.core.expr.numvalue import NumericValue
 
 from olefin.errors import InputError, SolveError
 from olefin.optimization.limits import Limit, maximize
@@ -20,14 +21,27 @@ from olefin.solvers.specification import restoring, variables_of
 from olefin.solvers.square.derivatives import sensitivity
 from olefin.solvers.square.newton import solve_square
 
+_NOISE_SIGMAS = 2  # a mismatch within this many sigmas of the noise teaches nothing
+
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Adaptation(Result):
-    """`status` is "ok" once the steps have died away, and "unsettled" otherwise."""
+    """The steps of modifier adaptation. `status` is "ok" once they have died away, and "unsettled" otherwise.
 
-    steps: pd.DataFrame  # each point that was applied, with the plant's objective and limited values there
-    decisions: dict[str, float]  # the last of them
-    objective: float  # the plant's, there
+    Attributes
+    ----------
+    steps : DataFrame
+        A row for each point that was applied, from the start. The columns are the decisions, then the plant's
+        `objective` and each limited value there.
+    decisions : dict of str to float
+        The last point, by the variables' names.
+    objective : float
+        The plant's objective at that point.
+    """
+
+    steps: pd.DataFrame
+    decisions: dict[str, float]
+    objective: float
 
     def summary(self) -> str:
         verdict = "Settled" if self.status == "ok" else "NOT settled"
@@ -36,40 +50,73 @@ class Adaptation(Result):
 
 
 def modified(expression: Any, decisions: Sequence[Any], slopes: Sequence[float]) -> Any:
-    """With linear terms that are zero at the decisions' present values."""
+    """Add linear terms with these slopes, which are zero at the decisions' current values."""
     return expression + sum(float(s) * (u - u.value) for u, s in zip(decisions, slopes, strict=True) if s)
 
 
 def learned(
     slopes: np.ndarray, move: np.ndarray, mismatch: float, sizes: np.ndarray, gain: float, noise: float = 0.0
 ) -> np.ndarray:
-    """The slopes after a move over which the plant's objective rose by `mismatch` more than the model's.
+    """Update the modifiers after a move over which the plant's objective rose by `mismatch` more than the model's.
 
     This is Broyden's update, for a plant that allows no experiments: it learns only along the move. `sizes` are
     comparable moves of the decisions. What two sigmas of `noise` could explain is not learned.
     """
     surprise, scaled = mismatch - slopes @ move, move / sizes
-    surprise = np.sign(surprise) * max(abs(surprise) - 2 * noise, 0.0)
+    surprise = np.sign(surprise) * max(abs(surprise) - _NOISE_SIGMAS * noise, 0.0)
     return slopes + gain * surprise * scaled / sizes / (scaled @ scaled) if scaled.any() else slopes
 
 
 @study
 def adapt_modifiers(
-    block: Any,
-    objective: Any,
-    decisions: Sequence[Any],
+    block: pyo.Block,
+    objective: NumericValue,
+    decisions: Sequence[pyo.Var],
     plant: Callable[[list[float]], Mapping[str, float]],
-    limits: Mapping[str, tuple[Any, float | None, float | None]] | None = None,
+    limits: Mapping[str, tuple[NumericValue, float | None, float | None]] | None = None,
     gain: float = 0.5,
     probe: float = 1e-3,
     tolerance: float = 1e-5,
     most_steps: int = 50,
 ) -> Adaptation:
-    """Maximise a plant's objective, from the decisions' present values. Fixing them must make the block square.
+    """Maximise a real plant's objective with an imperfect model, by modifier adaptation.
 
-    `plant` takes values of the decisions, and gives its "objective" and each of the `limits` by name. A limit is the
-    model's expression, its min and its max. `probe`, the experiment on either side of a point, and `tolerance`, the
-    step that ends the search, are shares of each decision's bounds.
+    Each step measures the plant's slopes by central differences, corrects the model's to match, and moves to the
+    corrected model's optimum. The block is left as it was.
+
+    Parameters
+    ----------
+    block : Pyomo block
+        The model. Fixing the decisions must leave it no degrees of freedom.
+    objective : Pyomo expression
+        The model's objective.
+    decisions : sequence of Var
+        The variables to move. Each needs two bounds, and a value between them, which is the start.
+    plant : callable
+        Takes a list of the decisions' values. Returns a mapping with the plant's "objective" and each limited value
+        by name. A step calls it once, and twice more for each decision.
+    limits : mapping, optional
+        By name, the model's expression, its min and its max. Either may be None.
+    gain : float, default 0.5
+        The share of each new correction that is taken, above 0 and up to 1.
+    probe : float, default 0.001
+        The experiment on either side of a point, as a share of each decision's range.
+    tolerance : float, default 1e-5
+        The step that ends the search, as a share of each decision's range.
+    most_steps : int, default 50
+        The number of steps after which the result is "unsettled".
+
+    Returns
+    -------
+    Adaptation
+        Every point that was applied, and the last.
+
+    Raises
+    ------
+    InputError
+        If an option is out of range, a decision lacks its bounds, or the plant gives no number for something.
+    SolveError
+        If the model cannot be simulated, or a step's optimisation fails.
     """
     limits = dict(limits or {})
     if not 0 < gain <= 1 or not 0 < probe < 0.5 or most_steps < 1:
@@ -90,7 +137,7 @@ def adapt_modifiers(
         return np.array([found[name] for name in outputs], float)
 
     def stays(point: np.ndarray, measured: np.ndarray, slopes: np.ndarray, within: float) -> bool:
-        """Move the model from the point to the modified problem's optimum, and tell whether that is as near as this."""
+        """Move the model to the modified problem's optimum, and tell whether that is `within` reach of the point."""
         bounds = [(u.name, u, u.lb, u.ub) for u in decisions]
         for k, (name, (expression, least, most)) in enumerate(limits.items(), start=1):
             offset = float(measured[k] - pyo.value(expression))
@@ -134,7 +181,7 @@ def _slopes(
     high: np.ndarray,
     probe: float,
 ) -> np.ndarray:
-    """By central differences, which never take the plant beyond the decisions' bounds."""
+    """Measure the plant's slopes by central differences, without going beyond the decisions' bounds."""
     columns = []
     for k, step in enumerate(np.diag(probe * (high - low))):
         above, below = np.minimum(point + step, high), np.maximum(point - step, low)

@@ -24,6 +24,7 @@ from olefin.solvers.specification import size_of
 from olefin.solvers.values import evaluated
 
 _LIMIT_COLUMNS = ["name", "side", "limit", "back_off", "expected", "unit", "source"]
+_UNMOVED = 1e-9  # of a quantity's typical size: a smaller change is the solver's rounding
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Move:
 
 @dataclass(frozen=True)
 class MoveProblem:
-    """On a plant that stands solved at the current state."""
+    """What the next move may change, and within which limits. The plant must be solved at the current state."""
 
     plant: Plant
     state: Any
@@ -54,7 +55,7 @@ class MoveProblem:
     aim: Aim | None = None  # for which the objective stands; by default profit
 
     def solve(self, objective: Any, known: Collection[str] = ()) -> Move:
-        """The model is left at the move's end. `known` are the warnings on the current state."""
+        """Find the move, and leave the model at its end. Warnings that are `known` already are not repeated."""
         plant, controls, aim = self.plant, self.controls, self.aim or Aim.profit(self.plant)
         held = held_of(plant, self.names, controls, self.leaders)
         free = [name for name in self.names if name not in held]
@@ -100,7 +101,7 @@ class MoveProblem:
     ) -> list[Any]:
         def as_read(quantity: str, unit: Unit) -> list[float]:
             now = before[quantity] + biases.get(quantity, 0.0)
-            is_noise = abs(changes[quantity]) < 1e-9 * size_of(self.plant[quantity])
+            is_noise = abs(changes[quantity]) < _UNMOVED * size_of(self.plant[quantity])
             return [unit.from_si(now), unit.from_si(now if is_noise else now + changes[quantity])]
 
         unit, meter = self.plant.quantities[name].kind.unit, ["", float("nan"), float("nan"), ""]
@@ -113,7 +114,7 @@ class MoveProblem:
 
 
 def _shortfall(step: Step, limit: Limit) -> float:
-    """Of the room to a limit after the step, against its back-off, in typical sizes."""
+    """Return how much of a limit's back-off is lacking after the step, in its quantity's typical size."""
     return (limit.beyond(step.expected[limit]) + step.back_offs[limit]) / size_of(limit.expression)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -10,24 +10,32 @@ from olefin.flowsheets.simulation import Operation
 from olefin.plant_data.uncertainty import HALF_WIDTH_95
 from olefin.results import Result
 
+if TYPE_CHECKING:
+    from olefin.estimation.reconciliation import Reconciliation
+
+_SOLVER_NOISE = 1e-6  # of the objective: a smaller gain is rounding, however exact the readings
+
 
 @dataclass(frozen=True)
 class Objective:
-    """What was optimised in place of profit.
+    """The figures of an objective other than profit.
 
     Attributes
     ----------
     name : str
+        The quantity or formula that was optimised.
     sense : {"max", "min"}
+        Whether it was maximised or minimised.
     unit, change_unit : str
-        Of its values, and of their differences and sigmas.
+        The unit of its values, and that of their differences and sigmas, such as degC and K.
     current, optimum : float
+        Its value now, and at the optimum.
     sigma : float or None
-        Of the change from the one to the other. None without readings.
+        One sigma of the change from `current` to `optimum`. None without readings.
     at_current_feed : float or None
-        The best with no more fresh feed than now, if that is feasible.
+        Its best value with no more of any fresh feed than now. None if no such optimum was found.
     next_move, move_sigma : float or None
-        Its value after the next move, and one sigma of the change to that.
+        Its value after the next move, and one sigma of the change to that. None if there is no move.
     """
 
     name: str
@@ -43,22 +51,55 @@ class Objective:
 
     @property
     def words(self) -> str:
+        """The objective in words, such as "the most of ethylene"."""
         return f"the {'most' if self.sense == 'max' else 'least'} of {self.name}"
 
     def figures(self) -> dict[str, Any]:
-        """Its values, each with its unit in its name."""
+        """List the objective's values for a table.
+
+        Returns
+        -------
+        dict
+            `sought`, in words, and then each value that is known, with the unit in its key.
+        """
         values = {key: getattr(self, key) for key in ("current", "optimum", "at_current_feed")}
         unit = f" ({self.unit})" * bool(self.unit)
         return {"sought": self.words} | {key + unit: x for key, x in values.items() if x is not None}
 
     def shown(self, value: float, sign: str = "") -> str:
-        """With the decimals that give it five digits."""
+        """Format a value with the decimals that give the objective five digits.
+
+        Parameters
+        ----------
+        value : float
+            A value or a change, in the objective's unit.
+        sign : str, optional
+            "+" writes the sign of a positive number too.
+
+        Returns
+        -------
+        str
+            The number, without its unit.
+        """
         size = max(abs(self.current), abs(self.optimum)) or 1.0
         decimals = min(max(4 - math.floor(math.log10(size)), 0), 9)
         return f"{round(value, decimals) + 0.0:{sign},.{decimals}f}"
 
     def change_to(self, value: float, sigma: float | None = None) -> str:
-        """With its unit, and its 95 % interval if that is known."""
+        """Format the change from the current value to another.
+
+        Parameters
+        ----------
+        value : float
+            The other value, in `unit`.
+        sigma : float, optional
+            One sigma of the change, in `change_unit`. By default no interval is shown.
+
+        Returns
+        -------
+        str
+            The change, its 95 % interval and its unit.
+        """
         spread = "" if sigma is None else f" +/- {self.shown(HALF_WIDTH_95 * sigma)}"
         return f"{self.shown(value - self.current, '+')}{spread} {self.change_unit}".strip()
 
@@ -67,20 +108,47 @@ class Objective:
 class Optimum(Result):
     """The next move and the optimum beside the current state, all on the same model, prices and limits.
 
+    Money is in the plant's currency per hour.
+
     Attributes
     ----------
-    next_move : DataFrame or None
-        What to enter now. For each set point, its `current` and `target` as its controller reads them, the `change`
-        and the `unit`; its `tag` with the same in that tag's unit; and what it is `stopped_by`. None if the verdict
-        is "do_not_act", or no move was found.
-    move_gain, move_gain_sigma : float or None
-        What the next move earns in an hour, and one sigma of that.
-    move_limits : DataFrame or None
-        The limits that the next move ends near, each with its `back_off` and the `expected` value.
+    plant : str
+        The plant's name.
+    notes : tuple of str
+        The plant file's notes, such as what in it is illustrative.
+    current, optimum : Operation
+        The whole plant now, and at the optimum.
+    profit_at_current_feed : float or None
+        The best profit with no more of any fresh feed than now. None if no such optimum was found, or the objective
+        is not profit.
     setpoints : DataFrame
-        The true value of each set point, now and at the optimum. That is where many moves lead.
+        A row for each set point and fresh feed, with its `current` and `optimum` value, the `change` and the
+        `unit`. These are reconciled values, not readings. They are where many moves lead, and are not for entering.
+    active_limits : DataFrame
+        A row for each limit that binds at the optimum:
+
+        - `name`, `side` ("min" or "max"), `limit` and `unit`: the quantity and its limit.
+        - `marginal_value` and `marginal_unit`: the objective's change for each unit that the limit is raised.
+        - `shared`: other limits bind with it, so tightening it costs more than its value says.
+        - `source`: where the limit was set.
     gain_sigma : float or None
-        One sigma of `gain`, from the errors of the readings, the priors and the model. None without readings.
+        One sigma of `gain`, from the errors of the readings, the priors and the model, but not of the prices. None
+        without readings, or if an estimated input is unobservable.
+    reconciliation : Reconciliation or None
+        The state that was given.
+    next_move : DataFrame or None
+        What to enter now, with a row for each set point. None if the verdict is "do_not_act", or no move was found.
+
+        - `current`, `target`, `change` and `unit`: as the controller reads, that is, its meter's reading plus the
+          true change. A set point with no meter of its own has its reconciled value.
+        - `tag`, `tag_current`, `tag_target` and `tag_unit`: the same for the meter, in its own unit. For a steam
+          ratio this may be a steam flow.
+        - `stopped_by`: "step", "its limit", "checked range", "held", or empty.
+    move_gain, move_gain_sigma : float or None
+        What the next move earns, and one sigma of that. None if there is no move. The sigma needs readings too.
+    move_limits : DataFrame or None
+        The limits that the next move ends near, with the columns `name`, `side`, `limit`, `back_off`, `expected`
+        (the value after the move), `unit` and `source`.
     objective : Objective or None
         What was optimised, if that was not profit. The marginal values are then of that. `profit`, `gain` and
         `move_gain` are still money, and have no sigmas.
@@ -90,11 +158,11 @@ class Optimum(Result):
     notes: tuple[str, ...]
     current: Operation
     optimum: Operation
-    profit_at_current_feed: float | None  # the best with no more fresh feed than now, if that is feasible
+    profit_at_current_feed: float | None
     setpoints: pd.DataFrame
     active_limits: pd.DataFrame
     gain_sigma: float | None = None
-    reconciliation: Any = None
+    reconciliation: "Reconciliation | None" = None
     next_move: pd.DataFrame | None = None
     move_gain: float | None = None
     move_gain_sigma: float | None = None
@@ -103,20 +171,24 @@ class Optimum(Result):
 
     @property
     def profit(self) -> float:
+        """The profit at the optimum, per hour."""
         return self.optimum.profit
 
     @property
     def gain(self) -> float:
+        """The profit at the optimum less the current profit, per hour."""
         return self.optimum.profit - self.current.profit
 
     @property
     def is_within_noise(self) -> bool | None:
-        """Whether the errors of the readings and priors could account for the whole gain."""
+        """Whether the whole gain is under 1.96 of its sigmas. None if it has no sigma."""
         if (own := self.objective) and own.sigma is not None:
-            return abs(own.optimum - own.current) <= max(HALF_WIDTH_95 * own.sigma, 1e-6 * abs(own.optimum))
+            return abs(own.optimum - own.current) <= max(
+                HALF_WIDTH_95 * own.sigma, _SOLVER_NOISE * abs(own.optimum)
+            )
         if self.gain_sigma is None:
             return None
-        return abs(self.gain) <= max(HALF_WIDTH_95 * self.gain_sigma, 1e-6 * abs(self.profit))
+        return abs(self.gain) <= max(HALF_WIDTH_95 * self.gain_sigma, _SOLVER_NOISE * abs(self.profit))
 
     def summary(self) -> str:
         if self.verdict == "do_not_act":

@@ -19,7 +19,7 @@ from olefin.solvers.specification import variables_of
 from olefin.solvers.values import set_values, values_of
 
 Choice = tuple[int, ...]  # a piece of each term
-_SAME = 1e-7  # of the objective
+_SAME = 1e-7  # of the objective: optima that differ by less are the same, within the solver's tolerance
 
 
 class _Found(NamedTuple):
@@ -30,9 +30,10 @@ class _Found(NamedTuple):
 
 
 class PieceSearch:
-    """`solve` maximises from where the block stands, within its own limits and those that it is given.
+    """The search for the best choice of pieces, one for each kinked term.
 
-    `is_limited` says that those limits have kinks too, so that no smooth problem can show them to clash.
+    `solve` maximises from the block's current values, within its own limits and the edges that it is given.
+    `is_limited` says that those limits have kinks too, so that no single smooth problem can show them to clash.
     """
 
     def __init__(
@@ -49,12 +50,12 @@ class PieceSearch:
         self._clash: SolveError | None = None
 
     def run(self) -> dict[Limit, Worth]:
-        """Leave the block at the best of all choices, and give the limits and edges that bind there."""
+        """Leave the block at the best of all choices, and return the limits and edges that bind there."""
         start, here = values_of(self._variables), tuple(term.piece() for term in self._terms)
         tops = []
         for runs in product(*(term.concave_runs() for term in self._terms)):
             if (choice := self._first(runs, here, start)) is not None:
-                tops.append(self._climbed(choice))
+                tops.append(self._cross_edges(choice))
         if not tops:
             assert self._clash is not None
             if not self._is_limited:  # for a message that names no edge
@@ -65,7 +66,10 @@ class PieceSearch:
         return self._worths(tied)
 
     def _within(self, choice: Choice, runs: Sequence[range], start: list[Any]) -> _Found | None:
-        """None if nothing there meets the limits. A solve that fails is raised, since it may hide the best."""
+        """Maximise on the lines of `choice`, with each amount kept within its run of pieces.
+
+        Return None if nothing there meets the limits. Any other failure is raised, since it may hide the best point.
+        """
         set_values(self._variables, start)
         try:
             with holding(self._terms, choice):
@@ -87,7 +91,7 @@ class PieceSearch:
         return self._found[choice]
 
     def _first(self, runs: Sequence[range], here: Choice, start: list[Any]) -> Choice | None:
-        """A choice in these runs that can meet the limits: if possible the nearest."""
+        """Find a choice within these runs that can meet the limits, trying the nearest first."""
         nearest, may_loosen = _clipped(here, runs), not self._is_limited and any(len(run) > 1 for run in runs)
         if (nearest == here or not may_loosen) and self._best_in(nearest, start):
             return nearest
@@ -100,8 +104,11 @@ class PieceSearch:
         )
         return next((choice for choice in choices if self._best_in(choice, start)), None)
 
-    def _climbed(self, choice: Choice) -> list[_Found]:
-        """The best point that crossing edges leads to, as each of the choices that meet there found it."""
+    def _cross_edges(self, choice: Choice) -> list[_Found]:
+        """Cross edges while that improves the objective.
+
+        Return the best point, once for each choice that meets there.
+        """
         top = self._found[choice]
         assert top is not None
         tied, waiting = {choice: top}, [choice]
@@ -110,7 +117,7 @@ class PieceSearch:
                 if other in tied or not (found := self._best_in(other, top.values)):
                     continue
                 if found.objective - top.objective > _SAME * max(abs(top.objective), 1.0):
-                    return self._climbed(other)
+                    return self._cross_edges(other)
                 tied[other] = found
                 waiting.append(other)
         return list(tied.values())
@@ -122,7 +129,7 @@ class PieceSearch:
                     yield (*choice[:k], other, *choice[k + 1 :])
 
     def _worths(self, tied: Sequence[_Found]) -> dict[Limit, Worth]:
-        """A limit that is relaxed earns what it does on the better side of each edge. An edge is listed once."""
+        """Merge the choices' marginal values: a limit is worth what it earns on the better side of each edge."""
         hidden = {
             limit
             for term in self._terms

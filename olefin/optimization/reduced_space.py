@@ -23,9 +23,10 @@ def maximize_reduced(
     task: str = "optimisation",
     enough: float = np.inf,
 ) -> tuple[reduced.Answer, dict[Limit, int]] | str:
-    """Maximise in the space of the decisions, or say why IPOPT is needed: with no words, if it was chosen.
+    """Maximise by the reduced-space method. Return the answer and each limit's row among its outputs.
 
-    The answer's outputs are the objective, each limit at the row given, and last the ties.
+    The outputs are the objective, the limited expressions and last the ties. If IPOPT is needed, return the reason
+    instead, which is empty where the user chose another solver.
     """
     if chosen() != AUTO:
         return ""
@@ -55,13 +56,14 @@ def maximize_reduced(
 
 
 def study_with(ties: Sequence[Any]) -> Any:
+    """Make a model that holds the ties, to be solved together with the block."""
     study = pyo.ConcreteModel()
     study.ties = pyo.Constraint(range(len(ties)), rule=lambda _, k: ties[k])
     return study
 
 
 def check_converged(solution: Solution) -> None:
-    """A feasible point is known by now, so the solver's word "infeasible" would mislead."""
+    """Raise unless the solve converged. A feasible point is known by now, so "infeasible" becomes "failed"."""
     if not solution.ok:
         status = Status.FAILED if solution.status is Status.INFEASIBLE else solution.status
         raise SolveError(f"the optimisation did not converge: {solution.message}", status)

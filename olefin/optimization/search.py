@@ -10,6 +10,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
+from pyomo.core.expr import EqualityExpression
+from pyomo.core.expr.numvalue import NumericValue
 from scipy.stats import qmc
 
 from olefin.errors import InputError, SolveError
@@ -23,17 +26,39 @@ from olefin.solvers.solution import Status
 from olefin.solvers.swarm import minimize
 
 _COLUMNS = ["source", "status", "reason", "objective"]
-_SAME = 1e-6  # of the objective
+_SAME = 1e-6  # of the objective: optima that differ by less are the same, within the solver's tolerance
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Search(Result):
-    objective: float  # the best that was found within the limits
+    """The points that a swarm or a multistart tried, and the best of them. Values are in the model's own units.
+
+    Attributes
+    ----------
+    objective : float
+        The best objective that was found within the limits.
+    best : Series
+        The decisions there, by name.
+    present : float or None
+        The objective at the block's values before the search. None if those break a limit or a tie.
+    is_converged : bool
+        Whether an optimisation ended on the best point, which is then a local optimum.
+    points : DataFrame
+        A row for each simulation and optimisation. The columns are `source` ("swarm", or "ipopt" for a local
+        optimisation), `status`, `reason`, `objective` and the decisions.
+    optima : DataFrame
+        The distinct local optima, best first: the `objective`, the `count` of runs that ended there, and the
+        decisions of one.
+    failed : int
+        The number of points that could not be solved.
+    """
+
+    objective: float
     best: pd.Series
-    present: float | None  # the objective where the block stood, if that is within the limits
-    is_converged: bool  # IPOPT ended on the best point, which is so a local optimum
-    points: pd.DataFrame  # every visit of a particle and every run of IPOPT
-    optima: pd.DataFrame  # each objective that IPOPT ended on, how often, and one of its points
+    present: float | None
+    is_converged: bool
+    points: pd.DataFrame
+    optima: pd.DataFrame
     failed: int
 
     @property
@@ -42,7 +67,23 @@ class Search(Result):
         return self.present is None or _exceeds(self.objective, self.present)
 
     def near_optimal(self, within: float = 0.01) -> pd.DataFrame:
-        """The feasible points that fall short of the best objective by at most that share of it."""
+        """Select the feasible points whose objective is near the best.
+
+        Parameters
+        ----------
+        within : float, default 0.01
+            The share of the best objective by which a point may fall short.
+
+        Returns
+        -------
+        DataFrame
+            Those rows of `points`.
+
+        Raises
+        ------
+        InputError
+            If `within` is not between 0 and 1.
+        """
         points = self.points
         return points[
             (points["status"] == Status.OK) & (points["objective"] >= _floor(self.objective, within))
@@ -59,9 +100,23 @@ class Search(Result):
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class NearOptimalRanges(Result):
+    """How far each decision can move from a local optimum at little cost.
+
+    Attributes
+    ----------
+    objective : float
+        The objective at the optimum.
+    within : float
+        The share of it that may be lost.
+    ranges : DataFrame
+        A row for each decision, with its `low`, `best` and `high` value. An end is NaN where its solve failed.
+    failed : int
+        The number of such ends.
+    """
+
     objective: float
     within: float
-    ranges: pd.DataFrame  # NaN where a solve failed
+    ranges: pd.DataFrame
     failed: int
 
     def summary(self) -> str:
@@ -71,11 +126,11 @@ class NearOptimalRanges(Result):
 
 @study
 def swarm(
-    block: Any,
-    objective: Any,
-    decisions: Sequence[Any],
+    block: pyo.Block,
+    objective: NumericValue,
+    decisions: Sequence[pyo.Var],
     limits: Sequence[Limit],
-    ties: Sequence[Any] = (),
+    ties: Sequence[EqualityExpression] = (),
     *,
     particles: int = 15,
     iterations: int = 21,
@@ -83,9 +138,35 @@ def swarm(
     polish: bool = True,
     from_present: bool = False,
 ) -> Search:
-    """Maximise by a particle swarm, with one simulation for each visit.
+    """Look for a better optimum by a particle swarm, with one simulation for each particle and iteration.
 
-    `polish` runs IPOPT from the swarm's best point. `from_present` starts one particle where the block stands.
+    Parameters
+    ----------
+    block, objective, decisions, limits, ties
+        As for `maximize`. Each decision needs a min and a max, as limits or as bounds, unless a tie determines it.
+        The block is left as it was.
+    particles : int, default 15
+        The size of the swarm, at least 2.
+    iterations : int, default 21
+        The number of points that each particle visits.
+    seed : int, default 0
+        Seeds the random numbers. The same seed gives the same search.
+    polish : bool, default True
+        Whether to run a local optimisation from the swarm's best point.
+    from_present : bool, default False
+        Whether one particle starts at the block's current values.
+
+    Returns
+    -------
+    Search
+        The best point, and all that were tried. Finding no better one is evidence, not proof.
+
+    Raises
+    ------
+    InputError
+        If a decision has no range, the block has an active objective, or a count is out of range.
+    SolveError
+        If the block cannot be simulated at its current values, or no point is within the limits.
     """
     with _steering(block, decisions, limits, ties) as model:
         box, present = model.box, _present(model, objective, ties)
@@ -114,43 +195,87 @@ def swarm(
         ]
         if polish:
             leader = flown.sort_values(["violation", "objective"]).iloc[0]
-            rows.append(_climb(model, objective, decisions, leader[box.names].to_numpy(float)))
+            rows.append(_maximize_from(model, objective, decisions, leader[box.names].to_numpy(float)))
     return _result(rows, decisions, present)
 
 
 @study
 def multistart(
-    block: Any,
-    objective: Any,
-    decisions: Sequence[Any],
+    block: pyo.Block,
+    objective: NumericValue,
+    decisions: Sequence[pyo.Var],
     limits: Sequence[Limit],
-    ties: Sequence[Any] = (),
+    ties: Sequence[EqualityExpression] = (),
     *,
     starts: int = 8,
     seed: int = 0,
 ) -> Search:
-    """Maximise by IPOPT from each point of a Latin hypercube over the decisions' ranges."""
+    """Look for a better optimum by optimising from each point of a Latin hypercube over the decisions' ranges.
+
+    Parameters
+    ----------
+    block, objective, decisions, limits, ties
+        As for `maximize`. Each decision needs a min and a max, as limits or as bounds, unless a tie determines it.
+        The block is left as it was.
+    starts : int, default 8
+        The number of optimisations.
+    seed : int, default 0
+        Seeds the hypercube. The same seed gives the same starts.
+
+    Returns
+    -------
+    Search
+        The best point, and each distinct optimum. Finding no better one is evidence, not proof.
+
+    Raises
+    ------
+    InputError
+        If a decision has no range, the block has an active objective, or a count is out of range.
+    SolveError
+        If the block cannot be simulated at its current values, or no start leads within the limits.
+    """
     check_counts(1, starts=starts)
     check_counts(0, seed=seed)
     with _steering(block, decisions, limits, ties) as model:
         places = model.box.unscaled(qmc.LatinHypercube(len(model.box), seed=seed).random(starts))
         present = _present(model, objective, ties)
-        return _result([_climb(model, objective, decisions, place) for place in places], decisions, present)
+        return _result(
+            [_maximize_from(model, objective, decisions, place) for place in places], decisions, present
+        )
 
 
 @study
 def near_optimal_ranges(
-    block: Any,
-    objective: Any,
-    decisions: Sequence[Any],
+    block: pyo.Block,
+    objective: NumericValue,
+    decisions: Sequence[pyo.Var],
     limits: Sequence[Limit],
-    ties: Sequence[Any] = (),
+    ties: Sequence[EqualityExpression] = (),
     *,
     within: float = 0.01,
 ) -> NearOptimalRanges:
-    """How far each decision can go from the local optimum, for that share of the objective.
+    """Find how far each decision can move from the local optimum, for a small loss of the objective.
 
-    The other decisions move to make up for it, so the ranges do not hold together. Each takes two solves.
+    The other decisions move to make up for it, so the ranges do not hold together. Each takes two optimisations.
+
+    Parameters
+    ----------
+    block, objective, decisions, limits, ties
+        As for `maximize`. The block is left as it was.
+    within : float, default 0.01
+        The share of the optimum's objective that may be lost.
+
+    Returns
+    -------
+    NearOptimalRanges
+        The lowest, the best and the highest value of each decision.
+
+    Raises
+    ------
+    InputError
+        If `within` is not between 0 and 1, or the block has an active objective.
+    SolveError
+        If no optimum is found from the block's current values.
     """
     _floor(0.0, within)
     with _steering(block, decisions, limits, ties) as model:
@@ -208,7 +333,7 @@ def _present(model: DecisionSpace, objective: Any, ties: Sequence[Any]) -> float
     return None
 
 
-def _climb(
+def _maximize_from(
     model: DecisionSpace, objective: Any, decisions: Sequence[Any], start: np.ndarray
 ) -> dict[str, Any]:
     try:

@@ -1,7 +1,7 @@
-"""The most profitable set points of the ethylene plant."""
+"""The plant's set-point problem: which set points may move, and within which limits."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,9 +17,7 @@ from olefin.optimization.aim import Aim
 from olefin.optimization.controls import controls_of, default_steps
 from olefin.optimization.limits import Limit, Worth, maximize
 from olefin.optimization.next_move import Move, MoveProblem
-from olefin.optimization.optimum import Optimum
 from olefin.plant_data.units import Unit
-from olefin.solvers.record import study
 from olefin.solvers.specification import restoring, variables_of
 
 LIMIT_COLUMNS = ["name", "side", "limit", "unit", "marginal_value", "marginal_unit", "shared", "source"]
@@ -27,7 +25,7 @@ LIMIT_COLUMNS = ["name", "side", "limit", "unit", "marginal_value", "marginal_un
 
 @dataclass(frozen=True)
 class SetPointProblem:
-    """What may move on a solved plant, and within which limits. Move limits count from where it stood."""
+    """The decisions, limits and objective of a solved plant. Move limits count from its values at creation."""
 
     plant: Plant
     names: list[str]  # of the decisions
@@ -41,7 +39,9 @@ class SetPointProblem:
 
     @classmethod
     def of(cls, plant: Plant, aim: Aim | None = None) -> "SetPointProblem":
-        for objective in plant.model.component_data_objects(pyo.Objective, active=True):
+        if (
+            objective := next(plant.model.component_data_objects(pyo.Objective, active=True), None)
+        ) is not None:
             raise InputError(
                 f"deactivate the objective '{objective.name}': optimize maximises the plant's profit, or what "
                 "its own arguments maximize and minimize name"
@@ -89,6 +89,7 @@ class SetPointProblem:
         return found
 
     def broken(self) -> list[Limit]:
+        """List the limits that the model's current values break."""
         return [limit for limit in self.stated if limit.is_broken() and _is_of_plant(self.plant, limit)]
 
     def maximize(self, limits: Sequence[Limit] | None = None, objective: Any = None) -> dict[Limit, Worth]:
@@ -99,7 +100,7 @@ class SetPointProblem:
         return {limit: replace(worth, slope=worth.slope / scale + 0.0) for limit, worth in active.items()}
 
     def best(self, extra: Sequence[Limit] = ()) -> dict[Limit, Worth]:
-        """Seek the aim. A failure names the plant."""
+        """Optimise within the plant's limits and any `extra` ones. An error names the plant's file."""
         try:
             return self.maximize([*self.limits, *extra])
         except SolveError as error:
@@ -109,7 +110,7 @@ class SetPointProblem:
             raise SolveError(f"{self.plant.source}: {error}{tied}", error.status) from None
 
     def next_move(self, state: Any, given: Collection[str], known: Collection[str]) -> Move:
-        """From where the model stands, to which it returns. See `MoveProblem`."""
+        """Find the next move from the model's current values, and restore those afterwards."""
         plant, controls = self.plant, controls_of(self.plant, state, self.names)
         own = [limit for limit in self.stated if not _is_of_plant(plant, limit)]
         limits = [limit for limit in self.stated if limit not in own]
@@ -122,59 +123,17 @@ class SetPointProblem:
             limits,
             steps,
             self.leaders,
-            (),
-            own,
-            self.helpers,
-            given,
-            self.aim,
+            own=own,
+            helpers=self.helpers,
+            given=given,
+            aim=self.aim,
         )
         with restoring(variables_of(plant.model)):
             return problem.solve(self.aim.objective, known)
 
     def table(self, active: dict[Limit, Worth]) -> pd.DataFrame:
+        """Tabulate the active limits with their marginal values, in plant units."""
         return _limit_table(self.plant, active, self.leaders, self.aim.change_unit)
-
-
-@study
-def optimize(
-    plant: Plant,
-    state: Any = None,
-    changes: Mapping[str, Any] | None = None,
-    *,
-    solver: str = "auto",
-    maximize: Any = None,
-    minimize: Any = None,
-) -> Optimum:
-    """Find the most profitable set points within the plant's limits, and the next move towards them.
-
-    Parameters
-    ----------
-    plant : Plant
-    state : Reconciliation, optional
-        The current state. By default it is the plant's own values.
-    changes : mapping, optional
-        Inputs, prices, limits or options by key, as in {"prices.ethane": 320}. They hold for the current state too.
-    solver : str
-        "auto", "ipopt", or the name of any other Pyomo solver that is installed.
-    maximize, minimize : str or Pyomo expression, optional
-        What to seek in place of profit, or of the plant file's `objective`: a quantity, a product, "energy", "co2", or
-        arithmetic on them, as in "ethylene + propylene". The result's `objective` then has its figures.
-
-    Returns
-    -------
-    Optimum
-        Its `verdict` says whether to act, and its `next_move` what to enter.
-
-    Raises
-    ------
-    InputError
-        If a change cannot be used, or the state is not this plant's.
-    SolveError
-        If no optimum was found. Where limits clash, the message names them.
-    """
-    from olefin.optimization.advice import advise  # which builds on this module
-
-    return advise(plant, state, changes, seeking=(maximize, minimize))
 
 
 def fresh_flows(plant: Plant) -> list[str]:
@@ -182,7 +141,7 @@ def fresh_flows(plant: Plant) -> list[str]:
 
 
 def leaders_of(plant: Plant) -> dict[str, str]:
-    """With one set point for each header, the furnace set point that each one follows."""
+    """Map each furnace's set point to the one that it follows. It is empty unless `setpoints` is "per_header"."""
     groups = [header.furnaces for header in plant.headers.values()] * (
         plant.spec.tables.setpoints == "per_header"
     )
@@ -209,7 +168,7 @@ def _decisions(plant: Plant, leaders: dict[str, str]) -> tuple[list[str], list[s
 
 
 def limits_now(plant: Plant) -> list[Limit]:
-    """The plant's limits, with each move limit as a min and a max about the present value."""
+    """List the plant's limits, with each move limit turned into a min and a max about the current value."""
     limits = []
     for limit in plant.limits:
         if limit.side != "move":
@@ -223,7 +182,7 @@ def limits_now(plant: Plant) -> list[Limit]:
 
 
 def distrust(state: Any) -> list[str]:
-    """An answer is no better than the reconciliation that it rests on, so it has that one's findings too."""
+    """List a reconciliation's findings as notices, for any result that rests on it to carry too."""
     if state is None:
         return []
     # Those on its operation are found again by whatever runs the plant.
@@ -238,7 +197,7 @@ def _is_in_flowsheet(plant: Plant, component: Any) -> bool:
 
 
 def _is_of_plant(plant: Plant, limit: Limit) -> bool:
-    """False where a variable of the user's own, which has no current value to judge, takes part."""
+    """Tell whether all the limit's free variables are the flowsheet's. A user's own has no current value to judge."""
     return all(_is_in_flowsheet(plant, v) for v in identify_variables(limit.expression, include_fixed=False))
 
 
@@ -250,7 +209,7 @@ def _outside_flowsheet(plant: Plant, block: Any) -> Iterator[Any]:
 
 
 def _user_limits(plant: Plant) -> list[Limit]:
-    """The constraints on `plant.model` outside the flowsheet."""
+    """Turn the user's constraints on `plant.model`, outside the flowsheet, into limits."""
     limits = []
     for constraint in _outside_flowsheet(plant, plant.model):
         body, words = constraint.body, f"the constraint '{constraint.name}'"
@@ -269,6 +228,7 @@ def _unit(plant: Plant, limit: Limit) -> Unit:
 
 
 def stands_against(plant: Plant, limit: Limit) -> str:
+    """Describe a limited quantity's current value beside its limit."""
     return f"{limit.name} is {_unit(plant, limit).show(pyo.value(limit.expression))} against {limit.words}"
 
 

@@ -1,4 +1,4 @@
-"""What each active limit is worth at an optimum."""
+"""The marginal value (shadow price) of each active limit at an optimum."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,21 +12,41 @@ from scipy.optimize import linprog
 from olefin.solvers.compile.problem import Problem
 from olefin.solvers.limit import AT_LIMIT, Limit
 from olefin.solvers.nlp.reduced import Answer
-from olefin.solvers.scaling import typical_sizes
+from olefin.solvers.scaling import TINY, typical_sizes
 from olefin.solvers.solution import Solution
 from olefin.solvers.specification import size_of
 from olefin.solvers.square.derivatives import sensitivity
 
+# An interior-point solver stops short of a limit that binds. One counts as active if its room, in typical sizes,
+# is under both of these: a fixed cap, and its scaled dual divided by the ratio.
+_MOST_ROOM, _DUAL_TO_ROOM = 1e-3, 10
+_LEAST_DUAL = 1e-6  # of a bound inside the model; a smaller one is the barrier's
+_DEPENDENT = 1e-8  # a singular value of the limits' normalised slopes that counts as zero
+_NO_TRADE = 1e-7  # an entry of a null vector that is only rounding
+_NO_WORTH = 1e-6  # of all the limits' worth together
+
 
 @dataclass(frozen=True)
 class Worth:
-    slope: float  # of the objective against the limit's value, as the limit is relaxed
-    is_shared: bool  # other limits say the same here, so tightening this one would cost more
+    """The marginal value of an active limit.
+
+    Attributes
+    ----------
+    slope : float
+        The objective's change for each unit that the limit's value is raised, in the model's units. It holds for a
+        small step that relaxes this limit alone.
+    is_shared : bool
+        Whether other limits bind in the same direction, so that tightening this one costs more than `slope` says.
+    """
+
+    slope: float
+    is_shared: bool
 
 
 def reduced_worths(
     block: Any, answer: Answer, rows: dict[Limit, int], decisions: Sequence[Any], ties: Sequence[Any]
 ) -> dict[Limit, Worth]:
+    """Find the active limits and their marginal values from an answer of the reduced-space method."""
     worths = {limit: limit.worth(answer.output_duals[row]) for limit, row in rows.items()}
     active = {limit: worth for limit, worth in worths.items() if worth or limit.excess() > -AT_LIMIT}
     if answer.variable_duals:
@@ -39,19 +59,17 @@ def reduced_worths(
 def ipopt_worths(
     block: Any, solution: Solution, carriers: dict[Limit, Any], decisions: Sequence[Any], ties: Sequence[Any]
 ) -> dict[Limit, Worth]:
+    """Find the active limits and their marginal values from the duals of the bounds that carry them."""
     problem = solution.problem
     assert solution.bound_duals is not None and solution.duals is not None
     duals = dict(zip(map(id, problem.variables), solution.bound_duals.tolist(), strict=True))
 
     def is_active(limit: Limit, dual: float) -> bool:
-        """An interior-point solver stops a little short of a limit that binds, and some further than IPOPT.
-
-        Dual times room is about the same for all limits, so one that binds has much more of the first.
-        """
+        """Tell whether a limit binds. Dual times room is about equal for all, so one that binds has a large dual."""
         size = max(size_of(limit.expression), size_of(carriers[limit]))  # near zero, the first is tiny
         room = -limit.beyond(pyo.value(limit.expression)) / size
         worth = limit.sign * dual * size / max(abs(solution.objective or 0.0), 1.0)
-        return room < max(AT_LIMIT, min(1e-3, worth / 10))
+        return room < max(AT_LIMIT, min(_MOST_ROOM, worth / _DUAL_TO_ROOM))
 
     active = {
         limit: max(limit.sign * dual, 0.0)
@@ -61,7 +79,9 @@ def ipopt_worths(
     # Bounds and inequalities of the model itself can bind too.
     carried = {id(carriers[limit]) for limit in active}
     own = [
-        (v, v, duals[id(v)]) for v in problem.variables if id(v) not in carried and abs(duals[id(v)]) > 1e-6
+        (v, v, duals[id(v)])
+        for v in problem.variables
+        if id(v) not in carried and abs(duals[id(v)]) > _LEAST_DUAL
     ]
     own += [
         (c, c.body, dual)
@@ -72,6 +92,7 @@ def ipopt_worths(
 
 
 def _own_limits(candidates: Sequence[tuple[Any, Any, float]]) -> dict[Limit, float]:
+    """Turn the model's own bounds and inequalities that bind into limits, each with its dual."""
     active = {}
     for component, expression, dual in candidates:
         if (bound := component.ub if dual > 0 else component.lb) is not None:
@@ -96,18 +117,19 @@ def _worths(
 
 
 def _least_shares(active: dict[Limit, float], slopes: np.ndarray) -> dict[Limit, Worth]:
-    """Where limits say the same thing, any split of their worth satisfies the solver.
+    """Give each active limit the least dual that it can have, which is what relaxing it alone earns.
 
-    Relaxing one alone earns the least share that any such split gives it. `slopes` has the limits, then the ties.
+    Where limits are linearly dependent, any split of their worth satisfies the solver. `slopes` has a row for each
+    limit, and then for each tie.
     """
     if not active:
         return {}
     limits, shares = list(active), np.array(list(active.values()))
     slopes[: len(limits)] *= np.array([[limit.sign] for limit in limits])
-    lengths = np.maximum(np.linalg.norm(slopes, axis=1), 1e-300)
-    trades = linalg.null_space((slopes / lengths[:, None]).T, 1e-8)[: len(limits)]
-    trades *= abs(trades) > 1e-7
-    worths = {}
+    lengths = np.maximum(np.linalg.norm(slopes, axis=1), TINY)
+    trades = linalg.null_space((slopes / lengths[:, None]).T, _DEPENDENT)[: len(limits)]
+    trades *= abs(trades) > _NO_TRADE
+    worths, negligible = {}, _NO_WORTH * (shares @ lengths[: len(limits)])
     for k, limit in enumerate(limits):
         least, is_shared = shares[k], False
         if trades[k].any():
@@ -123,10 +145,8 @@ def _least_shares(active: dict[Limit, float], slopes: np.ndarray) -> dict[Limit,
                 for way in (1, -1)
             ]
             least = max(shares[k] + ends[0].fun / lengths[k], 0.0) if ends[0].success else 0.0
-            is_shared = not ends[1].success or -ends[1].fun - ends[0].fun > 1e-6 * (
-                shares @ lengths[: len(limits)]
-            )
+            is_shared = not ends[1].success or -ends[1].fun - ends[0].fun > negligible
         pinned = any(other.expression is limit.expression and other.side != limit.side for other in limits)
-        if not (pinned and least * lengths[k] <= 1e-6 * (shares @ lengths[: len(limits)])):
+        if not (pinned and least * lengths[k] <= negligible):
             worths[limit] = Worth(limit.sign * float(least) + 0.0, bool(is_shared and not pinned))
     return worths

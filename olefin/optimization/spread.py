@@ -12,21 +12,24 @@ from olefin.solvers.square.condensed import Condensed
 
 
 class Slopes(NamedTuple):
-    """A row for each output, in SI."""
+    """The derivatives of some outputs, a row for each, in SI."""
 
     to_moved: np.ndarray
     to_unknowns: np.ndarray  # the estimated inputs, and then one sigma of each of the model's errors
 
 
 class Spread:
-    """`moved` are the variables that an optimiser moves. Inputs that were `given` anew count as exact."""
+    """The propagation of a state's errors to any quantity of the plant, to first order.
+
+    `moved` are the variables that an optimiser moves. Inputs that the user has `given` as changes count as exact.
+    """
 
     def __init__(self, plant: Plant, state: Any, moved: Sequence[Any], given: Collection[str] = ()) -> None:
         self.plant, self.moved, self._state = plant, list(moved), state
         self._names = [name for name in state._inputs if name not in given] if state is not None else []
 
     def slopes(self, outputs: Sequence[Any]) -> Slopes:
-        """Where the model stands. Raises InputError or SolveError where it has no derivatives."""
+        """Differentiate the outputs at the model's current values. Raise InputError or SolveError if it cannot."""
         estimated = [self.plant[name] for name in self._names]
         inputs = {id(variable): variable for variable in self.moved + estimated}  # most set points are both
         column = {key: k for k, key in enumerate(inputs)}
@@ -38,7 +41,7 @@ class Spread:
         return Slopes(to_moved, np.hstack([to_estimated, error_slopes(self.plant, model).slopes]))
 
     def doubt(self, to_unknowns: np.ndarray) -> Doubt:
-        """Of quantities with these slopes. The sigma is NaN where one rests on something unobservable."""
+        """Return the errors of quantities with these slopes. A sigma is NaN if it rests on something unobservable."""
         to_inputs, to_errors = np.hsplit(to_unknowns, [len(self._names)])
         if self._state is None:
             count = len(to_errors)
@@ -46,7 +49,7 @@ class Spread:
         return self._state._sensors.doubt_of(self._names, to_inputs, to_errors)
 
     def error_of(self, to_unknowns: np.ndarray) -> float | None:
-        """The root mean square error of one quantity, as the model gives it."""
+        """Return the root mean square error of one quantity with these slopes, or None if it is unobservable."""
         doubt = self.doubt(to_unknowns[None])
         error = float(np.hypot(doubt.sigma[0], doubt.mean[0]))
         return error if np.isfinite(error) else None

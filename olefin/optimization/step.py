@@ -19,11 +19,12 @@ from olefin.solvers.specification import restoring, size_of, variables_of
 from olefin.solvers.values import evaluated, values_of
 
 _CERTAIN = ("physics", "move")  # origins of limits that need no back-off
+_PART_REPAIRS = (0.5, 0.1, 0.0)  # shares of a repair to try, if the rigorous model cannot make it whole
 
 
 @dataclass(frozen=True)
 class Step:
-    """All in SI."""
+    """The outcome of one step, in SI."""
 
     gain: float
     gain_sigma: float | None
@@ -99,7 +100,7 @@ def best_step(
 
 
 def _gain_sigma(spread: Spread, outputs: Sequence[Any], before: np.ndarray) -> float | None:
-    """On a tier's edge, an error may carry the plant to either side. The worse one counts."""
+    """Return one sigma of the step's gain. On the edge of a price's tier, the worse side counts."""
     terms, sigmas = kinks_in(spread.plant.model, outputs[:1]), []
     for pieces in product(*(term.pieces_here() for term in terms)):
         with holding(terms, pieces):
@@ -108,7 +109,7 @@ def _gain_sigma(spread: Spread, outputs: Sequence[Any], before: np.ndarray) -> f
 
 
 def _back_offs(limits: Sequence[Limit], doubt: Doubt, excess: np.ndarray, sigmas: float) -> np.ndarray:
-    """To a limit on something unobservable, a step goes no nearer."""
+    """Work out each limit's back-off. For an unobservable quantity it is all the room that is left now."""
     signs = np.array([limit.sign for limit in limits])
     rivals = (signs[:, None] * doubt.if_rivals).max(axis=1, initial=0.0)
     wanted = np.minimum(sigmas * doubt.sigma + rivals, _half_ranges(limits))
@@ -116,22 +117,22 @@ def _back_offs(limits: Sequence[Limit], doubt: Doubt, excess: np.ndarray, sigmas
 
 
 def _attempts(room: Room) -> Iterator[tuple[np.ndarray, float]]:
-    """The excesses to allow, each with the gain that it must leave. Standing still meets the last."""
+    """Yield the excesses to allow, most ambitious first, each with the least gain. Standing still meets the last."""
     repaired, still = room.repaired(), room.no_nearer
     if not np.array_equal(regained := room.regained(repaired), repaired):
         yield regained, 0.0
     yield repaired, -np.inf
     if not np.array_equal(repaired, still):
-        yield from ((still + share * (repaired - still), -np.inf) for share in (0.5, 0.1, 0.0))
+        yield from ((still + share * (repaired - still), -np.inf) for share in _PART_REPAIRS)
 
 
 def _snapped(excess: np.ndarray) -> np.ndarray:
-    """A plant that a solver left on a limit does not break it."""
+    """Round violations within the solver's tolerance to zero."""
     return np.where((excess > 0) & (excess < AT_LIMIT), 0.0, excess)
 
 
 def _half_ranges(limits: Sequence[Limit]) -> np.ndarray:
-    """Of the quantities that have a min and a max, so that their back-offs do not cross."""
+    """Return half the range of each quantity with a min and a max, so that its two back-offs do not cross."""
     ends = {(id(x.expression), x.side): x.value for x in limits if x.origin in ("file", "user")}
     keys = [id(limit.expression) for limit in limits]
     return (
@@ -141,7 +142,7 @@ def _half_ranges(limits: Sequence[Limit]) -> np.ndarray:
 
 
 def _ends(moved: Sequence[Any], reach: Sequence[Limit]) -> np.ndarray:
-    """The least and the most change of each variable, as far as `reach` limits it directly."""
+    """Return the least and the most change of each variable, as far as `reach` limits it directly."""
     row = {id(variable): k for k, variable in enumerate(moved)}
     ends = np.tile([-np.inf, np.inf], (len(moved), 1))
     for limit in (limit for limit in reach if id(limit.expression) in row):

@@ -1,4 +1,4 @@
-"""Named ranges, and the unit cube that makes a method blind to their units."""
+"""Named ranges, and their scaling to the unit cube."""
 
 from collections.abc import Mapping
 from numbers import Integral
@@ -12,7 +12,7 @@ Ranges = Mapping[str, tuple[float, float]]
 
 
 class Box:
-    """`what` names one axis in a message. A `flat` box may have sides of no width."""
+    """A low and a high for each name. `what` names one axis in a message. A `flat` box may have sides of no width."""
 
     def __init__(self, ranges: Ranges, what: str, flat: bool = False) -> None:
         if not isinstance(ranges, Mapping) or not ranges:
@@ -39,7 +39,7 @@ class Box:
         return (np.asarray(values, dtype=float) - self.low) / np.where(self.width > 0, self.width, 1.0)
 
     def unscaled(self, shares: Any) -> np.ndarray:
-        """Exact at both ends, where a model may stop being defined."""
+        """Map points of the unit cube to the box, exactly at both ends, beyond which a model may be undefined."""
         shares = np.asarray(shares, dtype=float)
         return np.where(shares == 1, self.high, self.low + shares * self.width)
 
@@ -54,6 +54,6 @@ def check_counts(least: int, **counts: Any) -> None:
 
 
 def check_columns(*names: str) -> None:
-    """Names that head the columns of one table."""
+    """Raise InputError if two columns of one table would have the same name."""
     for name in (name for k, name in enumerate(names) if name in names[:k]):
         raise InputError(f"the name '{name}' would head two columns of the result; choose another")

@@ -20,7 +20,7 @@ def chosen() -> str:
 
 @contextmanager
 def using(solver: str | None) -> Iterator[None]:
-    """None leaves the choice as it is."""
+    """Use this solver within the context. None keeps the current choice."""
     token = _chosen.set(solver or chosen())
     try:
         yield
@@ -29,7 +29,7 @@ def using(solver: str | None) -> Iterator[None]:
 
 
 def check_solver(name: Any) -> str:
-    """The name as it is spelt here, if the solver can be used."""
+    """Return the solver's name in its standard spelling, or raise InputError if it cannot be used."""
     if not isinstance(name, str) or not name.strip():
         raise InputError(f"the solver must be 'auto', 'ipopt' or the name of a Pyomo solver, not {name!r}")
     if name.lower() in (AUTO, IPOPT):
@@ -40,7 +40,7 @@ def check_solver(name: Any) -> str:
 
 @alone()
 def pyomo_solver(name: str) -> Any:
-    """One that Pyomo has registered, or an AMPL solver's executable."""
+    """Create a solver that Pyomo has registered, or one for an AMPL solver's executable."""
     from pyomo.common.log import LoggingIntercept
     from pyomo.environ import SolverFactory
 

@@ -23,7 +23,7 @@ def numerical_failures() -> Iterator[None]:
 
 
 def finite(value: Any, name: str) -> np.ndarray:
-    """A real number, or an array of them. Python's powers can give complex ones."""
+    """Return the value as real numbers, or raise if it is NaN, infinite or complex, as Python's powers can be."""
     if isinstance(value, float) and math.isfinite(value):  # the usual case, and ten times faster
         return np.asarray(value)
     array = np.asarray(np.nan if value is None else value)

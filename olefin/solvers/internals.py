@@ -22,7 +22,7 @@ def _holds(test: Callable[[Any], bool]) -> bool:
 
 
 def _slot(private: str, public: str, other: Any) -> str:
-    """The private name if it reads and writes what the public one does."""
+    """Return the private attribute's name if it reads and writes what the public one does, or else the public name."""
 
     def mirrors(m: Any) -> bool:
         is_read = getattr(m.x[0], private) is getattr(m.x[0], public)

@@ -1,4 +1,4 @@
-"""Terms that are straight between edges. Each is exact wherever it is evaluated, and smooth while a piece is held."""
+"""Piecewise-linear terms, such as tiered prices. Each is exact when evaluated, and smooth while a piece is held."""
 
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
@@ -22,7 +22,7 @@ class Edge(NamedTuple):
 
 
 class Kinks:
-    """`term` is zero up to the first edge of an `amount`, and bends at each. Edges may coincide.
+    """A piecewise-linear `term` of an `amount`: zero up to the first edge, and bent at each. Edges may coincide.
 
     Pieces count from zero. The term is taken to be something of which more is better.
     """
@@ -45,11 +45,11 @@ class Kinks:
         }
 
     def piece(self) -> int:
-        """The one in which the model stands."""
+        """Return the number of the piece in which the amount now lies."""
         return bisect_left([edge.value for edge in self.edges], pyo.value(self.amount))
 
     def pieces_here(self) -> range:
-        """With those that it all but stands in."""
+        """Return that piece, and any neighbour whose edge the amount lies on within the solver's tolerance."""
         values, amount = [edge.value for edge in self.edges], pyo.value(self.amount)
         return range(
             bisect_left(values, amount - AT_LIMIT * abs(amount)),
@@ -57,18 +57,19 @@ class Kinks:
         )
 
     def concave_runs(self) -> list[range]:
-        """Within each run of pieces, a point that no neighbour beats is the best."""
+        """Split the pieces into runs over which the term is concave, so that it makes no second optimum in one."""
         ends = [k + 1 for k, edge in enumerate(self.edges) if pyo.value(edge.step) > 0]
         return list(map(range, [0, *ends], [*ends, len(self.edges) + 1]))
 
     def within(self, pieces: range) -> list[Limit]:
+        """Return the limits that keep the amount within these pieces."""
         ends = ((pieces[0] - 1, "min"), (pieces[-1], "max"))
         return [self.limits[end] for end in ends if end in self.limits]
 
 
 @contextmanager
 def holding(terms: Sequence[Kinks], pieces: Sequence[int]) -> Iterator[None]:
-    """Each term follows the line of its piece at any amount."""
+    """Make each term follow the line of one piece at any amount, for the length of the context."""
     before = [(switch, switch.value) for term in terms for switch in term._switches]
     try:
         for term, piece in zip(terms, pieces, strict=True):
@@ -81,12 +82,12 @@ def holding(terms: Sequence[Kinks], pieces: Sequence[int]) -> Iterator[None]:
 
 
 def kinks_of(block: Any) -> dict[str, Kinks]:
-    """Those of a block's model, by name. Whoever puts a term in the model enters it here."""
+    """Return the register of the model's piecewise terms, by name. Whoever adds a term must enter it here."""
     return vars(block.model() or block).setdefault("_olefin_kinks", {})
 
 
 def kinks_in(block: Any, expressions: Iterable[Any]) -> list[Kinks]:
-    """Those of the model on which any of these expressions depends."""
+    """List the model's piecewise terms on which any of these expressions depends."""
     if not (known := kinks_of(block)):
         return []
     seen, waiting = dict[int, Any](), list(expressions)

@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import pyomo.environ as pyo
+from pyomo.core.expr.numvalue import NumericValue
 
 from olefin.solvers.specification import size_of
 
@@ -15,7 +16,7 @@ Origin = Literal["file", "move", "equipment", "physics", "user", "model", "edge"
 
 @dataclass(frozen=True, eq=False)
 class Limit:
-    """A least or a most value of one quantity.
+    """A minimum or a maximum of one quantity.
 
     A unit limits one of its own quantities by name, and leaves the expression out: `Limit("duty", "max", 2e6)`.
 
@@ -38,12 +39,17 @@ class Limit:
     key : str, optional
         The key of the plant file, or the input, that gives its value.
     unit : str, optional
-        That of `value`, for a limit with no expression, as in a schedule's reduced model.
+        The unit of `value`, for a limit with no expression, as in a schedule's reduced model.
+
+    Raises
+    ------
+    ValueError
+        If the side is none of the three.
     """
 
     name: str
-    expression: Any
-    side: Any = None
+    expression: NumericValue
+    side: Side | NumericValue = None  # the value stands here at first, if the expression is left out
     value: float = math.nan
     words: str = ""
     origin: Origin = "user"
@@ -62,21 +68,55 @@ class Limit:
 
     @property
     def sign(self) -> int:
-        """1 for a max, and -1 for a min."""
+        """The direction of a violation: 1 for a max, and -1 for a min."""
         return 1 if self.side == "max" else -1
 
-    def beyond(self, value: Any) -> Any:
-        """How far a value of the quantity lies past the limit. Within it, this is negative."""
+    def beyond(self, value: float | NumericValue) -> NumericValue:
+        """Measure how far a value lies past the limit.
+
+        Parameters
+        ----------
+        value : float or Pyomo expression
+            A value of the quantity, in the limit's unit.
+
+        Returns
+        -------
+        float or Pyomo expression
+            The violation, in that unit. It is negative within the limit.
+        """
         return self.sign * (value - self.value)
 
     def excess(self) -> float:
-        """How far past the limit the model stands, in typical sizes of the quantity."""
+        """Measure how far past the limit the model's current values lie.
+
+        Returns
+        -------
+        float
+            The violation, divided by the quantity's typical size. It is negative within the limit.
+        """
         return self.beyond(pyo.value(self.expression)) / size_of(self.expression)
 
     def worth(self, dual: float) -> float:
-        """This limit's share of its expression's dual value, which a limit on the other side may hold instead."""
+        """Take this limit's part of a dual, which may belong to a limit on the other side instead.
+
+        Parameters
+        ----------
+        dual : float
+            The rise of the minimised objective for a unit rise of the expression's active bound.
+
+        Returns
+        -------
+        float
+            What relaxing this limit by one unit gains. It is zero if the dual is the other side's.
+        """
         return max(-self.sign * float(dual), 0.0)
 
     def is_broken(self) -> bool:
-        """Whether the model stands past the limit by more than a solver's tolerance."""
+        """Tell whether the model's current values break the limit.
+
+        Returns
+        -------
+        bool
+            True if the violation is over a millionth of the quantity's typical size.
+        """
         return self.excess() > AT_LIMIT

@@ -18,7 +18,7 @@ def _controller() -> Any:
 
 @contextmanager
 def undisturbed() -> Iterator[None]:
-    """No garbage collection, which walks the whole model, and one BLAS thread, since the matrices are small.
+    """Pause garbage collection, which walks the whole model, and use one BLAS thread, as the matrices are small.
 
     Both hold for the whole process, so other threads wait their turn.
     """

@@ -23,7 +23,7 @@ log = logging.getLogger("olefin")
 
 
 class Record:
-    """Solves that differ only in their effort are summed, so that a sweep has as few as one case."""
+    """The solves of one study. Those that differ only in effort are summed, so a long sweep has a short record."""
 
     def __init__(self) -> None:
         self._summed: dict[tuple[str, ...], Solve] = {}
@@ -69,14 +69,14 @@ def _holding(variable: ContextVar[Any], value: Any) -> Iterator[None]:
 
 @contextmanager
 def task(name: str) -> Iterator[None]:
-    """Name the optimisations or fits within, as in `with task("next move"):`. It decorates too."""
+    """Name the optimisations or fits inside the context, as in `with task("next move"):`. It also decorates."""
     with _holding(_task, name):
         yield
 
 
 @contextmanager
 def recording() -> Iterator[Record]:
-    """The solves within go to a record of their own, and to no other."""
+    """Collect the solves inside the context in a record of their own, and in no other."""
     with _holding(_record, record := Record()):
         yield record
 
@@ -90,7 +90,7 @@ def note(solves: Iterable[Solve]) -> None:
 
 @contextmanager
 def solving(kind: str, solver: str, reason: str = "") -> Iterator[Attempt]:
-    """Record one solve, which is "ok" unless it raises or its status is set. `reason` is that of a fallback.
+    """Record one solve, which is "ok" unless it raises or its status is set. `reason` says why it took over.
 
     A solve within another by the same solver, as a unit's within a cold start, only adds its iterations.
     """
@@ -132,18 +132,18 @@ def _words(solve: Solve) -> str:
 
 
 def count_iterations(count: int) -> None:
-    """Add to those of the solve under way, if there is one."""
+    """Add iterations to the solve under way, if there is one."""
     if attempt := _attempt.get():
         attempt.iterations += count
 
 
 def last_failure() -> str:
-    """Of the steps of the solve under way: the reason for whichever solver takes over."""
+    """Describe the last failure inside the solve under way, as the reason for the solver that takes over."""
     return attempt.last_failure if (attempt := _attempt.get()) else ""
 
 
 def recorded(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
-    """As `study`, for one that may wait for workers or the user's code. It takes its turns piece by piece."""
+    """Decorate as `study` does, but without the thread lock, for a study that waits for workers or users' code."""
     parameters = inspect.signature(function).parameters
     # A schedule's `solver` is of another kind, and has no such default.
     has_choice = "solver" in parameters and parameters["solver"].default == AUTO
@@ -167,7 +167,7 @@ def recorded(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answe
 
 
 def study(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
-    """Run a study, one thread at a time, with the solver that its `solver` keyword names, and list its solves.
+    """Decorate a study: it runs on one thread at a time, uses its `solver` keyword, and lists its solves.
 
     A study within another has the outer one's solver unless it is given one, and its solves are the outer one's
     too. Those of its `state` lead the list.

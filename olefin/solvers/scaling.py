@@ -10,10 +10,12 @@ import pyomo.environ as pyo
 from olefin.errors import InputError
 from olefin.solvers.compile.problem import Point, Problem
 
+TINY = 1e-300  # the least divisor, so that a row of zeros stays zero when it is normalised
+
 
 @dataclass
 class Scaling:
-    """The solver sees each variable and each row times its factor."""
+    """Scaling factors. The solver sees each variable and each row times its factor."""
 
     variables: np.ndarray
     rows: np.ndarray
@@ -44,7 +46,7 @@ def _suffix(component: Any, name: str, direction: Any) -> Any:
 
 
 def suffix_values(components: Sequence[Any], name: str = "scaling_factor") -> np.ndarray:
-    """Each component's positive entry, or NaN. As in Pyomo, the outermost block's suffix wins."""
+    """Look up each component's entry in a suffix, or NaN. As in Pyomo, the outermost block's suffix wins."""
     by_block: dict[int, list[dict[int, Any]]] = {}
     by_container: dict[int, list[dict[int, Any]]] = {}
 
@@ -76,7 +78,7 @@ def suffix_values(components: Sequence[Any], name: str = "scaling_factor") -> np
 
 
 def remembered(problem: Problem, name: str) -> np.ndarray:
-    """The variables' suffix values, read again only after a change through this module."""
+    """Return the variables' suffix values, which are read again only after a change through this module."""
     stamp = problem.variables[0].model().__dict__.get("_olefin_sizes") if problem.variables else None
     if name not in problem.memo or problem.memo[name][0] is not stamp or stamp is None:
         problem.memo[name] = (stamp, suffix_values(problem.variables, name))
@@ -84,7 +86,7 @@ def remembered(problem: Problem, name: str) -> np.ndarray:
 
 
 def typical_sizes(variables: Sequence[Any]) -> np.ndarray:
-    """From each variable's scaling factor, or else its value, or else 1."""
+    """Return each variable's typical size: from its scaling factor, or else its value, or else 1."""
     from_values = np.array([abs(variable.value or 0.0) or 1.0 for variable in variables])
     factors = suffix_values(variables)
     return np.where(np.isnan(factors), from_values, 1 / factors)
@@ -95,7 +97,7 @@ def no_scaling(problem: Problem) -> Scaling:
 
 
 def scaling_of(problem: Problem, point: Point, equilibrate: bool) -> Scaling:
-    """The model's factors. With `equilibrate`, a constraint without one gets a largest slope of 1."""
+    """Read the model's scaling factors. With `equilibrate`, a constraint without one gets a largest slope of 1."""
     variables = np.nan_to_num(suffix_values(problem.variables), nan=1.0)
     rows = suffix_values([problem.objective, *problem.constraints])
     if equilibrate and problem.variables:

@@ -10,7 +10,7 @@ from olefin.solvers.scaling import Scaling
 
 
 class Status(StrEnum):
-    """Only OK is a converged answer."""
+    """How a solve ended. Only OK is a converged answer."""
 
     OK = "ok"
     INFEASIBLE = "infeasible"
@@ -22,7 +22,7 @@ class Status(StrEnum):
 
 @dataclass(frozen=True)
 class Solution:
-    """Duals are the change of the objective for a unit rise of a constraint's or a variable's bound."""
+    """A solver's answer. A dual is the objective's change for a unit rise of a constraint's or variable's bound."""
 
     status: Status
     message: str
@@ -43,7 +43,7 @@ class Solution:
 def contradiction(
     problem: Problem, point: Point, free: np.ndarray, dead: np.ndarray, row_scale: np.ndarray
 ) -> str | None:
-    """Why nothing can satisfy the problem: bounds cross, or a `dead` row, which has nothing `free`, is broken."""
+    """Say why the problem is plainly infeasible, if it is: bounds cross, or a `dead` (constant) row is broken."""
     for k in free[point.lower[free] > point.upper[free]]:
         return f"the lower bound of '{problem.variables[k]}' is above its upper"
     for k in np.flatnonzero(point.row_lower > point.row_upper):
@@ -58,7 +58,7 @@ def contradiction(
 
 
 def settled_without_solver(problem: Problem, point: Point, scaling: Scaling) -> Solution | None:
-    """The verdict where the problem contradicts itself, or nothing is free at all."""
+    """Return the solution if it needs no solver, because the problem contradicts itself or nothing is free."""
     dead = np.setdiff1d(np.arange(1, len(point.row_lower)), point.functions.live_rows)
     for k in dead[~np.isfinite(problem.values(point, point.x)[dead])] if len(dead) else ():
         return Solution(

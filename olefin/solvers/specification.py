@@ -20,7 +20,7 @@ def is_variable(item: Any) -> bool:
 
 
 def size_of(item: Any) -> float:
-    """The size against which a variable or expression counts as standing at a limit."""
+    """Return the typical size of a variable or expression, against which its distance from a limit is judged."""
     factor = suffix_values([item])[0] if hasattr(item, "parent_component") else np.nan
     if is_variable(item) and np.isfinite(factor):
         return 1 / factor
@@ -28,7 +28,7 @@ def size_of(item: Any) -> float:
 
 
 def is_on_bound(item: Any) -> bool:
-    """Whether this is a free variable that stands at a bound, as nearly as IPOPT brings one."""
+    """Tell whether this is a free variable at one of its bounds, within IPOPT's tolerance."""
     if not is_variable(item) or item.fixed or item.bounds == (None, None):
         return False
     near = 1e-6 * size_of(item)
@@ -37,7 +37,7 @@ def is_on_bound(item: Any) -> bool:
 
 @contextmanager
 def keeping_specification(variables: Iterable[Any]) -> Iterator[None]:
-    """Put back each variable's bounds and whether it is fixed, but not its value."""
+    """Restore each variable's bounds and whether it is fixed afterwards, but not its value."""
     variables = list(variables)
     saved = {slot: list(map(attrgetter(slot), variables)) for slot in (FIXED, LOWER, UPPER)}
     try:
@@ -52,7 +52,7 @@ def keeping_specification(variables: Iterable[Any]) -> Iterator[None]:
 def restoring(
     variables: Iterable[Any], keep: Literal["nothing", "free", "all"] = "nothing"
 ) -> Iterator[None]:
-    """Put back the values too, but for those to `keep`. After a failure none is kept."""
+    """Restore the variables' specification and values afterwards, except values to `keep` after a success."""
     variables = list(variables)
     saved, kept = values_of(variables), "nothing"
     try:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.stats import qmc
 
 from olefin.errors import InputError, SolveError
@@ -20,11 +21,24 @@ _LONGEST_STEP = 0.5  # of each range
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Swarm(Result):
-    """If no point met the constraints, the status is "infeasible", and there is no `best`."""
+    """The points that a particle swarm visited, and the best. The status is "infeasible" if none met the constraints.
+
+    Attributes
+    ----------
+    objective : float or None
+        The least objective of a feasible point. None if there was none.
+    best : Series or None
+        That point, by the variables' names.
+    points : DataFrame
+        A row for each call, in order. The columns are `iteration`, `particle`, `status`, `reason`, `objective`,
+        `violation` (the sum of the constraints above zero) and the variables.
+    failed : int
+        The number of calls that failed.
+    """
 
     objective: float | None
     best: pd.Series | None
-    points: pd.DataFrame  # every visit, in order
+    points: pd.DataFrame
     failed: int
 
     def summary(self) -> str:
@@ -33,7 +47,7 @@ class Swarm(Result):
 
 
 def minimize(
-    function: Callable[[np.ndarray], Any],
+    function: Callable[[np.ndarray], float | tuple[float, ArrayLike]],
     bounds: Ranges,
     *,
     particles: int = 15,
@@ -44,11 +58,43 @@ def minimize(
     seed: int = 0,
     start: Mapping[str, float] | None = None,
 ) -> Swarm:
-    """Minimise `function(x)`, with x in the order of `bounds`, by `particles * iterations` calls.
+    """Minimise a plain function by a particle swarm, in `particles * iterations` calls.
 
-    It returns the objective, or that and an array of constraints, each met at or under zero.
-    A feasible point beats an infeasible one, and of two infeasible ones the less violating wins.
-    `start` places the first particle. The defaults are those of de Jesus (2011).
+    A feasible point beats an infeasible one, and of two infeasible ones the less violating wins. The defaults are
+    those of de Jesus (2011).
+
+    Parameters
+    ----------
+    function : callable
+        Takes an array in the order of `bounds`. Returns the objective, or a tuple of that and an array of
+        constraints, each met at or under zero. A call fails if it gives NaN, or raises an ArithmeticError,
+        ValueError or RuntimeError. The search then goes on.
+    bounds : mapping
+        The low and the high of each variable, by name.
+    particles : int, default 15
+        The size of the swarm, at least 2.
+    iterations : int, default 21
+        The number of points that each particle visits.
+    inertia : float, default 0.8
+        The share of its velocity that a particle keeps, from 0 to under 1.
+    own_weight, swarm_weight : float, default 1.5
+        The pull towards the particle's own best point, and towards the swarm's.
+    seed : int, default 0
+        Seeds the random numbers. The same seed gives the same search.
+    start : mapping, optional
+        The first particle's starting point, by name. By default all start on a Latin hypercube.
+
+    Returns
+    -------
+    Swarm
+        The best point, and all that were visited.
+
+    Raises
+    ------
+    InputError
+        If a bound or an option cannot be used, or the function returns something that is no number.
+    SolveError
+        If every call failed.
     """
     box = Box(bounds, "variable", flat=True)
     check_columns(*_COLUMNS, *box.names)

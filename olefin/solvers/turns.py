@@ -10,7 +10,7 @@ _lock = threading.RLock()
 
 @contextmanager
 def alone() -> Iterator[None]:
-    """No other thread builds, moves or solves a model meanwhile. It may be nested, and decorates too.
+    """Hold the lock that lets one thread at a time build, change or solve a model. It nests, and also decorates.
 
     Never wait for another thread or a worker within it. It is the only lock on models, so no order can be wrong.
     """
@@ -19,7 +19,7 @@ def alone() -> Iterator[None]:
 
 
 def _renew() -> None:
-    """The thread that held the lock does not exist in a forked child."""
+    """Make a new lock in a forked child, where the thread that held the old one does not exist."""
     global _lock
     _lock = threading.RLock()
 

@@ -18,12 +18,12 @@ def values_of(variables: Sequence[Any]) -> list[Any]:
 
 
 def set_values(variables: Sequence[Any], values: Sequence[Any]) -> None:
-    """As `set_value` without validation, for plain numbers or None."""
+    """Set plain numbers or None, as `set_value` does without validation."""
     internals.write_values(variables, values)
 
 
 def evaluated(expressions: Iterable[Any], exception: bool = True) -> list[Any]:
-    """As `pyo.value` of each, but a part that they share is worked out once."""
+    """Evaluate the expressions as `pyo.value` does, but work out each shared part only once."""
     expressions = list(expressions)  # held, so that no id is given out twice
     known: dict[int, Any] = {}
 

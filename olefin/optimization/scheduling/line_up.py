@@ -16,10 +16,11 @@ from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.simulation import Operation
 from olefin.messages import Notice
 from olefin.optimization.advice import advise
+from olefin.optimization.optimum import Optimum
 from olefin.optimization.scheduling.line_up_model import Surface, build_model, check_line_up, fit_surfaces
 from olefin.optimization.scheduling.linear_plant import in_words
 from olefin.optimization.scheduling.responses import Responses
-from olefin.optimization.setpoints import Optimum, distrust
+from olefin.optimization.setpoints import distrust
 from olefin.results import Result
 from olefin.solvers.minlp import check_settings, solve_minlp
 from olefin.solvers.record import study

@@ -11,8 +11,9 @@ import pyomo.environ as pyo
 from olefin.errors import SolveError
 from olefin.flowsheets.plant import Plant
 from olefin.optimization.advice import OPTIMUM, advise
+from olefin.optimization.optimum import Optimum
 from olefin.optimization.scheduling.linear_plant import Lever, LinearPlant
-from olefin.optimization.setpoints import Optimum, fresh_flows
+from olefin.optimization.setpoints import fresh_flows
 from olefin.plant_data.prices import RATE_UNITS
 from olefin.plant_data.units import FLOW, Unit
 from olefin.solvers.limit import Limit

@@ -134,7 +134,7 @@ def _in_short_moves(
 
 
 def refuse_integers(problem: Problem) -> None:
-    """A relaxed answer would look like a real one."""
+    """Raise InputError for a free integer variable, since a relaxed answer would look like a real one."""
     for variable in problem.variables:
         if variable.domain is not pyo.Reals and variable.is_integer():
             raise InputError(
@@ -164,7 +164,7 @@ def run_ipopt(problem: Problem, point: Point, scaling: Scaling, options: Mapping
 def _from_other_starts(
     first: Solution, cause: str, point: Point, scaling: Scaling, options: dict[str, Any], began: float
 ) -> Solution:
-    """What IPOPT says after an undefined start tells nothing of the model."""
+    """Try again from other points after an undefined start, where IPOPT's verdict says nothing of the model."""
     problem, tried, failures = first.problem, list[np.ndarray](), []
     for seed in range(_OTHER_STARTS):
         start = defined_start(problem, point, scaling, seed)
@@ -189,7 +189,7 @@ def _from_other_starts(
 
 
 def signed_rows(problem: Problem, scaling: Scaling) -> np.ndarray:
-    """Row factors with the objective's turned round where it is maximised."""
+    """Return the rows' scaling factors, with the objective's negated if it is maximised."""
     rows = scaling.rows.copy()
     if problem.objective is not None and problem.objective.sense == pyo.maximize:
         rows[0] *= -1
@@ -276,13 +276,13 @@ def _solver(functions: Functions, options: dict[str, Any]) -> ca.Function:
 
 
 def casadi_message(error: object) -> str:
-    """The last line of a CasADi error, without its source location."""
+    """Return the last line of a CasADi error, without its source location."""
     return re.sub(r"^.*\.[ch]pp:\d+: *", "", str(error).strip().splitlines()[-1])
 
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """CasADi turns an exception from a signal handler into a status. Raise it again."""
+    """Let Ctrl-C stop a solve. CasADi turns the signal handler's exception into a status, so raise it again."""
     handler = signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread() or not callable(handler):
         yield

@@ -15,7 +15,7 @@ _MOST_ROUNDS = 12
 
 
 def checked(solver: str, problem: Problem, point: Point, scaling: Scaling, x: np.ndarray) -> Solution:
-    """The solution at x, if that is feasible and no direction improves on it."""
+    """Return the solution at x with its duals, or a failure if x is infeasible or some direction improves on it."""
 
     def refused(cause: str) -> Solution:
         return Solution(Status.FAILED, f"{solver} claims an optimum, but {cause}", problem)
@@ -49,10 +49,11 @@ def checked(solver: str, problem: Problem, point: Point, scaling: Scaling, x: np
 
 
 def _pulls(gradient: np.ndarray, matrix: sparse.csr_matrix, room: np.ndarray) -> tuple[np.ndarray, float]:
-    """The gradient less the rows' share, and the gain that it promises. `room` is below, then above each variable.
+    """Estimate the duals of the bounds by weighted least squares, and the first-order gain that is left.
 
-    The multipliers make that remainder least, each entry weighted by the room on the side to which it pulls. So
-    it is left on the bounds that bind, as their duals, and is zero elsewhere at an optimum.
+    `room` is the distance to the lower, then to the upper bound of each variable. The rows' multipliers minimise
+    the reduced gradient, each entry weighted by the room on the side to which it points. At an optimum it is
+    therefore zero except on the bounds that bind, where it is their dual.
     """
     weights, best = room.min(axis=0), (np.inf, gradient, np.inf)
     size = matrix.shape[1]

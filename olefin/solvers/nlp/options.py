@@ -14,7 +14,7 @@ _OTHER_NAMES = {"maxit": "max_iter", "outlev": "print_level"}
 
 
 def from_text(text: str) -> dict[str, str]:
-    """From "tol=1e-6 max_iter=50"."""
+    """Parse options written as in "tol=1e-6 max_iter=50"."""
     words = shlex.split(text)
     pairs = [
         word.partition("=") for word in (shlex.split(words[0]) if text.lstrip()[:1] in ("'", '"') else words)
@@ -26,7 +26,7 @@ def from_text(text: str) -> dict[str, str]:
 
 
 def for_this_build(options: Mapping[str, Any]) -> dict[str, Any]:
-    """The wheel has MUMPS only, and IDAES asks for HSL by default."""
+    """Adapt the options to the bundled IPOPT, which has only MUMPS, although IDAES asks for HSL by default."""
     given = {name.removeprefix("OF_"): value for name, value in options.items() if value is not None}
     if file := given.pop("option_file_name", None):
         given |= _from_file(Path(file))  # as in IPOPT, the file has the last word
@@ -55,7 +55,7 @@ def _from_file(path: Path) -> dict[str, str]:
 
 
 def _typed(value: Any) -> Any:
-    """An executable reads its options as text, so users write numbers either way."""
+    """Turn a number written as text into a number, since the executable accepts either."""
     if isinstance(value, Path):
         return str(value)
     for kind in (int, float) if isinstance(value, str) else ():

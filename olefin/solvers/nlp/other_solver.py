@@ -26,7 +26,7 @@ _STATUS = {
 def run_other(
     name: str, problem: Problem, point: Point, scaling: Scaling, options: dict[str, Any]
 ) -> Solution:
-    """The model itself is not touched."""
+    """Solve a scaled copy with the named solver, and check its answer. The model itself is not changed."""
     if verdict := settled_without_solver(problem, point, scaling):
         return verdict
     solver, copy = pyomo_solver(name), _scaled_copy(problem, point, scaling)
@@ -45,13 +45,13 @@ def run_other(
 
 
 def _iterations(results: Any) -> int:
-    """Pyomo has no one place for them, and most of its interfaces give none."""
+    """Return the solver's count of iterations, or 0: most of Pyomo's interfaces give none."""
     count = getattr(results.solver, "iterations", 0)
     return count if isinstance(count, int) else 0
 
 
 class _Copier(ExpressionReplacementVisitor):
-    """Free variables become the copy's and all else numbers. A named expression stays shared."""
+    """Copies an expression onto the copy's variables, with all else as numbers. Named expressions stay shared."""
 
     def __init__(self, copy: Any, variables: dict[int, Any]) -> None:
         super().__init__()
@@ -75,7 +75,7 @@ class _Copier(ExpressionReplacementVisitor):
 
 
 def _scaled_copy(problem: Problem, point: Point, scaling: Scaling) -> Any:
-    """One flat model, since few solvers take scaling factors, and a problem may span several models."""
+    """Build one flat, scaled model: few solvers take scaling factors, and a problem may span several models."""
     copy, factors = pyo.ConcreteModel(), scaling.variables
     start = np.clip(point.x, point.lower, point.upper)
     values, lower, upper = ((own * factors).tolist() for own in (start, point.lower, point.upper))

@@ -14,9 +14,10 @@ def solve_quadratic(
     room: np.ndarray,
     radius: float,
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """The step that keeps `slopes @ step` within each row of `room`, and those rows' duals.
+    """Find the best step within `radius` that keeps `slopes @ step` within each row of `room`, and those rows' duals.
 
-    `convex` is the part of the Hessian that is known to be so. Limits that one step cannot reach are met in part.
+    `convex` is the part of the Hessian that is known to be convex. Limits that one step cannot reach are met in
+    part. Return None if there is no such step.
     """
     lengths = np.linalg.norm(slopes, axis=1)
     is_broken = (room[:, 0] > 0) | (room[:, 1] < 0)
@@ -53,6 +54,7 @@ def solve_quadratic(
 
 
 def _convexified(hessian: np.ndarray, convex: np.ndarray) -> tuple[np.ndarray, bool]:
+    """Return a positive definite stand-in for the Hessian, and whether it is the Hessian itself."""
     scale = np.sqrt(np.maximum(abs(np.diag(hessian)), 1e-8))
     values, vectors = np.linalg.eigh(hessian / np.outer(scale, scale))
     if values[0] < -1e-8 and convex.any():

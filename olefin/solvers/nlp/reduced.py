@@ -36,7 +36,7 @@ _NO_STEP = "no step was found toward the limits"
 
 @dataclass(frozen=True)
 class Answer:
-    """Duals are the objective's rise for a unit rise of a bound."""
+    """A converged optimum's duals and slopes. A dual is the objective's rise for a unit rise of a bound."""
 
     output_duals: np.ndarray
     variable_duals: list[tuple[Any, float]]
@@ -59,10 +59,11 @@ def minimize(
     reason: str = "",
     enough: float = -np.inf,
 ) -> Answer | str:
-    """`bounds` has each output's lower and upper. Only a converged answer is loaded; otherwise this gives the cause.
+    """Minimise a function of the outputs over the decisions, within each output's lower and upper `bounds`.
 
-    Unless it `may_be_flat`, the minimum must be the only one nearby, or be as low as is `enough`. `task` and `reason`
-    are recorded.
+    A converged answer is loaded into the model. Otherwise the model is unchanged, and the cause is returned as
+    text. Unless it `may_be_flat`, the minimum must be strict, or as low as is `enough`. `task` and `reason` are
+    recorded.
     """
     with solving(task, "reduced space", reason) as attempt:
         try:
@@ -84,7 +85,7 @@ def minimize(
 
 @dataclass(frozen=True)
 class _Slopes:
-    """Of the outputs and then the variables, against the decisions. It acts as that matrix."""
+    """The derivatives of the outputs, and then of all variables, against the decisions, as an implicit matrix."""
 
     outputs: np.ndarray
     moves: Moves
@@ -101,7 +102,7 @@ class _Slopes:
 
 
 class _Search:
-    """Its limits are on the outputs, then on the variables: all of them as one vector."""
+    """The trust-region iteration. Its vectors of values, bounds and duals have the outputs, then the variables."""
 
     def __init__(
         self,
@@ -134,7 +135,7 @@ class _Search:
         self.duals, self.prices = np.zeros(len(self.lower)), np.zeros(len(self.lower))
 
     def _release(self, k: int) -> None:
-        """Newton's method may pass a bound that the steps watch, as a curved path will."""
+        """Let Newton's method pass a variable's bound, which the steps now enforce. A curved path may need to."""
         if k < len((point := self.model.equations.point).lower):
             point.lower[k], point.upper[k] = -np.inf, np.inf
 
@@ -213,7 +214,7 @@ class _Search:
     def _least_curvature(
         self, hessian: np.ndarray, slopes: _Slopes, gradient: np.ndarray
     ) -> tuple[float, np.ndarray]:
-        """Along the limits that bind, relative to the derivatives' size; and its direction."""
+        """Return the least relative curvature along the active limits, and its direction."""
         rows = slopes[np.flatnonzero(self.duals)] * self.duals[self.duals != 0, None]
         lengths, size = np.linalg.norm(rows, axis=1), max(abs(hessian).max(), abs(gradient).max())
         firm = rows[lengths > 1e-7 * size] / lengths[lengths > 1e-7 * size, None]
@@ -224,6 +225,7 @@ class _Search:
         return float(curvatures[0] / size), free @ ways[:, 0]
 
     def _restore(self, start: np.ndarray, move: np.ndarray) -> bool:
+        """Take a step from `start`, and solve the equations again. Tell whether that succeeded."""
         model = self.model
         model.z[:] = start + move
         model.z[model.inputs] = np.clip(model.z[model.inputs], *self.own[model.inputs].T)
@@ -242,7 +244,7 @@ class _Search:
         known: np.ndarray,
         radius: float,
     ) -> np.ndarray | None:
-        """Also sets the duals. A variable's bound is watched from when a step would first pass it."""
+        """Solve the quadratic programme for a step, and set the duals. A bound joins it once a step would pass it."""
         while True:
             rows = self.watched
             room = np.column_stack([self.lower[rows], self.upper[rows]]) - values[rows, None]

@@ -15,7 +15,7 @@ from olefin.errors import InputError
 
 @contextmanager
 def logging_to(tee: Any, logfile: str | Path | None) -> Iterator[None]:
-    """CasADi prints through Python's standard output."""
+    """Redirect Python's standard output, through which CasADi prints, to the streams and the file."""
     targets = [target for target in (tee if isinstance(tee, list | tuple) else [tee]) if target]
     if logfile is None and all(isinstance(target, int) for target in targets):
         yield

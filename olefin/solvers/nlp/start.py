@@ -13,7 +13,7 @@ _DRAWS = 200
 
 
 def pushed_inside(point: Point, scaling: Scaling, push: float = _PUSH) -> np.ndarray:
-    """Where IPOPT really starts: a little inside the bounds."""
+    """Return the point from which IPOPT really starts, a little inside the bounds."""
     with np.errstate(invalid="ignore"):
         low, high = (
             push * np.minimum(np.maximum(abs(bound), 1 / scaling.variables), point.upper - point.lower)
@@ -23,7 +23,7 @@ def pushed_inside(point: Point, scaling: Scaling, push: float = _PUSH) -> np.nda
 
 
 def undefined_rows(problem: Problem, point: Point, x: np.ndarray) -> np.ndarray:
-    """Whether each row lacks a value or a slope at x. An overflow counts too."""
+    """Mark the rows that lack a value or a slope at x. An overflow counts too."""
     slopes = problem.jacobian(point, x)
     is_undefined = ~(abs(problem.values(point, x)) < _HUGE)
     is_undefined[slopes.tocoo().row[~(abs(slopes.data) < _HUGE)]] = True
@@ -31,7 +31,7 @@ def undefined_rows(problem: Problem, point: Point, x: np.ndarray) -> np.ndarray:
 
 
 def undefined_at_start(problem: Problem, point: Point, scaling: Scaling) -> str:
-    """A clause that names a row which is undefined at the start, or nothing if there is none."""
+    """Name a row that is undefined at the start, as a clause for a message. It is empty if there is none."""
     for x in (pushed_inside(point, scaling), point.x):
         for row in np.flatnonzero(undefined_rows(problem, point, x)):
             return f"'{[problem.objective, *problem.constraints][row]}' is undefined at the start"
@@ -39,13 +39,13 @@ def undefined_at_start(problem: Problem, point: Point, scaling: Scaling) -> str:
 
 
 def is_undefined_in_places(problem: Problem, point: Point, discrete: np.ndarray) -> bool:
-    """Whether a row is undefined at the start, or with the integers and the rest each at their bounds."""
+    """Tell whether a row is undefined at the start, or with the integers and the rest each at their bounds."""
     places = [point.x, *(np.where(np.isfinite(ends), ends, point.x) for ends in (point.lower, point.upper))]
     return any(undefined_rows(problem, point, np.where(discrete, a, b)).any() for a in places for b in places)
 
 
 def defined_start(problem: Problem, point: Point, scaling: Scaling, seed: int = 0) -> Point | None:
-    """The start with only the variables of undefined rows moved, or None if no such move was found.
+    """Find a start at which all rows are defined, moving only the variables of undefined rows. None if it fails.
 
     Seeded draws reach ever further from the start. Each row keeps the draw that mends it, so that many
     undefined rows take no more draws than a few.

@@ -28,7 +28,7 @@ def mark_cascade(block: Any, ends: Iterable[Any]) -> None:
 
 
 def cascade_numbers(items: Sequence[Any], numbers: dict[int, int]) -> np.ndarray:
-    """For each variable or constraint, the number of its cascade, or -1. `numbers` grows with each new one."""
+    """Return the number of each variable's or constraint's cascade, or -1. New cascades are added to `numbers`."""
     known: dict[int, int] = {}
 
     def number_of(component: Any) -> int:
@@ -68,9 +68,10 @@ class _Piece:
 
 
 class Cascade:
-    """The structure of one. `numbered` is the Jacobian with each nonzero's position, counted from 1, as its value.
+    """The block-triangular structure of one cascade.
 
-    `shared` are the other columns that its rows hold, and `users` the other rows that hold its columns.
+    `numbered` is the Jacobian with each nonzero's position, counted from 1, as its value. `shared` are the other
+    columns that the cascade's rows hold, and `users` the other rows that hold its columns.
     """
 
     def __init__(
@@ -96,7 +97,7 @@ class Cascade:
 
     @classmethod
     def of(cls, numbered: sparse.csr_matrix, rows: np.ndarray, columns: np.ndarray) -> "Cascade | None":
-        """None unless these rows fix these columns in blocks of moderate size."""
+        """Find the structure, or return None unless these rows determine these columns in blocks of moderate size."""
         if len(rows) != len(columns) or len(rows) <= _SMALL:
             return None
         square = numbered[rows][:, columns]
@@ -122,7 +123,7 @@ class Cascade:
 
 
 class FactoredCascade:
-    """At one point. `response` is d columns / d shared, and `effect` what that does to the users' rows."""
+    """A cascade factorised at one point. `response` is d columns / d shared, and `effect` that on the users' rows."""
 
     def __init__(self, cascade: Cascade, slopes: np.ndarray) -> None:
         self.cascade, self._steps = cascade, []

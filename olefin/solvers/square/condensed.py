@@ -16,7 +16,7 @@ from olefin.solvers.values import set_values
 
 
 class InNoEquation(InputError):
-    """The outputs hold free `variables` that nothing determines."""
+    """Raised when the outputs hold free `variables` that no equation determines."""
 
     def __init__(self, variables: list[Any], block: Any) -> None:
         super().__init__(f"'{variables[0]}' is free, but is no input and is in no equation of '{block.name}'")
@@ -27,7 +27,10 @@ class InNoEquation(InputError):
 
 
 class Condensed:
-    """`z` holds the block's variables, then any that only the outputs or inputs have. The model is not touched."""
+    """A square block's outputs as a function of its inputs. The model changes only on `load`.
+
+    `z` holds the block's variables, and then any that only the outputs or inputs have.
+    """
 
     def __init__(self, block: Any, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
         self.equations = equations = Equations(block, inputs)
@@ -52,7 +55,7 @@ class Condensed:
         return self.outputs() if not np.isfinite(values).all() and self._drop_zero_terms() else values
 
     def _drop_zero_terms(self) -> bool:
-        """Of the outputs. Whether there were any."""
+        """Compile the outputs again without terms that are multiplied by zero. Tell whether there were any."""
         at, reported = self._at, self._reported
         is_held = np.array([v.fixed and id(v) not in self._given for v in reported.variables], dtype=bool)
         before, at.functions = at.functions, reported.without_zero_terms(at.x, at.data, is_held)
@@ -64,7 +67,7 @@ class Condensed:
         return factors
 
     def moves(self, sizes: np.ndarray | float = 1.0) -> Moves:
-        """d z / d inputs while the equations hold, with the inputs counted in these sizes."""
+        """Return d z / d inputs while the equations hold, with the inputs counted in these sizes."""
         count, total = len(self.equations.x), len(self.z)
         factors = self._factors() if len(self.equations.states) else None
         outer = np.append(factors.layout.outer if factors else np.arange(count), np.arange(count, total))
@@ -77,7 +80,7 @@ class Condensed:
         return Moves(total, outer, moves, factors.responses() if factors else ())
 
     def _gradients(self) -> sparse.csr_matrix:
-        """d outputs / d z."""
+        """Return the partial derivatives d outputs / d z."""
         own = self._reported.jacobian(self._at, self.z[self._columns])[1:]
         if not np.isfinite(own.data).all() and self._drop_zero_terms():
             return self._gradients()
@@ -86,11 +89,14 @@ class Condensed:
         )
 
     def slopes(self, moves: Moves) -> np.ndarray:
-        """d outputs / d inputs."""
+        """Return d outputs / d inputs while the equations hold."""
         return moves.slopes(self._gradients())
 
     def slopes_to_errors(self, errors: Sequence[Sequence[tuple[Any, Any, float]]]) -> np.ndarray:
-        """d outputs / d errors. In an error, each constraint misses the variable that it predicts by so much."""
+        """Return d outputs / d model errors.
+
+        Each error is a list of (constraint, variable, shift): that constraint mispredicts that variable by the shift.
+        """
         equations, gradients = self.equations, self._gradients()
         if not errors:
             return np.zeros((gradients.shape[0], 0))
@@ -114,7 +120,10 @@ class Condensed:
         return Moves(total, outer, steps, factors.responses()).slopes(gradients)
 
     def slopes_along(self, directions: Sequence[Sequence[tuple[Any, float]]]) -> np.ndarray:
-        """d outputs / d directions, in each of which some fixed variables that are no inputs move by so much."""
+        """Return d outputs / d directions.
+
+        Each is a list of (variable, change), for fixed variables that are no inputs.
+        """
         equations, direct = (
             self.equations,
             self._reported.slopes_along(self._at, self.z[self._columns], directions),
@@ -127,7 +136,7 @@ class Condensed:
         return direct[1:] + self._gradients() @ steps
 
     def curvature(self, moves: Moves, of_outputs: np.ndarray, of_variables: np.ndarray) -> np.ndarray:
-        """Of a weighted sum of outputs and variables, against the inputs, while the equations hold."""
+        """Return the reduced Hessian, against the inputs, of a weighted sum of outputs and variables."""
         equations, shape = self.equations, (len(self.z),) * 2
         own = self._reported.hessian(self._at, self.z[self._columns], np.append(0.0, of_outputs)).tocoo()
         hessian = sparse.csr_matrix((own.data, (self._columns[own.row], self._columns[own.col])), shape)
@@ -147,12 +156,12 @@ class Condensed:
         return ~np.isin(equations.rows, equations.point.functions.rows_with(is_outside))
 
     def constraints_within(self, variables: Sequence[Any]) -> list[Any]:
-        """The equations that have no other free variable than these."""
+        """List the equations that have no other free variable than these."""
         rows = self.equations.rows[self._rows_within(variables)]
         return [self.equations.problem.constraints[k - 1] for k in rows.tolist()]
 
     def pull(self, flows: Sequence[Any], part: Sequence[Any]) -> np.ndarray:
-        """d outputs / d flows, were the rest of the block to see more of them than the part has that owns them."""
+        """Return d outputs / d flows, for extra flow that the rest of the block sees but its own `part` does not."""
         equations, factors = self.equations, self._factors()
         columns, gradients = [self.place[id(flow)] for flow in flows], self._gradients().toarray()
         multipliers = np.array(

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr.numvalue import NumericValue
 from scipy import sparse
 
 from olefin.errors import SolveError
@@ -15,15 +17,42 @@ from olefin.solvers.turns import alone
 
 @dataclass(frozen=True)
 class Jacobian:
-    """Unscaled slopes, with a row for each active constraint and a column for each free variable."""
+    """The partial derivatives of a block's constraints, unscaled and in the model's units.
+
+    Attributes
+    ----------
+    matrix : scipy.sparse.csr_matrix
+        A row for each constraint, and a column for each variable.
+    constraints : list of Constraint
+        The active constraints, in the order of the rows.
+    variables : list of Var
+        The free variables that they hold, in the order of the columns.
+    """
 
     matrix: sparse.csr_matrix
-    constraints: list[Any]
-    variables: list[Any]
+    constraints: list[pyo.Constraint]
+    variables: list[pyo.Var]
 
 
 @alone()
-def jacobian(block: Any) -> Jacobian:
+def jacobian(block: pyo.Block) -> Jacobian:
+    """Differentiate a block's active constraints exactly, at its current values.
+
+    Parameters
+    ----------
+    block : Pyomo block
+        Any model. It need not be square or solved, and is not changed.
+
+    Returns
+    -------
+    Jacobian
+        The sparse matrix, with its constraints and variables.
+
+    Raises
+    ------
+    InputError
+        If the model holds an expression that cannot be compiled.
+    """
     problem = Problem.of(block)
     point = problem.read()
     return Jacobian(problem.jacobian(point, point.x)[1:], list(problem.constraints), list(problem.variables))
@@ -73,7 +102,29 @@ def linearize(block: Any, expressions: Sequence[Any]) -> LocalModel:
 
 
 @alone()
-def sensitivity(block: Any, inputs: Sequence[Any], outputs: Sequence[Any]) -> np.ndarray:
-    """d outputs / d inputs while the block's equations hold. Fixing the inputs must make it square."""
+def sensitivity(block: pyo.Block, inputs: Sequence[pyo.Var], outputs: Sequence[NumericValue]) -> np.ndarray:
+    """Find the exact derivatives of outputs against inputs, while the block's equations hold.
+
+    Parameters
+    ----------
+    block : Pyomo block
+        A solved model. Fixing the inputs must leave it no degrees of freedom. It is not changed.
+    inputs : sequence of Var
+        The scalar variables to differentiate against, whether they are fixed now or not.
+    outputs : sequence of Pyomo expressions
+        The variables or expressions to differentiate.
+
+    Returns
+    -------
+    ndarray
+        A row for each output and a column for each input, in the model's units.
+
+    Raises
+    ------
+    InputError
+        If degrees of freedom are left, or an output holds a free variable that no equation determines.
+    SolveError
+        If the equations are singular at the current values.
+    """
     model = Condensed(block, inputs, outputs)
     return model.slopes(model.moves())

@@ -31,7 +31,10 @@ class _Known(NamedTuple):
 
 
 class Equations:
-    """`x` holds the problem's variables. `states` are the places of those that are neither fixed nor `inputs`."""
+    """A block's square system, with its own copy of the values. The model changes only on `load`.
+
+    `x` holds the problem's variables. `states` are the places of those that are neither fixed nor `inputs`.
+    """
 
     def __init__(self, block: Any, inputs: Sequence[Any] = ()) -> None:
         self.block = block
@@ -54,7 +57,7 @@ class Equations:
         self._own: _Known | None = None  # the last factorisation made here
 
     def _drop_zero_terms(self) -> bool:
-        """Whether there were any. It is done only where the start is undefined, since it compiles again."""
+        """Compile again without terms that are multiplied by zero, and tell whether there were any. It is slow."""
         point = self.point
         before, point.functions = (
             point.functions,
@@ -81,7 +84,7 @@ class Equations:
         set_values([self.problem.variables[k] for k in self.states.tolist()], self.x[self.states].tolist())
 
     def equilibrate(self, jacobian: sparse.csr_matrix | None = None) -> np.ndarray:
-        """Row factors that give each row a largest slope of 1 among the states, unless the model gives one."""
+        """Return row factors that give each row a largest slope of 1 among the states, unless the model gives one."""
         if self._row_scale is None:
             jacobian = self.problem.jacobian(self.point, self.x) if jacobian is None else jacobian
             weights = np.zeros(len(self.x))
@@ -95,7 +98,7 @@ class Equations:
 
     @property
     def _memo(self) -> dict[str, Any]:
-        """What is kept for this choice of rows and states."""
+        """The layouts and factorisations that are kept for this choice of rows and states."""
         key, memo = (self.rows.tobytes() + self.states.tobytes(), self.point.functions), self.problem.memo
         if memo.get("square", (None,))[0] != key:
             memo["square"] = (key, {"known": []})
@@ -109,7 +112,7 @@ class Equations:
         return min(self._memo["known"], key=self._distance, default=None)
 
     def _layouts(self, jacobian: sparse.csr_matrix) -> Iterator[Layout]:
-        """With any cascades condensed, and then without."""
+        """Yield the layouts to try: with any cascades condensed, and then without."""
         problem, memo, rows, states = self.problem, self._memo, self.rows, self.states
         if "cascades" not in problem.memo:
             numbers: dict[int, int] = {}
@@ -130,7 +133,7 @@ class Equations:
             yield memo["whole"]
 
     def factors(self) -> Factors | None:
-        """At the present point, or None if the equations are singular there."""
+        """Factorise the Jacobian at `x`, or return None if it is singular there."""
         near = self._nearest()
         if near and np.array_equal(near.x, self.x) and np.array_equal(near.data, self.point.data):
             return near.factors
@@ -156,7 +159,7 @@ class Equations:
         return bool(abs(residual * row_scale[self.rows]).max() < _TOLERANCE)
 
     def solve(self, most_iterations: int = _MOST_ITERATIONS) -> None:
-        """In place: with bold steps first, then with careful ones.
+        """Solve for the states in place by Newton's method: with bold steps first, then with careful ones.
 
         A bold step is cut only to respect the variables' longest steps, where a line search would crawl.
         A careful step must also shorten the next correction (Deuflhard's test).
@@ -203,7 +206,7 @@ class Equations:
         raise SolveError(f"the equations did not converge; '{worst}' is furthest from holding")
 
     def _update(self, factors: Factors, residual: np.ndarray, longest: float = np.inf) -> np.ndarray:
-        """Broyden's steps on an old factorisation, for as long as each halves the next."""
+        """Take Broyden's steps on an old factorisation, for as long as each is at most half of the last."""
         states, scale = self.states, self.scale[self.states]
         if not np.isfinite(residual).all() or self._is_small(residual):
             return residual

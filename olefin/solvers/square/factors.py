@@ -27,7 +27,7 @@ class Layout:
         states: np.ndarray,
         parts: Sequence[tuple[np.ndarray, np.ndarray]] = (),
     ) -> None:
-        """Each of `parts` is the rows and columns of a likely cascade."""
+        """Find the cascades among `parts`, each of which is the rows and columns of a likely one."""
         self.rows, self.states = rows, states
         height, width = jacobian.shape
         self.row_of = np.repeat(np.arange(height), np.diff(jacobian.indptr))
@@ -55,7 +55,7 @@ class Layout:
         self._pattern = distinct % size, np.searchsorted(distinct // size, np.arange(len(outer) + 1))
 
     def factorised(self, slopes: np.ndarray, effects: list[np.ndarray]) -> tuple[Any, sparse.csc_matrix]:
-        """The LU of what remains of the states, and what remains of the fixed columns."""
+        """Return the sparse LU of the condensed states' columns, and the condensed fixed columns."""
         terms = np.concatenate([slopes[self._sources], *(effect.ravel() for effect in effects)])
         entries, size = np.bincount(self._targets, terms, len(self._pattern[0])), len(self.outer_rows)
         remainder = sparse.csc_matrix((entries, *self._pattern), shape=(size, len(self.outer)))
@@ -73,7 +73,7 @@ class Layout:
 
 
 def _good_order(square: sparse.csc_matrix) -> tuple[np.ndarray, np.ndarray]:
-    """Large entries on the diagonal, in minimum-degree order. It leaves a fifth of the fill of SuperLU's own."""
+    """Order for large diagonal entries and minimum degree. That leaves a fifth of the fill of SuperLU's own order."""
     costs = abs(square).tocsr()
     costs.data = np.round(np.log2(costs.data.max(initial=0.0)) - np.log2(costs.data)) + 1
     try:
@@ -85,12 +85,12 @@ def _good_order(square: sparse.csc_matrix) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Factors:
-    """Vectors are in the model's own units, and in the order of the layout's rows and states."""
+    """A factorised Jacobian. Vectors are in the model's own units, in the order of the layout's rows and states."""
 
     def __init__(
         self, layout: Layout, jacobian: sparse.csr_matrix, row_scale: np.ndarray, scale: np.ndarray
     ) -> None:
-        """Raises RuntimeError where this layout cannot be factorised."""
+        """Factorise, or raise RuntimeError if that cannot be done accurately in this layout."""
         self.layout, self.jacobian, self.row_scale, self._scale = layout, jacobian, row_scale, scale
         with np.errstate(all="ignore"):
             slopes = jacobian.data * row_scale[layout.row_of] / scale[jacobian.indices]
@@ -133,7 +133,7 @@ class Factors:
         return (weights * self.row_scale)[layout.rows]
 
     def outer_moves(self, inputs: np.ndarray) -> np.ndarray:
-        """d outer columns / d some fixed columns, while the equations hold."""
+        """Return d outer columns / d these fixed columns, while the equations hold."""
         layout, size = self.layout, len(self.layout.outer_rows)
         moves, pushes = (
             np.zeros((len(inputs), len(layout.outer))).T,
@@ -147,7 +147,7 @@ class Factors:
         return moves
 
     def outer_steps(self, residuals: sparse.csr_matrix) -> np.ndarray:
-        """As `solve`, for the outer columns and many residuals at once. These have every row, but none in a cascade."""
+        """Solve for the outer columns and many residuals at once. The residuals must be zero in the cascades' rows."""
         layout, size = self.layout, len(self.layout.outer_rows)
         steps = np.zeros((len(layout.outer), residuals.shape[1]))
         right = residuals[layout.outer_rows].toarray(order="F") * self.row_scale[layout.outer_rows, None]
@@ -156,7 +156,7 @@ class Factors:
         return steps / self._scale[layout.outer, None]
 
     def responses(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """For each cascade: its columns, the places of its shared ones among the outer, and the slopes between."""
+        """List each cascade's columns, the places of its shared ones among the outer, and d columns / d shared."""
         found = []
         for part in self._parts:
             columns, shared = part.cascade.columns, part.cascade.shared

@@ -14,7 +14,7 @@ _LEAST_STEP, _MOST_ITERATIONS = 1 / 128, 8
 
 
 def solve_by_homotopy(block: Any) -> None:
-    """Take the starting residuals away share by share. For a torn recycle, that closes it by degrees.
+    """Solve by shrinking the starting residuals to zero in steps. For a torn recycle, that closes it by degrees.
 
     On failure, raise and change nothing.
     """

@@ -30,15 +30,15 @@ class Moves:
         self._basis = sparse.csr_matrix(stacked, shape=(count, len(outer)))[np.argsort(order)]
 
     def along(self, step: np.ndarray) -> np.ndarray:
-        """The variables' change for one step of the inputs."""
+        """Return the variables' change for one step of the inputs."""
         return self._basis @ (self._outer_moves @ step)
 
     def of(self, variables: np.ndarray) -> np.ndarray:
-        """Some rows of the matrix."""
+        """Return these variables' rows of the matrix."""
         return self._times(self._basis[variables])
 
     def slopes(self, jacobian: sparse.csr_matrix) -> np.ndarray:
-        """Of functions of the variables, against the inputs."""
+        """Turn a Jacobian against the variables into one against the inputs."""
         return self._times(jacobian @ self._basis)
 
     def _times(self, matrix: sparse.csr_matrix) -> np.ndarray:
@@ -47,7 +47,7 @@ class Moves:
         return narrow @ self._outer_moves[used]
 
     def curvature(self, hessian: sparse.csr_matrix) -> np.ndarray:
-        """Of one function of the variables, against the inputs."""
+        """Project a Hessian against the variables onto the inputs."""
         total = np.zeros((self._outer_moves.shape[1],) * 2)
         if self._responses:
             part = np.repeat(self._part, np.diff(hessian.indptr))

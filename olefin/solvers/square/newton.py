@@ -28,7 +28,7 @@ class Stage:
 def simulating(
     equations: Equations | None = None, solver: str = "newton", reason: str = ""
 ) -> Iterator[None]:
-    """All within is recorded as one simulation."""
+    """Record all solves inside the context as one simulation."""
     with alone(), solving(SIMULATION, solver, reason) as attempt:
         try:
             yield
