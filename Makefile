@@ -3,7 +3,7 @@ BIN = .venv/bin
 
 TESTS = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
 
-.PHONY: demo app test test-slow test-all lint bench validate campaign
+.PHONY: demo app test test-slow test-all lint docs bench validate campaign
 
 demo: .venv/installed
 	$(BIN)/olefin demo
@@ -26,6 +26,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/installed-docs
+	PATH="$(CURDIR)/$(BIN):$$PATH" python -m docs.site
+	@echo "To read and search it: $(BIN)/python -m http.server --bind 127.0.0.1 --directory build/site"
 
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.speed
@@ -62,6 +66,10 @@ $(BIN)/python:
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@ .venv/installed .venv/installed-app
+
+.venv/installed-docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
+	touch $@ .venv/installed
 
 .venv/installed-bench: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev,bench]"

@@ -4,10 +4,12 @@ It reads the source and imports none of it. `python -m docs.interface [PREFIX]` 
 """
 
 import ast
+import logging
 import re
 import sys
 from collections.abc import Iterator
 from functools import cache
+from logging.handlers import BufferingHandler
 from pathlib import Path
 
 import griffe
@@ -29,6 +31,7 @@ olefin.solvers.swarm.minimize
 
 # Working parts that a public object holds for the studies' use. Their members may change in any release.
 WORKING_PARTS = """
+olefin.flowsheets.building.network.Network
 olefin.flowsheets.changes.Change
 olefin.flowsheets.limits.Limits
 olefin.flowsheets.quantities.Quantities
@@ -170,6 +173,20 @@ def public() -> dict[str, griffe.Object]:
                 found[other.path] = other
                 waiting.append(other)
     return found
+
+
+def unreadable_parts(thing: griffe.Object) -> list[str]:
+    """What griffe cannot parse in the docstrings of a function, or of a class and its members."""
+    log, heard = logging.getLogger("griffe"), BufferingHandler(capacity=10_000)
+    heard.setLevel(logging.WARNING)
+    log.addHandler(heard)
+    try:
+        for each in (thing, *(members(thing) if thing.is_class else ())):
+            if each.docstring:
+                each.docstring.parse("numpy", warn_unknown_params=False)
+    finally:
+        log.removeHandler(heard)
+    return [record.getMessage() for record in heard.buffer]
 
 
 if __name__ == "__main__":

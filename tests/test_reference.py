@@ -66,6 +66,7 @@ def class_faults(cls):
     described = {each.name: "there" for each in fields if each.docstring or "description=" in str(each.value)}
     described |= {each.name: parameters[each.name] for each in fields if each.name in parameters}
     known = [name for each in (cls, *interface.bases(cls)) for name in each.members]
+    known += re.findall(r"self\.(\w+)", cls.source)  # griffe misses those that are assigned in a tuple
     if any(each.name == "PlantUnit" for each in (cls, *interface.bases(cls))):
         known += attributes  # a unit's variables and ports are made as it is built
     yield from compared("field", [each.name for each in fields], described | attributes, known)
@@ -93,7 +94,9 @@ def faults(thing):
 
 @pytest.mark.parametrize("module", sorted(BY_MODULE))
 def test_the_public_names_are_documented(module):
-    if found := [f"{thing.name}: {fault}" for thing in BY_MODULE[module] for fault in faults(thing)]:
+    found = [f"{thing.name}: {fault}" for thing in BY_MODULE[module] for fault in faults(thing)]
+    found += [fault for thing in BY_MODULE[module] for fault in interface.unreadable_parts(thing)]
+    if found:
         pytest.fail("\n".join(found), pytrace=False)
 
 
@@ -125,6 +128,13 @@ class Heated:
     temperature: float
 
     def cool(self) -> None: ...
+
+def mix() -> None:
+    """Mix two streams.
+
+    Raises
+    ------
+    """
 '''
 
 
@@ -141,6 +151,7 @@ def test_each_kind_of_fault_is_found():
             "there is no field pressure",
             "cool: no docstring",
         ]
+        assert interface.unreadable_parts(module["mix"])
 
 
 def test_the_interface_reaches_exports_results_and_what_they_hold():
