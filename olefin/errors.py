@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 
 class OlefinError(Exception):
-    """A failure whose message is meant for the user."""
+    """The base of olefin's errors, whose messages are written for the user."""
 
 
 class InputError(OlefinError, ValueError):
@@ -13,7 +13,16 @@ class InputError(OlefinError, ValueError):
 
 
 class SolveError(OlefinError, RuntimeError):
-    """No converged answer exists, or none was found."""
+    """No converged answer exists, or none was found.
+
+    Parameters
+    ----------
+    message : str
+        What failed, and why.
+    status : str, optional
+        How the solve ended, such as "infeasible", "iteration_limit", "time_limit" or "failed". It is kept as the
+        attribute `status`.
+    """
 
     def __init__(self, message: str, status: str = "failed") -> None:
         super().__init__(message)
@@ -21,7 +30,7 @@ class SolveError(OlefinError, RuntimeError):
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """The end of a message about a mistyped word: its nearest match, or else the choices."""
+    """End a message about a mistyped word with its nearest match, or else with the choices."""
     names = {name.lower(): name for name in choices}
     if near := difflib.get_close_matches(word.lower(), names, n=1):
         return f"; did you mean '{names[near[0]]}'?"

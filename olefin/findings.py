@@ -1,4 +1,4 @@
-"""The one verdict: how grave each kind of finding is, and what follows for whoever would act on a result."""
+"""Findings, the severity of each kind, and the verdict that follows from them."""
 
 from collections.abc import Iterable
 from typing import Literal, NamedTuple, get_args
@@ -135,6 +135,13 @@ class Finding(NamedTuple):
     message: str
 
     def as_notice(self) -> Notice:
+        """Turn the finding back into a warning, to pass it on to another result.
+
+        Returns
+        -------
+        str
+            The message, which also carries the code, the subject and the severity.
+        """
         return Notice(self.message, self.code, self.subject, self.severity)
 
 
@@ -145,13 +152,13 @@ def finding_of(warning: str) -> Finding:
 
 
 def findings_of(warnings: Iterable[str]) -> tuple[Finding, ...]:
-    """Worst first, each once."""
+    """Turn warnings into findings, worst first and without repeats."""
     found = dict.fromkeys(map(finding_of, warnings))
     return tuple(sorted(found, key=lambda finding: _rank(finding.severity)))
 
 
 def notices_of(findings: Iterable[Finding]) -> list[Notice]:
-    """To hand one result's findings on to another, as its warnings."""
+    """Turn one result's findings into warnings for another."""
     return [finding.as_notice() for finding in findings]
 
 
@@ -161,7 +168,7 @@ def verdict_of(findings: Iterable[Finding]) -> Verdict:
 
 
 def at_most(severity: Severity, warning: str) -> Notice:
-    """The same warning, no graver than this."""
+    """Lower a warning's severity to `severity`, if it is graver."""
     finding = finding_of(warning)
     return finding._replace(severity=max(severity, finding.severity, key=_rank)).as_notice()
 

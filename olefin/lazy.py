@@ -9,7 +9,7 @@ _importing = threading.RLock()  # Pyomo cannot be imported by two threads at onc
 
 
 def on_first_use(package: str, modules: Mapping[str, str]) -> Callable[[str], Any]:
-    """The package's `__getattr__`. `modules` gives each name's module within it."""
+    """Make a package's `__getattr__`, which imports each name from the submodule that `modules` gives for it."""
 
     def find(name: str) -> Any:
         if name not in modules:

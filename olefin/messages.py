@@ -34,7 +34,7 @@ def subject_of(warning: str) -> str:
 
 
 def prefixed(lead: str, warning: str) -> Notice:
-    """The same warning, with some words before it."""
+    """Put words before a warning, keeping its code, subject and severity."""
     return Notice(lead + warning, code_of(warning), subject_of(warning), getattr(warning, "severity", ""))
 
 

@@ -41,13 +41,15 @@ class Solve(NamedTuple):
     Attributes
     ----------
     task : str
-        What was solved, such as "reconciliation".
+        What was solved, such as "simulation", "reconciliation", "optimisation", "feasibility" or "next move".
     solver : str
+        The method, such as "newton", "reduced space" or "ipopt".
     status : str
-        "ok" if it converged, and "gave_up" if it left the task to another solver.
+        "ok" if it converged, "gave_up" if it left the task to another solver, or else how it failed.
     iterations : int
-        0 for a solver that does not tell.
+        The solver's iterations, or 0 if it does not report them.
     seconds : float
+        Wall-clock time, including any compiling.
     reason : str
         Why this solver took over from another. Empty if it was the first choice.
     """
@@ -62,7 +64,7 @@ class Solve(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Result:
-    """A self-contained answer, which no later solve changes.
+    """The base of every study's result. It is frozen and self-contained, so no later solve changes it.
 
     Attributes
     ----------
@@ -88,7 +90,7 @@ class Result:
 
     @property
     def findings(self) -> tuple[Finding, ...]:
-        """All that bears on the verdict, and the routine notes, worst first."""
+        """Everything that bears on the verdict, and the routine notes, worst first."""
         return findings_of(self._notices())
 
     @property
@@ -98,7 +100,7 @@ class Result:
 
     @property
     def solves(self) -> tuple[Solve, ...]:
-        """The solvers that this result took, in the order in which they first ended."""
+        """The solvers' work for this result, after that for the state which it started from."""
         return self._solves
 
     def _notices(self) -> tuple[str, ...]:
@@ -109,15 +111,36 @@ class Result:
         return (*[unfinished] * (self.status != "ok"), *self.warnings, *self._notes)
 
     def summary(self) -> str:
+        """Sum up the result in words.
+
+        Returns
+        -------
+        str
+            A few lines. `print(result)` shows them with the warnings.
+        """
         raise NotImplementedError
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, as the command line prints it. A table becomes a mapping from row name to row."""
+        """Convert the result to plain data, as the commands print it with `--json`.
+
+        Returns
+        -------
+        dict
+            Its fields by name. A table with named rows becomes a mapping from name to row, and any other a list of
+            rows. A missing number is None.
+        """
         public = (entry.name for entry in fields(self) if not entry.name.startswith("_"))
         judged = ("verdict", "findings", "solves") * self._is_study
         return {name: plain(getattr(self, name)) for name in dict.fromkeys(("status", *judged, *public))}
 
     def to_json(self) -> str:
+        """Convert the result to JSON.
+
+        Returns
+        -------
+        str
+            The text of `to_dict()`.
+        """
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
 
     def __repr__(self) -> str:
@@ -133,7 +156,7 @@ class Result:
 
 
 def plain(value: Any) -> Any:
-    """The value in JSON's types. A missing number is None."""
+    """Convert a value to JSON's types. A missing number becomes None."""
     if isinstance(value, Result):
         return value.to_dict()
     if isinstance(value, pd.DataFrame):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -18,17 +18,33 @@ from olefin.solvers.specification import restoring, variables_of
 from olefin.solvers.square.newton import solve_toward
 from olefin.unit_models.cracking.coil_coking import DAY, exposure_rates, growth_after, without_forecast
 
+if TYPE_CHECKING:
+    from olefin.estimation.reconciliation import Reconciliation
+
 _STEP = 1.5e-3  # m of coke, where it grows fastest
 _MOST_STEPS = 200
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class CokeRuns(Result):
-    """Each furnace from its present coke to the end of its run, at its present feed and set points."""
+    """Each furnace from its present coke to the end of its run, at its present feed and set points.
 
-    ends: pd.DataFrame  # by furnace: days_left, ends_on, and forecast_days, which optimisation uses
-    history: pd.DataFrame  # by furnace and day
-    profiles: pd.DataFrame  # by furnace and position along the coil
+    Attributes
+    ----------
+    ends : DataFrame
+        By furnace: `days_left`; `ends_on`, which is "pressure drop" or "metal temperature"; and `forecast_days`,
+        the quicker estimate of the days left that an optimisation uses.
+    history : DataFrame
+        A row for each `furnace` and `day`, with `pressure_drop_kPa`, `metal_temperature_degC`, `thickest_coke_mm`,
+        `duty_MW`, and `ethylene_wt_percent` of the feed.
+    profiles : DataFrame
+        A row for each `furnace` and `position_m` along its coil, with today's `rate_mm_per_day`, `coke_now_mm` and
+        `coke_at_end_mm`.
+    """
+
+    ends: pd.DataFrame
+    history: pd.DataFrame
+    profiles: pd.DataFrame
 
     def summary(self) -> str:
         ends = (f"{name} {row['days_left']:.1f} ({row['ends_on']})" for name, row in self.ends.iterrows())
@@ -38,8 +54,8 @@ class CokeRuns(Result):
 @study
 def simulate_coking(
     plant: Plant,
-    state: Any = None,
-    changes: Mapping[str, Any] | None = None,
+    state: "Reconciliation | None" = None,
+    changes: Mapping[str, object] | None = None,
     furnaces: Sequence[str] | None = None,
 ) -> CokeRuns:
     """Follow each furnace's coke from today to the end of its run.
@@ -47,13 +63,25 @@ def simulate_coking(
     Parameters
     ----------
     plant : Plant
-        It needs a [coking] table.
+        The plant, which needs a `coking` table.
     state : Reconciliation, optional
         Where to start from. By default it is the plant file's values.
     changes : mapping, optional
-        As for `simulate`. For a whole run, change a furnace's coke_thickness to 0 mm.
+        As for `simulate`. For a whole run, change a furnace's `coke_thickness` to 0 mm.
     furnaces : list of str, optional
-        By default all that run.
+        The furnaces to follow. By default all that run.
+
+    Returns
+    -------
+    CokeRuns
+        The days left, and the course of each run.
+
+    Raises
+    ------
+    InputError
+        If the plant has no `coking` table, or a furnace that is named is not running.
+    SolveError
+        If the plant has no steady state, or a run cannot be followed to its end.
     """
     ends, history, profiles = {}, [], []
     with plant.study(state, changes) as study:
@@ -104,9 +132,9 @@ def followed_furnaces(plant: Plant, furnaces: Sequence[str] | None) -> list[str]
 
 
 def follow_run(coil: Any, step: float = _STEP, is_exact: bool = True) -> Iterator[float]:
-    """Grow a solved coil's coke by Heun's method, and give the day at each step. The last is at a limit.
+    """Grow a solved coil's coke by Heun's method, and yield the day at each step.
 
-    Unless it `is_exact`, the last lies beyond that limit, which takes fewer steps.
+    The last step ends at the first limit. If not `is_exact` it ends beyond that limit, which takes fewer steps.
     """
     growth = list(coil.coke_growth.values())
 
@@ -152,6 +180,7 @@ def _thickness(coil: Any) -> np.ndarray:
 
 
 def _excess(coil: Any) -> dict[str, float]:
+    """Measure how far each limit is passed: as ln of the pressure drops' ratio, and in 100 K of the metal."""
     return {
         "pressure drop": math.log(pyo.value(coil.pressure_drop) / coil.pressure_drop_limit.value),
         "metal temperature": (coil.coking.metal_temperature.value - coil.metal_temperature_limit.value) / 100,

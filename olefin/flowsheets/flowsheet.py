@@ -29,15 +29,15 @@ from olefin.unit_models.cracking.furnace_inputs import CONTROLS
 class Flowsheet:
     """The description of a plant: its units, pipes, products, prices, limits and tags.
 
-    It only records. `build` checks it and gives the `Plant` that the studies take.
+    It only records, in any order. `build` checks it and gives the `Plant` that the studies take.
 
     Parameters
     ----------
-    name : str
+    name : str, optional
         Shown with the results.
-    kinetics : str or path
+    kinetics : str or path, optional
         A built-in scheme ("full_calibrated", "full", "calibrated" or "published"), or a kinetics file.
-    **tables
+    **tables : object
         Any other keys of the plant file, such as `coking={}`, `coils={...}` or `notes=[...]`.
 
     Attributes
@@ -46,10 +46,18 @@ class Flowsheet:
         Money per tonne, by name. A feed or a product takes the price of its own name.
     tables : dict
         All else that has been recorded, with the keys of the plant file. It may be edited in place.
+
+    Raises
+    ------
+    InputError
+        If a plant file has no such table.
     """
 
     def __init__(
-        self, name: str = "Ethylene plant", kinetics: str | os.PathLike[str] = format2.KINETICS, **tables: Any
+        self,
+        name: str = "Ethylene plant",
+        kinetics: str | os.PathLike[str] = format2.KINETICS,
+        **tables: object,
     ) -> None:
         known = format2.PlantFile.model_fields
         for key in (key for key in tables if key not in known):
@@ -65,7 +73,25 @@ class Flowsheet:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], unit_types: UnitTypes = None) -> Self:
-        """Read the plant file at `path`, of any format, to add to it. `unit_types` are as for `load_plant`."""
+        """Read a plant file of any format, to add to it.
+
+        Parameters
+        ----------
+        path : str or path
+            The plant file.
+        unit_types : mapping or list, optional
+            Your own types of unit, as for `load_plant`.
+
+        Returns
+        -------
+        Flowsheet
+            Its description, in format 2.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be read.
+        """
         content = Description(
             read_plant_file(path, with_analyses=False), Path(path).parent.absolute()
         ).portable()
@@ -83,7 +109,7 @@ class Flowsheet:
             table = table.setdefault(step, {})
         return table
 
-    def add(self, name: str, type: str | type, /, **keys: Any) -> None:
+    def add(self, name: str, type: str | type, /, **keys: object) -> None:
         """Add a unit or a section.
 
         Parameters
@@ -91,10 +117,15 @@ class Flowsheet:
         name : str
             Its name, with no dot. Its quantities are "name.key".
         type : str or class
-            A type's name, such as "feed", "header", "furnace" or "deethaniser_first"; a subclass of `PlantUnit`;
-            or a stock IDAES unit.
-        **keys
+            A type's name, such as "feed", "header", "furnace" or "deethaniser_first"; a subclass of `PlantUnit`; or
+            a stock IDAES unit.
+        **keys : object
             Its options and inputs, as in the plant file. A value has its unit: "25 t/h".
+
+        Raises
+        ------
+        InputError
+            If the name is taken, or the class is no type of unit.
         """
         if name in self._table("units") and "type" in self._table("units", name):
             raise InputError(f"there is a unit '{name}' already; change it with set")
@@ -103,10 +134,16 @@ class Flowsheet:
             self._types[kind] = type
         self._table("units")[name] = {"type": kind, **self._table("units").get(name, {}), **_plain(keys)}
 
-    def set(self, name: str, /, **keys: Any) -> None:
-        """Give options or inputs as `keys` to the unit of this `name`, which may be a member of a section.
+    def set(self, name: str, /, **keys: object) -> None:
+        """Change a unit's options or inputs.
 
-        None takes a key away. A furnace's conversion, severity or outlet temperature replaces the other two.
+        Parameters
+        ----------
+        name : str
+            The unit, which may be a member of a section.
+        **keys : object
+            The new values. None removes a key. A furnace's conversion, severity or outlet temperature replaces the
+            other two.
         """
         entry = self._table("units", name)
         is_control = entry.get("type") == "furnace" and keys.keys() & CONTROLS.keys()
@@ -114,23 +151,48 @@ class Flowsheet:
             entry.pop(key, None)
         entry.update(_plain(keys))
 
-    def default(self, type: str, /, **keys: Any) -> None:
-        """Give `keys` to every unit of a `type`, such as "furnace", that does not set its own."""
+    def default(self, type: str, /, **keys: object) -> None:
+        """Set defaults for every unit of one type.
+
+        Parameters
+        ----------
+        type : str
+            The type's name, such as "furnace".
+        **keys : object
+            The options and inputs that such a unit has unless it sets its own.
+        """
         self._table("defaults", type).update(_plain(keys))
 
     def connect(self, source: str, target: str) -> None:
-        """Lay a pipe from the outlet `source` to the inlet `target`, each "unit" or "unit.port".
+        """Lay a pipe. Several pipes to one inlet are mixed, and a pipe to a header is a recycle or a further feed.
 
-        Several pipes to one inlet are mixed. A pipe to a header is a recycle or a further feed.
+        Parameters
+        ----------
+        source : str
+            The outlet, as "unit" or "unit.port".
+        target : str
+            The inlet, as "unit" or "unit.port".
         """
         self.tables.setdefault("pipes", []).append([source, target])
 
     def sell(self, **products: str) -> None:
-        """Sell outlets, each under a name and at the price of that name, as in `ethylene="cuts.ethylene"`."""
+        """Sell outlets as products, each at the price that has the product's name.
+
+        Parameters
+        ----------
+        **products : str
+            Each product's outlet, as in `ethylene="cuts.ethylene"`.
+        """
         self._table("products").update(products)
 
     def burn(self, **products: str) -> None:
-        """Pipe outlets to the fuel, and report each as a product of its name, as in `tail_gas="cuts.lights"`."""
+        """Pipe outlets to the fuel. Each is still reported as a product.
+
+        Parameters
+        ----------
+        **products : str
+            Each product's outlet, as in `tail_gas="cuts.lights"`.
+        """
         self._table("products").update(
             {name: {"outlet": own, "to": "fuel"} for name, own in products.items()}
         )
@@ -152,6 +214,11 @@ class Flowsheet:
             The least and the most, with the unit: "815 degC".
         move : str or float, optional
             The most that one optimisation may change it: "5 K".
+
+        Raises
+        ------
+        InputError
+            If the name has no dot, or none of `min`, `max` and `move` is given.
         """
         sides = {side: x for side, x in {"min": min, "max": max, "move": move}.items() if x is not None}
         owner, _, key = quantity.partition(".")
@@ -162,23 +229,23 @@ class Flowsheet:
         self._table("limits", owner, key).update(_plain(sides))
 
     def tag(
-        self, name: str, quantity: str, *, unit: str, sigma: str | float | None = None, **keys: Any
+        self, name: str, quantity: str, *, unit: str, sigma: str | float | None = None, **keys: object
     ) -> None:
         """Add a meter.
 
         Parameters
         ----------
         name : str
-            Its column in the data.
+            Its tag, which is its column in the data.
         quantity : str
             The name of what it reads, such as "products.ethylene".
         unit : str
-            Of its readings.
-        sigma : str or float
-            The standard deviation of its error: a number in that unit, a share of the reading ("2%"), or
-            their sum ("0.3 + 1%").
-        **keys
-            A tag's other keys: `half_width` in place of `sigma`, `checks` and `node`.
+            The unit of its readings.
+        sigma : str or float, optional
+            The standard deviation of its error: a number in that unit, a share of the reading ("2%"), or their sum
+            ("0.3 + 1%"). Give this or `half_width`.
+        **keys : object
+            A tag's other keys in the plant file: `half_width`, `rollover`, `checks` and `node`.
         """
         given = {} if sigma is None else {"sigma": sigma}
         self._table("tags")[name] = _plain({"quantity": quantity, "unit": unit, **given, **keys})
@@ -189,11 +256,33 @@ class Flowsheet:
         return {"format": FORMAT, **deepcopy(self.tables), "prices": _plain(self.prices)}
 
     def build(self) -> Plant:
-        """Check the description and build the plant. An `InputError` names the unit at fault and the cause."""
+        """Check the description and build the plant.
+
+        Returns
+        -------
+        Plant
+            The plant that the studies take.
+
+        Raises
+        ------
+        InputError
+            If the description cannot be built. The message names the unit at fault and the cause.
+        """
         return Plant(self.description, self.tables["name"].replace(os.sep, " "), self._types)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a plant file of format 2 at `path`. A type of one's own is saved by its name, not its code."""
+        """Write the description as a plant file of format 2. A type of your own is saved by its name, not its code.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, which is replaced if it exists.
+
+        Raises
+        ------
+        InputError
+            If a value is one that a plant file cannot hold, or the file cannot be written.
+        """
 
         def relative(file: str) -> str:
             with suppress(ValueError):  # on another drive
@@ -209,7 +298,7 @@ class Flowsheet:
 
 
 def _plain(given: Mapping[str, Any]) -> dict[str, Any]:
-    """As a file could hold it, so that what is built is what is saved."""
+    """Convert values to the types that a plant file holds, so that what is built is what is saved."""
 
     def plain(value: Any) -> Any:
         if isinstance(value, Mapping | pd.Series):

@@ -58,19 +58,24 @@ class Run:
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class FurnaceRuns(Result):
-    """A row for each run. One that failed has its status and reason, and no numbers.
+    """Single furnaces, simulated for each run of a table. A run that failed has no numbers.
 
     Attributes
     ----------
+    kinetics : str
+        The name of the kinetics that were used.
     runs : DataFrame
-        The six analysed species in mol%, and the temperatures, pressure drop, duty and fuel. A physical
-        furnace has its flue gas's and its hottest metal's temperatures too.
+        By run: its `status`, and the `reason` if it failed; the six analysed species in mol%; and
+        `outlet_temperature_degC`, `firebox_temperature_degC`, `pressure_drop_kPa`, `duty_MW` and
+        `fuel_flow_t_per_h`. A physical furnace also has `flue_temperature_degC` and `metal_temperature_degC`.
     conversions : DataFrame
-        The percentage of each fed species that is gone at the outlet.
+        By run, the percentage of each fed species that is gone at the outlet.
     yields : DataFrame
-        Each species at the outlet in wt% of the hydrocarbon feed, and `C5+`, which sums the heavier hydrocarbons.
+        By run, each species at the outlet in wt% of the hydrocarbon feed, and `C5+`, the sum of the heavier ones.
     profiles : DataFrame
-        By run and position along the coil: temperatures, pressure, heat flux, U and each species.
+        A row for each `run` and position along the coil, with the columns of `Operation.coils`.
+    heat_transfer : {"physical", "effective"}
+        The furnace model that was used.
     """
 
     kinetics: str
@@ -128,7 +133,7 @@ def fed_species(runs: Iterable[Run]) -> set[str]:
 def coil_and_kinetics(
     plant: Plant | None, coil: str | None, kinetics: str | os.PathLike[str] | None
 ) -> tuple[Sequence[TubeSection], str | os.PathLike[str]]:
-    """Those that are named, or else the plant's, or else the published ones."""
+    """Choose the coil and the kinetics: those that are named, or else the plant's, or else the published ones."""
     if plant is None:
         if coil not in (None, "published"):
             raise InputError(f"the coil '{coil}' needs the plant that has it")
@@ -145,7 +150,7 @@ def coil_and_kinetics(
 def heat_transfer_of(
     mechanism: Mechanism, plant: Plant | None = None, coil: str | None = None, named: str | None = None
 ) -> str:
-    """That which is named, or else that of the plant's furnaces with this coil, or else the kinetics' own."""
+    """Choose the furnace model: the one named, or else that of the plant's furnaces, or else the kinetics' own."""
     if named is not None:
         if named not in (known := get_args(HeatTransfer)):
             raise InputError(f"heat_transfer is {' or '.join(known)}, not '{named}'")
@@ -167,7 +172,7 @@ def furnace_flowsheet(
     coil: Sequence[TubeSection] = PUBLISHED_COIL,
     heat_transfer: str | None = None,
 ) -> Any:
-    """Unconnected furnaces with one coil, which share one set of kinetics and by default its heat transfer."""
+    """Build unconnected furnaces with one coil design and one set of kinetics."""
     model = pyo.ConcreteModel()
     model.fs = FlowsheetBlock(dynamic=False)
     model.fs.gas = CrackedGas(kinetics=mechanism)
@@ -210,15 +215,20 @@ def simulate_furnaces(
     Parameters
     ----------
     path : str or path
-        The table.
+        The table, with a run's feed and conditions in each row.
     kinetics : str or path, optional
-        By default they are the plant's, or else "published".
+        A built-in scheme or a kinetics file. By default they are the plant's, or else "published".
     plant : Plant, optional
         The plant whose coil to use. Without one it is the published coil.
     coil : str, optional
         That coil's name, if the plant's furnaces have several.
     heat_transfer : {"physical", "effective"}, optional
-        By default it is the plant's, or else that with which the kinetics were tuned.
+        The furnace model. By default it is the plant's, or else that with which the kinetics were tuned.
+
+    Returns
+    -------
+    FurnaceRuns
+        Each run's outlet, yields and profiles. Its status is "failed" if any run failed.
 
     Raises
     ------
@@ -270,7 +280,7 @@ def simulate_furnaces(
 
 
 def slate_of(furnace: Any) -> tuple[dict[str, float], dict[str, float]]:
-    """A solved furnace's conversions in %, and its yields in wt% of the feed."""
+    """Work out a solved furnace's conversions in %, and its yields in wt% of the feed."""
     species, mechanism = furnace.gas.species, furnace.gas.mechanism
     fed, made = (
         {

@@ -1,19 +1,18 @@
-"""The plant that the studies take: its flowsheet, quantities, tags, limits and prices."""
+"""The plant that the studies take: how it is built, changed, and held solved for a study."""
 
 import math
 import os
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import networkx as nx
 from idaes.core.util.misc import add_object_reference
 
-from olefin.errors import InputError, suggestion
+from olefin.errors import InputError
 from olefin.flowsheets.building.blocks import empty_flowsheet
 from olefin.flowsheets.building.network import Network
 from olefin.flowsheets.building.structure import check_structure
@@ -23,17 +22,13 @@ from olefin.flowsheets.files.analyses import gathered
 from olefin.flowsheets.files.description import Description, read_plant_file
 from olefin.flowsheets.files.format1 import as_fingerprint
 from olefin.flowsheets.files.price_terms import with_whole_prices
-from olefin.flowsheets.limits import Limits, read_limits
+from olefin.flowsheets.limits import Limits
 from olefin.flowsheets.money.economics import Economics
-from olefin.flowsheets.money.trades import Traded
+from olefin.flowsheets.plant_contents import PlantContents
 from olefin.flowsheets.quantities import Quantities
-from olefin.flowsheets.registry import BUILT_IN_TYPES, UnitTypes, given_type, named_types
+from olefin.flowsheets.registry import UnitTypes, named_types
 from olefin.flowsheets.simulator import Simulator
-from olefin.flowsheets.specification import Feed, Furnace, Header, PlantSpec, Product
 from olefin.flowsheets.tags import check_tags, read_tags
-from olefin.messages import Notice, listing
-from olefin.plant_data.price_reading import TERMS, Basis
-from olefin.plant_data.prices import Price
 from olefin.plant_data.toml_file import at, dotted
 from olefin.solvers.compile.model_cache import expect_freed, unchanged
 from olefin.solvers.quiet import undisturbed
@@ -41,28 +36,30 @@ from olefin.solvers.record import log
 from olefin.solvers.specification import restoring, variables_of
 from olefin.solvers.square.newton import simulating
 from olefin.solvers.turns import alone
-from olefin.unit_models.declarations import Quantity, Role
+
+if TYPE_CHECKING:
+    from olefin.estimation.reconciliation import Reconciliation
 
 
 class Study(NamedTuple):
-    """A plant that stands solved. Changes to its layout make it another than the one asked, with no state."""
+    """A solved plant, as `Plant.study` yields it.
+
+    Attributes
+    ----------
+    plant : Plant
+        The plant whose model is solved. If the changes alter the layout, it is a new one.
+    state : Reconciliation or None
+        The state that was given. None for a new plant, which holds that state's values as its own.
+    change : Change
+        The checked changes, for olefin's own use.
+    """
 
     plant: "Plant"
-    state: Any
+    state: "Reconciliation | None"
     change: Change
 
 
-@dataclass(frozen=True)
-class _Index:
-    """All that a change of numbers may replace for the length of a study."""
-
-    spec: PlantSpec
-    quantities: Quantities
-    inputs: dict[str, Quantity]
-    limits: Limits
-
-
-class Plant:
+class Plant(PlantContents):
     """An ethylene plant, built and ready for any study.
 
     `plant["F1.feed_flow"]` is a quantity of the Pyomo model, in SI. `plant.model.fs` holds the physics. A
@@ -73,17 +70,18 @@ class Plant:
     description : mapping
         The keys of a plant file. Without `format`, they are those of format 1.
     source : str or path, optional
-        What messages call it. A kinetics file or a feed's analysis is looked for in its folder.
-    unit_types : optional
-        The user's own types of unit: classes by name, or a list of classes, modules or modules' names.
+        What messages call the plant. A kinetics file or a feed's analysis is looked for in this path's folder.
+    unit_types : mapping or list, optional
+        Your own types of unit: classes by name, or a list of classes, modules or modules' names.
 
     Attributes
     ----------
     model : pyomo.ConcreteModel
+        The Pyomo model.
     units : dict
         Each running unit's Pyomo block, by name.
     tags : dict
-        Each meter's `quantity`, `unit` and `uncertainty`.
+        Each meter by its tag, with the name of its `quantity`, and the `unit` and `uncertainty` of its readings.
 
     Raises
     ------
@@ -94,12 +92,12 @@ class Plant:
     @alone()
     def __init__(
         self,
-        description: Mapping[str, Any],
+        description: Mapping[str, object],
         source: str | os.PathLike[str] = "the plant",
         unit_types: UnitTypes = None,
     ) -> None:
         self.source, self.folder = str(source), Path(source).parent.absolute()
-        self._restated: dict[int, _Index] = {}  # by thread, so that no other sees a study's prices and limits
+        self._restated = {}
         log.info("building %s", source)
         with at(source), undisturbed():
             self._description = Description.of(
@@ -109,7 +107,7 @@ class Plant:
             self.model = empty_flowsheet(spec.mechanism)
             fs = self.model.fs
             self.network = Network(fs, fs.gas, spec.graph, spec.tables.cooling_water)
-            self.units: dict[str, Any] = self.network.units
+            self.units = self.network.units
             add_object_reference(fs, "furnace", {name: self.units[name].furnace for name in spec.running})
             self._economics = Economics(self.network, spec)
             check_structure(self.network, spec)
@@ -122,185 +120,85 @@ class Plant:
             self._as_built = AsBuilt(self.model, variables, self._economics.numbers)
         expect_freed(self.model, variables)
 
-    @staticmethod
-    def _indexed(spec: PlantSpec, quantities: Quantities) -> _Index:
-        present = (name for name in quantities.eager if quantities[name].expression is not None)
-        inputs = {name: quantities[name] for name in present if quantities[name].is_input}
-        return _Index(spec, quantities, inputs, read_limits(spec, quantities))
-
-    @property
-    def _index(self) -> _Index:
-        return self._restated.get(threading.get_ident(), self._own_index)
-
-    def __repr__(self) -> str:
-        line_up = ", ".join(f"{name}: {furnace.header}" for name, furnace in self.furnaces.items())
-        return f"<Plant '{self.name}' ({line_up})>"
-
-    def __getitem__(self, name: str) -> Any:
-        if (expression := self.quantities.known(name).expression) is None:
-            raise InputError(f"'{name}' does not exist in this line-up")
-        return expression
-
-    @property
-    def spec(self) -> PlantSpec:
-        """The description, checked and in SI. `spec.tables` has such tables as `data`, `online` and `schedule`."""
-        return self._index.spec
-
-    @property
-    def name(self) -> str:
-        """As results and the run store show it."""
-        return self.spec.tables.name
-
-    @property
-    def currency(self) -> str:
-        """The label of all money."""
-        return self.spec.tables.currency
-
-    @property
-    def quantities(self) -> Quantities:
-        """All that can be tagged, limited or reported, by name. Each has a `kind` and an `expression` in SI."""
-        return self._index.quantities
-
-    @property
-    def limits(self) -> Limits:
-        """The description's limits and the units' own, in SI."""
-        return self._index.limits
-
-    @property
     @alone()
-    def prices(self) -> dict[str, float]:
-        """Each price as the model has it now, per tonne or MWh. Of one with tiers, this is the first tier's."""
-        return self.model.fs.price.extract_values()
+    def values(self, state: "Reconciliation | None" = None) -> dict[str, float]:
+        """Give the value of every input.
 
-    @property
-    @alone()
-    def contracts(self) -> dict[str, Price]:
-        """Each price as the model has it now, with its tiers and its take-or-pay."""
-        return {name: self._economics.price(name) for name in self.model.fs.price}
+        Parameters
+        ----------
+        state : Reconciliation, optional
+            Its estimates replace the plant's own values.
 
-    @property
-    def trades(self) -> dict[str, Traded]:
-        """By the name of its price, all that is traded: its `amount`, its `sign` and its `price`."""
-        return self._economics.traded
+        Returns
+        -------
+        dict of str to float
+            The values in SI, by name.
 
-    def price_basis(self, name: str) -> Basis:
-        """What is needed to read the price of this `name` in any unit."""
-        return self._economics.basis(name, self.spec)
-
-    @property
-    @alone()
-    def warnings(self) -> list[str]:
-        """What is doubtful about the description. Every result repeats these."""
-        warnings, unused = list(self.spec.warnings), self._economics.unused_prices(self.spec)
-        for name, unit in self.units.items():
-            warnings += [Notice(f"{name}: {words}.", "unit", name) for words in unit.warnings()]
-        if unused:
-            words = f"Nothing is bought or sold at these prices, so check their names: {listing(unused)}."
-            warnings.append(Notice(words, "unused_price"))
-        return warnings
-
-    @property
-    def money(self) -> list[str]:
-        """The keys of the changes that act on the profit alone."""
-        return [*self._money, *(f"prices.{name}.{term}" for name in self.model.fs.price for term in TERMS)]
-
-    @property
-    def feeds(self) -> dict[str, Feed]:
-        """Each fresh feed, with the names of its `flow` and its `price`."""
-        return self.spec.feeds
-
-    @property
-    def headers(self) -> dict[str, Header]:
-        """Each header, with its `balance` feed and the `furnaces` that draw from it."""
-        return self.spec.headers
-
-    @property
-    def furnaces(self) -> dict[str, Furnace]:
-        """Each furnace, running or not, with its `header`, `allowed_headers` and `set_points`."""
-        return self.spec.furnaces
-
-    @property
-    def products(self) -> dict[str, Product]:
-        """Each product, with the names of its `flow` and its `price`, and whether it `is_sold`."""
-        return self.spec.products
-
-    @property
-    def groups(self) -> dict[str, tuple[str, ...]]:
-        """The running members of `furnaces`, of each header's furnaces, and of the description's own groups."""
-        return self.spec.groups
-
-    @property
-    def graph(self) -> nx.MultiDiGraph:
-        """The running units, each with its `type`, and the pipes, each with its `outlet` and `inlet`."""
-        graph = nx.MultiDiGraph()
-        graph.add_nodes_from((name, {"type": unit.type_name}) for name, unit in self.network.specs.items())
-        for source, target in self.network.pipes:
-            graph.add_edge(source.unit, target.unit, outlet=source.port, inlet=target.port)
-        return graph
-
-    @property
-    def description(self) -> dict[str, Any]:
-        """A copy of the mapping that it was built from. Kinetics have their full path, and analyses their numbers."""
-        return self._description.portable()
-
-    @property
-    def unit_types(self) -> dict[str, type]:
-        """The types of its units that are not built in, by name."""
-        names = dict.fromkeys(unit.type_name for unit in self.spec.units.values())
-        return {
-            name: given_type(name, self._description.types) for name in names if name not in BUILT_IN_TYPES
-        }
-
-    def has(self, name: str) -> bool:
-        """Whether the quantity of this `name` exists in this line-up."""
-        return name in self.quantities and self.quantities[name].expression is not None
-
-    def inputs(self, role: Role | None = None) -> dict[str, Quantity]:
-        """The quantities that specify the plant, by name: all, or those with a `role` such as "set_point"."""
-        inputs = self._index.inputs
-        return inputs if role is None else {n: q for n, q in inputs.items() if q.rule and q.rule.role == role}
-
-    def members(self, name: str) -> list[str]:
-        """The inputs that a `name` stands for: itself, or for a group's, as "furnaces.feed_flow", each member's."""
-        (owner, _, key), inputs = name.partition("."), self.inputs()
-        members = [f"{member}.{key}" for member in self.groups.get(owner, [owner])]
-        members = [member for member in members if member not in self.spec.following]
-        if not members or not all(member in inputs for member in members):
-            shared = (
-                f"{g}.{q.key}" for q in inputs.values() for g, own in self.groups.items() if q.owner in own
-            )
-            raise InputError(f"'{name}' is not an input of this plant{suggestion(name, [*inputs, *shared])}")
-        return members
-
-    @alone()
-    def values(self, state: Any = None) -> dict[str, float]:
-        """Every input in SI: the plant's own, or as a `state` from `reconcile` has it."""
+        Raises
+        ------
+        InputError
+            If the state was reconciled on a different plant.
+        """
         own = {name: quantity.expression.value for name, quantity in self.inputs().items()}
         return own | self.reconciled(state)
 
     def initialize(self) -> None:
-        """Solve `model` at its fixed inputs. The studies do this by themselves."""
+        """Solve `model` at its fixed inputs. The studies do this by themselves.
+
+        Raises
+        ------
+        SolveError
+            If no steady state was found.
+        """
         with simulating():
             if not self.simulator.is_solved:
                 log.info("simulating %s from a cold start", self.source)
             self.simulator.solve()
 
     def edits(self) -> dict[str, str]:
-        """The equations and constants of `model.fs` that were changed since it was built, by their Pyomo names."""
+        """Find the equations and constants of `model.fs` that have been changed since it was built.
+
+        Returns
+        -------
+        dict of str to str
+            A text that identifies each edit, by the Pyomo name of what was edited.
+        """
         with undisturbed():
             return self._as_built.of_physics()
 
     @alone()
     def fingerprint(self) -> dict[str, Any]:
-        """All that a reconciled state rests on, edits of `model.fs` too. Prices, limits and capacities are not."""
+        """Describe all that a reconciled state depends on: the layout, the inputs and any edits of `model.fs`.
+
+        Returns
+        -------
+        dict
+            Plain values by name. Prices, limits and capacities are left out, since a state holds for any of those.
+        """
         inputs = {
             n: q.expression.value for n, q in self.inputs().items() if q.rule and q.rule.role != "capacity"
         }
         return self.spec.physics | inputs | self.edits()
 
     @alone()
-    def reconciled(self, state: Any) -> dict[str, float]:
-        """The inputs that a `state` estimated, in SI. One that does not fit this plant as it stands is refused."""
+    def reconciled(self, state: "Reconciliation | None") -> dict[str, float]:
+        """Check that a state belongs to this plant, and give the inputs that it estimated.
+
+        Parameters
+        ----------
+        state : Reconciliation or None
+            A result of `reconcile` or `load_state`.
+
+        Returns
+        -------
+        dict of str to float
+            The estimated inputs in SI, by name. It is empty without a state.
+
+        Raises
+        ------
+        InputError
+            If the plant's fingerprint, or a saved state's tags, differ from those that it was reconciled with.
+        """
         if state is None:
             return {}
         if getattr(state, "_plant_identity", None) is None:
@@ -317,7 +215,18 @@ class Plant:
         return state._inputs
 
     def refuse_edits(self, carrier: str) -> None:
-        """Raise if `model` was edited, since the `carrier` that the message names takes only the description."""
+        """Check that `model` has no edits, before the plant is passed on as a description alone.
+
+        Parameters
+        ----------
+        carrier : str
+            What would lose the edits, as the message names it, such as "a worker".
+
+        Raises
+        ------
+        InputError
+            If anything was added to `model` or changed there.
+        """
         with undisturbed():
             name = self._as_built.first()
         if name:
@@ -332,12 +241,44 @@ class Plant:
 
     @alone()
     def spelling(self, key: str) -> str:
-        """A change's `key` with its capitals and spaces mended. One that means nothing here is refused."""
+        """Correct the capitals and spaces in the key of a change.
+
+        Parameters
+        ----------
+        key : str
+            The key as it was typed, such as "f1.Steam ratio".
+
+        Returns
+        -------
+        str
+            The key as the plant spells it.
+
+        Raises
+        ------
+        InputError
+            If it names no price, limit, input, result or option of this plant.
+        """
         return key if key in self.inputs() else self._vocabulary.key(key)
 
     @alone()
-    def change(self, changes: Mapping[str, Any] | None) -> Change:
-        """Check `changes` such as {"F1.steam_ratio": 0.28, "prices.ethane": 320}, without making them."""
+    def change(self, changes: Mapping[str, object] | None) -> Change:
+        """Check changes without making them.
+
+        Parameters
+        ----------
+        changes : mapping or None
+            Values by key, such as {"F1.steam_ratio": 0.28, "prices.ethane": 320}.
+
+        Returns
+        -------
+        Change
+            The checked changes, for `restated` and `idle_changes`.
+
+        Raises
+        ------
+        InputError
+            If a key or a value cannot be used.
+        """
         if changes is not None and not isinstance(changes, Mapping):
             raise InputError(
                 f"the changes must be a mapping from keys to values, not a {type(changes).__name__}"
@@ -354,7 +295,7 @@ class Plant:
         return change
 
     @alone()
-    def variant(self, changes: Mapping[str, Any], state: Any = None) -> "Plant":
+    def variant(self, changes: Mapping[str, object], state: "Reconciliation | None" = None) -> "Plant":
         """Build another plant from this one's description.
 
         Parameters
@@ -368,6 +309,11 @@ class Plant:
         -------
         Plant
             It holds those values as its own, so study it without a state.
+
+        Raises
+        ------
+        InputError
+            If the changed description cannot be built, or `model` has been edited.
         """
         self.refuse_edits("a plant that is built again")
         values, description = self.values(state), self._description
@@ -381,8 +327,23 @@ class Plant:
         variant.simulator.take(values | inputs_set_by(description.by_file_key(changes), variant.spec))
         return variant
 
-    def copy_of(self, unit: str, name: str, **keys: Any) -> dict[str, Any]:
-        """The changes for `variant` that add a copy of a `unit` under another `name`, with other `keys`."""
+    def copy_of(self, unit: str, name: str, **keys: object) -> dict[str, Any]:
+        """Make the changes that add a copy of a unit, to pass to `variant`.
+
+        Parameters
+        ----------
+        unit : str
+            The name of the unit to copy.
+        name : str
+            The copy's name.
+        **keys : object
+            The options or inputs in which the copy differs.
+
+        Returns
+        -------
+        dict
+            The changes.
+        """
         spec = self.spec.units[unit]
         entry = {**spec.layers[-1][1], **keys}
         if "format" in self._description.content:
@@ -395,13 +356,24 @@ class Plant:
         return {f"furnaces.{name}": entry}
 
     def drop_move_limits(self) -> None:
-        """Take away the limits on how far one optimisation may move, as a schedule does for its own plants."""
+        """Remove every `move` limit from this plant for good, as a schedule does for the plants that it builds."""
         kept = Limits(limit for limit in self._own_index.limits if limit.side != "move")
         self._own_index = replace(self._own_index, limits=kept)
 
     @contextmanager
     def restated(self, change: Change) -> Iterator[None]:
-        """The plant with the prices and limits of a `change` that keeps its layout. No input is moved."""
+        """Give the plant other prices and limits for the length of a `with` block. No input is moved.
+
+        Parameters
+        ----------
+        change : Change
+            A result of `change` that keeps the layout.
+
+        Yields
+        ------
+        None
+            While the prices and limits are those of the change.
+        """
         if (spec := change.spec) is self.spec:
             yield
             return
@@ -426,13 +398,13 @@ class Plant:
     @contextmanager
     def study(
         self,
-        state: Any = None,
-        changes: Mapping[str, Any] | None = None,
+        state: "Reconciliation | None" = None,
+        changes: Mapping[str, object] | None = None,
         *,
         free: Sequence[str] = (),
         may_reshape: bool = False,
     ) -> Iterator[Study]:
-        """Hold the model solved, for one thread at a time, and put all of it back afterwards.
+        """Keep the model solved for the length of a `with` block, and restore it afterwards. Other threads wait.
 
         Parameters
         ----------
@@ -440,15 +412,22 @@ class Plant:
             The values to solve at. By default they are the plant's own.
         changes : mapping, optional
             Inputs, results to hold, prices, limits or options, by key. Only an option builds another plant.
-        free : list of str
+        free : list of str, optional
             The inputs, or groups' inputs, that move to reach the results among `changes`.
-        may_reshape : bool
+        may_reshape : bool, optional
             Whether the caller may add or deactivate components, which it must undo itself.
 
         Yields
         ------
         Study
-            Its `plant` is the one that stands solved.
+            Its `plant` is the one that is solved.
+
+        Raises
+        ------
+        InputError
+            If a change cannot be used, or the state belongs to a different plant.
+        SolveError
+            If no steady state was found.
         """
         with alone():
             change, reconciled = self.change(changes), self.reconciled(state)
@@ -476,7 +455,20 @@ class Plant:
 
     @alone()
     def idle_changes(self, change: Change, moved: Sequence[str] = ()) -> list[str]:
-        """Warnings on what a `change` set in vain. `moved` are the inputs that an optimiser moves anyway."""
+        """Warn of the changes that have no effect.
+
+        Parameters
+        ----------
+        change : Change
+            A result of `change`.
+        moved : list of str, optional
+            The inputs that an optimiser moves, whatever they are set to.
+
+        Returns
+        -------
+        list of str
+            A warning for each.
+        """
         return list(idle_changes(self, change, moved))
 
 
@@ -485,7 +477,7 @@ def _is_table(value: Any) -> bool:
 
 
 def load_plant(
-    path: str | os.PathLike[str], changes: Mapping[str, Any] | None = None, unit_types: UnitTypes = None
+    path: str | os.PathLike[str], changes: Mapping[str, object] | None = None, unit_types: UnitTypes = None
 ) -> Plant:
     """Read a plant file of any format, and build the plant.
 
@@ -495,8 +487,13 @@ def load_plant(
         The plant file.
     changes : mapping, optional
         Values that replace the file's, by key, as in {"prices.propane": 420, "F1.steam_ratio": 0.28}.
-    unit_types : optional
-        The user's own types of unit: classes by name, or a list of classes, modules or modules' names.
+    unit_types : mapping or list, optional
+        Your own types of unit: classes by name, or a list of classes, modules or modules' names.
+
+    Returns
+    -------
+    Plant
+        The plant, which is not solved until the first study.
 
     Raises
     ------
@@ -510,7 +507,7 @@ def load_plant(
 
 
 def _differ(then: Any, now: Any) -> bool:
-    """Another release may round the conversion of a unit differently."""
+    """Compare two parts of a fingerprint, allowing for another release's rounding of a unit conversion."""
     if isinstance(then, float) and isinstance(now, float):
         return not math.isclose(then, now, rel_tol=1e-13)
     return bool(then != now)

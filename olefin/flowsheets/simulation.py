@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -20,31 +20,57 @@ from olefin.solvers.record import study
 from olefin.solvers.values import evaluated, values_of
 from olefin.unit_models.declarations import Quantity
 
+if TYPE_CHECKING:
+    from olefin.estimation.reconciliation import Reconciliation
+
 _BOUNDARIES: WeakKeyDictionary[Plant, list[list[Any]]] = WeakKeyDictionary()
 _WET = 0.05  # of a product's mass
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Operation(Result):
-    """One steady state of the plant."""
+    """One steady state of the plant.
 
-    profit: float  # per hour
+    Attributes
+    ----------
+    profit : float
+        In `currency` per hour.
+    currency : str
+        The label of all money.
+    table : DataFrame
+        The `value` and `unit` of each reported quantity, by name. The units are a plant's, such as t/h and degC.
+    earnings : Series
+        What each item earns per hour. Costs are negative, and the sum is the profit.
+    products_t_per_h : Series
+        Each product's flow as made, before any is burnt.
+    balance_closure : dict
+        The relative imbalance of `mass`, `carbon` and `hydrogen`, over all that enters and leaves the plant.
+    """
+
+    profit: float
     currency: str
-    table: pd.DataFrame  # value and unit of each quantity
-    earnings: pd.Series  # per hour by item; costs are negative
-    products_t_per_h: pd.Series  # as made, before any is burnt
-    balance_closure: dict[str, float]  # relative, over all that enters and leaves the plant
+    table: pd.DataFrame
+    earnings: pd.Series
+    products_t_per_h: pd.Series
+    balance_closure: dict[str, float]
     _readout: Readout
     _lists_streams: bool = False  # in its JSON, as a simulation does
 
     @property
     def streams(self) -> pd.DataFrame:
-        """Each pipe of the model, with its ends and its flow. A product goes to no unit."""
+        """A row for each pipe, with the units that it runs `from` and `to`, and its `flow_t_per_h`.
+
+        A product goes to no unit.
+        """
         return self._readout.streams()
 
     @property
     def stream_table(self) -> pd.DataFrame:
-        """As `streams`, with each one's phase, temperature, pressure and composition in wt%."""
+        """The rows of `streams`, with each one's conditions and composition.
+
+        The further columns are `phase`, `temperature_degC`, `pressure_bar_abs`, and `SPECIES_wt_percent` for each
+        species that is present.
+        """
         return self._readout.stream_table()
 
     def to_dict(self) -> dict[str, Any]:
@@ -54,7 +80,13 @@ class Operation(Result):
 
     @property
     def coils(self) -> pd.DataFrame:
-        """By furnace and position: temperatures, pressure, heat flux, U, coke, and composition without the steam."""
+        """The profiles along the coils, with a row for each `furnace` and `position_m`.
+
+        The gas has `temperature_degC`, `pressure_bar_abs` and, without its steam, `SPECIES_dry_mol_percent`. The
+        tube has `wall_temperature_degC` (the mean around its outside), `metal_temperature_degC` (its hot side, with
+        the offset; only in a physical furnace), `coke_mm` and `coking_rate_mm_per_day`. `heat_flux_kW_per_m2` and
+        `U_W_per_m2_K` are on the outside area, and U includes `heat_transfer_factor`.
+        """
         return self._readout.coils()
 
     def summary(self) -> str:
@@ -65,8 +97,8 @@ class Operation(Result):
 @study
 def simulate(
     plant: Plant,
-    state: Any = None,
-    changes: Mapping[str, Any] | None = None,
+    state: "Reconciliation | None" = None,
+    changes: Mapping[str, object] | None = None,
     *,
     free: Sequence[str] | str = (),
 ) -> Operation:
@@ -75,14 +107,20 @@ def simulate(
     Parameters
     ----------
     plant : Plant
+        The plant. Its model is left as it was.
     state : Reconciliation, optional
         The values to start from. By default they are the plant's own.
     changes : mapping, optional
         Inputs, prices, limits or options by key, as in {"F1.feed_flow": "25 t/h"}. A result among them is held in
-        place of an input: a balance feed's flow in place of its furnaces' loads, a conversion or a severity in place
-        of the outlet temperature, and any other in place of one that `free` names.
-    free : str or list of str
+        place of an input: a balance feed's flow in place of its furnaces' loads, a conversion or a severity in
+        place of the outlet temperature, and any other in place of one that `free` names.
+    free : str or list of str, optional
         The inputs that move to reach those results. A group's, as "furnaces.feed_flow", move together.
+
+    Returns
+    -------
+    Operation
+        The flows, temperatures and profit. The plant file's limits are not enforced.
 
     Raises
     ------
@@ -98,7 +136,7 @@ def simulate(
 
 
 def shown_quantities(plant: Plant) -> dict[str, Quantity]:
-    """Those that every result has, those that a tag or a limit names, and the set points that are given."""
+    """Choose the rows of a result's table: the usual ones, those tagged or limited, and the given set points."""
     quantities = plant.quantities
     named = dict.fromkeys([*plant.limits.stated, *(tag.quantity for tag in plant.tags.values())])
     named |= {
@@ -110,7 +148,7 @@ def shown_quantities(plant: Plant) -> dict[str, Quantity]:
 
 
 def operation_of(plant: Plant) -> Operation:
-    """A record of the model's present solution."""
+    """Copy the model's present solution into a result."""
     fs, readout = plant.model.fs, readout_of(plant)
     if readout.flows.min() < -1e-6 * readout.flows.sum(axis=1).max():
         pipe, species = divmod(int(readout.flows.argmin()), readout.flows.shape[1])
@@ -155,7 +193,7 @@ def origin_of(plant: Plant) -> Origin:
 
 
 def checked_conditions(plant: Plant) -> Iterator[str]:
-    """The quantities over which kinetics are checked."""
+    """Name the furnace quantities that are compared with the kinetics' checked range."""
     for name in plant.spec.running:
         yield from (f"{name}.{key}" for key in ("outlet_temperature", "steam_ratio", *_feed_keys(plant)))
 
@@ -165,13 +203,13 @@ def _feed_keys(plant: Plant) -> list[str]:
 
 
 def feed_of(plant: Plant, furnace: str) -> dict[str, float]:
-    """At the model's present solution, by the keys over which kinetics are checked."""
+    """Read a furnace's feed from the solved model, as mole fractions under keys such as "feed.C2H6"."""
     keys = _feed_keys(plant)
     return dict(zip(keys, evaluated(plant[f"{furnace}.{key}"] for key in keys), strict=True))
 
 
 def boundary(plant: Plant) -> tuple[list[End], list[End]]:
-    """The ports by which anything enters the plant, and those by which it leaves.
+    """List the ports by which anything enters the plant, and those by which it leaves.
 
     What a utility gives a unit without a pipe, such as dilution steam, is among both.
     """
@@ -211,7 +249,7 @@ def _overloads(plant: Plant, values: Mapping[str, float]) -> Iterator[str]:
 
 
 def _wet_products(plant: Plant) -> Iterator[str]:
-    """A perfect split passes the dilution steam on with whichever cut is the rest."""
+    """Warn of water sold as product: a perfect split sends the dilution steam with the cut that is the rest."""
     species, prices = plant.spec.mechanism.species, plant.prices
     for name, product in plant.products.items():
         state = product_state(plant.network, plant.spec, name)

@@ -33,7 +33,7 @@ class Pipe(NamedTuple):
 
 @dataclass
 class UnitSpec:
-    """It is filled in step by step while the description is read, and not changed afterwards."""
+    """One unit's checked description. It is filled in while the plant is read, and not changed afterwards."""
 
     name: str
     type_name: str
@@ -69,51 +69,109 @@ class Graph:
     checks: list[PressureChain]
 
     def shown(self, end: End) -> str:
-        """As a description would name it: by its section's port, if it is one."""
+        """Name a pipe's end as a description would: by its section's port, if it is one."""
         ports = (f"{name}.{port}" for name, own in self.sections.items() for port in own if own[port] == end)
         return next(ports, str(end))
 
 
 @dataclass(frozen=True)
 class Feed:
-    """A fresh feed. All but `outlets` are names of quantities or prices."""
+    """A fresh feed of a plant.
+
+    Attributes
+    ----------
+    flow : str
+        The name of the quantity that is its total flow.
+    price : str
+        The name of its price.
+    outlets : dict
+        For each outlet in use, the name of its flow, and the header that it reaches or None.
+    minor_species : tuple of str
+        The names of the inputs that give its composition, such as "ethane.C3H8".
+    """
 
     flow: str
     price: str
-    outlets: dict[str, str | None]  # the flow through each outlet in use, and the header that it reaches
-    minor_species: tuple[str, ...]  # their inputs
+    outlets: dict[str, str | None]
+    minor_species: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Header:
-    """A header, whether or not a furnace draws from it."""
+    """A feed header of a plant, whether or not a furnace draws from it.
 
-    flow: str  # the name of this quantity
-    balance: str | None  # the feed that closes its balance
-    make_up: str  # the name of that feed's flow to it, or with no such feed of a shortfall that is zero
-    main_species: str  # of that feed
-    furnaces: tuple[str, ...]  # that draw from it
-    follower: str | None = None  # with no such feed, the furnace that takes what the others leave
+    Attributes
+    ----------
+    flow : str
+        The name of the quantity that is its total flow.
+    balance : str or None
+        The feed that makes up what its furnaces draw.
+    make_up : str
+        The name of that feed's flow to it. With no such feed, it names a shortfall that is zero.
+    main_species : str
+        The main species of that feed.
+    furnaces : tuple of str
+        The furnaces that draw from it.
+    follower : str or None
+        With no balance feed, the furnace that takes what the others leave.
+    """
+
+    flow: str
+    balance: str | None
+    make_up: str
+    main_species: str
+    furnaces: tuple[str, ...]
+    follower: str | None = None
 
 
 @dataclass(frozen=True)
 class Furnace:
-    """A furnace, running or not."""
+    """A furnace of a plant, running or not.
 
-    header: str  # or "off"
+    Attributes
+    ----------
+    header : str
+        The header that it draws from, or "off".
+    allowed_headers : tuple of str
+        The headers that a schedule may put it on.
+    to : str
+        The unit that takes its effluent.
+    set_points : tuple of str
+        The keys of its set points: what its firing holds, then "steam_ratio" and "feed_flow".
+    inputs : tuple of str
+        The keys of all its inputs.
+    sections : tuple of TubeSection
+        Its coil, in flow order.
+    settings : mapping
+        The inputs that the description gives, by key. Each has a `value` in SI, and a `sigma` if it is a prior.
+    """
+
+    header: str
     allowed_headers: tuple[str, ...]
-    to: str  # the unit that takes its effluent
-    set_points: tuple[str, ...]  # its keys: what the firing holds, the steam ratio and the load
-    inputs: tuple[str, ...]  # all its keys
+    to: str
+    set_points: tuple[str, ...]
+    inputs: tuple[str, ...]
     sections: tuple[TubeSection, ...]
     settings: Mapping[str, Setting]
 
 
 @dataclass(frozen=True)
 class Product:
-    """Something that the plant makes. One that is not sold goes on to another unit, such as the fuel."""
+    """Something that the plant makes.
 
-    flow: str  # the name of this quantity
+    Attributes
+    ----------
+    flow : str
+        The name of the quantity that is its flow.
+    price : str
+        The name of its price.
+    is_sold : bool
+        False if it goes on to another unit, such as the fuel.
+    outlet : tuple of str
+        The `unit` and the `port` that it comes from.
+    """
+
+    flow: str
     price: str
     is_sold: bool
     outlet: End
@@ -121,6 +179,8 @@ class Product:
 
 @dataclass(frozen=True)
 class PlantSpec:
+    """A plant's description once it has been checked, with all values in SI."""
+
     tables: PlantFile
     mechanism: Mechanism
     graph: Graph
@@ -143,7 +203,7 @@ class PlantSpec:
 
     @cached_property
     def following(self) -> list[str]:
-        """The loads that are results, because their headers have no balance feed."""
+        """The names of the furnace loads that are results, because their headers have no balance feed."""
         return [f"{header.follower}.feed_flow" for header in self.headers.values() if header.follower]
 
     @cached_property
@@ -168,7 +228,7 @@ class PlantSpec:
 
     @cached_property
     def layout(self) -> tuple[Any, ...]:
-        """Two plants with one layout differ only in numbers."""
+        """All that shapes the model. Two plants with the same layout differ only in numbers."""
         coking = self.tables.coking
         return (
             self.physics,
@@ -180,5 +240,5 @@ class PlantSpec:
 
 
 def group_of(header: str) -> str:
-    """The group of a header's furnaces. A header of format 1 ends in _ where a furnace has its name."""
+    """Name the group of a header's furnaces. In format 1 a header's name ends in _ if a furnace has that name."""
     return f"{header.removesuffix('_')}_furnaces"

@@ -1,12 +1,14 @@
 """A variable's unit, bounds, starting value and scale, set in one place."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
+from pyomo.core.expr.numvalue import NumericValue
 
 from olefin.solvers.scaling import set_typical
 
 u = pyo.units
+Term: TypeAlias = NumericValue | float  # a number, or a Pyomo variable or expression
 
 
 def add_variable(

@@ -105,7 +105,18 @@ def _relations(v: Any, p: Any, propagation: Any) -> dict[str, Any]:
 
 
 def polypropylene_reactor(times: list[float]) -> WindowModel:
-    """The reactor over the sample times, with inputs linear between them. `Kp` is in 1/h and `C` in 1/atm."""
+    """Build the reactor over one window of records, with its inputs linear between the samples.
+
+    Parameters
+    ----------
+    times : list of float
+        The times of the samples in hours, from zero.
+
+    Returns
+    -------
+    WindowModel
+        The model. Its parameters are the propagation constant `Kp` in 1/h and the transfer constant `C` in 1/atm.
+    """
     m = pyo.ConcreteModel(name="polypropylene reactor")
     m.t = ContinuousSet(initialize=times)
     m.Kp, m.C = pyo.Var(initialize=5e4, bounds=(0, None)), pyo.Var(initialize=4e-4, bounds=(0, None))
@@ -146,7 +157,7 @@ def polypropylene_reactor(times: list[float]) -> WindowModel:
 
 
 def steady_state(record: pd.Series) -> SimpleNamespace:
-    """The hold-ups and parameters that one record implies, were it a steady state."""
+    """Work out the hold-ups and parameters that one record implies if it is a steady state."""
     v = SimpleNamespace(**{name: float(record[column]) for name, column in (INPUTS | OUTPUTS).items()})
     p, solids = properties(v.T), v.m_pol / (v.m_pol + v.m_rec + v.m_purge)
     mass = pyo.value(_volume(v.L)) / ((1 - solids) / p.rho_liquid + solids / p.rho_pol)

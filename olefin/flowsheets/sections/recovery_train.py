@@ -28,7 +28,17 @@ class Service(NamedTuple):
 
 @declare_process_block_class("RecoveryTrain")
 class RecoveryTrainData(PlantUnit):
-    """Needs only its inlet's flows and temperature. `compressor.suction_pressure` sets the inlet's pressure."""
+    """A recovery section with the demethaniser first, as one unit for a Pyomo flowsheet of your own.
+
+    Fix only its inlet's flows and temperature. `compressor.suction_pressure` sets the inlet's pressure. Its IDAES
+    options are `compressor_stages`, the refrigeration `levels` in K, the `chilling_coolant`, and `services`, which
+    gives any column's coolant and heating.
+
+    Attributes
+    ----------
+    steam_duty, shaft_power, cooling_duty : pyomo.Expression
+        The heat from steam, the turbines' power and the heat to cooling water, in W.
+    """
 
     CONFIG = PlantUnit.CONFIG()
     CONFIG.declare("compressor_stages", ConfigValue(5, PositiveInt))
@@ -76,7 +86,8 @@ class RecoveryTrainData(PlantUnit):
         self.add_alias("spare_quench_heat", self.quench.spare_heat)
 
     @property
-    def parts(self) -> list[Any]:
+    def parts(self) -> list[PlantUnit]:
+        """The units that make up the section."""
         return list(self._network.units.values())
 
     def feed_inputs(self) -> list[Any]:
