@@ -116,7 +116,7 @@ def redefine(named: Any, body: Any) -> None:
     gone = set(map(id, tapes))
 
     def is_current(entry: Entry) -> bool:
-        return all(gone.isdisjoint(map(id, tape.leaves)) for _, tape in entry.row.tapes)
+        return all(gone.isdisjoint(map(id, tape.named)) for _, tape in entry.row.tapes)
 
     cache.reports = [pair for pair in cache.reports if all(map(is_current, pair[1]._entries[1]))]
     if stale := [key for key, entry in cache.entries.items() if not is_current(entry)]:

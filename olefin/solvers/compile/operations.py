@@ -3,7 +3,7 @@
 import math
 import operator
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import casadi as ca
@@ -14,7 +14,7 @@ def _cube_root(x: Any) -> Any:
 
 
 def _cubic_root(b: Any, c: Any, d: Any, highest: bool) -> Any:
-    """The lowest or highest real root of z^3 + b z^2 + c z + d."""
+    """Find the lowest or highest real root of z^3 + b z^2 + c z + d."""
     p = (b * b - 3 * c) / 9
     q = (2 * b**3 - 9 * b * c + 27 * d) / 54
     angle = ca.acos(q / ca.sqrt(p**3)) + (2 * math.pi if highest else 0)
@@ -28,23 +28,26 @@ def _between(first: Callable[..., Any], second: Callable[..., Any]) -> Callable[
     return lambda low, x, high: ca.logic_and(first(low, x), second(x, high))
 
 
+# Naming the type and the operation is ten times as fast as an operator, which tries each of CasADi's types in turn.
+_add = partial(ca.SX.binary, ca.OP_ADD)
 _COMPARISONS = {"<": operator.lt, "<=": operator.le}
-_SAME_NAME = "exp log log10 sqrt sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh ceil floor"
+_SAME_NAME = "exp log sqrt sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh ceil floor"
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
-    "sum": lambda *terms: reduce(operator.add, terms, ca.SX(0)),
-    "product": operator.mul,
-    "division": operator.truediv,
-    "negation": operator.neg,
-    "pow": operator.pow,
+    "sum": lambda *terms: reduce(_add, terms) if terms else ca.SX(0),
+    "product": partial(ca.SX.binary, ca.OP_MUL),
+    "division": partial(ca.SX.binary, ca.OP_DIV),
+    "negation": partial(ca.SX.unary, ca.OP_NEG),
+    "pow": partial(ca.SX.binary, ca.OP_POW),
     "abs": ca.fabs,
+    "log10": ca.log10,
     "max": lambda *terms: reduce(ca.fmax, terms),
     "min": lambda *terms: reduce(ca.fmin, terms),
     "if": ca.if_else,
     "==": ca.eq,
     **_COMPARISONS,
     **{f"{a} x {b}": _between(_COMPARISONS[a], _COMPARISONS[b]) for a in _COMPARISONS for b in _COMPARISONS},
-    **{name: getattr(ca, name) for name in _SAME_NAME.split()},
+    **{name: partial(ca.SX.unary, getattr(ca, f"OP_{name.upper()}")) for name in _SAME_NAME.split()},
     # The functions that IDAES expects from its binary extensions.
     "external cbrt": _cube_root,
     "external cubic_root_l": lambda b, c, d: _cubic_root(b, c, d, highest=False),

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.gc_manager import PauseGC
 from pyomo.core.expr.numvalue import is_fixed
 from scipy import sparse
 
@@ -20,6 +19,7 @@ from olefin.solvers.compile.structure import Grouping, is_free, lay_out
 from olefin.solvers.compile.tape import Recorder, Row, UnsupportedExpression
 from olefin.solvers.compile.zero_terms import without_zero_terms
 from olefin.solvers.internals import DOMAIN, FIXED, LOWER, UPPER
+from olefin.solvers.quiet import collection_paused
 from olefin.solvers.values import set_values, values_of
 
 
@@ -67,7 +67,7 @@ class Problem:
         With `covering`, its variables are the free ones, these, and maybe other fixed ones, which the caller
         must hold. So one compilation serves studies that free different inputs.
         """
-        with PauseGC():  # recording makes many small objects and no garbage
+        with collection_paused():  # recording makes many small objects and no garbage
             caches = [Cache.of(block) for block in blocks]
             objectives: list[Entry] = []
             by_block = []
@@ -95,7 +95,7 @@ class Problem:
     @classmethod
     def of_expressions(cls, expressions: Sequence[Any]) -> "Problem":
         """Expressions as rows 1, 2, ..., for their values and derivatives."""
-        with PauseGC():
+        with collection_paused():
             recorder = Recorder()
             entries = [Entry(e, e, recorder.row(e, e)) for e in expressions]
             return cls(None, entries, [Grouping([entry.row for entry in entries])])
@@ -107,7 +107,7 @@ class Problem:
         for known, problem in cache.reports:
             if len(known) == len(outputs) and all(map(is_, known, outputs)) and problem._suits(covering):
                 return problem
-        with PauseGC():
+        with collection_paused():
             entries = [Entry(e, e, cache.recorder.row(e, e)) for e in outputs]
             problem = cls(None, entries, [Grouping([entry.row for entry in entries])], cache.also(covering))
         cache.reports = [(list(outputs), problem), *cache.reports][: 2 * PROBLEMS_KEPT]

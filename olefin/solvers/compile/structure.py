@@ -5,24 +5,24 @@ parameters, then the numbers that stood in the expressions.
 """
 
 import hashlib
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Container
 from dataclasses import dataclass, field
+from itertools import count, filterfalse
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from olefin.solvers.compile.kernel import Kernel, kernel_for
+from olefin.solvers.compile.kernel import Kernel, Program, kernel_for
 from olefin.solvers.compile.tape import Row, Tape
 
 # A named expression with more users than this is recomputed in each group that needs it.
 # Otherwise one expression shared by all collocation points would merge them into one group.
 _MOST_USERS = 50
 
-_MANY = (
-    16  # instances; a number that so many share is a constant of the model, and is built into their kernel
-)
+# Instances of a kernel. A number that so many share is a constant of the model, and is built into the kernel.
+_MANY = 16
 
 _Term = tuple[int, float, Tape]  # row, weight, tape
 
@@ -69,49 +69,50 @@ class Grouping:
 
     def __init__(self, rows: list[Row]) -> None:
         self.constants = [row.constant for row in rows]
-        self.symbols: list[Any] = []
-        place: dict[int, int] = {}
-
-        def place_of(symbol: Any) -> int:
-            if (k := place.setdefault(id(symbol), len(place))) == len(self.symbols):
-                self.symbols.append(symbol)
-            return k
-
-        entries = [
-            (k, place_of(symbol), weight) for k, row in enumerate(rows) for weight, symbol in row.linear
-        ]
-        self.linear = np.array(entries).reshape(-1, 3)
+        terms = [(k, weight, symbol) for k, row in enumerate(rows) for weight, symbol in row.linear]
+        at_rows, weights, used = map(list, zip(*terms, strict=True)) if terms else ([], [], [])
         instances = defaultdict(list)
-        for terms in _groups(rows):
-            program, outputs, symbols, numbers = _program(terms)
-            at_rows, weights, _ = zip(*terms, strict=True)
-            instances[program, outputs].append((list(map(place_of, symbols)), numbers, at_rows, weights))
-        types = (np.int64, float, np.int64, float)
+        for group in _groups(rows):
+            program, outputs, symbols, numbers = _program(group)
+            own_rows, own_weights, _ = zip(*group, strict=True)
+            instances[program, outputs].append((len(used), len(symbols), numbers, own_rows, own_weights))
+            used += symbols
+        ids = list(map(id, used))
+        distinct = dict(zip(ids, used, strict=True))
+        self.symbols: list[Any] = list(distinct.values())
+        places = np.array(list(map(dict(zip(distinct, count())).__getitem__, ids)), dtype=np.int64)
+        self.linear = np.array(at_rows, dtype=np.int64), places[: len(terms)], np.array(weights, dtype=float)
         # For each program: the symbols, numbers, rows and weights of its instances.
-        self.repeats = {
-            key: [
-                np.array(part, dtype) for part, dtype in zip(zip(*members, strict=True), types, strict=True)
-            ]
-            for key, members in instances.items()
-        }
+        self.repeats = {}
+        for key, members in instances.items():
+            starts, counts, all_numbers, all_rows, all_weights = zip(*members, strict=True)
+            self.repeats[key] = (
+                places[np.add.outer(starts, np.arange(counts[0]))],
+                np.array(all_numbers, dtype=float),
+                np.array(all_rows, dtype=np.int64),
+                np.array(all_weights, dtype=float),
+            )
 
 
 def lay_out(groupings: list[Grouping], also: Container[int] = ()) -> tuple[Structure, list[Any], np.ndarray]:
-    """The structure of the rows, their symbols with the free variables first, and their numbers.
+    """Return the structure of the rows, their symbols with the free variables first, and their numbers.
 
     The variables whose ids are in `also` count as free, even if they are fixed.
     """
     distinct = {id(symbol): symbol for grouping in groupings for symbol in grouping.symbols}
-    free = [symbol for symbol in distinct.values() if is_free(symbol) or id(symbol) in also]
-    symbols = free + [symbol for symbol in distinct.values() if not (is_free(symbol) or id(symbol) in also)]
+    free: list[Any] = []
+    held: list[Any] = []
+    for key, symbol in distinct.items():
+        (free if key in also or is_free(symbol) else held).append(symbol)
+    symbols = free + held
     place = {id(symbol): k for k, symbol in enumerate(symbols)}
     repeats, entries, all_numbers = [], [], [np.zeros(0)]
     first_row, size = 0, len(symbols)
     for grouping in groupings:
         places = np.array([place[id(symbol)] for symbol in grouping.symbols], dtype=np.int64)
-        rows, columns, weights = grouping.linear.T
-        entries.append((weights, rows.astype(np.int64) + first_row, places[columns.astype(np.int64)]))
-        for key, (own, numbers, rows, weights) in grouping.repeats.items():
+        rows, columns, weights = grouping.linear
+        entries.append((weights, rows + first_row, places[columns]))
+        for recipe, (own, numbers, rows, weights) in grouping.repeats.items():
             is_same = (numbers == numbers[0]).all(axis=0) & (len(numbers) >= _MANY)
             built_in = tuple(
                 n if same else None for n, same in zip(numbers[0].tolist(), is_same, strict=True)
@@ -126,7 +127,7 @@ def lay_out(groupings: list[Grouping], also: Container[int] = ()) -> tuple[Struc
             for mask, members in by_freedom.items():
                 repeats.append(
                     Repeat(
-                        kernel_for(*key, mask, built_in),
+                        kernel_for(*recipe, mask, built_in, len(numbers) >= _MANY),
                         inputs[members],
                         rows[members] + first_row,
                         weights[members],
@@ -141,57 +142,65 @@ def lay_out(groupings: list[Grouping], also: Container[int] = ()) -> tuple[Struc
 
 
 def _groups(rows: list[Row]) -> list[list[_Term]]:
-    """Terms that share a named expression belong together, so that it is evaluated once."""
+    """Group the terms that share a named expression, so that it is evaluated once."""
     terms = [(k, weight, tape) for k, row in enumerate(rows) for weight, tape in row.tapes]
-    links = []
-    users: Counter[Tape] = Counter()
-    stack = [tape for _, _, tape in terms]
-    while stack:
-        tape = stack.pop()
-        for leaf in tape.leaves:
-            if leaf.__class__ is Tape:
-                links.append((tape, leaf))
-                if leaf not in users:
-                    stack.append(leaf)
-                users[leaf] += 1
+    users: dict[Tape, list[Tape]] = {}
+    waiting = [tape for _, _, tape in terms if tape.named]
+    for tape in waiting:
+        for named in tape.named:
+            if named in users:
+                users[named].append(tape)
+            else:
+                users[named] = [tape]
+                waiting.append(named)
 
-    leader: dict[Tape, Tape] = {}
-
-    def find(tape: Tape) -> Tape:
-        while (above := leader.get(tape, tape)) is not tape:
-            leader[tape] = leader.get(above, above)
-            tape = leader[tape]
-        return tape
-
-    for user, named in links:
-        if users[named] <= _MOST_USERS:
-            leader[find(named)] = find(user)
+    leaders: dict[Tape, Tape] = {}
     groups = defaultdict(list)
     for term in terms:
-        groups[find(term[2])].append(term)
+        if (first := term[2]) not in leaders:
+            leaders[first], reached = first, [first]
+            for tape in reached:
+                if len(above := users.get(tape, ())) > _MOST_USERS:
+                    above = ()
+                for other in above:
+                    if other not in leaders:
+                        leaders[other] = first
+                        reached.append(other)
+                for other in tape.named:
+                    if other not in leaders and len(users[other]) <= _MOST_USERS:
+                        leaders[other] = first
+                        reached.append(other)
+        groups[leaders[first]].append(term)
     return list(groups.values())
 
 
-def _program(terms: list[_Term]) -> tuple[Any, tuple[int, ...], list[Any], list[float]]:
+def _program(terms: list[_Term]) -> tuple[Program, tuple[int, ...], list[Any], list[float]]:
+    """Return a group's program, the tapes that are its outputs, and the symbols and numbers that it reads."""
+    if len(terms) == 1 and not (only := terms[0][2]).named:
+        return ((only.shape, tuple(range(len(only.leaves)))),), (0,), only.leaves, only.numbers
     program: list[Any] = []
     symbols: list[Any] = []
     numbers: list[float] = []
     source: dict[int, int] = {}
     # Depth first without recursion: named expressions may form a long chain.
+    done: set[Tape] = set()
     stack = [tape for _, _, tape in reversed(terms)]
     while stack:
-        tape = stack[-1]
-        if waiting := [leaf for leaf in tape.leaves if leaf.__class__ is Tape and id(leaf) not in source]:
-            stack += waiting
+        tape = stack.pop()
+        if tape in done:
             continue
-        stack.pop()
-        if id(tape) in source:
+        if not done.issuperset(tape.named):
+            stack.append(tape)
+            stack += filterfalse(done.__contains__, tape.named)
             continue
+        wiring = []
         for leaf in tape.leaves:
-            if id(leaf) not in source:
-                source[id(leaf)] = len(symbols)
+            if (key := id(leaf)) not in source:
+                source[key] = len(symbols)
                 symbols.append(leaf)
+            wiring.append(source[key])
         source[id(tape)] = ~len(program)
-        program.append((tape.shape, tuple([source[id(leaf)] for leaf in tape.leaves])))
+        done.add(tape)
+        program.append((tape.shape, tuple(wiring)))
         numbers += tape.numbers
     return tuple(program), tuple(~source[id(tape)] for _, _, tape in terms), symbols, numbers

@@ -5,8 +5,9 @@ which is what lets repeated structure be differentiated once.
 """
 
 import sys
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import cache
+from functools import lru_cache
 from operator import attrgetter, is_, itemgetter
 from typing import Any
 
@@ -33,6 +34,8 @@ _NODE_NAMES = [
     (relational.InequalityExpression, "inequality"),
     (relational.RangedExpression, "ranged"),
 ]
+_ARGUMENT_COUNTS = {"product": 2, "division": 2, "negation": 1}
+_SHAPES_KEPT = 16_384  # a plant has a few hundred; one that is dropped only has to be differentiated again
 
 
 class UnsupportedExpression(InputError):
@@ -41,19 +44,29 @@ class UnsupportedExpression(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """Steps of (operation, argument...), where an argument is the index of an earlier step."""
+    """An expression's operations in postfix order, without its leaves and numbers.
 
-    steps: tuple[tuple[Any, ...], ...]
+    A token is `LEAF`, `NUMBER`, a literal, an operation's name with the count of its arguments, or the
+    position of an earlier token whose result is used again.
+    """
+
+    tokens: tuple[Any, ...]
 
 
-_shape = cache(Shape)
+LEAF, NUMBER = "leaf", "number"
+LITERAL = "literal"  # with a value in place of a count: a number that is part of the shape
+_UNIT = (LITERAL, 1.0)
+_shape = lru_cache(maxsize=_SHAPES_KEPT)(Shape)
 
 
 @dataclass(eq=False, slots=True)
 class Tape:
+    """One expression: its shape, and the leaves and numbers that fill it."""
+
     shape: Shape
     leaves: list[Any]  # variables, mutable parameters and the tapes of named expressions
     numbers: list[float]
+    named: list["Tape"]  # the tapes among the leaves
 
 
 @dataclass(eq=False, slots=True)
@@ -65,13 +78,27 @@ class Row:
     tapes: list[tuple[float, Tape]] = field(default_factory=list)
 
 
-@cache
-def _kind(node_class: type) -> str:
+_KINDS: dict[type, str] = {}
+_TOKENS: dict[type, tuple[str, int]] = {}  # of the classes whose every node is the same operation
+
+
+def _kind(node: Any) -> str:
+    """Classify a node, and remember the answer for its class."""
+    node_class = node.__class__
     if node_class in native_numeric_types or node_class is bool:
-        return "number"
-    if node_class.__module__ == units_container.__name__:  # the class of a unit has no public name
-        return "unit"
-    return next((name for base, name in _NODE_NAMES if issubclass(node_class, base)), "other")
+        kind = NUMBER
+    elif node_class.__module__ == units_container.__name__:  # the class of a unit has no public name
+        kind = "unit"
+    elif hasattr(node, "is_variable_type") and (node.is_variable_type() or node.is_parameter_type()):
+        kind = "symbol"
+    elif hasattr(node, "is_named_expression_type") and node.is_named_expression_type():
+        kind = "named"
+    else:
+        kind = next((name for base, name in _NODE_NAMES if issubclass(node_class, base)), "other")
+    if kind in _ARGUMENT_COUNTS:
+        _TOKENS[node_class] = kind, _ARGUMENT_COUNTS[kind]
+    _KINDS[node_class] = kind
+    return kind
 
 
 class Recorder:
@@ -81,17 +108,17 @@ class Recorder:
         self._named: dict[int, tuple[Any, Any, Tape]] = {}
 
     def is_current(self) -> bool:
-        """False once any named expression has been given a new body."""
+        """Check that no named expression has been given a new body."""
         entries = self._named.values()  # thousands for each coil, so the loop is left to C
         now = map(itemgetter(0), map(attrgetter("args"), map(itemgetter(0), entries)))
         return all(map(is_, now, map(itemgetter(1), entries)))
 
     def forget(self, named: Any) -> list[Tape]:
-        """Drop a named expression and those that hold it, and give their tapes."""
+        """Drop a named expression and those that hold it, and return their tapes."""
         gone: dict[int, Tape] = {}
         for key, (_, _, tape) in list(self._named.items()) if id(named) in self._named else ():
             # Each was entered after all that it holds.
-            if key == id(named) or (gone and not gone.keys().isdisjoint(map(id, tape.leaves))):
+            if key == id(named) or (gone and not gone.keys().isdisjoint(map(id, tape.named))):
                 gone[id(tape)] = self._named.pop(key)[2]
         return list(gone.values())
 
@@ -109,62 +136,72 @@ class Recorder:
         return row
 
     def _split(self, node: Any, weight: float, row: Row) -> None:
-        kind = _kind(node.__class__)
-        if kind == "number":
+        kind = _KINDS.get(node.__class__) or _kind(node)
+        if kind == "symbol":
+            row.linear.append((weight, node))
+        elif kind == NUMBER:
             row.constant += weight * node
         elif kind == "sum":
             for term in node.args:
                 self._split(term, weight, row)
         elif kind == "negation":
-            self._split(node.arg(0), -weight, row)
-        elif kind == "product" and node.arg(0).__class__ in native_numeric_types:
-            if node.arg(0) != 0:
-                self._split(node.arg(1), weight * node.arg(0), row)
-        elif kind == "other" and _is_symbol(node):
-            row.linear.append((weight, node))
+            self._split(node.args[0], -weight, row)
+        elif kind == "product" and (factors := node.args)[0].__class__ in native_numeric_types:
+            if factors[0] != 0:
+                self._split(factors[1], weight * factors[0], row)
         else:
             row.tapes.append((weight, self._tape(node)))
 
     def _tape(self, expression: Any) -> Tape:
-        steps: list[tuple[Any, ...]] = []
-        leaves: list[Any] = []
-        numbers: list[float] = []
-        seen: dict[int, int] = {}
+        tokens: list[Any] = []
+        tape = Tape(None, [], [], [])  # type: ignore[arg-type]
+        self._record((expression,), tokens, {}, tape)
+        tape.shape = _shape(tuple(tokens))
+        return tape
 
-        def record(node: Any) -> int:
-            kind = _kind(node.__class__)
-            if kind == "number":
-                numbers.append(node)
-                steps.append(("number",))
-                return len(steps) - 1
-            if (known := seen.get(id(node))) is not None:
-                return known
-            step: tuple[Any, ...]
-            if kind == "unit":
-                step = ("literal", 1.0)
-            elif kind == "pow" and node.arg(1).__class__ in native_numeric_types:
+    def _record(self, nodes: Iterable[Any], tokens: list[Any], seen: dict[int, int], tape: Tape) -> None:
+        """Append each node's tokens. A plant has a million nodes, so the commonest kinds come first."""
+        for node in nodes:
+            node_class = node.__class__
+            if node_class is float:
+                tape.numbers.append(node)
+                tokens.append(NUMBER)
+                continue
+            if (key := id(node)) in seen:
+                tokens.append(seen[key])
+                continue
+            token: Any = _TOKENS.get(node_class)
+            if token:
+                self._record(node.args, tokens, seen, tape)
+            elif (kind := _KINDS.get(node_class) or _kind(node)) == "symbol":
+                tape.leaves.append(node)
+                token = LEAF
+            elif kind == "named":
+                tape.leaves.append(named := self._named_tape(node))
+                tape.named.append(named)
+                token = LEAF
+            elif kind == NUMBER:
+                tape.numbers.append(node)
+                tokens.append(NUMBER)
+                continue
+            elif kind == "unit":
+                token = _UNIT
+            elif kind == "pow" and (arguments := node.args)[1].__class__ in native_numeric_types:
                 # A literal exponent keeps x**2 differentiable at zero and for negative x.
-                base = record(node.arg(0))
-                steps.append(("literal", node.arg(1)))
-                step = ("pow", base, len(steps) - 1)
+                self._record(arguments[:1], tokens, seen, tape)
+                tokens.append((LITERAL, arguments[1]))
+                token = kind, 2
             elif kind != "other":
-                step = (_operation(kind, node), *[record(argument) for argument in node.args])
-            elif _is_symbol(node):
-                leaves.append(node)
-                step = ("leaf",)
-            elif hasattr(node, "is_named_expression_type") and node.is_named_expression_type():
-                leaves.append(self._named_tape(node))
-                step = ("leaf",)
+                arguments = node.args
+                token = kind if kind == "sum" else _operation(kind, node), len(arguments)
+                self._record(arguments, tokens, seen, tape)
             elif hasattr(node, "is_constant") and node.is_constant():
-                return record(node())
+                self._record((node(),), tokens, seen, tape)
+                continue
             else:
                 raise UnsupportedExpression(f"a term of type {type(node).__name__}")
-            steps.append(step)
-            seen[id(node)] = len(steps) - 1
-            return len(steps) - 1
-
-        record(expression)
-        return Tape(_shape(tuple(steps)), leaves, numbers)
+            seen[key] = len(tokens)
+            tokens.append(token)
 
     def _named_tape(self, named: Any) -> Tape:
         entry = self._named.get(id(named))
@@ -174,10 +211,6 @@ class Recorder:
             # Holding the component keeps its id from being given to another.
             entry = self._named[id(named)] = (named, body, self._tape(body))
         return entry[2]
-
-
-def _is_symbol(node: Any) -> bool:
-    return hasattr(node, "is_variable_type") and (node.is_variable_type() or node.is_parameter_type())
 
 
 def _operation(kind: str, node: Any) -> str:
