@@ -1,4 +1,4 @@
-"""Bounds in a fit: guards, which must not bend it, and the limits that do."""
+"""Bounds in a fit: tiny guard bounds, which must not affect it, and the real limits that it may end on."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -35,7 +35,7 @@ class Guards:
         return bool((self._values() <= _TRACE * self._bounds).any())
 
     def lower(self, always: bool = False) -> bool:
-        """Put them all at zero if any is near its variable. Whether that changed anything."""
+        """Set every guard to zero if any variable is near its own, and return whether that changed a bound."""
         if not (always or self.is_any_near()):
             return False
         standing = [variable for variable in self._variables if variable.lb]
@@ -44,11 +44,12 @@ class Guards:
         return bool(standing)
 
     def passed(self) -> list[str]:
+        """Name the variables that are below their guards."""
         return [self._variables[k].name for k in np.flatnonzero(self._values() < self._bounds)]
 
 
 def touched_limits(block: Any, others: Sequence[Any]) -> list[tuple[str, Any, float, int]]:
-    """Each bound and inequality that the model stands at: its words, its body, its value, and 1 if it is an upper."""
+    """List each active bound and inequality as its words, its body, its value, and 1 for an upper or -1 for a lower."""
     found = []
     for variable in {id(v): v for v in [*variables_of(block), *others]}.values():
         if variable.value is not None and is_on_bound(variable):

@@ -1,4 +1,4 @@
-"""The maximum-likelihood problem on any Pyomo block. It moves the model; the caller puts it back."""
+"""The maximum-likelihood problem on any Pyomo block. Solving changes the model's values; the caller restores them."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -11,7 +11,13 @@ from scipy import sparse
 
 from olefin.errors import InputError, SolveError
 from olefin.estimation.bounds import Guards, touched_limits
-from olefin.estimation.linear.analysis import Analysis, Evidence, IllConditioned, critical_chi_square
+from olefin.estimation.linear.analysis import (
+    LEAST_PIVOT,
+    Analysis,
+    Evidence,
+    IllConditioned,
+    critical_chi_square,
+)
 from olefin.estimation.linear.linearisation import (
     Step,
     TooLarge,
@@ -31,16 +37,20 @@ from olefin.solvers.specification import is_variable, keeping_specification, res
 from olefin.solvers.square.equations import Equations
 from olefin.solvers.values import evaluated, set_values, values_of
 
-_SAFE_PIVOT, _LEAST_PIVOT = 1e-7, 1e-12  # of the balances' correlation matrix
+_SAFE_PIVOT = 1e-7  # of the balances' correlation matrix; below it, a slower and more accurate route is taken
+_BETTER = 1e-6  # the share of chi-square that a second start must gain to count as another minimum
+_PULL = 1e-3  # sigmas by which a fit would pass a limit, for that limit to count as holding it
+_WILD = 1e3  # sigmas; a reading so far off would spoil the solver's scaling, even with no weight
 _POOR = 1e-3  # the chance of a sound fit being as poor as one that is tried again from the readings
 _TASK = "reconciliation"
 _NO_WEIGHT = 1e-300  # a zero would remove its term, and so call for compiling
 
 
 class Fit:
-    """Readings come first, then `held`: fixed variables that count as readings with no error.
+    """A block, its readings, and the routes to their best fit.
 
-    Setting one of those aside frees it. Leaks are held, and so are parameters under study.
+    Readings are numbered in order, followed by the `held` variables. Those are fixed, and count as readings with no
+    error, so setting one aside frees it. Leaks are held, and so are parameters under study.
     """
 
     def __init__(
@@ -68,7 +78,7 @@ class Fit:
             variable.unfix()
         for variable in held:
             variable.fix()
-        for objective in block.component_data_objects(pyo.Objective, active=True):
+        if (objective := next(block.component_data_objects(pyo.Objective, active=True), None)) is not None:
             raise InputError(f"deactivate the objective '{objective.name}': reconciliation brings its own")
         values = [m.unit.to_si(m.value) for m in measurements] + [variable.value for variable in held]
         self.readings = np.array(values, dtype=float)
@@ -86,7 +96,7 @@ class Fit:
         vars(self).pop("_linear", None)
 
     def evidence(self) -> Evidence:
-        """The readings against the model, linearised where it now stands."""
+        """Linearise the model at its current values, and compare the readings with it."""
         largest = [m.largest_bias * m.unit.factor for m in self.measurements] + [np.inf] * len(self.held)
         return (self._linear[0] if self._linear else self._analyse()[0]).of(self.readings, np.array(largest))
 
@@ -109,7 +119,7 @@ class Fit:
 
     @cached_property
     def _linear(self) -> tuple[Analysis, Step] | None:
-        """The one linearisation that a linear model needs."""
+        """The exact linearisation of a linear model, which serves every fit. None for a nonlinear one."""
         with keeping_specification(self.held):
             for variable in self.held:
                 variable.unfix()
@@ -133,6 +143,7 @@ class Fit:
     def _analyse(
         self, sparse_route: bool = False, outputs: Sequence[Any] = ()
     ) -> tuple[Analysis, Step | None]:
+        """Linearise by the first route that suits: sensitivities, sparse elimination or the null space."""
         by_inputs, outputs, obstacle = not sparse_route and self.is_simulation, outputs or self.outputs, None
         with keeping_specification(self.held):
             for variable in self.held:
@@ -141,7 +152,7 @@ class Fit:
             if by_inputs:
                 try:
                     model = by_sensitivity(self.block, self.inputs, read, self.sigmas, self.held, outputs)
-                    return Analysis(model, self.covariance, _LEAST_PIVOT), None
+                    return Analysis(model, self.covariance, LEAST_PIVOT), None
                 except (SolveError, InputError) as error:  # the counts may have agreed by chance
                     obstacle = error
             with suppress(IllConditioned):  # the routes below are more accurate, and say so too if it is true
@@ -151,7 +162,7 @@ class Fit:
                 model, step = by_elimination(
                     self.block, self.measured, outputs, np.sqrt(self.covariance.diagonal())
                 )
-                return Analysis(model, self.covariance, _LEAST_PIVOT), step
+                return Analysis(model, self.covariance, LEAST_PIVOT), step
             try:
                 model = by_null_space(self.block, read, self.sigmas, self.held, outputs)
             except TooLarge as error:
@@ -161,17 +172,17 @@ class Fit:
                     left = f"with those that are, it has {self._freedom} degrees of freedom"
                     raise InputError(f"{error}; {left}") from None
                 raise
-            return Analysis(model, self.covariance, _LEAST_PIVOT), None
+            return Analysis(model, self.covariance, LEAST_PIVOT), None
 
     def holding_limits(self, aside: Sequence[int]) -> list[str]:
-        """The bounds and inequalities that the solved fit stands at, and would pass if it could."""
+        """Name the bounds and inequalities that hold the solved fit back."""
         limits = touched_limits(self.block, [e for e in [*self.measured, *self.inputs] if is_variable(e)])
         if not limits:
             return []
         analysis = self._analyse(self.is_linear, [body for _, body, _, _ in limits])[0]
         model, estimate = analysis.model, analysis.of(self.readings).without(aside)
         unheld = model.outputs + model.slopes @ (estimate.reconciled - model.measured)
-        noise = 1e-3 * np.sqrt(np.maximum(estimate.output_variance, 0.0))
+        noise = _PULL * np.sqrt(np.maximum(estimate.output_variance, 0.0))
         return [
             words
             for k, (words, _, bound, side) in enumerate(limits)
@@ -179,7 +190,7 @@ class Fit:
         ]
 
     def errors(self) -> np.ndarray:
-        """Reading minus model, in sigmas."""
+        """Return each reading less the model's value, in sigmas."""
         values = evaluated((m.expression for m in self.measurements), exception=False)
         return (self.readings[: len(values)] - np.array(values, dtype=float)) / self.sigmas
 
@@ -194,7 +205,7 @@ class Fit:
         return float(errors @ (self._weights(aside) @ errors))
 
     def _weights(self, aside: Sequence[int]) -> sparse.csr_matrix:
-        """The inverse of the correlation matrix of the readings that are kept."""
+        """Invert the correlation matrix of the readings that are kept. The rest get no weight."""
         kept = ~np.isin(np.arange(len(self.sigmas)), aside)
         weights = (
             sparse.diags(kept.astype(float)).tolil() if self._correlated else sparse.diags(kept.astype(float))
@@ -207,7 +218,7 @@ class Fit:
         return weights.tocsr()
 
     def solve(self, aside: Sequence[int] = (), objective: str = "least_squares") -> None:
-        """Move the model to the best fit, or raise. Where the model's values are a poor start, the readings are."""
+        """Move the model to the best fit. If its current values prove a poor start, start again from the readings."""
         if not self._doubts_start:
             return self._solve_unguarded(aside, objective)
         variables = [*self._equations.problem.variables, *filter(is_variable, self.measured), *self.inputs]
@@ -228,7 +239,7 @@ class Fit:
             if not is_state and self._start_from_readings(aside):
                 with suppress(SolveError):  # the first outcome stands
                     self._solve_unguarded(aside, objective)
-                    if self.chi_square(aside) < first * (1 - 1e-6):
+                    if self.chi_square(aside) < first * (1 - _BETTER):
                         self._doubts_start = True
                         return
             set_values(variables, found)
@@ -236,7 +247,7 @@ class Fit:
             raise failure
 
     def _start_from_readings(self, aside: Sequence[int]) -> bool:
-        """Whether that moved any variable."""
+        """Set each free measured variable to its reading, and return whether any changed."""
         pairs = enumerate(zip(self.measured, self.readings[: len(self.sigmas)].tolist(), strict=False))
         moved = [
             (e, y)
@@ -247,6 +258,7 @@ class Fit:
         return bool(moved)
 
     def _solve_unguarded(self, aside: Sequence[int], objective: str) -> None:
+        """Solve, with the guard bounds at zero if the answer comes near one or the first attempt fails."""
         self.guards.lower()
         try:
             self._solve(aside, objective)
@@ -275,7 +287,7 @@ class Fit:
         errors = np.nan_to_num(self.errors(), posinf=0, neginf=0)
         for k, error in enumerate(errors.tolist()):
             # A reading that is set aside may be wild, so the model's own value stands in for it.
-            is_wild = k in aside and abs(error) > 1e3
+            is_wild = k in aside and abs(error) > _WILD
             study.target[k] = pyo.value(self.measured[k]) if is_wild else float(self.readings[k])
             study.error[k].set_value(0.0 if is_wild else error)
         solution = ipopt.solve(
@@ -285,7 +297,7 @@ class Fit:
             raise SolveError(f"the reconciliation did not converge: {solution.message}", solution.status)
 
     def _without_ipopt(self, aside: Sequence[int]) -> str | None:
-        """The quick ways. None if one served, or else why not: with no words, if none suits the model."""
+        """Try the quick solvers. Return None on success, else why they gave up, or "" if none suits the model."""
         reason = ""
         if self._linear:
             if (found := self._by_projection(aside, *self._linear)) is None:
@@ -304,6 +316,7 @@ class Fit:
         )
 
     def _by_projection(self, aside: Sequence[int], analysis: Analysis, step: Step) -> str | None:
+        """Solve a linear fit in one step. Return None on success, or else why it gave up."""
         with solving(_TASK, "projection") as attempt:
             cause = "the readings that are kept cannot give those set aside"
             if analysis.can_estimate(aside):
@@ -315,6 +328,7 @@ class Fit:
         return f"the projection gave up: {cause}"
 
     def _in_reduced_space(self, weights: np.ndarray, reason: str) -> str | None:
+        """Fit in the space of the inputs. Return None on success, or else why it gave up."""
         count, bend = len(self.sigmas), weights / np.outer(self.sigmas, self.sigmas)
         readings = np.where(weights.any(axis=0), self.readings[:count], 0.0)
 
@@ -330,7 +344,10 @@ class Fit:
         return found if isinstance(found, str) else None
 
     def _study(self, objective: str) -> Any:
-        """The weights are parameters, so that setting a reading aside calls for no compiling."""
+        """Build the objective for IPOPT once.
+
+        Its weights are parameters, so setting a reading aside compiles nothing.
+        """
         if objective not in self._studies:
             self._studies[objective] = study = pyo.ConcreteModel()
             numbers, rho = range(len(self.measurements)), OBJECTIVES[objective]

@@ -3,14 +3,17 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.numvalue import NumericValue
 
 from olefin.errors import InputError, SolveError, suggestion
 from olefin.estimation.fit import Fit
 from olefin.estimation.linear.analysis import Estimate, Evidence, critical_chi_square
-from olefin.estimation.linear.gross_errors import DEFAULT_STRATEGY, STRATEGIES
+from olefin.estimation.linear.gross_errors import DEFAULT_STRATEGY, STRATEGIES, check_test
 from olefin.estimation.measurements import Measurement, Output
 from olefin.estimation.model_error import ErrorEstimate, ModelErrors, widened, with_covariance
 from olefin.estimation.reconciliation import Reconciliation
@@ -22,22 +25,38 @@ from olefin.solvers.specification import is_variable, restoring, variables_of
 from olefin.solvers.values import set_values
 
 _MOST_ROUNDS = 6
-_MOST_ASIDE, _MOST_SHARE = (
-    12,
-    0.2,
-)  # with more set aside, and more of the redundancy, a curved fit means nothing
+# A nonlinear fit means nothing once it sets aside more readings than this, and more than this share of the redundancy.
+_MOST_ASIDE, _MOST_SHARE = 12, 0.2
 _GROSS = 1e-12  # the chance of a false alarm when screening from a mere starting point
+
+
+class FitOptions(TypedDict, total=False):
+    """The keywords that choose how readings are fitted and tested.
+
+    Attributes
+    ----------
+    strategy : str
+        How faulty meters are found: "exchange" (the default), "measurement", "serial", "combined" or "none".
+    objective : str
+        "least_squares" (the default), or a robust objective such as "fair", as for `reconcile_model`.
+    alpha : float
+        The chance of any false alarm among the tests. By default 0.05.
+    """
+
+    strategy: str
+    objective: str
+    alpha: float
 
 
 @study
 def reconcile_model(
-    block: Any,
+    block: BlockData,
     measurements: Sequence[Measurement],
     *,
-    free: Sequence[Any] = (),
-    outputs: Mapping[str, Any] | None = None,
+    free: Sequence[VarData] = (),
+    outputs: Mapping[str, NumericValue | Output] | None = None,
     correlations: Mapping[tuple[str, str], float] | None = None,
-    leaks: Mapping[str, Any] | None = None,
+    leaks: Mapping[str, VarData] | None = None,
     objective: str = "least_squares",
     strategy: str = DEFAULT_STRATEGY,
     alpha: float = 0.05,
@@ -45,23 +64,56 @@ def reconcile_model(
     solver: str = "auto",
     model_errors: ModelErrors | None = None,
 ) -> Reconciliation:
-    """Reconcile readings and priors against a block's active constraints and its variables' bounds.
+    """Reconcile readings and priors against a Pyomo block's active constraints and its variables' bounds.
 
-    Unfixed variables are unknowns. So are fixed ones that are measured, or listed in `free`.
-    `outputs` are the unmeasured variables and expressions to report; by default, every unknown.
-    `leaks` are variables fixed at zero, each of which may be accused like a meter.
-    A robust `objective` fits the values, and the `strategy` still names the suspects.
-    `alpha` is the chance of any false alarm.
-    The model is left as it was, unless `keep_solution` asks for the reconciled values to stay.
-    `solver` is "auto", "ipopt", or the name of any other Pyomo solver that is installed.
-    `model_errors(inputs, outputs)` gives the names of the model's own errors, and an array of how far one sigma of
-    each moves each output of the solved model. No meter is accused for less than they explain.
+    Parameters
+    ----------
+    block : Pyomo block
+        The model, with no active objective. Its unfixed variables are the unknowns.
+    measurements : sequence of Measurement
+        The readings and priors. A fixed variable that is measured becomes an unknown.
+    free : sequence of Pyomo variables
+        Further fixed variables to estimate. For a large nonlinear model, solve it as a simulation first and list
+        its inputs here: the sigmas then come from its sensitivities.
+    outputs : mapping of str to Pyomo variable or expression, optional
+        The unmeasured quantities to report, in the model's units. By default, every unknown.
+    correlations : mapping of (str, str) to float, optional
+        The correlation between the errors of two measurements, by their names. By default errors are independent.
+    leaks : mapping of str to Pyomo variable, optional
+        Variables fixed at zero. Each is tested like a meter, and estimated if it fails.
+    objective : str
+        "least_squares", or a robust one: "contaminated_normal", "new_target", "fair", "cauchy", "logistic",
+        "lorentzian", "hampel", "welsch" or "huber". A robust one fits the values to all the readings, while the
+        strategy still names the suspects. It needs independent errors and no leaks.
+    strategy : str
+        How faulty meters are found and set aside: "exchange", "measurement", "serial", "combined" or "none".
+    alpha : float
+        The chance of any false alarm among the tests.
+    keep_solution : bool
+        Whether to leave the reconciled values in the model. By default it is left as it was.
+    solver : str
+        "auto", "ipopt", or the name of any other Pyomo solver that is installed.
+    model_errors : callable, optional
+        Called as `model_errors(inputs, outputs)` on the solved model. It returns the names of the model's own
+        errors, and an array of how far one sigma of each (a column) moves each output (a row). No meter is accused
+        for less than they explain. By default the model is taken as exact.
+
+    Returns
+    -------
+    Reconciliation
+        The estimates, their sigmas and the suspects.
+
+    Raises
+    ------
+    InputError
+        If an option is unknown, a name is used twice, the correlations contradict each other, or the block has an
+        active objective.
+    SolveError
+        If the fit does not converge.
     """
-    for word, choices, what in ((objective, OBJECTIVES, "objective"), (strategy, STRATEGIES, "strategy")):
-        if word not in choices:
-            raise InputError(f"unknown {what} '{word}'{suggestion(word, choices)}")
-    if not 0 < alpha < 1:
-        raise InputError(f"alpha must lie between 0 and 1, not {alpha}")
+    if objective not in OBJECTIVES:
+        raise InputError(f"unknown objective '{objective}'{suggestion(objective, OBJECTIVES)}")
+    check_test(strategy, alpha)
     leaks = leaks or {}
     if leaks and objective != "least_squares":
         raise InputError("leaks cannot be estimated with a robust objective")
@@ -87,12 +139,10 @@ def reconcile_model(
         result = tabulate(
             fit, estimate, reported, list(leaks), objective, strategy, alpha, pull, misfit, on_bounds, judged
         )
+    if is_settled:
+        return result
     unsettled = "The choice of faulty meters did not settle, so treat the suspects and the values with doubt."
-    return (
-        result
-        if is_settled
-        else replace(result, warnings=(Notice(unsettled, "unsettled_suspects"), *result.warnings))
-    )
+    return replace(result, warnings=(Notice(unsettled, "unsettled_suspects"), *result.warnings))
 
 
 def named_outputs(
@@ -102,13 +152,13 @@ def named_outputs(
         measured = {id(m.expression) for m in measurements}
         unknowns = [*free, *(variable for variable in variables_of(block) if not variable.fixed)]
         outputs = {variable.name: variable for variable in unknowns if id(variable) not in measured}
-    for name in outputs.keys() & {m.name for m in measurements}:
-        raise InputError(f"'{name}' names both a measurement and an output")
+    if shared := outputs.keys() & {m.name for m in measurements}:
+        raise InputError(f"'{min(shared)}' names both a measurement and an output")
     return {name: item if isinstance(item, Output) else Output(item) for name, item in outputs.items()}
 
 
 def touched_variables(block: Any, measurements: Sequence[Measurement], others: Sequence[Any]) -> list[Any]:
-    """All that a fit can move, which for a unit within a flowsheet may lie outside the block."""
+    """List all the variables that a fit can move. For a unit within a flowsheet, some lie outside the block."""
     for variable in others:
         if not is_variable(variable) or variable.is_indexed():
             raise InputError(f"'{variable}' is not a single variable")
@@ -120,7 +170,10 @@ def touched_variables(block: Any, measurements: Sequence[Measurement], others: S
 
 
 def _fit_and_test(fit: Fit, strategy: str, alpha: float, variables: list[Any]) -> tuple[Estimate, bool]:
-    """A gross error distorts a nonlinear fit, so the choice is made afresh at each new solution."""
+    """Fit and set faulty readings aside until the choice repeats. Return the estimate, and whether it settled.
+
+    A gross error distorts a nonlinear fit, so the choice is made afresh at each new solution.
+    """
     choose, aside, tried = STRATEGIES[strategy], list[int](), []
     start = [variable.value for variable in variables]
     if fit.is_linear:
@@ -158,7 +211,7 @@ def _allowing_for(
     alpha: float,
     variables: list[Any],
 ) -> tuple[Estimate, Judged | None, bool]:
-    """Judge the meters with the model's errors. Only if that changes the outcome are they fitted too."""
+    """Test the meters again with the model's errors added, and fit again only if that changes the outcome."""
     own, (names, slopes) = fit.covariance, model_errors(fit.inputs, fit.outputs)
     if not names:
         return estimate, None, is_settled

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+from pyomo.core.expr.numvalue import NumericValue
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
@@ -15,50 +15,86 @@ from olefin.plant_data.uncertainty import parse_uncertainty
 from olefin.plant_data.units import Unit
 
 _AS_IS = Unit("")
+_LEAST_EIGENVALUE = 1e-10  # of a correlation matrix; below it, the matrix is singular but for rounding
 
 
 @dataclass(frozen=True)
 class Output:
     """A variable or expression to report, and the unit to report it in."""
 
-    expression: Any
+    expression: NumericValue
     unit: Unit = _AS_IS
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Measurement:
-    """A reading of a variable or expression, with a `sigma` or a 95 % `half_width`.
+    """A reading of a variable or expression, with its uncertainty.
 
-    Either is a number, a share of the reading ("2%"), or their sum ("0.1 + 2%").
-    It is not accused of a bias above `largest_bias`: a reading that is barely checked could explain any misfit.
+    Parameters
+    ----------
+    name : str
+        The row's name in the results, such as the tag.
+    expression : Pyomo variable or expression
+        What the meter reads in the model. A fixed variable is freed for the fit.
+    value : float
+        The reading, in `unit`.
+    sigma : float or str, optional
+        The standard deviation of its error: a number in `unit`, a share of the reading ("2%"), or their sum
+        ("0.1 + 2%"). The attribute is always a number.
+    half_width : float or str, optional
+        The half-width of a 95 % interval, in the same forms, in place of `sigma`. The attribute is always None.
+    unit : Unit, optional
+        Converts the reading to the model's unit. By default the two are the same.
+    largest_bias : float, optional
+        The meter is never accused of a larger bias than this, in `unit`. Without a limit, a reading that is barely
+        checked could explain any misfit.
+
+    Raises
+    ------
+    InputError
+        If the value is not finite, or not exactly one of `sigma` and `half_width` is given, or it is not positive.
     """
 
     name: str
-    expression: Any
+    expression: NumericValue
     value: float
-    sigma: Any = None
-    half_width: Any = field(default=None, kw_only=True, repr=False)
+    sigma: float
+    half_width: None = field(default=None, kw_only=True, repr=False)  # it is turned into `sigma`
     unit: Unit = field(default=_AS_IS, kw_only=True, repr=False)
     largest_bias: float = field(default=math.inf, kw_only=True, repr=False)
 
-    def __post_init__(self) -> None:
-        with at(self.name):
-            if not math.isfinite(self.value):
-                raise InputError(f"the value is {self.value}; leave out a missing reading")
-            object.__setattr__(
-                self, "sigma", parse_uncertainty(self.sigma, self.half_width).sigma(self.value)
-            )
-            object.__setattr__(self, "half_width", None)
+    def __init__(
+        self,
+        name: str,
+        expression: NumericValue,
+        value: float,
+        sigma: float | str | None = None,
+        *,
+        half_width: float | str | None = None,
+        unit: Unit = _AS_IS,
+        largest_bias: float = math.inf,
+    ) -> None:
+        with at(name):
+            if not math.isfinite(value):
+                raise InputError(f"the value is {value}; leave out a missing reading")
+            sigma = parse_uncertainty(sigma, half_width).sigma(value)
+        vars(self).update(
+            name=name, expression=expression, value=value, sigma=sigma, unit=unit, largest_bias=largest_bias
+        )
 
 
 class Prior(Measurement):
-    """What is believed of a quantity before the data. It counts like a reading, but is never called one."""
+    """An estimate of a quantity from before the data, such as a design value.
+
+    It takes the arguments of `Measurement`, and counts in the fit as one more reading. Results list it under
+    `parameters`, and never as a meter.
+    """
 
 
 def error_covariance(
     measurements: Sequence[Measurement], correlations: Mapping[tuple[str, str], float]
 ) -> sparse.csr_matrix:
-    """In the model's own units."""
+    """Return the covariance matrix of the measurements' errors, in the model's units."""
     index: dict[str, int] = {}
     for k, measurement in enumerate(measurements):
         if index.setdefault(measurement.name, k) != k:
@@ -81,7 +117,7 @@ def error_covariance(
     places = (entries[:, 0].astype(int), entries[:, 1].astype(int))
     matrix = (sparse.identity(size) + sparse.coo_matrix((entries[:, 2], places), shape=(size, size))).tocsr()
     for members in correlated_sets(matrix):
-        if np.linalg.eigvalsh(matrix[members][:, members].toarray())[0] < 1e-10:
+        if np.linalg.eigvalsh(matrix[members][:, members].toarray())[0] < _LEAST_EIGENVALUE:
             names = ", ".join(measurements[k].name for k in members)
             raise InputError(
                 f"the correlations among {names} contradict each other: the covariance is not positive definite"
@@ -91,6 +127,6 @@ def error_covariance(
 
 
 def correlated_sets(covariance: sparse.csr_matrix) -> list[np.ndarray]:
-    """The sets of two or more measurements whose errors are linked."""
+    """Find the groups of two or more measurements whose errors are correlated."""
     _, labels = connected_components(covariance, directed=False)
     return [np.flatnonzero(labels == label) for label in np.flatnonzero(np.bincount(labels) > 1)]

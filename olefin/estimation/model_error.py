@@ -12,23 +12,24 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from olefin.estimation.linear.analysis import Analysis, Estimate, Evidence
+from olefin.estimation.linear.analysis import LEAST_PIVOT, Analysis, Estimate, Evidence
 
 # From the inputs and the outputs: the errors' names, and how far one sigma of each moves each output.
 ModelErrors = Callable[[Sequence[Any], Sequence[Any]], tuple[list[str], np.ndarray]]
-_LEAST_PIVOT = 1e-12
 
 
 def with_covariance(evidence: Evidence, covariance: Any) -> Evidence:
-    """The same readings against the same linearisation, with other errors."""
-    analysis = Analysis(evidence.analysis.model, sparse.csr_matrix(covariance), _LEAST_PIVOT)
+    """Compare the same readings with the same linearisation, under another covariance of their errors."""
+    analysis = Analysis(evidence.analysis.model, sparse.csr_matrix(covariance), LEAST_PIVOT)
     return analysis.of(evidence.readings, evidence.largest_biases)
 
 
 @dataclass(frozen=True)
 class ErrorEstimate:
-    """What the readings leave of the model's errors. With z standard normal, the errors are `mean + root @ z`,
-    and they put the true outputs at the model's `+ shift + spread @ z`.
+    """The distribution of the model's errors, given the readings.
+
+    With z standard normal, the errors are `mean + root @ z`, and the true outputs are the model's values
+    `+ shift + spread @ z`.
     """
 
     names: list[str]
@@ -40,7 +41,10 @@ class ErrorEstimate:
 
     @classmethod
     def of(cls, names: list[str], slopes: np.ndarray, plain: Estimate, is_fitted: bool) -> "ErrorEstimate":
-        """`plain` has the meters' own covariance. The outputs start with the readings."""
+        """Estimate the errors from a fit with the meters' own covariance.
+
+        The first rows of `slopes` are the readings'.
+        """
         read = slopes[: len(plain.scores)]
         covariance = np.linalg.inv(np.eye(len(names)) + read.T @ plain.times_w(read))
         root = np.linalg.cholesky((covariance + covariance.T) / 2)
@@ -58,6 +62,6 @@ class ErrorEstimate:
 
 
 def widened(covariance: Any, slopes: np.ndarray) -> np.ndarray:
-    """The readings' covariance with the model's errors added."""
+    """Add the model's errors to the readings' covariance."""
     read = slopes[: covariance.shape[0]]
     return covariance.toarray() + read @ read.T

@@ -4,18 +4,19 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from olefin.errors import InputError, SolveError
-from olefin.estimation.least_squares import reconcile_model
+from olefin.estimation.least_squares import FitOptions, reconcile_model
 from olefin.estimation.measurements import Measurement, Output
 from olefin.estimation.reconciliation import Reconciliation
 from olefin.flowsheets.network import build_network, open_nodes
 from olefin.messages import Notice, listing
 from olefin.plant_data.conditioning.meters import Metered
+from olefin.plant_data.exports.dates import SECOND
 from olefin.plant_data.files.streams import Network, Reading, Stream, read_network
 from olefin.plant_data.files.tables import fold
 from olefin.plant_data.readings import Readings, as_readings
@@ -25,6 +26,10 @@ from olefin.results import Origin
 from olefin.solvers.record import study
 
 _File = str | os.PathLike[str]
+_BACKWARD, _STOPPED = (
+    1e-9,
+    1e-8,
+)  # of the largest flow: a smaller negative one is rounding; a smaller one is none
 
 
 @study
@@ -36,24 +41,39 @@ def reconcile_network(
     correlations: _File | None = None,
     leaks: bool = False,
     solver: str = "auto",
-    **options: Any,
+    **options: Unpack[FitOptions],
 ) -> Reconciliation:
-    """Reconcile a table of streams. A flow is named as its stream, and any other property like "feed.temperature".
+    """Reconcile a table of streams against the balances of its nodes.
 
     Parameters
     ----------
     streams : str or path
-        The table of streams.
+        The table, with the columns `stream`, `from`, `to`, `sigma`, and `measured` or `tag`.
     data : Readings, DataFrame, mapping or path, optional
-        The readings of the tags that the tables name. All their rows make one period.
-    nodes, correlations : str or path, optional
-        Tables of splitters, exchangers and tanks, and of correlated errors.
+        The readings of the tags that the tables name. All their rows make one period. Without them, the column
+        `measured` is used.
+    nodes : str or path, optional
+        A table of splitters, exchangers and tanks. By default every node mixes its inlets and holds nothing.
+    correlations : str or path, optional
+        A table of correlated errors. By default they are independent.
     leaks : bool
-        Whether to suspect each node of a leak too.
+        Whether to test each node that is linked to the surroundings for a leak too.
     solver : str
         "auto", "ipopt", or the name of any other Pyomo solver that is installed.
-    **options
-        `strategy`, `objective` and `alpha`, as for `olefin.estimation.reconcile_model`.
+    **options : FitOptions
+        `strategy`, `objective` and `alpha`, as for `olefin.reconcile`.
+
+    Returns
+    -------
+    Reconciliation
+        In the table's units. A flow has the name of its stream, and any other property one like "feed.temperature".
+
+    Raises
+    ------
+    InputError
+        If a table or the data cannot be used. The message names the place and the cause.
+    SolveError
+        If the fit does not converge.
     """
     network, source = network_as_read(streams, data, nodes, correlations)
     with at(f"{streams} with {correlations}" if correlations else streams):
@@ -63,7 +83,7 @@ def reconcile_network(
 def network_as_read(
     streams: _File, data: Any, nodes: _File | None, correlations: _File | None
 ) -> tuple[Network, str]:
-    """With the readings of all the data's rows, and the words for their source."""
+    """Read a network, give its meters their means over all the data's rows, and describe that source."""
     network = network_in(streams, nodes, correlations, data is not None)
     if data is None and network.meters:
         raise InputError(f"{streams}: it names tags, so it needs their readings too")
@@ -79,14 +99,14 @@ def network_in(streams: _File, nodes: _File | None, correlations: _File | None, 
 
 
 def in_unit_of(network: Network, data: Readings) -> Network:
-    """A table that states no unit takes the one that the data state for its tags."""
+    """Give a table that states no unit of flow the one that the data state for its tags."""
     tags = {fold(meter.tag) for meter in network.meters.values()}
     stated = (unit for tag, unit in data.units.items() if fold(tag) in tags)
     return replace(network, units=network.units | {"flow": network.units["flow"] or next(stated, "")})
 
 
 def metered_of(network: Network, data: Readings, streams: _File, averages: str | None = None) -> Metered:
-    """The samples of a network's tags."""
+    """Collect the samples of a network's tags."""
     if not (meters := list(network.meters.values())):
         raise InputError(
             f"{streams}: no stream has a tag, so {data.source} cannot be used; add the column 'tag'"
@@ -100,7 +120,7 @@ def metered_of(network: Network, data: Readings, streams: _File, averages: str |
 
 
 def with_readings(network: Network, values: np.ndarray, sigmas: np.ndarray) -> Network:
-    """With one period's reading of each of its meters. NaN is unmeasured."""
+    """Give each of a network's meters one period's reading. NaN leaves it unmeasured."""
     pairs = zip(network.meters, values.tolist(), sigmas.tolist(), strict=True)
     read = {name: {"flow": Reading(value, sigma)} for name, value, sigma in pairs if not np.isnan(value)}
     streams = [replace(s, readings=s.readings | read.get(s.name, {})) for s in network.streams]
@@ -114,7 +134,7 @@ def _over_all_rows(network: Network, metered: Metered) -> tuple[Network, str]:
     if first == last:  # one row gives the rates, but no total and no change of stock
         meters = [replace(m, checks=m.checks.model_copy(update={"max_age": "1 h"})) for m in metered.meters]
         metered = Metered(metered.data, meters)
-        found = metered.over(np.array([first, first + 10**6]))
+        found = metered.over(np.array([first, first + SECOND]))
         found.values[:, [meter.kind == "stock" for meter in meters]] = np.nan
     else:
         found = metered.over(np.array([first, last]))
@@ -128,7 +148,7 @@ def _over_all_rows(network: Network, metered: Metered) -> tuple[Network, str]:
 
 
 def fit_network(network: Network, streams: _File, leaks: bool, options: Mapping[str, Any]) -> Reconciliation:
-    """Of a network that holds its readings. `streams` is its file, for messages."""
+    """Reconcile a network that holds its readings. `streams` is its file, for messages."""
     model = build_network(network)
     measurements, outputs = quantities_of(network, model)
     suspected = open_nodes(network) if leaks else set()
@@ -152,10 +172,10 @@ def fit_network(network: Network, streams: _File, leaks: bool, options: Mapping[
     if network.meters:
         table = table.assign(tag=pd.Series({name: meter.tag for name, meter in network.meters.items()}))
     warnings = network.warnings + result.warnings
-    if backward := list(flows.index[flows < -1e-9 * flows.abs().max()]):
+    if backward := list(flows.index[flows < -_BACKWARD * flows.abs().max()]):
         warnings += (f"Reconciled to a negative flow, which a min of 0 would prevent: {listing(backward)}.",)
     scale = max((abs(s.readings["flow"].value) for s in network.streams if "flow" in s.readings), default=1.0)
-    vanished = [name for name in flows.index if name in outputs and abs(flows[name]) < 1e-8 * scale]
+    vanished = [name for name in flows.index if name in outputs and abs(flows[name]) < _STOPPED * scale]
     if vanished and len(network.units) > 1:
         warnings += (
             f"The readings were fitted by stopping these flows, which no meter holds: {listing(vanished)}.",
@@ -165,7 +185,7 @@ def fit_network(network: Network, streams: _File, leaks: bool, options: Mapping[
 
 
 def _properties(network: Network) -> list[tuple[str, Stream, str]]:
-    """Each one's name, stream and key. A tank's gain has only a flow."""
+    """List each property's name, stream and key. A tank's gain has only a flow."""
     return [
         (stream.name if key == "flow" else f"{stream.name}.{key}", stream, key)
         for stream in network.streams
@@ -174,7 +194,7 @@ def _properties(network: Network) -> list[tuple[str, Stream, str]]:
 
 
 def quantities_of(network: Network, model: Any) -> tuple[list[Measurement], dict[str, Output]]:
-    """Each property of each stream, as a measurement or else as an output."""
+    """Make each property of each stream a measurement if it has a reading, and else an output."""
     measurements, outputs = [], {}
     for name, stream, key in _properties(network):
         variable = model.flow[stream.name] if key == "flow" else model.state[stream.name, key]

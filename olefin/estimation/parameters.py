@@ -70,8 +70,9 @@ def estimate_parameters(
     names, variables = list(parameters), list(parameters.values())
     for name in (name for pair in regions for name in pair if name not in parameters):
         raise InputError(f"unknown parameter '{name}'{suggestion(name, names)}")
-    for name in (name for name in names if parameters[name].value is None):
-        raise InputError(f"the parameter '{name}' needs a starting value")
+    for name in names:
+        if parameters[name].value is None:
+            raise InputError(f"the parameter '{name}' needs a starting value")
     if not names or not 0 < confidence < 1:
         raise InputError("give at least one parameter, and a confidence between 0 and 1")
     with restoring(touched_variables(block, measurements, [*free, *variables])):

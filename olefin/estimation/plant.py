@@ -6,18 +6,18 @@ from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from olefin.errors import InputError, SolveError, suggestion
-from olefin.estimation.least_squares import reconcile_model
+from olefin.estimation.least_squares import FitOptions, reconcile_model
 from olefin.estimation.linear.gross_errors import z_limit
 from olefin.estimation.measurements import Measurement, Output, Prior
 from olefin.estimation.plant_history import conditioned
 from olefin.estimation.plant_meters import check_line_up, is_unusual, meters_of
-from olefin.estimation.reconciliation import Reconciliation
+from olefin.estimation.reconciliation import MOST_SUSPECTS, Reconciliation
 from olefin.estimation.silent_feeds import SilentFeeds
 from olefin.estimation.states.state_file import load_state
 from olefin.estimation.unit_slips import naming_slips, wrong_units
@@ -31,9 +31,10 @@ from olefin.plant_data.toml_file import at
 from olefin.plant_data.units import FLOW
 from olefin.solvers.record import study
 from olefin.solvers.specification import restoring, variables_of
+from olefin.solvers.values import set_values, values_of
 
 _WIDEST_PRIOR_ERROR = 8  # sigmas; a parameter further off than this is the model's fault, not the prior's
-_MOST_SUSPECTS, _MOST_READINGS = 3, 6
+_MOST_READINGS = 6  # set aside, if they belong to several instruments
 _CLEAR = 0.99  # of a test's limit; nearer to it, the start of the fit could tip the outcome
 MANY_SUSPECTS = Notice(
     "So many meters seldom fail at once. Check the units, the line-up and the kinetics.", "many_suspects"
@@ -42,7 +43,7 @@ MANY_SUSPECTS = Notice(
 
 @dataclass(frozen=True)
 class Unknowns:
-    """What some meters on a plant call for: the inputs to estimate, their priors, and what to report."""
+    """The estimation problem that a set of meters poses: the inputs to free, their priors, and what to report."""
 
     measurements: list[Measurement]  # the meters, then the priors
     free: list[str]
@@ -77,16 +78,42 @@ def reconcile(
     data: Readings | Reconciliation | pd.DataFrame | Mapping[str, float] | str | os.PathLike[str],
     *,
     solver: str = "auto",
-    **options: Any,
+    **options: Unpack[FitOptions],
 ) -> Reconciliation:
-    """Estimate the operating values, and each parameter that has a prior, from the mean of each tag.
+    """Reconcile a plant with its readings: estimate its true state, and find the faulty meters.
 
-    Of many rows, the latest steady stretch is checked and averaged, as the plant file's [data] table says.
-    A saved state in place of the data is checked against the plant, and returned as it is.
-    The options are `strategy`, `objective` and `alpha`, as for `olefin.estimation.reconcile_model`.
+    The unknowns are the operating values, and each parameter that has a prior or a tag.
+
+    Parameters
+    ----------
+    plant : Plant
+        The plant, whose tags say what each reading measures. It is left as it was.
+    data : Readings, DataFrame, mapping, path or Reconciliation
+        The readings by tag, in the tags' units unless the data state their own. Of many rows, the latest steady
+        stretch is checked and averaged, as the plant file's `data` table says. A reconciliation, or the path of a
+        saved one, is checked against the plant and returned as it is.
+    solver : str
+        "auto", "ipopt", or the name of any other Pyomo solver that is installed.
+    **options : FitOptions
+        `strategy` ("exchange") finds the faulty meters, `objective` ("least_squares") is what the fit minimises, and
+        `alpha` (0.05) is the chance of any false alarm.
+
+    Returns
+    -------
+    Reconciliation
+        The state, which the other studies take. Check its `verdict` before you act on it.
+
+    Raises
+    ------
+    InputError
+        If a tag is unknown, a reading is impossible, the readings contradict the plant file's line-up, or a saved
+        state is of another plant or was fitted with other options.
+    SolveError
+        If the fit does not converge.
     """
-    for name in options.keys() - {"strategy", "objective", "alpha"}:
-        raise InputError(f"unknown option '{name}'{suggestion(name, ['strategy', 'objective', 'alpha'])}")
+    for name in options:
+        if name not in FitOptions.__annotations__:
+            raise InputError(f"unknown option '{name}'{suggestion(name, FitOptions.__annotations__)}")
     if isinstance(data, Reconciliation) or is_saved_state(data):
         return _as_saved(plant, data, options)
     data, source = conditioned(plant, data)
@@ -134,14 +161,16 @@ def reconcile(
 
 
 def _as_saved(plant: Plant, given: Any, options: Mapping[str, Any]) -> Reconciliation:
+    """Check a state that was given in place of readings against the plant and the options."""
     state = given if isinstance(given, Reconciliation) else load_state(given)
     with at(state._file or "the state"):
         if state._plant_identity is None:
             raise InputError("it is the state of a table of streams, not of a plant")
-        for name in (name for name, value in options.items() if value != getattr(state, name)):
-            raise InputError(
-                f"it was reconciled with {name} = {getattr(state, name)}; for another, give the readings"
-            )
+        for name, value in options.items():
+            if value != getattr(state, name):
+                raise InputError(
+                    f"it was reconciled with {name} = {getattr(state, name)}; for another, give the readings"
+                )
         plant.reconciled(state)
     return state
 
@@ -163,17 +192,24 @@ def _fitted(plant: Plant, unknowns: Unknowns, options: Mapping[str, Any]) -> Rec
 def _from_last_fit(
     plant: Plant, unknowns: Unknowns, silent: SilentFeeds, options: Mapping[str, Any]
 ) -> Reconciliation | None:
-    """The quick way. Which meters are blamed can depend on the start, so only a fit that blames none is kept."""
-    with suppress(SolveError, InputError), restoring(variables_of(plant.model), keep="all"):
+    """Fit from the last clean solution, which is quick.
+
+    Return None, with the model as it was, unless this is clean too.
+    Which meters are blamed can depend on the start, so a fit that blames any must start from the readings.
+    """
+    variables = variables_of(plant.model)
+    with suppress(SolveError, InputError), restoring(variables, keep="all"):
+        start = values_of(variables)
         if plant.simulator.recall("clean fit", free=set(unknowns.free)):
             silent.screen()
             if _is_clean(result := _fitted(plant, unknowns, options)):
                 return result
-            raise SolveError("not clean")  # which puts the model back
+            set_values(variables, start)
     return None
 
 
 def _is_clean(result: Reconciliation) -> bool:
+    """Tell whether a least-squares fit passes every test with room to spare."""
     sensors = result._sensors
     return (
         result.faults.empty
@@ -186,17 +222,17 @@ def _is_clean(result: Reconciliation) -> bool:
 
 
 def has_many_suspects(plant: Plant, result: Reconciliation) -> bool:
-    """One analyser that fails takes all its species with it, so it counts once. Two at once are too many."""
+    """Tell whether too many instruments failed to be believed. An analyser counts once, but two are too many."""
     aside = [plant.tags[name].quantity for name in result.suspects if result.faults.loc[name, "set_aside"]]
     instruments = Counter(plant.quantities[name].instrument or name for name in aside)
     is_more_than_one = len(instruments) > 1 and len(aside) > _MOST_READINGS
     return (
-        len(instruments) > _MOST_SUSPECTS or is_more_than_one or sum(n > 1 for n in instruments.values()) > 1
+        len(instruments) > MOST_SUSPECTS or is_more_than_one or sum(n > 1 for n in instruments.values()) > 1
     )
 
 
 def _starts(plant: Plant, meters: list[Measurement]) -> dict[str, float]:
-    """The inputs as read, but for unusual readings: from those, every other meter nearby would look faulty."""
+    """Take the inputs' starting values from their readings. An unusual one would make sound meters look faulty."""
     starts = {}
     for meter in meters:
         tag = plant.tags[meter.name]
@@ -208,6 +244,7 @@ def _starts(plant: Plant, meters: list[Measurement]) -> dict[str, float]:
 
 
 def _priors(plant: Plant, read: Collection[str]) -> tuple[dict[str, Prior], list[str]]:
+    """Make the inputs' priors, and list the operating values that get a wide one for want of a meter."""
     priors, unmetered = {}, []
     for name, quantity in plant.inputs().items():
         assert quantity.rule is not None

@@ -13,11 +13,16 @@ from olefin.estimation.linear.gross_errors import detectable_sigmas
 from olefin.estimation.model_error import ErrorEstimate
 from olefin.plant_data.uncertainty import Doubt
 
-_INDEPENDENT = 1e-7
+_INDEPENDENT = (
+    1e-7  # of a unit direction: what is left below this, once others are taken out, is rounding error
+)
+_NEEDED = 1e-14  # a meter with a smaller share of a quantity's variance has no bearing on it
 
 
 @dataclass(frozen=True)
 class SensorStudy:
+    """The linearisation that a result keeps, to propagate its errors and to answer questions about its meters."""
+
     estimate: Estimate
     rows: dict[str, int]  # each name's place among the outputs, which start with the readings
     factors: np.ndarray  # of each output's unit
@@ -28,7 +33,7 @@ class SensorStudy:
     rival_shifts: Sequence[np.ndarray] = ()
 
     def doubt_of(self, names: Sequence[str], slopes: np.ndarray, to_errors: np.ndarray) -> Doubt:
-        """Of quantities with these slopes in SI against some estimated inputs, and against the model's errors."""
+        """Propagate the errors to quantities with these slopes, in SI, against some inputs and the model's errors."""
         rows = self._rows(names)
         chosen = slopes @ self.doubt[rows, : self.choices]
         variance = ((slopes @ self.estimate.output_covariance(rows)) * slopes).sum(axis=1) + (chosen**2).sum(
@@ -44,14 +49,14 @@ class SensorStudy:
         return Doubt(mean, np.where(is_unknown, np.nan, sigma), slopes @ shifts.T)
 
     def bias_effects(self, meter: str) -> pd.Series:
-        """How far a bias of one in its own unit moves each reconciled value, in that one's unit."""
+        """Compute how far a bias of one unit in a meter moves each reconciled value, in that value's unit."""
         (k,) = self._rows([meter])
         return pd.Series(self.estimate.influence([k])[:, 0] * self.factors[k] / self.factors, list(self.rows))
 
     def best_check(self, meter: str, hidden: float, variances: pd.Series, alpha: float) -> tuple[str, float]:
-        """The new meter that tells most about a bias in this one, and the bias that would then be detectable.
+        """Find the new meter that best checks this one, and the bias that would then be detectable.
 
-        `hidden` is the one that is now. The `variances` are of each new reading about its reconciled value.
+        `hidden` is the detectable bias now. The `variances` are of each new reading about its reconciled value.
         """
         sigmas = detectable_sigmas(self.estimate, alpha)
         added = self.bias_effects(meter)[variances.index] ** 2 / variances
@@ -107,7 +112,7 @@ class SensorStudy:
             estimate.influence_on([row])[0],
             estimate.output_variance[row] + (self.doubt[row] ** 2).sum(),
         )
-        is_needed = influence**2 * estimate.analysis.covariance.diagonal() > 1e-14 * variance
+        is_needed = influence**2 * estimate.analysis.covariance.diagonal() > _NEEDED * variance
         added = np.where(
             estimate.is_redundant, influence**2 / estimate.information, np.where(is_needed, np.inf, 0)
         )
@@ -120,9 +125,10 @@ class SensorStudy:
 def smallest_sets(
     unknown: list[str], directions: np.ndarray, candidates: Sequence[str] | None, names: list[str], most: int
 ) -> list[tuple[str, ...]]:
-    """Sets of the unobservable quantities that span all the directions in which they are free to move."""
-    for name in set(candidates or ()) - set(names):
-        raise InputError(f"unknown candidate '{name}'{suggestion(name, names)}")
+    """Find the smallest sets of unobservable quantities that span all the directions in which those can move."""
+    for name in candidates or ():
+        if name not in names:
+            raise InputError(f"unknown candidate '{name}'{suggestion(name, names)}")
     if not unknown:
         return [()]
     directions = directions / np.maximum(abs(directions).max(axis=0), 1e-300)
@@ -136,7 +142,7 @@ def smallest_sets(
 
 
 def _bases(rows: np.ndarray, needed: int) -> Iterator[tuple[int, ...]]:
-    """Every choice of `needed` independent rows, depth first."""
+    """Yield every choice of `needed` independent rows, depth first."""
     stack: list[tuple[tuple[int, ...], np.ndarray, int]] = [((), np.zeros((0, rows.shape[1])), 0)]
     while stack:
         chosen, basis, k = stack.pop()

@@ -24,12 +24,14 @@ MISFIT = Notice(
     POOR_FIT,
 )
 ON_BOUND = "On a bound, so the sigma is only a guide"
-_BENT = 0.01  # of chi-square: a tenth of a sigma
+_BENT = 0.01  # the rise in chi-square, a tenth of a sigma, at which a limit counts as bending the fit
+_ROUNDING = 1e-6  # of chi-square; the solver is no more exact
+_FROM_PRIORS = 0.5  # the share of its variance above which a value is said to rest on priors
 _FAULT_COLUMNS = ["kind", "set_aside", "bias", "bias_sigma", "unit", "z", "group", "rivals", "reason"]
 
 
 class Judged(NamedTuple):
-    """The tests of the meters with the model's own errors allowed for, and what the readings leave of those."""
+    """The meters' tests with the model's own errors allowed for, and the estimate of those errors."""
 
     estimate: Estimate
     errors: ErrorEstimate
@@ -48,8 +50,10 @@ def tabulate(
     on_bounds: tuple[str, ...] = (),
     judged: Judged | None = None,
 ) -> Reconciliation:
-    """The statistics describe the least-squares fit. `misfit` is its chi-square, `on_bounds` are its
-    `bound_warnings`, and `pull` is how far a robust fit lies from it.
+    """Build the result of a solved fit. Its statistics always describe the least-squares fit.
+
+    `misfit` is that fit's chi-square, and `on_bounds` its `bound_warnings`. `pull` is how far a robust fit lies
+    from it.
     """
     readings = _Readings(fit, leaks, outputs)
     tested, errors = judged or Judged(estimate, ErrorEstimate.none(len(readings.names)))
@@ -119,9 +123,9 @@ def tabulate(
 
 
 def bound_warnings(fit: Fit, estimate: Estimate, misfit: float, alpha: float) -> tuple[str, ...]:
-    """Of the limits that bend a solved least-squares fit, and of the guards that were not let do so."""
+    """Warn of the limits that hold a solved fit back, and of traces that ended below their guard bounds."""
     found, cost = [], misfit - estimate.chi_square
-    names = listing(fit.holding_limits(estimate.aside)) if cost > max(_BENT, 1e-6 * misfit) else ""
+    names = listing(fit.holding_limits(estimate.aside)) if cost > max(_BENT, _ROUNDING * misfit) else ""
     if cost > critical_chi_square(alpha, 1):
         words = (
             "The readings conflict with a bound or an inequality by more than their sigmas allow: "
@@ -190,7 +194,10 @@ def _values(
 def faults_of(
     names: list[str], kinds: list[str], units: list[Unit], estimate: Estimate, alpha: float
 ) -> tuple[pd.DataFrame, list[np.ndarray], list[np.ndarray]]:
-    """The suspects, and how the outputs would shift were another of a group at fault, or else a rival."""
+    """Tabulate the suspects.
+
+    Also return how the outputs would shift if another of a group, or a rival, were at fault.
+    """
     rows: dict[str, tuple[Any, ...]] = {}
     shifts, rival_shifts = [], []
 
@@ -237,6 +244,7 @@ def faults_of(
 
 
 def _tests(readings: _Readings, plain: Estimate, alpha: float) -> pd.DataFrame:
+    """Tabulate each reading's test statistics, with nothing set aside."""
     analysis, count = plain.analysis, readings.count
     adjustment = plain.evidence.readings - plain.reconciled
     spread = np.sqrt(analysis.system.quadratic(analysis.model.balances @ analysis.covariance))
@@ -251,7 +259,7 @@ def _tests(readings: _Readings, plain: Estimate, alpha: float) -> pd.DataFrame:
 
 
 def _nodes(estimate: Estimate, alpha: float) -> pd.DataFrame:
-    """Balances that come from sensitivities are arbitrary mixtures, which name no equipment."""
+    """Tabulate the nodal tests. Balances from sensitivities name no equipment, so they get none."""
     analysis, residuals = estimate.analysis, estimate.evidence.residuals
     origins, variance = analysis.model.origins or [], analysis.residual_covariance.diagonal()
     named = [k for k, constraints in enumerate(origins) if constraints and variance[k] > 0]
@@ -287,7 +295,7 @@ def _warnings(table: pd.DataFrame, faults: pd.DataFrame, redundancy: int, fails:
     for group in dict.fromkeys(group for group in faults["group"] if group):
         words = f"One of {listing(group)} is wrong, and the data cannot say which. The sigmas allow for that."
         yield Notice(words, "other_explanation", group[0])
-    from_priors = table["measured"].isna() & (table["prior_share"] > 0.5)
+    from_priors = table["measured"].isna() & (table["prior_share"] > _FROM_PRIORS)
     for code, words, flagged in (
         ("unobservable", "Unobservable, so given no value", table["class"] == "unobservable"),
         ("on_bound", ON_BOUND, table["on_bound"]),
@@ -300,7 +308,7 @@ def _warnings(table: pd.DataFrame, faults: pd.DataFrame, redundancy: int, fails:
 def _model_misfit(
     readings: _Readings, plain: Estimate, errors: ErrorEstimate, alpha: float, fits: bool
 ) -> Iterator[str]:
-    """The reading that a perfect model would have accused first, and the error that takes most of the blame."""
+    """Name the reading that an exact model would have accused first, and the model error that explains it best."""
     if errors.is_fitted and fits:
         k, largest = int(np.argmax(plain.blame)), int(np.argmax(abs(errors.mean)))
         is_one = plain.blame[k] > z_limit(plain, alpha)

@@ -64,8 +64,9 @@ class Flows:
             raise InputError(
                 f"a balance over time takes up to {_MOST_FLOWS:,} streams, not {len(self.rows):,}"
             )
-        for row in (row for row in self.rows if row.name in (CONSUMPTION, PRODUCTION, LOSS)):
-            raise InputError(f"the name '{row.name}' is kept for the balance's own sum")
+        for row in self.rows:
+            if row.name in (CONSUMPTION, PRODUCTION, LOSS):
+                raise InputError(f"the name '{row.name}' is kept for the balance's own sum")
         self.sums = {
             name: [row.name for row in self.rows if row.role == role]
             for name, role in ((CONSUMPTION, "feed"), (PRODUCTION, "product"))

@@ -17,12 +17,15 @@ from olefin.estimation.linear.linearisation import Linearisation
 from olefin.estimation.linear.symmetric import SymmetricSystem
 
 _EXPLAINED = 1e-8  # a signature with less than this left of it is a combination of those set aside
-_HUGE = 1e8  # chi-square
+_HUGE = 1e8  # a chi-square above this comes from a wild reading, whose rounding error would swamp the rest
+_DEPENDENT = 1e-11  # a singular value of unit signatures below this is rounding error
+_CANCELLED = 1e-7  # a difference this small beside its terms has too few digits left
+LEAST_PIVOT = 1e-12  # of the balances' correlation matrix; below it they cannot be told apart
 
 
 @lru_cache(1024)
 def critical_z(alpha: float, tests: int) -> float:
-    """The limit at which any false alarm among the tests has a chance of at most alpha (Sidak)."""
+    """Return the limit on z at which the chance of any false alarm among the tests is at most alpha (Sidak)."""
     return float(stats.norm.isf(-np.expm1(np.log1p(-alpha) / max(tests, 1)) / 2))
 
 
@@ -36,7 +39,7 @@ class IllConditioned(InputError):
 
 
 class Analysis:
-    """What does not depend on the readings."""
+    """The part of a linear reconciliation that does not depend on the readings: V factorised, and W."""
 
     def __init__(self, model: Linearisation, covariance: sparse.csr_matrix, tolerance: float) -> None:
         self.model, self.covariance = model, covariance
@@ -53,7 +56,7 @@ class Analysis:
         return self.model.balances.T @ self.system.solve(self.model.balances @ right)
 
     def signatures(self, members: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
-        """The whitened residuals of a unit error in each member, and its column of W."""
+        """Return the whitened residuals that a unit error in each member causes, and each one's column of W."""
         height, width = self.model.balances.shape
         if missing := [k for k in members if k not in self._columns]:
             whitened = self.system.whiten(self.model.balances[:, missing].toarray())
@@ -63,17 +66,18 @@ class Analysis:
         return whitened.reshape(len(members), height).T, columns.reshape(len(members), width).T
 
     def can_estimate(self, members: Sequence[int]) -> bool:
-        """Whether biases in all of these at once can be told apart."""
+        """Tell whether biases in all of these readings at once can be told apart."""
         signatures = self.signatures(members)[0]
         lengths = np.maximum(np.linalg.norm(signatures, axis=0), 1e-300)
-        return int((np.linalg.svd(signatures / lengths, compute_uv=False) > 1e-11).sum()) == len(members)
+        return int((np.linalg.svd(signatures / lengths, compute_uv=False) > _DEPENDENT).sum()) == len(members)
 
     def influence(self, members: Sequence[int]) -> np.ndarray:
-        """d outputs / d readings, with none set aside."""
+        """Differentiate all outputs with respect to some readings, with none set aside."""
         slopes = self.model.slopes
         return slopes[:, list(members)].toarray() - slopes @ (self.covariance @ self.signatures(members)[1])
 
     def influence_on(self, outputs: Sequence[int]) -> np.ndarray:
+        """Differentiate some outputs with respect to all readings, with none set aside."""
         slopes = self.model.slopes[list(outputs)].toarray()
         return slopes - self.times_w(self.covariance @ slopes.T).T
 
@@ -82,7 +86,7 @@ class Analysis:
         spread = self.model.slopes @ self.covariance
         before = np.asarray(spread.multiply(self.model.slopes).sum(axis=1)).ravel()
         variance = before - self.system.quadratic(self.model.balances @ spread.T)
-        for k in np.flatnonzero(variance < 1e-7 * before).tolist():  # too few digits are left
+        for k in np.flatnonzero(variance < _CANCELLED * before).tolist():
             (influence,) = self.influence_on([k])
             variance[k] = influence @ (self.covariance @ influence)
         return variance
@@ -100,7 +104,7 @@ class Analysis:
 
 @dataclass(frozen=True)
 class Evidence:
-    """One set of readings."""
+    """The imbalances of one set of readings, from which every test follows."""
 
     analysis: Analysis
     readings: np.ndarray
@@ -118,7 +122,10 @@ class Evidence:
 
 
 class Estimate:
-    """The reconciliation with some readings set aside."""
+    """The reconciliation with some readings set aside.
+
+    `z` is each reading's test. `blame` is the same, but zero where the bias would exceed that reading's largest.
+    """
 
     def __init__(self, evidence: Evidence, aside: list[int]) -> None:
         self.evidence, self.analysis, self.aside = evidence, evidence.analysis, aside
@@ -153,7 +160,7 @@ class Estimate:
         return self.analysis.times_w(shifts) - self._taken @ (self._taken.T @ shifts)
 
     def response(self, shifts: np.ndarray) -> np.ndarray:
-        """How the outputs follow each column of shifts in the readings."""
+        """Compute how the outputs move for each column of shifts in the readings."""
         analysis = self.analysis
         direct = analysis.model.slopes @ (shifts - analysis.covariance @ analysis.times_w(shifts))
         return direct - self._lost @ (self._taken.T @ shifts)
@@ -173,11 +180,11 @@ class Estimate:
         return self.analysis.output_variance + (self._lost**2).sum(axis=1)
 
     def influence(self, members: Sequence[int]) -> np.ndarray:
-        """d outputs / d readings, for some readings."""
+        """Differentiate all outputs with respect to some readings."""
         return self.analysis.influence(members) - self._lost @ self._taken[list(members)].T
 
     def influence_on(self, outputs: Sequence[int]) -> np.ndarray:
-        """d outputs / d readings, for some outputs."""
+        """Differentiate some outputs with respect to all readings."""
         direct = self.analysis.influence_on(outputs)
         return direct - direct[:, self.aside] @ self._root @ self._taken.T
 

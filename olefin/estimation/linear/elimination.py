@@ -18,7 +18,7 @@ Row = dict[int, float]
 
 
 class Elimination:
-    """Of the first `count` columns of a matrix whose rows equal zero. The other columns are carried along.
+    """The elimination of the first `count` columns from homogeneous linear equations. The rest are carried along.
 
     The rows in `last` are solved for a variable only after all others, and in that order.
     """
@@ -66,7 +66,7 @@ class Elimination:
         return [column for column in self._rows[k] if column < self._count]
 
     def _pivot_row(self, column: int) -> int:
-        """The shortest row in which the coefficient is not small, or else the one in which it is largest."""
+        """Pick the shortest row in which the coefficient is not small, or else the one in which it is largest."""
         best = (0.0, -1)
         for k in sorted(self._rows_with[column] - self._last, key=lambda k: (len(self._rows[k]), k)):
             row = self._rows[k]
@@ -93,11 +93,11 @@ class Elimination:
         return touched
 
     def remaining(self) -> sparse.csr_matrix:
-        """The equations left over, in the carried columns."""
+        """Return the equations that are left over, in the carried columns."""
         return _matrix(list(self._rows.values()), self._width)[:, self._count :]
 
     def formulas(self, columns: int) -> sparse.csr_matrix:
-        """Each variable in terms of the variables left undetermined and the first `columns` carried ones."""
+        """Express each variable by the undetermined variables and the first `columns` carried ones."""
         width = self._count + columns
         formulas: list[Row] = [{c: 1.0} for c in range(self._count)]
         for column, formula in reversed(self._pivots):

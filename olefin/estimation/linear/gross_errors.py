@@ -5,11 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy import stats
 
-from olefin.errors import InputError
+from olefin.errors import InputError, suggestion
 from olefin.estimation.linear.analysis import Estimate, Evidence, critical_chi_square, critical_z
 
 _SAME = 1 - 1e-6  # correlation above which two errors cannot be told apart
-_NINE_IN_TEN = float(stats.norm.ppf(0.9))
+_LINKED = 0.01  # correlation between two bias estimates, below which one choice has no bearing on the other
+NINE_IN_TEN = float(stats.norm.ppf(0.9))  # sigmas
 Strategy = Callable[[Evidence, float], list[int]]
 
 
@@ -18,18 +19,18 @@ def z_limit(estimate: Estimate, alpha: float) -> float:
 
 
 def detectable_sigmas(estimate: Estimate, alpha: float) -> float:
-    """The bias that the test finds nine times in ten, in sigmas of its own estimate."""
-    return z_limit(estimate, alpha) + _NINE_IN_TEN
+    """Return the bias that the test finds nine times in ten, in sigmas of its own estimate."""
+    return z_limit(estimate, alpha) + NINE_IN_TEN
 
 
 def look_alikes(estimate: Estimate, k: int) -> np.ndarray:
-    """The readings, k among them, whose errors leave the same trace as k's."""
+    """Find the readings, k among them, whose errors unbalance the model exactly as k's does."""
     alike = abs(estimate.w_column(k)) > _SAME * np.sqrt(estimate.information * estimate.information[k])
     return np.union1d(np.flatnonzero(alike), [k])
 
 
 def _worst(estimate: Estimate) -> int:
-    """The largest statistic. Among look-alikes, the one that needs the smallest error in its own sigmas."""
+    """Pick the reading with the largest test. Among look-alikes, pick the one that needs the least error in sigmas."""
     group = look_alikes(estimate, int(np.argmax(estimate.blame)))
     group = group[estimate.blame[group] > 0]
     detectability = estimate.information[group] * estimate.analysis.covariance.diagonal()[group]
@@ -49,7 +50,7 @@ def measurement(evidence: Evidence, alpha: float) -> list[int]:
 
 
 def serial(evidence: Evidence, alpha: float) -> list[int]:
-    """Ripps's serial elimination: the same, until the global test passes."""
+    """Set aside the largest measurement test until the global test passes (Ripps's serial elimination)."""
     aside: list[int] = []
     while (estimate := evidence.without(aside)).blame.any():
         if not estimate.chi_square > critical_chi_square(alpha, estimate.redundancy):
@@ -59,7 +60,7 @@ def serial(evidence: Evidence, alpha: float) -> list[int]:
 
 
 def exchange(evidence: Evidence, alpha: float) -> list[int]:
-    """As `measurement`, but after each addition every earlier choice is put to the test again.
+    """Set aside the largest measurement test, and after each addition test every earlier choice again.
 
     Two errors can make a sound meter between them look the worst. Once they are found, it is let back.
     """
@@ -77,7 +78,7 @@ def _reconsider(evidence: Evidence, aside: list[int], alpha: float) -> list[int]
     """Take back or swap one choice, among those that the newest has any bearing on."""
     covariance = evidence.without(aside).bias_covariance
     bearing = abs(covariance[-1]) / np.sqrt(np.diag(covariance) * covariance[-1, -1])
-    for k in (k for k, share in zip(aside[:-1], bearing, strict=False) if share > 0.01):
+    for k in (k for k, share in zip(aside[:-1], bearing, strict=False) if share > _LINKED):
         others = [j for j in aside if j != k]
         estimate = evidence.without(others)
         if not _fails(estimate, alpha):
@@ -88,7 +89,7 @@ def _reconsider(evidence: Evidence, aside: list[int], alpha: float) -> list[int]
 
 
 def combined(evidence: Evidence, alpha: float) -> list[int]:
-    """The combined measurement and nodal test (Yang et al. 1995), for balance networks.
+    """Apply the combined measurement and nodal test (Yang et al. 1995) to a network of balances.
 
     Read strictly it misses an error that fails only one node, so the best suspect at that node is taken then.
     """
@@ -127,4 +128,12 @@ STRATEGIES: dict[str, Strategy] = {
     "combined": combined,
     "none": lambda evidence, alpha: [],
 }
-DEFAULT_STRATEGY = "exchange"
+DEFAULT_STRATEGY, DEFAULT_ALPHA = "exchange", 0.05
+
+
+def check_test(strategy: str, alpha: float) -> None:
+    """Refuse an unknown strategy, or a chance of a false alarm that is no probability."""
+    if strategy not in STRATEGIES:
+        raise InputError(f"unknown strategy '{strategy}'{suggestion(strategy, STRATEGIES)}")
+    if not 0 < alpha < 1:
+        raise InputError(f"alpha must lie between 0 and 1, not {alpha}")

@@ -25,22 +25,25 @@ from olefin.solvers.square.derivatives import linearize, sensitivity
 from olefin.solvers.values import evaluated, set_values
 
 _RANK = 1e-9  # a singular value below this share of the largest is zero
-_NEGLIGIBLE = 1e-7
+_NEGLIGIBLE = 1e-7  # a coefficient this small beside its terms is rounding error
+_LEAST_SIZE = 1e-3  # of a variable for scaling, so that one at zero keeps its column
 _DENSE_LIMIT = 6000  # variables
 _BALANCING_ROUNDS, _MOST_STRETCH = 10, 1e4  # more would make a slope out of rounding error
 _UNSEEN = 1e-11  # sigmas by which the readings move when an input moves by its own size
 
 
 class TooLarge(InputError):
-    """For dense algebra on all its variables."""
+    """The model has too many variables for dense algebra."""
 
 
 @dataclass(frozen=True)
 class Linearisation:
-    """With dy the true measured quantities minus `measured`, and z whatever nothing determines:
+    """The linear balances among the measured quantities, and the outputs as linear functions of those.
 
-    balances @ dy + imbalance = 0
-    true outputs = outputs + slopes @ dy + undetermined @ z
+    With dy the true measured quantities minus `measured`, and z whatever nothing determines:
+
+        balances @ dy + imbalance = 0
+        true outputs = outputs + slopes @ dy + undetermined @ z
     """
 
     measured: np.ndarray
@@ -60,7 +63,7 @@ def by_sensitivity(
     held: Sequence[Any],
     outputs: Sequence[Any],
 ) -> Linearisation:
-    """The `held` variables count as further measured quantities, which have no sigma."""
+    """Linearise a square model by its sensitivities to its inputs. The `held` variables count as exact readings."""
     try:
         slopes = sensitivity(block, [*inputs, *held], [*measured, *outputs])
     except InNoEquation as error:
@@ -72,8 +75,9 @@ def by_sensitivity(
         ) as uses:
             model = by_sensitivity(block, inputs, measured, sigmas, held, outputs)
         return replace(model, undetermined=sparse.hstack([model.undetermined, uses], format="csr"))
-    for k in np.flatnonzero(~np.isfinite(slopes[: len(measured)]).all(axis=1)).tolist():
-        raise SolveError(f"'{measured[k]}' is measured, but has no derivatives at the model's present values")
+    if not (has_slopes := np.isfinite(slopes[: len(measured)]).all(axis=1)).all():
+        first = measured[int(has_slopes.argmin())]
+        raise SolveError(f"'{first}' is measured, but has no derivatives at the model's present values")
     sizes = np.maximum(typical_sizes([*inputs, *held]), 1.0)
     return _reduce(slopes, sizes, measured, sigmas, held, outputs)
 
@@ -95,11 +99,14 @@ def _held(idle: list[Any], outputs: Sequence[Any]) -> Iterator[sparse.csr_matrix
 def by_null_space(
     block: Any, measured: Sequence[Any], sigmas: np.ndarray, held: Sequence[Any], outputs: Sequence[Any]
 ) -> Linearisation:
-    """The same with no inputs named, from the directions in which the equations let the variables move."""
+    """Linearise a model with no named inputs, along the directions in which its equations let it move."""
     local = linearize(block, [*measured, *outputs, *held])
     if len(local.variables) > _DENSE_LIMIT:
         raise TooLarge("this model is too large to analyse unless its inputs are fixed and listed as free")
-    sizes, equations = np.maximum(typical_sizes(local.variables), 1e-3), local.equation_slopes.toarray()
+    sizes, equations = (
+        np.maximum(typical_sizes(local.variables), _LEAST_SIZE),
+        local.equation_slopes.toarray(),
+    )
     equations *= sizes
     equations /= np.maximum(np.linalg.norm(equations, axis=1, keepdims=True), 1e-300)
     # Ruiz's scaling, since traces leave columns so short that sound equations pass for dependent ones.
@@ -136,7 +143,7 @@ def _reduce(
     held: Sequence[Any],
     outputs: Sequence[Any],
 ) -> Linearisation:
-    """From the slopes of the measured quantities and the outputs, along each free direction and held variable."""
+    """Derive the balances from the slopes of the readings and outputs along each free direction and held variable."""
     n, count = len(measured), len(sizes) - len(held)
     weighted, of_outputs = everything[:n] / sigmas[:, None], everything[n:]
     lengths = np.linalg.norm(weighted, axis=0)
@@ -165,7 +172,7 @@ def _reduce(
 
 @dataclass(frozen=True)
 class Step:
-    """Takes the variables to where the measured quantities have changed by dy, if the model is linear."""
+    """The change of a linear model's variables that changes its measured quantities by dy."""
 
     variables: list[Any]
     values: np.ndarray
@@ -179,8 +186,10 @@ class Step:
 def by_elimination(
     block: Any, measured: Sequence[Any], outputs: Sequence[Any], sigmas: np.ndarray | None = None
 ) -> tuple[Linearisation, Step]:
-    """With `sigmas`, each balance sets one meter against better ones. That is slower, and names no node,
-    but it stays accurate however far the sigmas differ.
+    """Linearise a model by eliminating its variables, which keeps a network sparse.
+
+    With `sigmas`, each balance sets one meter against better ones. That is slower, and names no node, but it stays
+    accurate however far the sigmas differ.
     """
     local = linearize(block, [*measured, *outputs])
     n, m, count = len(measured), len(local.equations), len(local.variables)
@@ -227,7 +236,7 @@ def by_elimination(
 
 
 def _label(constraint: Any) -> str:
-    """A name such as balance[mixer], without Pyomo's quotes."""
+    """Name a constraint as in balance[mixer], without Pyomo's quotes."""
     index = constraint.index()
     parts = index if isinstance(index, tuple) else (index,)
     return constraint.parent_component().name + ("" if index is None else f"[{','.join(map(str, parts))}]")

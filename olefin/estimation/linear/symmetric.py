@@ -9,7 +9,7 @@ from scipy import linalg, sparse
 
 _DENSE_SIZE, _DENSE_SHARE = 100, 0.05  # a remainder this small or this full is inverted whole
 _DEPENDENT = 1e-10  # of a unit diagonal
-_BLOCK = 1000
+_BLOCK = 1000  # columns at a time, which bounds the memory
 
 
 class SymmetricSystem:
@@ -43,7 +43,7 @@ class SymmetricSystem:
         self.kept = np.sort(np.concatenate([np.zeros(0, dtype=int), *kept]))
 
     def whiten(self, right: np.ndarray) -> np.ndarray:
-        """L^-1 times a matrix, where V = L L'."""
+        """Multiply a matrix by L^-1, where V = L L'."""
         remaining, parts = right * self._scale[:, None], []
         for _, now, later, pivots, multipliers in self._rounds:
             parts.append(remaining[now] / np.sqrt(pivots)[:, None])
@@ -51,7 +51,7 @@ class SymmetricSystem:
         return np.vstack([*parts, self._factor.T @ remaining[self._order]])
 
     def weigh(self, whitened: np.ndarray) -> np.ndarray:
-        """L^-T times a matrix."""
+        """Multiply a matrix by L^-T."""
         end = len(whitened) - len(self._order)
         solution = np.zeros((self._core_size, whitened.shape[1]))
         solution[self._order] = self._factor @ whitened[end:]
@@ -66,7 +66,7 @@ class SymmetricSystem:
         return self.weigh(self.whiten(right))
 
     def quadratic(self, columns: sparse.spmatrix) -> np.ndarray:
-        """b' V^-1 b for each column b."""
+        """Compute b' V^-1 b for each column b."""
         size = len(self._scale)
         remaining = (sparse.diags(self._scale, shape=(size, size)) @ columns).tocsr()
         total = np.zeros(columns.shape[1])
@@ -81,7 +81,7 @@ class SymmetricSystem:
 
 
 def _unconnected(matrix: sparse.csr_matrix, random: np.random.Generator) -> np.ndarray:
-    """Short rows, no two of which are linked: each is shorter than all its neighbours, ties drawn by lot."""
+    """Pick short rows of which no two are linked: each is shorter than its neighbours, with ties drawn by lot."""
     lengths = np.diff(matrix.indptr)
     rank = lengths + random.random(len(lengths))
     least_around = np.minimum.reduceat(rank[matrix.indices], matrix.indptr[:-1])

@@ -258,8 +258,9 @@ def _of_tables(
     if runs is None or measured is None:
         raise InputError("give a table of runs and one of their outlets, or else a plant and its history")
     sections, conditions = coil_and_kinetics(plant, coil, None)[0], read_runs(Path(runs), mechanism)
-    for run in (run for run in conditions if "outlet_temperature" not in run.values):
-        raise InputError(f"{runs}, run '{run.name}': calibration needs the outlet temperature")
+    for run in conditions:
+        if "outlet_temperature" not in run.values:
+            raise InputError(f"{runs}, run '{run.name}': calibration needs the outlet temperature")
     outlets = read_outlets(Path(measured), [run.name for run in conditions], mechanism)
     whole = (
         "their own sum, since they add up to 100" if outlets.is_scaled else "all of the outlet but its steam"

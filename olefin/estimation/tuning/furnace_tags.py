@@ -229,8 +229,9 @@ class FurnaceTags:
         is_by_difference = 2 * sum(rest.values()) > max(1 - total, 0.0)
         if not is_by_difference and abs(1 - total) > _MOST_UNREAD:
             raise Unusable("implausible", f"its feed's analysis adds up to {100 * total:.0f} %")
-        for j in (j for j, share in (read | rest).items() if share and j not in mechanism.species):
-            raise Unusable("implausible", f"the {mechanism.name} kinetics have no {j}")
+        for j, share in (read | rest).items():
+            if share and j not in mechanism.species:
+                raise Unusable("implausible", f"the {mechanism.name} kinetics have no {j}")
 
         def feed(read: Mapping[str, float], rest: Mapping[str, float]) -> dict[str, float]:
             scale = max(1 - sum(read.values()), 0.0) / sum(rest.values()) if is_by_difference else 1.0

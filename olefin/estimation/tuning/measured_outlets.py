@@ -61,8 +61,9 @@ def read_outlets(path: Path, names: Sequence[str], mechanism: Mechanism) -> Outl
             members = mechanism.members(name)
             if not set(members) & set(mechanism.reacting):
                 raise InputError(f"the {mechanism.name} kinetics neither make nor use this")
-            for other in (other for other, (_, _, own) in found.items() if set(own) & set(members)):
-                raise InputError(f"this overlaps the column of {other}")
+            for other, (_, _, own) in found.items():
+                if set(own) & set(members):
+                    raise InputError(f"this overlaps the column of {other}")
         found[name] = (column, rule, members)
     if len({rule.kind for _, rule, _ in found.values()}) != 1:
         raise InputError(f"{path}: give the species all in mol% or all in wt%, as in 'C2H4 (mol%)'")
@@ -75,8 +76,9 @@ def read_outlets(path: Path, names: Sequence[str], mechanism: Mechanism) -> Outl
                 raise InputError("each run needs one row, with something measured")
         cells = [read_cell(table, row, c, rule) if row[c] else np.nan for c, rule, _ in found.values()]
         rows[row[run]], places[row[run]] = cells, place
-    for name in (name for name in names if name not in rows):
-        raise InputError(f"{path}: there is no row for the run '{name}'")
+    for name in names:
+        if name not in rows:
+            raise InputError(f"{path}: there is no row for the run '{name}'")
     values = pd.DataFrame([rows[name] for name in names], list(names), list(found))
     sums, is_mass = values.sum(axis=1), next(iter(found.values()))[1] is ANY_MASS_FRACTION
     is_scaled = bool((abs(sums - 1) <= _WHOLE).any())

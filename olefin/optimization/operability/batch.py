@@ -160,8 +160,9 @@ def _resampled(outputs: list[Any], box: Box, times: np.ndarray) -> np.ndarray:
 
 def _possible(physical: Mapping[str, tuple[float | None, float | None]], box: Box) -> Any:
     """The physical ranges as a scaled rectangle."""
-    for name in (name for name in physical if name not in box.names):
-        raise InputError(f"physical: '{name}' is not a desired output{suggestion(name, box.names)}")
+    for name in physical:
+        if name not in box.names:
+            raise InputError(f"physical: '{name}' is not a desired output{suggestion(name, box.names)}")
     ends = np.array([physical.get(name, (None, None)) for name in box.names], dtype=float)
     if (ends[:, 0] >= ends[:, 1]).any():
         raise InputError("physical: each range needs a low under its high")

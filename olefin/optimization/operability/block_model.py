@@ -38,8 +38,9 @@ class BlockModel:
 
     @contextmanager
     def _open(self, desired: Box) -> Iterator[Process]:
-        for name in (name for name in desired.names if name not in self.outputs):
-            raise InputError(f"'{name}' is not an output of the model{suggestion(name, self.outputs)}")
+        for name in desired.names:
+            if name not in self.outputs:
+                raise InputError(f"'{name}' is not an output of the model{suggestion(name, self.outputs)}")
         for name, variable in self.disturbances.items():
             check_settable(name, variable)
             if not variable.fixed or any(variable is other for other in self.inputs.values()):

@@ -92,8 +92,9 @@ def _run_steps(step: FunctionModel, state: dict[str, float], count: int, /, **gi
         found = step.function(
             **state, **{name: given[f"{name}[{k}]"] for name in step.inputs}, **disturbances
         )
-        for name in (name for name in [*state, *step.limits] if name not in found):
-            raise InputError(f"the function of a step must return '{name}'")
+        for name in [*state, *step.limits]:
+            if name not in found:
+                raise InputError(f"the function of a step must return '{name}'")
         state = {name: found[name] for name in state}
         limited |= {f"{name}[{k + 1}]": found[name] for name in step.limits}
     return {**found, **limited}
