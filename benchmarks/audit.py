@@ -22,7 +22,7 @@ from olefin.online.configuration import Configuration
 from olefin.online.cycle import run_cycle
 from olefin.online.records import Inputs
 from olefin.online.storage.store import LIVE, Store
-from olefin.plant_data.readings import as_readings
+from olefin.plant_data.loading import as_readings
 from tests.online.bench import described, save
 
 NOISE, BIAS, SAMPLES = 1.0, 0.3, 61  # in sigmas of each tag; in a window

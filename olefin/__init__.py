@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from olefin.optimization.scheduling.cyclic import schedule_cyclic
     from olefin.optimization.scheduling.line_up import schedule_line_up
     from olefin.optimization.scheduling.plan import schedule_plan
-    from olefin.plant_data.readings import read_data
+    from olefin.plant_data.loading import read_data
     from olefin.reports.report import figures, write_report
 
 __version__ = "0.1.0"
@@ -70,7 +70,7 @@ _MODULES = {
     "load_state": "estimation.states.state_file",
     "optimize": "optimization.advice",
     "plan": "optimization.periods.plan",
-    "read_data": "plant_data.readings",
+    "read_data": "plant_data.loading",
     "reconcile": "estimation.plant",
     "reconcile_network": "estimation.network",
     "save_state": "estimation.states.state_file",

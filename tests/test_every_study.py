@@ -18,7 +18,7 @@ from benchmarks.synthetic import draw
 from olefin.doctor.plant import check_plant
 from olefin.example import EXAMPLES, write_example
 from olefin.online import SimulatedPlant, replay
-from olefin.online.history import rerun
+from olefin.online.rerunning import rerun
 from olefin.optimization import planning
 from tests.flowsheets import own_units
 from tests.flowsheets.closure import assert_plant_closes

@@ -42,7 +42,7 @@ def _read(plant_file: Path, data: Path) -> Any:
     """With the options of the plant file's [data] table, but before the plant is built, which takes seconds."""
     from olefin.flowsheets.files.online_table import DataTable
     from olefin.flowsheets.files.schema import FORMAT
-    from olefin.plant_data.readings import is_saved_state
+    from olefin.plant_data.loading import is_saved_state
     from olefin.plant_data.toml_file import at, read_toml, validated
 
     if is_saved_state(data):

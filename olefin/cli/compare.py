@@ -66,7 +66,7 @@ def compare(
 
 
 def _state(path: Path, model: Any, nodes: Path | None, options: dict[str, Any]) -> Any:
-    from olefin.plant_data.readings import is_saved_state
+    from olefin.plant_data.loading import is_saved_state
 
     if is_saved_state(path):
         return olefin.load_state(path)

@@ -1,7 +1,7 @@
 """The command that shows how a historian export is read, and the flags that settle what a file leaves unclear."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,16 +16,22 @@ from olefin.reports.tables.data import of_data
 
 def with_data_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command one flag for each of the DataOptions. They arrive in its **options, as None if not given."""
+    flags: dict[str, tuple[Any, Any]] = {}
+    for name, field in DataOptions.model_fields.items():
+        if name != "standard_conditions":  # these commands convert no units
+            kind = int | None if field.annotation == int | None else str | None
+            flags[name] = Annotated[kind, typer.Option(help=field.description)], None
+    return with_flags(command, flags)
+
+
+def with_flags(command: Callable[..., None], flags: Mapping[str, tuple[Any, Any]]) -> Callable[..., None]:
+    """Add flags to a command, each as its annotation and its default. They arrive in its **options."""
     signature = inspect.signature(command)
     parameters = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
-    for name, field in DataOptions.model_fields.items():
-        if name == "standard_conditions":  # these commands convert no units
-            continue
-        kind = int | None if field.annotation == int | None else str | None
-        flag = Annotated[kind, typer.Option(help=field.description)]  # type: ignore[valid-type]
-        parameters.append(
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flag)
-        )
+    parameters += [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+        for name, (annotation, default) in flags.items()
+    ]
     command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return command

@@ -5,7 +5,7 @@ import os
 import re
 import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import redirect_stdout, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -14,7 +14,7 @@ import typer
 
 import olefin
 from olefin.cli.arguments import AsJson, Reports, Solver, Units
-from olefin.cli.data import with_data_flags
+from olefin.cli.data import with_data_flags, with_flags
 from olefin.cli.output import DO_NOT_ACT, Strict, finish, progress, working
 from olefin.errors import InputError
 from olefin.findings import findings_of
@@ -50,6 +50,12 @@ Export = Annotated[
 ]
 
 
+def with_stream_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the flags of StreamOptions, which stand in for a plant file's settings."""
+    tables = {"nodes": (Table, None), "correlations": (Table, None), "leaks": (Leaks, False)}
+    return with_data_flags(with_flags(command, tables | {"every": (Every, None), "window": (Window, None)}))
+
+
 def location_of(given: str | None) -> str:
     if given and re.search(r"://[^/]*:.*@|password=", given):
         raise InputError(
@@ -80,7 +86,7 @@ def _keep_current(loop: "Loop", reports: list[Path]) -> Iterator[str]:
             yield f"{path} is out of date, because it could not be written: {error}."
 
 
-@with_data_flags
+@with_stream_flags
 def run(
     plant_file: ModelFile,
     data: Annotated[
@@ -108,24 +114,12 @@ def run(
     units: Units = None,
     strict: Strict = False,
     solver: Solver = "auto",
-    nodes: Table = None,
-    correlations: Table = None,
-    leaks: Leaks = False,
-    every: Every = None,
-    window: Window = None,
     **options: Any,
 ) -> None:
     """Run the cycle on a timer until Ctrl-C. It only advises, unless --write is given."""
     from olefin.online.loop import Loop
     from olefin.reports.writers.terminal import show
 
-    options |= {
-        "nodes": nodes,
-        "correlations": correlations,
-        "leaks": leaks,
-        "every": every,
-        "window": window,
-    }
     out, warned = sys.stdout, set[str]()
     outcome: dict[str, Any] = {"status": "ok", "verdict": None, "cycles": 0, "last": None}
 
@@ -145,7 +139,7 @@ def run(
         warned.update(warnings)
 
     with (
-        working(as_json, reports, [plant_file, data, nodes, correlations]),
+        working(as_json, reports, [plant_file, data, options["nodes"], options["correlations"]]),
         Loop(plant_file, location_of(store), data, write, units, solver=solver, **options) as loop,
     ):
         progress("Set points WILL BE WRITTEN." if write else "Advice only: nothing will be written.")
@@ -165,7 +159,7 @@ def run(
         raise typer.Exit(DO_NOT_ACT)
 
 
-@with_data_flags
+@with_stream_flags
 def replay(
     plant_file: ModelFile,
     data: Annotated[Path, typer.Argument(metavar="DATA", help="A historian export or a query file.")],
@@ -180,24 +174,12 @@ def replay(
     units: Units = None,
     strict: Strict = False,
     solver: Solver = "auto",
-    nodes: Table = None,
-    correlations: Table = None,
-    leaks: Leaks = False,
-    every: Every = None,
-    window: Window = None,
     **options: Any,
 ) -> None:
     """Run the cycle over history. Nothing is written to the plant."""
     from olefin.online import replaying
 
-    options |= {
-        "nodes": nodes,
-        "correlations": correlations,
-        "leaks": leaks,
-        "every": every,
-        "window": window,
-    }
-    with working(as_json, reports, [plant_file, data, nodes, correlations]):
+    with working(as_json, reports, [plant_file, data, options["nodes"], options["correlations"]]):
         _check_export(out)
         found = replaying.replay(
             plant_file,
@@ -250,7 +232,9 @@ def history(
             raise InputError("--solver is for --rerun, since nothing else here is solved")
         _check_export(out)
         if rerun is not None:
-            one = stored.rerun(location_of(store), rerun, units, solver=solver)
+            from olefin.online import rerunning  # only this needs Pyomo
+
+            one = rerunning.rerun(location_of(store), rerun, units, solver=solver)
         elif cycle is not None:
             with RunStore(location_of(store)) as kept:
                 one = kept.load(cycle)[0]

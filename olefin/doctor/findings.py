@@ -18,7 +18,7 @@ _WIDTH, _INDENT = 120, 25
 
 @dataclass(frozen=True)
 class Finding:
-    """An error stops a study. After a warning it runs, but may not answer what its user thinks."""
+    """The outcome of one check. An error stops a study; after a warning it runs, but may mislead."""
 
     check: str
     level: Literal["ok", "warning", "error"]
@@ -28,7 +28,7 @@ class Finding:
 
 
 def print_findings(findings: Iterable[Finding], as_json: bool) -> bool:
-    """True if there is no error. Each line appears at once, so that a library that crashes can be placed."""
+    """Print each finding at once, so that a crash can be placed. Return True if none is an error."""
     found, output = [], sys.stdout
     with redirect_stdout(sys.stderr):  # the libraries' logs
         for finding in findings:

@@ -57,12 +57,12 @@ def _requirements(declared: Any) -> Iterator[Finding]:
 
 
 def _extra(extra: str, use: str, requirements: list[Any]) -> Finding:
-    """Nothing else needs an extra, so its absence is no fault, and a fault in it is no error."""
+    """Check an optional extra. Its absence is no fault, and a fault in it is only a warning."""
     names = tuple(requirement.name for requirement in requirements)
     if not any(map(_version, names)):
         words = f'{extra} is not installed; for {use}, run pip install "olefin[{extra}]"'
         return Finding("extras", "ok", words, names)
-    for fault in filter(None, map(_fault, requirements)):
+    if fault := next(filter(None, map(_fault, requirements)), None):
         return Finding("extras", "warning", f"{use} will not work: {fault}", names)
     return Finding("extras", "ok", f"{extra}: {_versions(list(names))}", names)
 

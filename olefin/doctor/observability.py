@@ -11,6 +11,7 @@ from olefin.messages import counted, listing
 from olefin.solvers.specification import restoring, variables_of
 
 _UNTOUCHED = 0.95  # of a prior's sigma; readings that leave more than this have taught nothing
+_MOSTLY = 0.5  # of a quantity's precision, that comes from priors
 _MOST_FOR_ADDITIONS = 500  # unobservable quantities; the search for new meters is dense
 
 
@@ -21,7 +22,7 @@ def check_observability(
     outputs: Mapping[str, Output],
     correlations: Mapping[tuple[str, str], float],
 ) -> Iterator[Finding]:
-    """The arguments are those of `reconcile_model`, and so is the analysis. Nothing is fitted."""
+    """Classify the quantities as `reconcile_model` would with these arguments, but fit nothing."""
     with restoring(variables_of(block)):
         fit = Fit(block, measurements, free, [o.expression for o in outputs.values()], correlations)
         view = tabulate(fit, fit.evidence().without(), dict(outputs), [], "least_squares", "none", 0.05)
@@ -52,7 +53,7 @@ def check_observability(
     if alone := tuple(priors.index[priors["sigma"] > _UNTOUCHED * priors["prior_sigma"]]):
         words = f"The readings narrow these priors by less than {1 - _UNTOUCHED:.0%}: {listing(alone)}"
         yield Finding("prior_alone", "warning", words, alone)
-    leaning = table.index[table["measured"].isna() & (table["prior_share"] > 0.5)]
+    leaning = table.index[table["measured"].isna() & (table["prior_share"] > _MOSTLY)]
     if others := tuple(name for name in leaning if name not in alone):
         words = f"These will be known more from priors than from readings: {listing(others)}"
         yield Finding("mostly_priors", "warning", words, others)

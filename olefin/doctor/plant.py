@@ -18,12 +18,14 @@ from olefin.flowsheets.registry import UnitTypes
 from olefin.flowsheets.simulation import operation_of
 from olefin.messages import counted, listing
 from olefin.optimization.setpoints import SetPointProblem
-from olefin.plant_data.readings import is_saved_state, read_data
+from olefin.plant_data.loading import is_saved_state, read_data
 from olefin.solvers.square.equations import Equations
+
+_NO_SIGMA = 1e-9  # in a tag's unit: a relative sigma of a reading that is zero but for rounding
 
 
 def check_plant(path: Path, data_path: Path | None, unit_types: UnitTypes = None) -> Iterator[Finding]:
-    """Without data, every tag is taken to have a reading."""
+    """Check a plant file and any readings. Without data, every tag is taken to have a reading."""
     try:
         plant = olefin.load_plant(path, unit_types=unit_types)
         size = f"{counted(len(plant.spec.running), 'furnace')} running, {counted(len(plant.tags), 'tag')}"
@@ -52,7 +54,7 @@ def check_plant(path: Path, data_path: Path | None, unit_types: UnitTypes = None
 
 
 def _simulation(plant: Plant) -> Iterator[Finding]:
-    """It was solved, which it cannot be with a degree of freedom."""
+    """Report the solved model's size, its degrees of freedom and its warnings."""
     equations, operation = Equations(plant.model.fs), operation_of(plant)
     figures = {"equations": len(equations.rows), "unknowns": len(equations.states)}
     figures |= {
@@ -68,12 +70,12 @@ def _simulation(plant: Plant) -> Iterator[Finding]:
 
 
 def _reconciliation(plant: Plant, readings: Mapping[str, float]) -> Iterator[Finding]:
-    """Each meter is given the simulated value. Its own reading, where it has one, sets a relative sigma."""
+    """Report what the meters can tell, with each at its simulated value. Its own reading sets a relative sigma."""
     meters = []
     for name, reading in readings.items():
         tag = plant.tags[name]
         value = tag.unit.from_si(pyo.value(plant[tag.quantity]))
-        if (sigma := tag.uncertainty.at(value if math.isnan(reading) else reading)) > 1e-9:
+        if (sigma := tag.uncertainty.at(value if math.isnan(reading) else reading)) > _NO_SIGMA:
             meters.append(Measurement(name, plant[tag.quantity], value, sigma, unit=tag.unit))
         else:
             words = f"{name} should read zero, where a relative sigma is zero too; give one like '0.1 + 2%'"

@@ -15,7 +15,7 @@ from olefin.estimation.network import in_unit_of, metered_of, quantities_of, wit
 from olefin.flowsheets.network import build_network
 from olefin.messages import counted
 from olefin.plant_data.files.streams import read_network
-from olefin.plant_data.readings import read_data
+from olefin.plant_data.loading import read_data
 from olefin.plant_data.toml_file import at
 
 
@@ -44,7 +44,7 @@ def check_streams(
 
 
 def _balance(model: Any, measurements: list[Measurement]) -> Iterator[Finding]:
-    """Slopes mislead where the balances do not hold: a splitter's outlets would seem to differ by their noise."""
+    """Close the balances first, since slopes mislead elsewhere: a splitter's outlets would seem to differ."""
     try:
         Fit(model, measurements).solve()
     except SolveError as error:

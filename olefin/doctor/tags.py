@@ -26,11 +26,15 @@ from olefin.plant_data.units import parse_unit
 
 _MOST_LISTED = 20  # columns with no tag; a whole historian's export has thousands
 _MOST_COMPARED = 100_000  # pairs of names, which take a few seconds
-_WILD = math.log(4)
+_ALIKE = 0.7  # difflib's ratio, from which one name may be a slip for another
+_WILD, _WILD_SIGMAS = (
+    math.log(4),
+    10,
+)  # a reading this far from the simulated value, by both, may have the wrong unit
 
 
 def expected_tags(plant: Plant) -> list[str]:
-    """Those that are not ignored, and whose quantity exists in this line-up."""
+    """List the tags that are not ignored, and whose quantity exists in this line-up."""
     return [name for name in tag_checks(plant) if plant.has(plant.tags[name].quantity)]
 
 
@@ -58,7 +62,7 @@ def check_mapping(plant: Plant, data: Readings) -> Iterator[Finding]:
 
 
 def _pairs(strays: list[str], absent: list[str]) -> dict[str, str]:
-    """The likest first, and each name once."""
+    """Pair stray columns with absent tags by their names, the most alike first and each only once."""
     scores = [
         (difflib.SequenceMatcher(None, fold(column), fold(name)).ratio(), column, name)
         for column in strays
@@ -66,13 +70,13 @@ def _pairs(strays: list[str], absent: list[str]) -> dict[str, str]:
     ]
     pairs: dict[str, str] = {}
     for score, column, name in sorted(scores, key=lambda entry: -entry[0]):
-        if score >= 0.7 and column not in pairs and name not in pairs.values():
+        if score >= _ALIKE and column not in pairs and name not in pairs.values():
             pairs[column] = name
     return pairs
 
 
 def check_readings(plant: Plant, data: Readings) -> Generator[Finding, None, dict[str, float]]:
-    """On the solved plant. Returns each reading in its tag's unit, or NaN for one that must first be mended."""
+    """Check each reading against the solved plant. Return them in their tags' units, with NaN for a faulty one."""
     names = {fold(name): name for name in tag_checks(plant)}
     tags = {column: names[fold(column)] for column in data.signals if fold(column) in names}
     expected, faults = set(expected_tags(plant)), dict[str, str]()
@@ -129,7 +133,7 @@ def _together(plant: Plant, data: Readings, meters: dict[str, Measurement], sour
         value = pyo.value(meter.expression)
         sigmas = abs(meter.value - meter.unit.from_si(value)) / meter.sigma
         hint = f". Is it in {slips[meter.name]}?" if meter.name in slips else ""
-        if hint or (sigmas > 10 and distance(meter.unit.to_si(meter.value), value) > _WILD):
+        if hint or (sigmas > _WILD_SIGMAS and distance(meter.unit.to_si(meter.value), value) > _WILD):
             shown = meter.unit.show(meter.unit.to_si(meter.value))
             words = f"{meter.name} reads {shown}, where the plant file's values give {meter.unit.show(value)}"
             found.append(Finding("units", "warning", words + hint, (meter.name,)))

@@ -24,7 +24,7 @@ def _expect(model: Any, known: float) -> None:
 
 
 def _by_ipopt() -> None:
-    """Problem 71 of Hock and Schittkowski (1981)."""
+    """Solve problem 71 of Hock and Schittkowski (1981)."""
     m = pyo.ConcreteModel()
     m.x = x = pyo.Var(range(4), bounds=(1, 5), initialize=dict(enumerate([1, 5, 5, 1])))
     m.product = pyo.Constraint(expr=x[0] * x[1] * x[2] * x[3] >= 25)

@@ -19,7 +19,8 @@ from olefin.plant_data.conditioning.meters import Metered
 from olefin.plant_data.exports.dates import SECOND
 from olefin.plant_data.files.streams import Network, Reading, Stream, read_network
 from olefin.plant_data.files.tables import fold
-from olefin.plant_data.readings import Readings, as_readings
+from olefin.plant_data.loading import as_readings
+from olefin.plant_data.readings import Readings
 from olefin.plant_data.toml_file import at
 from olefin.plant_data.units import Unit
 from olefin.results import Origin

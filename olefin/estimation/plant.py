@@ -26,7 +26,8 @@ from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.plant_record import PlantRecord
 from olefin.flowsheets.simulation import operation_of
 from olefin.messages import Notice, listing
-from olefin.plant_data.readings import Readings, is_saved_state
+from olefin.plant_data.loading import is_saved_state
+from olefin.plant_data.readings import Readings
 from olefin.plant_data.toml_file import at
 from olefin.plant_data.units import FLOW
 from olefin.solvers.record import study

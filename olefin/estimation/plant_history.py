@@ -30,7 +30,8 @@ from olefin.plant_data.conditioning.steadiness import FEWEST
 from olefin.plant_data.exports.dates import SECOND
 from olefin.plant_data.exports.times import seconds_in
 from olefin.plant_data.files.tables import fold
-from olefin.plant_data.readings import Readings, as_readings, read_data
+from olefin.plant_data.loading import as_readings, read_data
+from olefin.plant_data.readings import Readings
 
 _BRIEFEST_STOP = 600 * SECOND  # where rows are further apart, one of them with no feed is no spike
 _ALL_ROWS = 10**17  # microseconds

@@ -7,9 +7,10 @@ from olefin.lazy import on_first_use
 if TYPE_CHECKING:
     from olefin.online.auditing import audit
     from olefin.online.connections.simulated import SimulatedPlant
-    from olefin.online.history import read_history, rerun
+    from olefin.online.history import read_history
     from olefin.online.loop import Loop
     from olefin.online.replaying import replay
+    from olefin.online.rerunning import rerun
 
 __all__ = ["Loop", "SimulatedPlant", "audit", "read_history", "replay", "rerun"]
 
@@ -19,6 +20,6 @@ _MODULES = {
     "audit": "auditing",
     "read_history": "history",
     "replay": "replaying",
-    "rerun": "history",
+    "rerun": "rerunning",
 }
 __getattr__ = on_first_use(__name__, _MODULES)

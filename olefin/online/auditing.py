@@ -25,23 +25,37 @@ from olefin.solvers.record import study
 _MONEY = ["promised", "promised_sigma", *Gain._fields[:6], "gain_sigma", "gain_low", "gain_high"]
 _COLUMNS = ["cycle", "time", "plant", "made", "followed", "after", "status", "reason", *_MONEY]
 _FOLLOWED = (0.5, 1.5)  # of an advised move, for it to count as made by hand
-_STANDS, _MOST_LATER = 0.25, 200  # of a move, by which its meters may stray while it settles; cycles
-_CLEAR = 3.0  # sigmas by which that must stand out from the noise
+_CLEAR = 3.0  # sigmas by which such a move must stand out from the noise
+_STANDS = 0.25  # of a move, by which its meters may stray while it settles
+_MOST_LATER = 200  # cycles after a move, among which a settled one is sought
+_UNMOVED = 1e-6  # of a set point: a smaller change is the solver's rounding
 _LATEST = pd.Timedelta(days=2)  # beyond the settling time; by then coke and weather have moved the plant too
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Audit(Result):
-    """Money is per hour. The totals are of the moves whose `status` is "ok".
+    """What each move was promised to earn, and what it earned by the meters. Money is per hour.
 
     Attributes
     ----------
+    currency : str
+        The currency of the money.
     moves : DataFrame
-        A row for each move: its `cycle`, the cycle `after` it, what was `promised`, the metered `profit_before` and
-        `profit_after`, the parts of their difference that came `from_prices`, `from_feed` and `from_conditions`, and
-        the rest, which is its `gain`, with a 95 % interval from `gain_low` to `gain_high`.
+        A row for each move:
+
+        - `cycle`, `time` and `plant`: the cycle that gave the move. `after` is the later cycle that shows its effect.
+        - `made` and `followed`: "written" or "by hand", and the share of the move that its tags show.
+        - `status` and `reason`: "ok", or "not_audited" and why.
+        - `promised` and `promised_sigma`: the cycle's `move_gain`, and one sigma of that.
+        - `profit_before` and `profit_after`: with products and fresh feeds as their meters read them, each window
+          at its own prices. Energy is the model's.
+        - `from_prices`: the later window at its own prices, less the same at the earlier ones.
+        - `from_feed` and `from_conditions`: what the model makes of the metered changes that were no part of the
+          move, in loads and feeds and in all else.
+        - `gain`: the rest of the difference in profit. `gain_sigma` is its error, and `gain_low` to `gain_high` its
+          95 % interval.
     promised, gain, gain_sigma, gain_low, gain_high : float or None
-        The same for all those moves together.
+        The same for all moves whose `status` is "ok" together. None if there is no such move.
     """
 
     currency: str
@@ -85,11 +99,12 @@ def audit(
 
     Parameters
     ----------
-    store : path or URL
+    store : str or path
+        An SQLite file or a PostgreSQL URL.
     plant, start, end : str, optional
-        Which cycles to take, as for `read_history`.
+        Which cycles to take, as for `read_history`. By default all are taken.
     unit_types : optional
-        As for `load_plant`.
+        Your own types of unit, as for `load_plant`.
     on_move : callable, optional
         Called after each move, with how many are done and how many there are.
 
@@ -101,7 +116,7 @@ def audit(
     Raises
     ------
     InputError
-        If the store cannot be read, or its cycles are of several plants, modes or currencies.
+        If the store cannot be read, or its cycles are of several plants or currencies.
     """
     history = read_history(store, plant, start, end)
     cycles = history.cycles
@@ -143,12 +158,12 @@ def _interval(gain: float, errors: Errors) -> dict[str, float]:
 
 
 def _moves_in(history: History) -> Iterator[_Move]:
-    """Those that were sent or advised. A replay of the time in which a loop ran would have them over again."""
+    """Yield the moves that were sent or advised. Replayed cycles within a live loop's time would count them twice."""
     cycles, advice = history.cycles, history.tables["next_move"].dropna(subset="tag_target")
     advice = advice.assign(before=advice["tag_current"], target=advice["tag_target"])
     steps: dict[int, dict[str, float]] = {}
     for table in (advice, history.moves):  # the controllers' own come last, and win
-        table = table[(table["target"] - table["before"]).abs() > 1e-6 * table["before"].abs()]
+        table = table[(table["target"] - table["before"]).abs() > _UNMOVED * table["before"].abs()]
         steps |= {
             cycle: dict(zip(own["tag"], own["target"] - own["before"], strict=True))
             for cycle, own in table.groupby("cycle")
@@ -170,7 +185,7 @@ class _Auditor:
         self.unsettled: list[int] = []  # the cycles whose moves were judged early
 
     def judged(self, move: _Move) -> tuple[dict[str, Any] | None, Gain | None]:
-        """No row, for advice that was not taken."""
+        """Audit one move, and return its row and its gain. Advice that was not taken has no row."""
         cycle, after = move.cycle, next(iter(move.later), None)
         if not move.is_sent and not (after and _FOLLOWED[0] <= self._share(move, after) <= _FOLLOWED[1]):
             return None, None
@@ -204,7 +219,7 @@ class _Auditor:
         return row | {"status": "ok", "reason": ""} | figures, gain
 
     def _weights(self, move: _Move, after: int) -> pd.Series:
-        """That turn the rises of a move's tags into the share of it that was made. A better meter counts for more."""
+        """Find the weights that turn the changes of a move's tags into the share made. Better meters count more."""
         if not self._configurations:
             self._window(move.cycle.cycle)
         tags, then = (
@@ -219,11 +234,12 @@ class _Auditor:
         return weights / (weights @ steps) if weights.any() else pd.Series(np.nan, list(move.steps))
 
     def _share(self, move: _Move, after: Any) -> float:
+        """Estimate what share of the move its tags show in a later cycle."""
         weights, means = self._weights(move, after.cycle), self._means
         return float(weights @ (means.loc[after.cycle] - means.loc[move.cycle.cycle])[weights.index])
 
     def _noise(self, move: _Move, configuration: Configuration, before: Window, after: Window) -> float:
-        """One sigma of the share."""
+        """Return one sigma of that share."""
         parts = [
             weight * noise_of(configuration.plant, own.found, name, configuration.checks[name]).sigma
             for name, weight in self._weights(move, after.cycle).items()
@@ -232,7 +248,7 @@ class _Auditor:
         return float(np.linalg.norm(parts))
 
     def _settled(self, move: _Move, wait: int) -> tuple[Any, bool]:
-        """A loop waits for its own moves to settle. For one made by hand, a later cycle is taken if it still stands."""
+        """Find the cycle in which a move by hand has settled, or else the last in which it stands, and tell which."""
         after, share = move.later[0], self._share(move, move.later[0])
         until = pd.Timestamp(after.time) + pd.Timedelta(microseconds=wait)
         for row in move.later:

@@ -16,6 +16,8 @@ from olefin.plant_data.conditioning.snapshot import CONTEXT, GOOD, MISSING, STAL
 from olefin.plant_data.files.tables import fold
 from olefin.plant_data.readings import Readings
 
+_SHIFTED = 2  # sigmas of a tag by which its mean may change during a solve
+
 
 @dataclass(frozen=True)
 class Condition:
@@ -36,7 +38,7 @@ def own_signals(configuration: Schedule, data: Readings) -> list[Signal]:
 
 
 def recent(configuration: Schedule, data: Readings, end: int) -> Readings:
-    """The samples that bear on the window which closes at `end`, under the tags' names and in their units."""
+    """Select the samples that bear on the window which closes at `end`, under the tags' names and in their units."""
     signals, units = {}, dict[str, str]()
     names = {fold(tag): tag for tag in data.signals}
     start = end - window_for(configuration, own_signals(configuration, data), end)
@@ -97,7 +99,7 @@ def condition_of(configuration: Configuration, data: Readings, end: int) -> Cond
 
 
 def change_since(configuration: Configuration, cycle: Cycle, data: Readings, now: int) -> str:
-    """The second check: how the plant has left the state that a cycle solved, if it has."""
+    """Make the second check: say how the plant has left the state that a cycle solved, or nothing if it has not."""
     found = condition_of(configuration, recent(configuration, data, now), now)
     if reasons := (*found.reasons, *found.doubts):
         return " ".join(reasons)
@@ -106,5 +108,7 @@ def change_since(configuration: Configuration, cycle: Cycle, data: Readings, now
     # Two windows that barely overlap can each be steady, at different levels.
     means, tags = cycle.meters.dropna(subset="reconciled")["measured"], configuration.plant.tags
     shifts = (found.tags["mean"] - means).dropna().abs()
-    shifted = [name for name, shift in shifts.items() if shift > 2 * tags[name].uncertainty.at(means[name])]
+    shifted = [
+        name for name, shift in shifts.items() if shift > _SHIFTED * tags[name].uncertainty.at(means[name])
+    ]
     return f"Shifted: {listing(shifted)}." if shifted else ""

@@ -29,18 +29,18 @@ _MOST_PLANTS = 2  # kept built beside the plant file's own line-up
 
 
 def duration(text: str) -> int:
-    """In microseconds, like a signal's times."""
+    """Read a duration in microseconds, the unit of a signal's times."""
     return round(seconds_in(text) * SECOND)
 
 
 def decision_of(plant: Plant, tag: str) -> str:
-    """The input that a controller on this tag sets. A steam flow is set through the steam ratio."""
+    """Name the input that a controller on this tag sets. A steam flow is set through the steam ratio."""
     name = plant.tags[tag].quantity
     return plant.quantities[name].determines or name
 
 
 def content_of(path: Path) -> dict[str, Any]:
-    """A plant file, with the text of any kinetics file that it names."""
+    """Read a plant file, with the text of any kinetics file that it names."""
     description, text = read_plant_file(path), None
     kinetics = description.get("kinetics")
     if isinstance(kinetics, str) and kinetics not in BUILT_IN:
@@ -73,13 +73,15 @@ class Schedule:
         )
 
     def converted(self, data: Readings) -> Readings:
-        """As a cycle takes them."""
+        """Convert readings to the units in which a cycle takes them."""
         return data
 
 
 class Configuration(Schedule):
+    """A plant file's online settings, with the plant built for each line-up that the readings show."""
+
     def __init__(self, content: Mapping[str, Any], unit_types: UnitTypes = None) -> None:
-        """A stored cycle names the user's own types of unit, and `unit_types` must have the same source."""
+        """Build and check the plant. `unit_types` must have the same source as any that a stored `content` names."""
         self.content, self._types = dict(content), named_types(unit_types)
         with at(content["source"]):
             matching_types(content.get("unit_types", {}), self._types)
@@ -105,7 +107,7 @@ class Configuration(Schedule):
         return {name: furnace.header for name, furnace in self.plant.furnaces.items()}
 
     def plant_with(self, line_up: Mapping[str, str]) -> Plant:
-        """A plant is kept from cycle to cycle, because it remembers its solutions as starts."""
+        """Return the plant for a line-up. It is kept between cycles, since it remembers its solutions as starts."""
         if line_up == self.line_up:
             return self.plant
         key = json.dumps(line_up)
@@ -132,13 +134,15 @@ class Configuration(Schedule):
         if not self.checks:
             raise InputError("tags: the cycle needs at least one")
         for key in ("optional_tags", "controllers"):
-            for name in (name for name in getattr(settings, key) if name not in self.checks):
+            if unknown := [name for name in getattr(settings, key) if name not in self.checks]:
                 raise InputError(
-                    f"online.{key}: unknown or ignored tag '{name}'{suggestion(name, self.checks)}"
+                    f"online.{key}: unknown or ignored tag '{unknown[0]}'{suggestion(unknown[0], self.checks)}"
                 )
         off = [name for name in spec.furnaces if name not in spec.running]
-        for name in (name for name in settings.headers if name not in off):
-            raise InputError(f"online.headers: '{name}' is not a furnace that is off{suggestion(name, off)}")
+        if wrong := [name for name in settings.headers if name not in off]:
+            raise InputError(
+                f"online.headers: '{wrong[0]}' is not a furnace that is off{suggestion(wrong[0], off)}"
+            )
         read = {self.plant.tags[name].quantity for name in self.checks}
         priced = priced_flows(self.plant)
         if settings.modifier_gain and not (settings.controllers and read >= set(priced)):

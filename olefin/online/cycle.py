@@ -28,13 +28,13 @@ _LEARNED = ("parameters", "modifiers", "point")
 
 
 def is_same(a: float, b: float) -> bool:
-    """As nearly as a server's Float holds a number."""
+    """Tell whether two set points are equal to the precision of a server's 32-bit Float."""
     return math.isclose(a, b, rel_tol=3e-7, abs_tol=1e-30)
 
 
 @study
 def run_cycle(configuration: Model, inputs: Inputs) -> Cycle:
-    """A failure becomes the cycle's status. Nothing is written here."""
+    """Run one cycle. A failure becomes the cycle's status. Nothing is written or stored here."""
     if isinstance(configuration, Streams):
         return balance_cycle(configuration, inputs)
     found = condition_of(configuration, inputs.data, inputs.time)
@@ -91,6 +91,7 @@ def _advised(
     cycle: Cycle,
     doubts: tuple[str, ...],
 ) -> Cycle:
+    """Optimise on the filtered parameters, and add the optimum and the next move to the cycle."""
     settings = configuration.settings
     with_move = not doubts and not settings.controllers
     best = advise(plant, replace(state, _inputs=state._inputs | filtered), with_move=with_move)
@@ -131,7 +132,7 @@ def _advised(
 
 
 def _carried(inputs: Inputs, found: Condition) -> dict[str, Any]:
-    """What still holds of the last cycle's memory."""
+    """Keep what still holds of the last cycle's memory, and note any set point that another hand has moved."""
     memory = dict(inputs.memory)
     if idle := {name for name, state in found.states.items() if state in ("off", "decoking")}:
         # A furnace comes back clean.
@@ -149,14 +150,14 @@ def _carried(inputs: Inputs, found: Condition) -> dict[str, Any]:
 
 
 def unlearned(memory: Mapping[str, Any]) -> dict[str, Any]:
-    """For a changed plant file: what was estimated on the old one goes, and the time of the last move stays."""
+    """Drop what was estimated on an older plant file from the memory, but keep the time of the last move."""
     return {key: value for key, value in memory.items() if key not in _LEARNED}
 
 
 def _filtered(
     plant: Plant, state: Reconciliation, known: Mapping[str, float], gain: float
 ) -> dict[str, float]:
-    """In SI. An operating value, or anything with a meter of its own, is taken as it is now."""
+    """Filter the estimated parameters, in SI. Operating values, and any with a meter of its own, are left out."""
     metered = set(state.table["quantity"][state.table["measured"].notna()])
     return {
         name: value if name not in known else known[name] + gain * (value - known[name])

@@ -1,11 +1,11 @@
-"""Stored cycles as tables over time, and running one of them again."""
+"""Stored cycles as tables over time."""
 
 import os
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,22 +14,18 @@ import sqlalchemy as sa
 from olefin.errors import InputError, suggestion
 from olefin.findings import Finding, findings_of, verdict_of
 from olefin.messages import Notice
-from olefin.online.records import FIGURES, TABLES, Cycle, typed
+from olefin.online.records import FIGURES, TABLES, typed
 from olefin.online.standing import notices_of
 from olefin.online.storage.schema import configurations, cycles, details
 from olefin.online.storage.store import Store, iso, moment, origin_in
 from olefin.plant_data.exports.times import time_in
 from olefin.results import NEXT_MOVE, Origin, Result, Solve, plain
 
-if TYPE_CHECKING:
-    from olefin.flowsheets.registry import UnitTypes
-
 _HEAD = ("plant", "mode", "status", "writing", "currency", *FIGURES)
-_SAME = 1e-4  # relative; a solve from another start ends within its tolerance of the first
 
 
 class Advice(NamedTuple):
-    """What a cycle has that fits no cell of a table."""
+    """The parts of a cycle that do not fit in one row of a table."""
 
     findings: tuple[Finding, ...]
     next_move: dict[str, dict[str, Any]] | None = None
@@ -38,14 +34,24 @@ class Advice(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class History(Result):
-    """Each table but `cycles` has a cycle's rows in turn, with its id and time before them.
+    """Stored cycles as tables over time, oldest first.
 
-    The verdict, findings and solves are the latest cycle's. The JSON has each cycle's own, and its next move.
+    The verdict, findings and solves are the latest cycle's. With no cycle, the verdict is "caution". In the JSON,
+    each cycle has its own, and its next move.
+
+    Attributes
+    ----------
+    cycles : DataFrame
+        A row for each cycle: its id as `cycle`, its `time`, `plant` and `mode` ("live" or "replay"), and then these
+        fields of `Cycle`: `status`, `verdict`, `writing`, `currency`, `profit`, `optimum_profit`, `move_gain`,
+        `move_gain_sigma`, `chi_square`, `chi_square_limit`, `suspects` and `reasons`.
+    meters, parameters, furnaces, setpoints, moves : DataFrame
+        The rows of each cycle's table of that name in turn, with the columns `cycle` and `time` before them.
     """
 
-    cycles: pd.DataFrame  # status, verdict, writing, profits, chi-square, suspects and reasons
-    meters: pd.DataFrame  # each tag's state, reading and bias
-    parameters: pd.DataFrame  # such as F1.heat_transfer_factor and F1.coke_thickness
+    cycles: pd.DataFrame
+    meters: pd.DataFrame
+    parameters: pd.DataFrame
     furnaces: pd.DataFrame
     setpoints: pd.DataFrame
     moves: pd.DataFrame
@@ -71,7 +77,7 @@ class History(Result):
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The tables above, and each cycle's `findings`, `next_move` and `solves`."""
+        """All six tables by name, and three more with each cycle's `findings`, `next_move` and `solves`."""
         rows: dict[str, list[Any]] = {"findings": [], "next_move": [], "solves": []}
         for cycle, time, own in zip(self.cycles["cycle"], self.cycles["time"], self._advice, strict=True):
             rows["findings"] += [(cycle, time, *finding) for finding in own.findings]
@@ -105,9 +111,29 @@ def read_history(
     end: str | None = None,
     last: int | None = None,
 ) -> History:
-    """The cycles from `start` to `end`, or the `last` so many of them.
+    """Read stored cycles. The store is only read, so a loop may be running on it.
 
-    A time that states no zone is in the `data.timezone` of each cycle's plant file, or else in UTC.
+    Parameters
+    ----------
+    store : str or path
+        An SQLite file or a PostgreSQL URL.
+    plant : str, optional
+        The `name` of the plant whose cycles to take. By default those of all plants are taken.
+    start, end : str, optional
+        The earliest and the latest cycle, in ISO 8601. A time that states no zone is in the `data.timezone` of each
+        cycle's plant file, or else in UTC. By default there is no limit.
+    last : int, optional
+        Take only the newest so many. By default all are taken.
+
+    Returns
+    -------
+    History
+        Those cycles, which may be none.
+
+    Raises
+    ------
+    InputError
+        If the store cannot be read or has no such plant, a time cannot be read, or `last` is under 1.
     """
     if last is not None and not 0 < last < 2**31:
         raise InputError(f"last must be 1 or more, not {last}")
@@ -191,54 +217,6 @@ def _some(text: str) -> list[str]:
     return [text] if text else []
 
 
-def rerun(
-    store: str | os.PathLike[str], cycle: int, unit_types: "UnitTypes" = None, *, solver: str = "auto"
-) -> Cycle:
-    """Work a stored cycle out again from its stored inputs and configuration. Nothing is written or stored.
-
-    A warning says where the answer differs from the stored one. `unit_types` are as for `load_plant`, and
-    their source must be the one that the cycle ran with. `solver` is as for `optimize`.
-    """
-    from olefin.online.cycle import run_cycle
-    from olefin.online.models import model_of
-    from olefin.online.unconfirmed import reviewed
-    from olefin.solvers.choice import check_solver, using
-
-    solver = check_solver(solver)
-    with Store(store) as kept:
-        stored, inputs, content = kept.load(cycle)
-    configuration = model_of(content, unit_types)
-    with using(solver):
-        again = replace(run_cycle(configuration, inputs), id=cycle, _origin=stored._origin)
-    if stored.status == "overtaken" and again.status == "ok":  # by readings that came after its inputs
-        again = replace(again, status=stored.status, reasons=stored.reasons)
-    elif stored.writing != "off":
-        again = reviewed(again, inputs.held, configuration.settings.controllers)
-    # What became of its write cannot be worked out again, and still stands against acting on it.
-    warnings = [finding.as_notice() for finding in stored.findings if finding.code == "unsure_write"]
-    if differences := _differences(stored, again):
-        warnings.append(
-            Notice(f"This differs from the stored cycle in: {', '.join(differences)}.", "rerun_differs")
-        )
-    return replace(again, warnings=(*warnings, *again.warnings))
-
-
-def _differences(stored: Cycle, again: Cycle) -> list[str]:
-    found = [name for name in ("status", "suspects") if getattr(stored, name) != getattr(again, name)]
-    numbers = {
-        "profit": lambda c: [c.profit, c.optimum_profit],
-        "setpoints": lambda c: c.setpoints["optimum"],
-        "moves": lambda c: c.moves["target"],
-    }
-    if stored.next_move is not None:  # an older release stored none
-        numbers["next move"] = lambda c: () if c.next_move is None else c.next_move["target"]
-    for name, of in numbers.items():
-        then, now = (np.array(of(c), float) for c in (stored, again))
-        if then.shape != now.shape or not np.allclose(then, now, _SAME, _SAME, equal_nan=True):
-            found.append(name)
-    return found
-
-
 def _moment(text: str, zone: str | None) -> datetime:
     return moment(int(time_in(text, zone).as_unit("us").asm8.view(np.int64)))
 
@@ -246,7 +224,7 @@ def _moment(text: str, zone: str | None) -> datetime:
 def _within(
     store: Store, plant: str | None, start: str | None, end: str | None
 ) -> list[sa.ColumnElement[bool]]:
-    """Each cycle is judged in the zone of its own plant file. One whose times have no zone is taken as written."""
+    """Make the SQL filter for a period, in each cycle's own plant's zone. Times without a zone count as written."""
     if start is None and end is None:
         return []
     used = sa.select(cycles.c.configuration).where(sa.true() if plant is None else cycles.c.plant == plant)

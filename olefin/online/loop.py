@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 from olefin.errors import InputError
 from olefin.flowsheets.registry import UnitTypes
@@ -18,8 +18,9 @@ from olefin.online.history import History, history_of
 from olefin.online.models import model_of, read_content
 from olefin.online.records import Cycle, Inputs
 from olefin.online.storage.store import LIVE, Store, StoreError
+from olefin.online.streams import StreamOptions
 from olefin.online.unconfirmed import remembered, reviewed
-from olefin.plant_data.readings import is_query, is_saved_state
+from olefin.plant_data.loading import is_query, is_saved_state
 from olefin.plant_data.toml_file import at
 from olefin.solvers.choice import check_solver, using
 
@@ -27,13 +28,13 @@ if TYPE_CHECKING:
     from olefin.online.connections.writing import Writer
 
 _PAUSE = 0.2  # s between looks at the clock
-_LONGEST_WAIT = (
-    30.0  # s from the last look at the readings to the write; a lock that is cut off lasts twice that
-)
+_STORE_PAUSE = 5.0  # s before a store that failed is tried again
+# Seconds from the last look at the readings to the write. A lock that is cut off lasts twice as long.
+_LONGEST_WAIT = 30.0
 
 
 def latest_of(store: Store, configuration: Schedule, mode: str) -> tuple[int | None, dict[str, Any]]:
-    """The time of the plant's last stored cycle, and its memory."""
+    """Return the time of the plant's last stored cycle, and the memory that it left for the next."""
     last = store.latest(configuration.name, mode)
     if last is None:
         return None, {}
@@ -41,11 +42,30 @@ def latest_of(store: Store, configuration: Schedule, mode: str) -> tuple[int | N
 
 
 class Loop:
-    """Cycles on a growing file or a query, or else on the plant file's OPC UA server. Use it in a `with`.
+    """The online cycle on a timer. Use it in a `with` statement, which closes its connections and frees its locks.
 
-    `store` is an SQLite file or a PostgreSQL URL. Set points are written only with `write`. `unit_types` are as for
-    `load_plant`, and `solver` as for `optimize`. `plant_file` may be a table of streams, with
-    `options` as for `replay`.
+    Parameters
+    ----------
+    plant_file : str or path
+        A plant file, or a table of streams with tags. It is read once.
+    store : str or path
+        An SQLite file or a PostgreSQL URL, where every cycle is kept. It is made if it does not exist.
+    data : str or path, optional
+        A growing CSV file or a query file. By default the plant file's OPC UA server is polled.
+    write : bool, default False
+        Whether to write the controllers' set points to that server. By default the loop only advises.
+    unit_types : optional
+        Your own types of unit, as for `load_plant`.
+    solver : str, default "auto"
+        As for `optimize`.
+    **options
+        For a table of streams only: the keys of `StreamOptions`.
+
+    Raises
+    ------
+    InputError
+        If a file or the store cannot be used, another loop runs this plant on that store, or the settings do not
+        allow writing.
     """
 
     def __init__(
@@ -57,13 +77,12 @@ class Loop:
         unit_types: UnitTypes = None,
         *,
         solver: str = "auto",
-        **options: Any,
+        **options: Unpack[StreamOptions],
     ) -> None:
         self._path, self._solver = Path(plant_file).absolute(), check_solver(solver)
         self._configuration = configuration = model_of(read_content(plant_file, options), unit_types)
-        self._options = options | {
-            key: Path(options[key]).absolute() for key in ("nodes", "correlations") if options.get(key)
-        }
+        tables = {"nodes": options.get("nodes"), "correlations": options.get("correlations")}
+        self._options = {**options, **{key: Path(path).absolute() for key, path in tables.items() if path}}
         self._source: FileSource | QuerySource | ServerSource
         self._writer: Writer | None = None
         self._last: int | None = None
@@ -101,7 +120,18 @@ class Loop:
         self._opened.close()
 
     def step(self) -> Cycle | None:
-        """Take in the new readings, and run a cycle if one is due. Cycles that were missed are not made up."""
+        """Take in the new readings, and run a cycle if one is due. Cycles that were missed are not made up.
+
+        Returns
+        -------
+        Cycle or None
+            The cycle, which has been stored, or None if none was due. A failed solve is a cycle's status, not an error.
+
+        Raises
+        ------
+        InputError
+            If the store cannot be used at present, or the data file or query cannot be read from the start.
+        """
         configuration = self._configuration
         if (now := self._source.poll()) is None:
             return None
@@ -159,13 +189,28 @@ class Loop:
     def run(
         self, on_cycle: Callable[[Cycle], None], on_trouble: Callable[[str], None], cycles: int | None = None
     ) -> None:
-        """For ever, or for so many cycles. A lost server, file or store is reported once, and waited for."""
+        """Run cycles until `stop` is called. A lost server, file or store is reported once, and waited for.
+
+        Parameters
+        ----------
+        on_cycle : callable
+            Called with each new `Cycle`.
+        on_trouble : callable
+            Called with a message when a source or the store is lost.
+        cycles : int, optional
+            Stop after so many cycles. By default there is no limit.
+
+        Raises
+        ------
+        InputError
+            If the data file or query cannot be read from the start.
+        """
         done, reported = 0, ""
         while not self._is_stopped and (cycles is None or done < cycles):
             try:
                 cycle, trouble, pause = self.step(), self._source.problem or self._notice, _PAUSE
             except StoreError as error:
-                cycle, trouble, pause = None, f"{error}.", 25 * _PAUSE
+                cycle, trouble, pause = None, f"{error}.", _STORE_PAUSE
             if trouble and trouble != reported:
                 on_trouble(trouble)
             reported = trouble
@@ -192,6 +237,7 @@ class Loop:
             return True
 
     def _checked_again(self, configuration: Configuration, cycle: Cycle, before: int) -> tuple[Cycle, int]:
+        """Check on new readings that the plant is still where the cycle found it. Return the cycle and the time."""
         if (now := self._source.poll(at_once=True)) is None:
             change = self._source.problem
         else:
@@ -201,6 +247,7 @@ class Loop:
         return cycle, before if now is None else now
 
     def _cleared(self, cycle: Cycle, inputs: Inputs, now: int) -> Cycle:
+        """Decide whether the cycle's write is withheld, unneeded or pending."""
         if cycle.verdict == "do_not_act":
             return replace(cycle, writing="withheld")
         if cycle.moves.empty:

@@ -25,7 +25,7 @@ from olefin.plant_data.conditioning.checks import TagChecks
 from olefin.plant_data.conditioning.steadiness import autocorrelation, updates
 from olefin.solvers.square.derivatives import sensitivity
 
-_MOST_CORRELATION = 0.9
+_MOST_CORRELATION = 0.9  # a short window cannot tell a higher one from a drift
 
 
 class Window(NamedTuple):
@@ -36,7 +36,7 @@ class Window(NamedTuple):
 
 
 class Noise(NamedTuple):
-    """Of a tag's mean over one window, in its unit."""
+    """The noise of a tag's mean over one window, in its unit, with its degrees of freedom."""
 
     sigma: float
     freedom: float
@@ -44,7 +44,7 @@ class Noise(NamedTuple):
 
 @dataclass(frozen=True)
 class Errors:
-    """What the gain of one move, or the sum of several, rests on. A window that two moves share cancels in part."""
+    """The sources of error in the gain of one move, or of several. A window that two moves share cancels in part."""
 
     weights: dict[tuple[int, str], float]  # money for each unit of a tag's mean, by cycle and tag
     noises: dict[tuple[int, str], Noise]
@@ -65,7 +65,7 @@ class Errors:
         return cls(weights, noises, spans, model)
 
     def spread(self) -> tuple[float, float]:
-        """The sigma, and the half-width of the 95 % interval by Welch's degrees of freedom."""
+        """Return the sigma, and the half-width of the 95 % interval by Welch's degrees of freedom."""
         parts = [
             ((w * self.noises[key].sigma) ** 2, self.noises[key].freedom) for key, w in self.weights.items()
         ]
@@ -87,7 +87,7 @@ class Gain(NamedTuple):
 
 
 def noise_of(plant: Plant, found: Condition, name: str, checks: TagChecks) -> Noise:
-    """From the scatter of its samples, each of which counts for less if it follows the last."""
+    """Estimate the noise of a tag's mean from the scatter of its samples, allowing for their autocorrelation."""
     values = updates(found.samples[name].values, checks)
     if (count := len(values)) < 3:
         return Noise(plant.tags[name].uncertainty.at(found.tags.at[name, "mean"]), np.inf)
@@ -103,7 +103,7 @@ def noise_of(plant: Plant, found: Condition, name: str, checks: TagChecks) -> No
 def gain_of(
     plant: Plant, before: Window, after: Window, moved: Collection[str], checks: Mapping[str, TagChecks]
 ) -> Gain:
-    """`moved` are the inputs that the move set. Raises InputError if no product's meter can show its gain."""
+    """Find what moving these inputs earned between two windows. Raise InputError if no meter can show it."""
     means = [dict(own.found.tags["mean"].dropna().items()) for own in (before, after)]
     sound = [n for n in means[0] if n in means[1] and plant.has(plant.tags[n].quantity)]
     noises = {(w.cycle, n): noise_of(plant, w.found, n, checks[n]) for w in (before, after) for n in sound}
@@ -149,9 +149,8 @@ def gain_of(
             profit_after = pyo.value(plant["profit"] - money.modelled()) + money.as_read(read[1])
         # The errors of the model's estimates and equations, in all that is taken from it.
         error = model.spread.error_of(at_move.slopes[0] - start.slopes[0] - (end.slopes[1] - start.slopes[1]))
-    weights = [
-        defaultdict[str, float](float) for _ in rates
-    ]  # in SI. A move may end in another tier of a price
+    # In SI, and for each window, since a move may end in another tier of a price.
+    weights = [defaultdict[str, float](float) for _ in rates]
     for own, rate in zip(weights, rates, strict=True):
         for flow, name in flows.items():
             own[name] += rate[flow]
@@ -187,7 +186,7 @@ class _Point(NamedTuple):
 
 
 class _Model:
-    """The plant as it stands solved before the move. `tags` has the meter of each input that is read."""
+    """The plant's model, starting solved at the state before the move. `tags` has each metered input's tag."""
 
     def __init__(self, plant: Plant, state: Any, metered: Any, tags: Mapping[str, str]) -> None:
         self._plant, self._tags, self.spread = plant, tags, Spread(plant, state, [])
@@ -200,7 +199,7 @@ class _Model:
         return _Point(profit, metered, self.spread.slopes(self._outputs).to_unknowns)
 
     def moved(self, rises: Mapping[str, float], inputs: Collection[str]) -> _Point:
-        """These inputs follow their meters. Any other keeps its own value, as a ratio controller would."""
+        """Move these inputs as far as their meters rose. Any other keeps its value, as under ratio control."""
         targets = {}
         for name in (self._tags[own] for own in inputs):
             rule, value = self._plant.quantities[self._read[name]].rule, self._start[name] + rises[name]
@@ -209,7 +208,7 @@ class _Model:
         return self.here()
 
     def slopes(self) -> np.ndarray:
-        """Of the profit and its metered part, against each input's reading."""
+        """Differentiate the profit and its metered part against each input's reading."""
         plant = self._plant
         outputs = [*self._outputs, *(plant[self._read[name]] for name in self._tags.values())]
         slopes = sensitivity(plant.model.fs, [plant[name] for name in self._tags], outputs)

@@ -28,7 +28,7 @@ def updated_modifiers(
     filtered: Mapping[str, float],
     memory: Mapping[str, Any],
 ) -> dict[str, Any]:
-    """The slopes to add to the profit, and this point for the next cycle. The model stands at the reconciled state."""
+    """Update the slopes to add to the profit, and note this point for the next cycle. The model must be reconciled."""
     sizes = {
         decision_of(plant, name): _size(plant, name, controller.move)
         for name, controller in settings.controllers.items()
@@ -60,7 +60,7 @@ def updated_modifiers(
         move = np.array([here["inputs"][name] - last["inputs"][name] for name in sizes])
         scale = np.array(list(sizes.values()))
         if np.abs(move / scale).max() >= _LEAST_MOVE:
-            try:
+            try:  # both points take today's parameters, so that only the move differs
                 now, then = (
                     _earned(plant, money, point["inputs"] | dict(filtered)) for point in (here, last)
                 )
@@ -76,7 +76,7 @@ def updated_modifiers(
 
 
 def _size(plant: Plant, tag: str, move: float) -> float:
-    """A controller's move limit, as a change of its decision in SI."""
+    """Convert a controller's move limit to a change of its decision, in SI."""
     quantity, size = plant.tags[tag].quantity, move * plant.tags[tag].unit.factor
     if (decision := decision_of(plant, tag)) == quantity:
         return size
@@ -84,7 +84,7 @@ def _size(plant: Plant, tag: str, move: float) -> float:
 
 
 def _earned(plant: Plant, money: MeteredMoney, inputs: Mapping[str, float]) -> float:
-    """By the metered flows, in the model. Both points take today's parameters, so that only the move differs."""
+    """Simulate these inputs, and return the model's money for the metered flows."""
     with restoring(variables_of(plant.model)):
         plant.simulator.move(inputs)
         return float(pyo.value(money.modelled()))

@@ -40,9 +40,9 @@ def next_moves(
     memory: Mapping[str, Any],
     known: Collection[str] = (),
 ) -> Moves:
-    """Set points that have no controller stay as they are, so the limits hold without anyone else's move.
+    """Find the controllers' next set points. `known` are the warnings on the current state.
 
-    `known` are the warnings on the current state.
+    Set points that have no controller stay as they are, so the limits hold without anyone else's move.
     """
     names = [name for name in settings.controllers if name in state.table.index]
     before = {name: held.get(name, state.table.loc[name, "measured"]) for name in names}
@@ -71,9 +71,8 @@ def next_moves(
         move = problem.solve(objective, known)
     rows = []
     for name, row in zip(names, move.table.itertuples(), strict=True):
-        low, high = _range(
-            settings, name, before[name]
-        )  # but for the solver's tolerance, the target is within
+        # The target lies within this range already, but for the solver's tolerance.
+        low, high = _range(settings, name, before[name])
         target = before[name] if row.stopped_by == "held" else min(max(row.tag_target, low), high)
         rows.append([name, row.tag_unit, before[name], target, None, ""])
     return Moves(table_of("moves", rows), move, memory=learned)
@@ -97,7 +96,7 @@ def _out_of_control(
 
 
 def _bounds(plant: Plant, settings: OnlineTable, control: Control) -> Iterator[Limit]:
-    """A controller's min, max and move, which are on its reading, as limits on the true value."""
+    """Turn a controller's min, max and move, which are on its reading, into limits on the true value."""
     name, own, unit = control.quantity, settings.controllers[control.tag], plant.tags[control.tag].unit
     now, step, words = pyo.value(plant[name]), own.move * unit.factor, f"online.controllers.{control.tag}"
     for side, end, way in (("min", own.min, -step), ("max", own.max, step)):

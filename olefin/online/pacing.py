@@ -15,10 +15,8 @@ from olefin.plant_data.exports.dates import SECOND
 
 MINUTE = 60 * SECOND
 MOST_NEEDED = 2 * ROWS + CONTEXT  # samples of one tag, for a cycle that starts late
-_SLOW, _SLOWEST = (
-    12 * MINUTE,
-    25 * 60 * MINUTE,
-)  # past the first, one missed sample outlasts the usual max_age
+_SLOW = 12 * MINUTE  # at a longer interval, one missed sample outlasts the usual max_age
+_SLOWEST = 25 * 60 * MINUTE  # daily samples, even on the day that the clocks go back
 
 
 class Paced(NamedTuple):
@@ -27,7 +25,7 @@ class Paced(NamedTuple):
 
 
 def interval_of(signals: Iterable[Signal], end: int) -> int:
-    """The usual time between the newest samples of the quickest tag, or 0 if none shows it."""
+    """Return the usual time between the newest samples of the quickest tag, or 0 if none shows it."""
     newest = (s.times[: np.searchsorted(s.times, end, side="right")][-ROWS:] for s in signals)
     steps = [own[own > 0] for own in map(np.diff, newest)]
     interval = min((int(np.median(own)) for own in steps if len(own) > 1), default=0)
@@ -35,12 +33,12 @@ def interval_of(signals: Iterable[Signal], end: int) -> int:
 
 
 def is_slow(interval: int) -> bool:
-    """Whether an hour holds too few samples for the steady-state test."""
+    """Tell whether an hour holds too few samples for the steady-state test."""
     return FEWEST * interval > 60 * MINUTE
 
 
 def window_for(configuration: Schedule, signals: Collection[Signal], end: int) -> int:
-    """Unless it was set, a window too short for the steady-state test is lengthened, as far as the samples reach."""
+    """Return the window's length. Unless it was set, it is lengthened to hold enough samples for the tests."""
     interval, (fewest, rows) = interval_of(signals, end), configuration.rows
     if "window" in configuration.data.model_fields_set or fewest * interval <= configuration.window:
         return configuration.window
@@ -49,7 +47,7 @@ def window_for(configuration: Schedule, signals: Collection[Signal], end: int) -
 
 
 def paced(configuration: Schedule, signals: Mapping[str, Signal], end: int) -> Paced:
-    """Of the signals by their tags' names. Nothing after `end` may be in them."""
+    """Fit the window and each tag's checks to the signals' pace. They must hold nothing after `end`."""
     interval = interval_of(signals.values(), end)
     window, checks = window_for(configuration, signals.values(), end), dict(configuration.checks)
     if interval > _SLOW:

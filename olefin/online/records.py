@@ -53,7 +53,7 @@ _NUMBERS = (
 
 
 def typed(table: pd.DataFrame) -> pd.DataFrame:
-    """Whether or not it has rows. A missing number is NaN."""
+    """Give each known column its type, even in a table with no rows. A missing number is NaN."""
     return table.astype(
         {name: bool if name in FLAGS else float for name in table if name in _NUMBERS | FLAGS}
     )
@@ -65,7 +65,7 @@ def table_of(name: str, rows: Any = ()) -> pd.DataFrame:
 
 
 def move_of(rows: dict[str, dict[str, Any]] | None) -> pd.DataFrame | None:
-    """A next move, from its JSON."""
+    """Rebuild a next move's table from its JSON."""
     if rows is None:
         return None
     table = pd.DataFrame(
@@ -76,31 +76,66 @@ def move_of(rows: dict[str, dict[str, Any]] | None) -> pd.DataFrame | None:
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Cycle(Result):
-    """`status` is ok, doubtful, overtaken, unsteady, stale, bad_data, settling or failed. Only ok may be acted on.
+    """The result of one online cycle.
 
-    `writing` is off, withheld, unneeded, pending, written, undone, partial, unknown or interrupted.
-    With the verdict do_not_act there is no next move, and `moves` has only those that were sent.
+    Its `status` is "ok", "doubtful", "overtaken", "unsteady", "stale", "bad_data", "settling" or "failed". Only
+    "ok" may be acted on. With the verdict "do_not_act" there is no next move, and `moves` has only those that were
+    sent. A figure is None, and a table empty, if the cycle did not get as far as that.
+
+    Attributes
+    ----------
+    time : str
+        The end of the window, in ISO 8601.
+    id : int or None
+        The cycle's number in the store.
+    writing : str
+        What became of the write: "off", "withheld", "unneeded", "pending", "written", "undone", "partial",
+        "unknown" or "interrupted".
+    reasons : tuple of str
+        The reasons for the status and for the writing.
+    currency : str
+        The currency of the money, which is per hour.
+    profit, optimum_profit : float or None
+        The profit now, and at the optimum.
+    move_gain, move_gain_sigma : float or None
+        What the next move is expected to earn, and one sigma of that.
+    chi_square, chi_square_limit : float or None
+        The reconciliation's global test, and the most that passes it.
+    meters : DataFrame
+        A row for each tag: its `quantity` and `unit`, its `state` and `reason`, whether it `moves`, its `measured`
+        and `reconciled` value, the `bias` (measured less reconciled), and whether it is a `suspect`.
+    parameters : DataFrame
+        A row for each estimated parameter, such as `F1.coke_thickness`: its `unit`, this cycle's `estimate` and
+        `sigma`, and the `filtered` value that the optimiser got.
+    furnaces : DataFrame
+        A row for each furnace: its `state`, its `header` and the `days_left` of its run.
+    setpoints : DataFrame
+        A row for each set point: its `unit`, and its `current` and `optimum` value. These are reconciled values,
+        not readings.
+    moves : DataFrame
+        A row for each controller, by its tag: the `unit`, its set point `before` and its `target`, the value that
+        was read back `after` a write, and that write's `outcome`.
+    next_move : DataFrame or None
+        What to enter now, as in `Optimum`.
     """
 
-    time: str  # the end of the window, in ISO 8601
-    id: int | None = None  # in the store
+    time: str
+    id: int | None = None
     writing: str = "off"
-    reasons: tuple[str, ...] = ()  # for the status and for the writing
+    reasons: tuple[str, ...] = ()
     currency: str = ""
-    profit: float | None = None  # per hour, now
+    profit: float | None = None
     optimum_profit: float | None = None
-    move_gain: float | None = None  # that the moves are expected to earn
+    move_gain: float | None = None
     move_gain_sigma: float | None = None
     chi_square: float | None = None
     chi_square_limit: float | None = None
-    meters: pd.DataFrame = field(
-        default_factory=lambda: table_of("meters")
-    )  # bias is measured less reconciled
+    meters: pd.DataFrame = field(default_factory=lambda: table_of("meters"))
     parameters: pd.DataFrame = field(default_factory=lambda: table_of("parameters"))
     furnaces: pd.DataFrame = field(default_factory=lambda: table_of("furnaces"))
-    setpoints: pd.DataFrame = field(default_factory=lambda: table_of("setpoints"))  # true values
-    moves: pd.DataFrame = field(default_factory=lambda: table_of("moves"))  # the controllers', as readings
-    next_move: pd.DataFrame | None = None  # as in an Optimum
+    setpoints: pd.DataFrame = field(default_factory=lambda: table_of("setpoints"))
+    moves: pd.DataFrame = field(default_factory=lambda: table_of("moves"))
+    next_move: pd.DataFrame | None = None
     _memory: dict[str, Any] = field(default_factory=dict)  # for the next cycle
 
     def __post_init__(self) -> None:
@@ -117,6 +152,7 @@ class Cycle(Result):
 
     @property
     def suspects(self) -> tuple[str, ...]:
+        """The tags whose meters disagree with the rest."""
         return tuple(self.meters.index[self.meters["suspect"]])
 
     def summary(self) -> str:
@@ -133,7 +169,7 @@ class Cycle(Result):
 
 @dataclass(frozen=True)
 class Inputs:
-    """With the configuration, these settle a cycle's result."""
+    """All that a cycle's result depends on, besides the configuration."""
 
     time: int  # microseconds
     data: Readings  # in the tags' units

@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
@@ -20,17 +20,19 @@ from olefin.online.models import model_of, read_content
 from olefin.online.pacing import interval_of, window_for
 from olefin.online.records import Cycle, Inputs
 from olefin.online.storage.store import REPLAY, Store
+from olefin.online.streams import StreamOptions
 from olefin.plant_data.conditioning.pace import ROWS
 from olefin.plant_data.conditioning.signals import NO_SAMPLES, Signal
 from olefin.plant_data.exports.times import time_in
 from olefin.plant_data.files.tables import fold
-from olefin.plant_data.readings import Readings, as_readings, read_data
+from olefin.plant_data.loading import Data, as_readings, read_data
+from olefin.plant_data.readings import Readings
 from olefin.solvers.choice import check_solver, using
 
 
 def replay(
     plant_file: str | os.PathLike[str],
-    data: Any,
+    data: Data,
     store: str | os.PathLike[str] | None = None,
     start: str | None = None,
     end: str | None = None,
@@ -38,40 +40,48 @@ def replay(
     unit_types: UnitTypes = None,
     *,
     solver: str = "auto",
-    **options: Any,
+    **options: Unpack[StreamOptions],
 ) -> History:
-    """The cycles that a loop would have run from `start` to `end`, each seeing nothing later than its time.
+    """Run the cycles that a loop would have run over a history, each seeing nothing later than its own time.
 
     Nothing is written to the plant.
 
     Parameters
     ----------
-    plant_file : path
+    plant_file : str or path
         A plant file, or a table of streams with tags.
     data : path, DataFrame or Readings
-    store : path or URL, optional
-        Where the cycles are kept. A replay that was stopped, or whose data have grown, goes on after its last cycle.
+        The history, whose samples need dates.
+    store : str or path, optional
+        An SQLite file or a PostgreSQL URL. A replay that was stopped, or whose data have grown, goes on after its
+        last stored cycle. By default nothing is kept.
     start, end : str, optional
-        A time that states no zone is in the plant file's `data.timezone`.
+        The earliest and the latest cycle, in ISO 8601. A time that states no zone is in the plant file's
+        `data.timezone`. By default the whole history is run.
     on_cycle : callable, optional
-        Called with each new cycle.
+        Called with each new `Cycle`.
     unit_types : optional
-        As for `load_plant`.
-    solver : str
+        Your own types of unit, as for `load_plant`.
+    solver : str, default "auto"
         As for `optimize`.
     **options
-        For a table of streams only: `nodes`, `correlations` and `leaks` as for `reconcile_network`, `every` and
-        `window` as in a plant file, and the options of `read_data`.
+        For a table of streams only: the keys of `StreamOptions`.
+
+    Returns
+    -------
+    History
+        All cycles of the period, with any that the store had already.
 
     Raises
     ------
     InputError
-        If the store has a replay of this plant on another plant file, or on readings that differ from these.
+        If a file cannot be used, no whole window falls in the period, or the store has a replay of this plant on
+        another plant file or other readings.
     """
     solver = check_solver(solver)
     configuration = model_of(read_content(plant_file, options), unit_types)
-    name, every, options = configuration.name, configuration.every, configuration.data.options
-    data = read_data(data, **options) if isinstance(data, str | os.PathLike) else as_readings(data)
+    name, every, reading = configuration.name, configuration.every, configuration.data.options
+    data = read_data(data, **reading) if isinstance(data, str | os.PathLike) else as_readings(data)
     if not set(map(fold, data.signals)) & set(map(fold, configuration.checks)):
         raise InputError(f"{data.source}: it has none of the tags of {plant_file}")
     if data.period is None or not data.is_dated:
@@ -123,7 +133,7 @@ def replay(
 
 
 def _paced(configuration: Schedule, signals: list[Signal], times: Sequence[int]) -> Sequence[int]:
-    """Slow samples need longer to fill a window. Unless `every` was set, no cycle between two repeats the last."""
+    """Drop the cycles before slow samples fill a window and, unless `every` was set, those with no new sample."""
     clocks = list({id(signal.times): signal.times for signal in signals if len(signal)}.values())
     opening = min((int(own[ROWS]) for own in clocks if len(own) > ROWS), default=None)
     if opening is not None:
@@ -146,7 +156,7 @@ def _paced(configuration: Schedule, signals: list[Signal], times: Sequence[int])
 
 
 def _first_change(then: Readings, now: Readings, start: int) -> str:
-    """The earliest sample that differs, in words. Before the window's `start`, either may reach further back."""
+    """Describe the earliest sample that differs. Before the window's `start`, either may reach further back."""
     changes = []
     for tag in dict.fromkeys((*then.signals, *now.signals)):
         both = [own.signals.get(tag, NO_SAMPLES) for own in (then, now)]

@@ -11,7 +11,7 @@ UNSURE_WRITES = ("partial", "unknown", "interrupted")
 def notices_of(
     status: str, writing: str, reasons: Sequence[str], warnings: Sequence[str], suspects: Sequence[str]
 ) -> tuple[str, ...]:
-    """The reasons come first, since they say most. Whatever their codes, those for a stop are as grave as it is."""
+    """List a cycle's notices, with its reasons first. If it must not be acted on, each reason says so too."""
     stops = []
     if status != "ok":
         stops.append(Notice(f"The cycle's status is {status.replace('_', ' ')}.", "no_answer"))

@@ -21,14 +21,37 @@ from olefin.online.configuration import Schedule
 from olefin.online.pacing import paced
 from olefin.online.records import Cycle, Inputs, table_of
 from olefin.online.validity_checks import stops_of
+from olefin.plant_data.files.options import ReadOptions
 from olefin.plant_data.files.text_file import LARGEST_IN_MEMORY, opener_of, reading
 from olefin.plant_data.toml_file import validated
 
 _TABLES = ("streams", "nodes", "correlations")
 
 
+class StreamOptions(ReadOptions, total=False):
+    """The settings of a cycle on a table of streams, besides those of `ReadOptions`. A plant file has its own.
+
+    Attributes
+    ----------
+    nodes, correlations : str or path
+        Further tables, as for `reconcile_network`.
+    leaks : bool
+        Whether to suspect each node of a leak too. By default only meters are suspected.
+    every : str
+        The time between cycles, by default "30 min".
+    window : str
+        The time that each cycle balances, by default "1 h".
+    """
+
+    nodes: str | os.PathLike[str] | None
+    correlations: str | os.PathLike[str] | None
+    leaks: bool
+    every: str | None
+    window: str | None
+
+
 def content_of_streams(path: str | os.PathLike[str], options: Mapping[str, Any]) -> dict[str, Any]:
-    """The tables' own bytes, since they may be workbooks, and the options in the form of a plant file's tables."""
+    """Collect what the store keeps: the tables' own bytes, and the options in the form of a plant file's tables."""
     data = {key: value for key, value in options.items() if value is not None}
     paths = {"streams": path} | {key: data.pop(key) for key in _TABLES[1:] if key in data}
     leaks, online = bool(data.pop("leaks", False)), {key: data.pop(key) for key in ("every",) if key in data}
@@ -70,7 +93,7 @@ class Streams(Schedule):
 
 
 def balance_cycle(streams: Streams, inputs: Inputs) -> Cycle:
-    """The window closes at the newest samples, since a tank's stock is known no later."""
+    """Balance one window. It closes at the newest samples, since a tank's stock is known no later."""
     data, network = inputs.data, streams.network
     window, checks = paced(streams, data.signals, inputs.time)
     remarks = tuple(text if code_of(text) else Notice(text, "file_remark") for text in data.warnings)
@@ -119,7 +142,7 @@ def balance_cycle(streams: Streams, inputs: Inputs) -> Cycle:
 
 
 def _meters(streams: Streams, lost: Mapping[str, tuple[str, str]], state: Reconciliation | None) -> Any:
-    """A value that stands in the table itself goes by its stream's name."""
+    """Tabulate the meters. A value that stands in the table of streams itself goes by its stream's name."""
     tags = {name: meter.tag for name, meter in streams.network.meters.items()}
     tags |= {} if state is None else {n: n for n in state.table["measured"].dropna().index if n not in tags}
     rows = []

@@ -11,7 +11,7 @@ _KEY = "unconfirmed"
 
 
 def remembered(cycle: Cycle) -> Cycle:
-    """With its own moves in memory: each one's old value, and the values at which the write may leave it."""
+    """Put the cycle's moves in its memory: each one's old value, and the values at which the write may leave it."""
     moves = {}
     for name, move in cycle.moves.iterrows():
         before, target, after = float(move["before"]), float(move["target"]), float(move["after"])
@@ -25,7 +25,7 @@ def confirmed(cycle: Cycle) -> Cycle:
 
 
 def reviewed(cycle: Cycle, held: Mapping[str, float], controllers: Container[str]) -> Cycle:
-    """With what the set points now `held` say of an earlier write that was not confirmed.
+    """Add to the cycle what the set points now `held` say of an earlier write that was not confirmed.
 
     Only a cycle that is ok ends the doubt, since by then a late value has had the settling time to land.
     """

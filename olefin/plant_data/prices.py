@@ -14,7 +14,17 @@ RATE_UNITS: dict[str, str] = {"t": "t/h", "MWh": "MW", "each": "per hour"}
 
 
 class Piece(NamedTuple):
-    """From `start` to `end`, the money for an amount is `fixed + rate * amount`."""
+    """One straight part of a price, over which the money for an amount is `fixed + rate * amount`.
+
+    Attributes
+    ----------
+    start, end : float
+        The amounts between which it holds, in tonnes, MWh or items an hour. The last ends at infinity.
+    rate : float
+        The money for one more tonne, MWh or item.
+    fixed : float
+        The line's money per hour at an amount of zero.
+    """
 
     start: float
     end: float
@@ -24,7 +34,7 @@ class Piece(NamedTuple):
 
 @dataclass(frozen=True)
 class Price:
-    """Each tier's rate holds only for the part of the amount that lies in it, so the money has no jumps.
+    """A price with tiers and take-or-pay. Each tier's rate holds only for the part of the amount that lies in it.
 
     Parameters
     ----------
@@ -37,7 +47,12 @@ class Price:
     shortfall : float, optional
         What is paid for each tonne or MWh of that amount that is not taken. By default it is the full price.
     per : {"t", "MWh", "each"}
-        What the rates are for.
+        What the rates are for. Amounts are so many of these an hour, and money is per hour.
+
+    Raises
+    ------
+    InputError
+        If the tiers are out of order, or a number is out of range.
     """
 
     rates: tuple[float, ...]
@@ -67,6 +82,18 @@ class Price:
             raise InputError("the shortfall price cannot be below zero")
 
     def shown(self, amount: float) -> str:
+        """Format an amount for a message.
+
+        Parameters
+        ----------
+        amount : float
+            In tonnes, MWh or items an hour.
+
+        Returns
+        -------
+        str
+            The amount with its unit, such as "20 t/h".
+        """
         return f"{amount:.10g} {RATE_UNITS[self.per]}"
 
     @cached_property
@@ -98,32 +125,94 @@ class Price:
         return len(self.pieces) == 1 and not self.take_or_pay
 
     def piece_at(self, amount: float, above: bool = True) -> int:
-        """The index of the piece that holds an amount. On an edge it is the one `above`, or else that below."""
+        """Find the piece in which an amount lies.
+
+        Parameters
+        ----------
+        amount : float
+            In tonnes, MWh or items an hour.
+        above : bool, default True
+            On an edge, whether to take the piece above it or the one below.
+
+        Returns
+        -------
+        int
+            Its index in `pieces`.
+        """
         return (bisect_right if above else bisect_left)([piece.end for piece in self.pieces[:-1]], amount)
 
     def money(self, amount: float) -> float:
-        """What is paid for an amount. Below zero, the first piece goes on."""
+        """Work out what is paid for an amount, with any take-or-pay.
+
+        Parameters
+        ----------
+        amount : float
+            In tonnes, MWh or items an hour. Below zero, the first piece's line goes on.
+
+        Returns
+        -------
+        float
+            Money per hour.
+        """
         piece = self.pieces[self.piece_at(amount)]
         return piece.fixed + piece.rate * amount
 
     def marginal(self, amount: float, above: bool = True) -> float:
-        """The money for one more tonne or MWh, or if not `above`, for the last one."""
+        """Find the marginal price at an amount.
+
+        Parameters
+        ----------
+        amount : float
+            In tonnes, MWh or items an hour.
+        above : bool, default True
+            On an edge, whether to price the next unit or the last one.
+
+        Returns
+        -------
+        float
+            The money for one tonne, MWh or item.
+        """
         return self.pieces[self.piece_at(amount, above)].rate
 
     def is_concave(self, sign: int) -> bool:
-        """Whether profit is concave in the amount of a sale (+1) or a purchase (-1).
+        """Tell whether profit is concave in the amount.
 
-        If it is, a linear programme fills the pieces in order by itself. If not, it needs a binary at each edge.
+        Parameters
+        ----------
+        sign : int
+            1 for a sale, and -1 for a purchase.
+
+        Returns
+        -------
+        bool
+            If True, a linear programme fills the pieces in order by itself. If not, it needs a binary at each edge.
         """
         return all(sign * (after.rate - before.rate) < 0 for before, after in pairwise(self.pieces))
 
     def scaled(self, factor: float) -> "Price":
-        """With all its money times a factor, and its amounts as they are."""
+        """Multiply all of the price's money by a factor.
+
+        Parameters
+        ----------
+        factor : float
+            What the rates and the shortfall price are multiplied by.
+
+        Returns
+        -------
+        Price
+            A copy with the same amounts.
+        """
         shortfall = None if self.shortfall is None else self.shortfall * factor
         return replace(self, rates=tuple(rate * factor for rate in self.rates), shortfall=shortfall)
 
-    def written(self) -> Any:
-        """As a plant file or a change has it, to the last digit."""
+    def written(self) -> float | list[dict[str, Any]] | dict[str, Any]:
+        """Give the price as a plant file or a change states it, to the last digit.
+
+        Returns
+        -------
+        float, list or dict
+            A flat price, a list of tiers, or a table with `take_or_pay`.
+        """
 
         def amount(value: float) -> Any:
             return value if self.per == "each" else f"{value!r} {RATE_UNITS[self.per]}"
@@ -136,7 +225,7 @@ class Price:
         return {"price": price, "take_or_pay": amount(self.take_or_pay), **shortfall}
 
     def __str__(self) -> str:
-        """As one cell of a table has it."""
+        """Word the price for one cell of a table."""
         tiers = [f"{r:.10g} up to {self.shown(e)}" for r, e in zip(self.rates, self.edges, strict=False)]
         words = ", then ".join([*tiers, f"{self.rates[-1]:.10g}"])
         words += f", take or pay {self.shown(self.take_or_pay)}" if self.take_or_pay else ""

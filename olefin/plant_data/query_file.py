@@ -15,12 +15,13 @@ import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
 from olefin.errors import InputError, suggestion
+from olefin.plant_data.exports.assembly import LARGEST_EXPORT, readings_in
 from olefin.plant_data.exports.times import seconds_in, time_in
 from olefin.plant_data.files.grid import guarded, text_grid
 from olefin.plant_data.files.options import DataOptions, zone_of
 from olefin.plant_data.files.tables import fold
 from olefin.plant_data.files.text_file import in_bytes, read_text
-from olefin.plant_data.readings import LARGEST_EXPORT, Readings, readings_in
+from olefin.plant_data.readings import Readings
 from olefin.plant_data.sql import Database
 from olefin.plant_data.toml_file import Section, at, read_toml, validated
 
@@ -74,7 +75,7 @@ class _Keys(Section):
 
 
 class QueryFile:
-    """Its own options win over `options`, which may have been written for an export."""
+    """A checked query file. Its own options win over `options`, which may have been written for an export."""
 
     def __init__(self, path: Path, options: DataOptions) -> None:
         self._path = path
@@ -92,16 +93,16 @@ class QueryFile:
             )
             self._database = Database(keys.url, path.parent, seconds_in(keys.timeout))
             self._names = self._database.check(keys.query)
-            for name in sorted(self._names - {"start", "end", *keys.parameters}):
+            if unset := sorted(self._names - {"start", "end", *keys.parameters}):
                 raise InputError(
-                    f"query: :{name} has no value; give it under [parameters]"
-                    + suggestion(name, ["start", "end", *keys.parameters])
+                    f"query: :{unset[0]} has no value; give it under [parameters]"
+                    + suggestion(unset[0], ["start", "end", *keys.parameters])
                 )
-            for name in sorted(keys.parameters.keys() - self._names):
-                raise InputError(f"parameters.{name}: the query has no :{name}")
+            if unused := sorted(keys.parameters.keys() - self._names):
+                raise InputError(f"parameters.{unused[0]}: the query has no :{unused[0]}")
 
     def read(self) -> Readings:
-        """The file's own period."""
+        """Read the period that the file itself states."""
         keys, ends = self._keys, []
         for key in ("start", "end"):
             with at(self._path), at(key):
@@ -117,7 +118,7 @@ class QueryFile:
         return data
 
     def between(self, start: pd.Timestamp | None, end: pd.Timestamp | None) -> Readings:
-        """With both ends. A database may hold local times or UTC, so the query covers both, and is cut here."""
+        """Read a period, with both ends. A database may hold local times or UTC, so the query covers both."""
         first = min(self._as_stored(start)) if start else _EVER[0]
         last = max(self._as_stored(end)) + timedelta(seconds=1) if end else _EVER[1]
         given = self._keys.parameters | self._database.period(first, last)
@@ -128,7 +129,7 @@ class QueryFile:
         return replace(data, signals={tag: signal for tag, signal in cut.items() if len(signal)})
 
     def _as_stored(self, time: pd.Timestamp) -> list[datetime]:
-        """With the offsets of the days around it, since the clocks may have changed."""
+        """List the ways in which a database might hold this time: in UTC, or with the offset of a day near it."""
         if time.tz is None:
             return [time.to_pydatetime(warn=False)]
         utc, zone = time.tz_convert("UTC"), zone_of(self._options.timezone or "UTC")
@@ -136,7 +137,7 @@ class QueryFile:
         return [utc.tz_localize(None).to_pydatetime(warn=False) + own for own in {timedelta(), *offsets}]
 
     def _parsed(self, rows: Any) -> Readings:
-        """Through a file, so that a result of any length is read by the rules of an export."""
+        """Parse the rows through a temporary file, so that any length of result is read by an export's rules."""
         with tempfile.TemporaryDirectory() as folder:
             spool = Path(folder) / "result.csv"
             try:
@@ -170,7 +171,7 @@ class QueryFile:
 
 
 def _write(file: IO[str], names: Sequence[str], rows: Iterator[Sequence[Any]]) -> tuple[int, bool]:
-    """How many rows there were, and whether any number came as such, and so has a decimal point."""
+    """Write the rows as CSV. Return their count, and whether any float came, which fixes the decimal mark."""
     writer, count, kinds = csv.writer(file, lineterminator="\n"), 0, set[type]()
     writer.writerow(map(_text, names))
     for count, row in enumerate(rows, start=1):

@@ -17,7 +17,7 @@ _TOO_DEEP = f"its tables and lists are nested more than {DEEPEST} deep"
 
 
 class Section(BaseModel):
-    """A table whose keys are all known."""
+    """A table of a TOML file, checked strictly. An unknown key is refused, with a suggestion."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, strict=True)
 
@@ -34,7 +34,7 @@ Schema = TypeVar("Schema", bound=Section)
 
 
 def in_si(kind: Kind) -> Any:
-    """The type of a field that is written with its unit and held in SI."""
+    """Make the type of a field that is written with its unit and held in SI."""
     return Annotated[float, kind, BeforeValidator(lambda given: parse_value(given, kind))]
 
 
@@ -48,7 +48,7 @@ def at(place: object) -> Iterator[None]:
 
 
 def check_nesting(content: Any) -> None:
-    """Before anything walks it by recursion."""
+    """Refuse content that is nested too deeply, before anything walks it by recursion."""
     level = [content]
     for _ in range(DEEPEST + 1):
         inner = (part.values() if isinstance(part, Mapping) else part for part in level)
@@ -64,7 +64,7 @@ def read_toml(path: Path, newest_format: int) -> dict[str, Any]:
 
 
 def read_versioned(path: Path, newest_format: int) -> tuple[int, dict[str, Any]]:
-    """The file's format number, and the rest of it."""
+    """Read a TOML file, and return its format number and the rest of it."""
     try:
         content = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
@@ -85,7 +85,7 @@ def checked_format(version: Any, newest_format: int) -> int:
 
 
 def dotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Nested tables as one, with keys such as "prices.propane"."""
+    """Flatten nested tables into one, with keys such as "prices.propane"."""
     flat: dict[str, Any] = {}
     for key, value in table.items():
         flat |= dotted(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}

@@ -17,7 +17,7 @@ class Uncertainty:
     relative: float = 0.0
 
     def at(self, reading: float) -> float:
-        """The sigma, which may be zero."""
+        """Return the sigma at this reading, which may be zero."""
         return self.absolute + self.relative * abs(reading)
 
     def sigma(self, reading: float) -> float:
@@ -27,7 +27,7 @@ class Uncertainty:
 
 
 def parse_uncertainty(sigma: Any, half_width: Any) -> Uncertainty:
-    """Either is a number in the reading's unit, a share of the reading ("2%"), or their sum ("0.1 + 2%")."""
+    """Read a sigma or a 95 % half-width: a number in the reading's unit, a share ("2%"), or both ("0.1 + 2%")."""
     if (sigma is None) == (half_width is None):
         raise InputError("give either sigma or half_width (95 %)" + ("" if sigma is None else ", not both"))
     name, given, divisor = (

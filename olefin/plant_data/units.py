@@ -18,32 +18,92 @@ Conditions = Mapping[str, str]
 
 @dataclass(frozen=True)
 class Unit:
+    """A unit of measurement, with its conversion to SI.
+
+    Attributes
+    ----------
+    name : str
+        How it is written, such as "t/h".
+    factor : float
+        Its size in SI.
+    offset : float
+        Its zero in SI, such as 273.15 for degC.
+    """
+
     name: str
     factor: float = 1.0
     offset: float = 0.0
 
     def to_si(self, value: float) -> float:
+        """Convert a value from this unit to SI.
+
+        Parameters
+        ----------
+        value : float
+            The value in this unit. A difference needs only `factor` instead.
+
+        Returns
+        -------
+        float
+            The value in SI.
+        """
         return value * self.factor + self.offset
 
     def from_si(self, value: float) -> float:
+        """Convert a value from SI to this unit.
+
+        Parameters
+        ----------
+        value : float
+            The value in SI. A difference needs only `factor` instead.
+
+        Returns
+        -------
+        float
+            The value in this unit.
+        """
         return (value - self.offset) / self.factor
 
     def show(self, value: float) -> str:
-        """An SI value in this unit, for a message."""
+        """Format a value in this unit, for a message.
+
+        Parameters
+        ----------
+        value : float
+            The value in SI.
+
+        Returns
+        -------
+        str
+            Five digits and the unit's name, such as "27.6 t/h".
+        """
         return f"{round(self.from_si(value), 9):.5g} {self.name}".strip()
 
 
 @dataclass(frozen=True)
 class Kind:
-    """A kind of quantity. Results use the first spelling, and any unit of the same dimension is read."""
+    """A kind of quantity, such as a mass flow. Any unit of the same dimension can be read as one.
+
+    Attributes
+    ----------
+    name : str
+        What messages call it.
+    si : str or None
+        Its SI unit. None for a ratio or money, whose spellings show what it measures.
+    spellings : tuple of str
+        The units that messages suggest. Results use the first.
+    is_difference : bool
+        Whether it is a difference, which ignores a unit's zero.
+    """
 
     name: str
-    si: str | None  # None for a ratio or money, whose spellings show what it measures
+    si: str | None
     spellings: tuple[str, ...]
     is_difference: bool = False
 
     @cached_property
     def unit(self) -> Unit:
+        """The unit in which results give it."""
         return parse_unit(self.spellings[0], self)
 
 
@@ -153,13 +213,13 @@ def parse_value(
 
 
 def kinds_of(text: str) -> list[Kind]:
-    """The kinds that a text is a unit of."""
+    """List the kinds of quantity that this text is a unit of."""
     measure = measure_of(text)
     return [kind for kind in _KINDS if measure and _fits(measure, kind)]
 
 
 def molar_density(conditions: str) -> float:
-    """Moles in a cubic metre of ideal gas at reference conditions such as "0 degC, 101.325 kPa"."""
+    """Return the moles in a cubic metre of ideal gas at conditions such as "0 degC, 101.325 kPa"."""
     if len(parts := re.split(r"[,;] *(?=[-+.\d])| and ", conditions)) != 2:
         raise InputError(
             f'give a temperature and then a pressure, like "{_USUAL["Nm3"]}", not "{conditions}"'
@@ -187,7 +247,7 @@ def _fits(measure: Measure, kind: Kind) -> bool:
 
 
 def _standard_factor(text: str, measure: Measure, kind: Kind, conditions: Conditions) -> float:
-    """From cubic metres at the plant's conditions to moles, or for a Wobbe number to those at 0 degC and 1 atm."""
+    """Return the moles in the plant's standard m3, or for a Wobbe number the factor to 0 degC and 1 atm."""
     base = measure.standard
     if kind == WOBBE and not base and not re.search(r"\bm(eter|etre)?\W*-?3", plain(text), re.IGNORECASE):
         raise InputError(

@@ -4,7 +4,7 @@ import os
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from olefin.errors import InputError
 from olefin.plant_data.files.table_writer import write_tables
@@ -19,6 +19,9 @@ from olefin.reports.tables.verdict import NOT_ADVICE, is_distrusted, is_withheld
 from olefin.reports.writers.html import html_of
 from olefin.reports.writers.workbook import sheets_of
 from olefin.results import Result
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 # By name, since the classes would bring Pyomo with them.
 _PAGES = {
@@ -54,9 +57,19 @@ _PAGES = {
 
 
 def write_report(result: Result, path: str | os.PathLike[str]) -> None:
-    """Write any result as one .html page that opens offline, or its tables as an .xlsx workbook.
+    """Write any result as one HTML page that opens offline, or its tables as an Excel workbook.
 
-    The file is replaced whole or not at all.
+    Parameters
+    ----------
+    result : Result
+        The result of any study.
+    path : str or path
+        The file, whose name must end in .html or .xlsx. It is replaced whole or not at all.
+
+    Raises
+    ------
+    InputError
+        If the name has another ending, the file cannot be written, or `result` is no result.
     """
     check_report_name(path := Path(path))
     _check(result)
@@ -66,8 +79,24 @@ def write_report(result: Result, path: str | os.PathLike[str]) -> None:
         write_text(path, html_of(page_of(result), result))
 
 
-def figures(result: Result) -> dict[str, Any]:
-    """The charts and the diagram of a result's report, as plotly figures by name."""
+def figures(result: Result) -> dict[str, "Figure"]:
+    """Make the charts and the diagram of a result's report, to show or change in Python.
+
+    Parameters
+    ----------
+    result : Result
+        The result of any study.
+
+    Returns
+    -------
+    dict of str to plotly Figure
+        The figures by name. It is empty for a result whose report has only tables.
+
+    Raises
+    ------
+    InputError
+        If `result` is no result.
+    """
     from plotly.graph_objects import Figure
 
     _check(result)
@@ -98,7 +127,7 @@ def page_of(result: Result) -> Page:
 
 
 def _as_no_advice(page: Page, is_wrong: bool) -> Page:
-    """The evidence comes first. What the result proposes is labelled, and its orders are left out."""
+    """Put the evidence first, label what the result proposes as no advice, and leave out its instructions."""
     parts = [part for part in page.parts if part.is_evidence]
     for part in (Part(page.title, page.lead), *(part for part in page.parts if not part.is_evidence)):
         items = [item for item in part.items if not isinstance(item, Section) or item.role != "orders"]

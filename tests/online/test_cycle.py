@@ -17,7 +17,7 @@ from olefin.online.condition import condition_of, recent
 from olefin.online.configuration import Configuration
 from olefin.online.cycle import run_cycle
 from olefin.online.records import Inputs
-from olefin.plant_data.readings import as_readings
+from olefin.plant_data.loading import as_readings
 from olefin.plant_data.toml_file import validated
 from tests.online.bench import START, STEP, plant_file
 

@@ -23,7 +23,7 @@ from olefin.online import read_history
 from olefin.online.records import Cycle, Inputs, table_of
 from olefin.online.storage import database, schema
 from olefin.online.storage.store import LIVE, Store, StoreError
-from olefin.plant_data.readings import as_readings
+from olefin.plant_data.loading import as_readings
 
 HOUR, NAME = 3600 * 10**6, "'; DROP TABLE olefin_cycles; -- Ünïcode"
 

@@ -9,7 +9,7 @@ from olefin import InputError
 from olefin.online import SimulatedPlant, read_history, replay, replaying
 from olefin.online.records import Cycle, Inputs
 from olefin.online.storage.store import LIVE, Store
-from olefin.plant_data.readings import as_readings
+from olefin.plant_data.loading import as_readings
 from tests.online.bench import plant_file
 
 

@@ -11,7 +11,7 @@ from olefin import InputError
 from olefin.plant_data import TagChecks, steady_variances, take_snapshot
 from olefin.plant_data.conditioning.furnace_state import furnace_state
 from olefin.plant_data.conditioning.steadiness import movement_of
-from olefin.plant_data.readings import as_readings
+from olefin.plant_data.loading import as_readings
 
 START = pd.Timestamp("2024-01-05 10:00", tz="UTC")
 

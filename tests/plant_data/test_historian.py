@@ -12,7 +12,8 @@ from olefin import InputError, read_data
 from olefin.cli.data import data as command
 from olefin.plant_data import units
 from olefin.plant_data.exports import blocks
-from olefin.plant_data.readings import as_readings
+from olefin.plant_data.files.options import DataOptions, ReadOptions
+from olefin.plant_data.loading import as_readings
 from tests.plant_data.saving import contents, save_workbook
 
 T0, T1 = "2024-01-15T10:00:00", "2024-01-15T10:01:00"
@@ -344,3 +345,9 @@ def test_the_command(write):
     assert [second[key] for key in ("unit", *keys)] == [None, 0, 0, None, None, None]
     shown = CliRunner().invoke(app, flags).stdout
     assert "[b]a" in shown and "Scan Off" in shown
+
+
+def test_the_typed_keywords_are_the_options_that_are_checked():
+    assert ReadOptions.__annotations__ == {
+        name: own.annotation for name, own in DataOptions.model_fields.items()
+    }

@@ -8,7 +8,7 @@ import olefin
 from olefin.plant_data.conditioning.meters import Meter, Metered
 from olefin.plant_data.conditioning.periods import HOUR, Calendar
 from olefin.plant_data.files.options import zone_of
-from olefin.plant_data.readings import as_readings
+from olefin.plant_data.loading import as_readings
 from olefin.plant_data.uncertainty import Uncertainty
 
 

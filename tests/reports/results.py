@@ -19,7 +19,7 @@ from olefin.online.records import Cycle, Inputs, table_of
 from olefin.online.storage.store import LIVE, Store
 from olefin.optimization import operability, planning
 from olefin.optimization.scheduling.line_up import LineUp
-from olefin.plant_data.readings import as_readings
+from olefin.plant_data.loading import as_readings
 from tests.estimation import histories
 from tests.estimation.networks import bypass, saved
 from tests.flowsheets.plants import toy_plant

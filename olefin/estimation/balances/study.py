@@ -23,7 +23,8 @@ from olefin.messages import Notice, listing, progress_bar
 from olefin.plant_data.conditioning.periods import DAY, HOUR, Calendar
 from olefin.plant_data.exports.times import time_in
 from olefin.plant_data.files.options import DataOptions, is_stream_table, zone_of
-from olefin.plant_data.readings import Readings, as_readings, read_data
+from olefin.plant_data.loading import as_readings, read_data
+from olefin.plant_data.readings import Readings
 from olefin.plant_data.toml_file import at, validated
 from olefin.solvers.record import study
 

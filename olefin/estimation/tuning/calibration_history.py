@@ -24,7 +24,7 @@ from olefin.flowsheets.furnace_runs import coil_and_kinetics, heat_transfer_of
 from olefin.flowsheets.plant import Plant
 from olefin.messages import Notice, code_of, listing
 from olefin.plant_data.files.tables import fold
-from olefin.plant_data.readings import as_readings, read_data
+from olefin.plant_data.loading import as_readings, read_data
 
 _OFFSET_SIGMA = 5.0  # K, where the plant file states none
 _FAR = {

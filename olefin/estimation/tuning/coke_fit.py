@@ -19,7 +19,8 @@ from olefin.flowsheets.simulation import origin_of
 from olefin.messages import Notice, code_of, listing
 from olefin.plant_data.exports.dates import SECOND
 from olefin.plant_data.files.tables import fold
-from olefin.plant_data.readings import Readings, as_readings, read_data
+from olefin.plant_data.loading import as_readings, read_data
+from olefin.plant_data.readings import Readings
 from olefin.results import Result
 from olefin.solvers.record import study
 from olefin.unit_models.cracking.coking_rate import DAY

@@ -26,7 +26,7 @@ class Archive:
         self._warnings: list[str] = []
 
     def fill(self, start: int, end: int, polled: list["NodeValue"], oldest: int) -> None:
-        """The gap between two polls, the later of which gave `polled`. All before `oldest` is forgotten."""
+        """Fill the gap between two polls, the later of which gave `polled`, and forget all before `oldest`."""
         from olefin.plant_data.opcua import ServerError
         from olefin.plant_data.opcua_history import NoHistory
 
@@ -55,7 +55,7 @@ class Archive:
             self._warnings = [Notice(words, "file_remark")]
 
     def _as_polled(self, name: str, found: list["NodeValue"], start: int, end: int) -> list[_Sample]:
-        """The last sample of each period. An archive holds only changes, so what may stand still is repeated."""
+        """Take the last sample of each period. An archive holds only changes, so a value that may stand is repeated."""
         timed = sorted(
             (own for own in found if own.changed and own.changed < end), key=lambda own: own.changed or 0
         )
@@ -84,6 +84,6 @@ class Archive:
         return Signal(times, values, reasons, np.zeros(len(times), np.int32)).in_order()
 
     def new_warnings(self) -> list[str]:
-        """Since the last call."""
+        """Return the warnings since the last call."""
         warnings, self._warnings = self._warnings, []
         return warnings

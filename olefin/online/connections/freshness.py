@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 
 class Freshness:
-    """Of one tag. `age` is that of its newest poll, in microseconds."""
+    """The watch on one tag's two timestamps. `age` is that of its newest poll, in microseconds."""
 
     def __init__(self, checks: TagChecks) -> None:
         self._checks, self.age = checks, math.inf
@@ -19,7 +19,7 @@ class Freshness:
         self._is_confirmed = False  # the server has been seen to renew its time while the value stood still
 
     def fault_of(self, found: "NodeValue", now: int) -> str:
-        """Why this poll is a bad sample, if it is one."""
+        """Say why this poll is a bad sample, or nothing if it is good."""
         last, self._last = self._last, found
         if last is None or found.number != last.number:
             self._since = now
@@ -36,9 +36,10 @@ class Freshness:
         return FROZEN if self._was_frozen_before(found, now) else ""
 
     def _was_frozen_before(self, found: "NodeValue", now: int) -> bool:
-        """Some servers stamp every answer afresh, and the frozen check sees nothing from before the first poll.
+        """Tell from the source time whether the tag froze before the loop began to poll it.
 
-        The source's time fills that gap. Its clock may be wrong, so the value must also be seen to stand still.
+        Some servers stamp every answer afresh, and the frozen check sees nothing from before the first poll. The
+        source's clock may be wrong, so the value must also be seen to stand still.
         """
         limit = self._checks.frozen_limit
         if (

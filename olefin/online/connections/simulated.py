@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -26,18 +26,51 @@ _FAULTS = ("bias", "frozen", "bad")
 
 
 class SimulatedPlant:
-    """The flowsheet of a plant file, with `changes` and `unit_types` as for `load_plant`.
+    """A plant file's flowsheet as a plant to try the cycle on. All its readings are synthetic.
 
-    Each parameter that has a prior is drawn from it, with its sigma times `mismatch`. Each reading has white noise of
-    its sigma times `noise`. Tags beyond the furnaces follow with the time constant `lag`. With a [coking] table, coke
-    grows until it ends the run. A controller holds its tag's reading, so a bias there moves the plant. A totaliser
-    counts up from zero, with the noise and any bias in its rate.
+    With a `coking` table, coke grows until it ends the run. A controller holds its tag's reading, so a bias there
+    moves the plant. A totaliser counts up from zero, with the noise and any bias in its rate.
+
+    Parameters
+    ----------
+    plant_file : str or path
+        The plant file, with its tags and any `online.controllers`.
+    changes : mapping, optional
+        Changes to it, as for `load_plant`.
+    mismatch : float, default 1.0
+        Each parameter that has a prior is drawn from it, to within two sigmas, with the sigma times this. From 0 to 3.
+    noise : float, default 0.3
+        The white noise on each reading, in sigmas of its tag.
+    lag : str, default "2 h"
+        The time constant of every tag outside the furnaces, except a controller's own.
+    start : str, optional
+        The time of the first reading. Without a zone it is in `data.timezone`, or else in UTC. By default it is now.
+    seed : int, default 0
+        Seeds the parameters and the noise.
+    unit_types : optional
+        Your own types of unit, as for `load_plant`.
+
+    Attributes
+    ----------
+    time : datetime
+        The simulated time, in UTC.
+    readings : dict of str to float
+        The newest reading of each tag, in its unit. A bad one is NaN.
+    setpoints : dict of str to float
+        Each controller's set point, by its tag and in that tag's unit. Change one to move the plant.
+
+    Raises
+    ------
+    InputError
+        If the plant file or an argument cannot be used.
+    SolveError
+        If the plant cannot be simulated.
     """
 
     def __init__(
         self,
         plant_file: str | os.PathLike[str],
-        changes: Mapping[str, Any] | None = None,
+        changes: Mapping[str, object] | None = None,
         *,
         mismatch: float = 1.0,
         noise: float = 0.3,
@@ -76,21 +109,70 @@ class SimulatedPlant:
         return float(pyo.value(self._plant["profit"]))
 
     def best_profit(self) -> float:
-        """At the true optimum within the plant file's limits."""
+        """Optimise the simulated plant itself, within the plant file's limits. It does not move.
+
+        Returns
+        -------
+        float
+            The true optimum's profit per hour.
+
+        Raises
+        ------
+        SolveError
+            If no optimum is found.
+        """
         return advise(self._plant, is_final=True).profit
 
     def true_value(self, name: str) -> float:
-        """Of a quantity, in the unit that results use."""
+        """Look up a quantity's true steady value, without noise, bias or lag.
+
+        Parameters
+        ----------
+        name : str
+            The quantity, such as "F1.feed_flow".
+
+        Returns
+        -------
+        float
+            Its value, in the unit that results use.
+        """
         value = pyo.value(self._plant[name])
         return self._plant.quantities[name].kind.unit.from_si(value)
 
     def inject(self, tag: str, fault: Literal["bias", "frozen", "bad"] | None, size: float = 0.0) -> None:
-        """From now on. A bias has a `size` in the tag's unit, and None mends the meter."""
+        """Give a meter a fault from now on, or mend it.
+
+        Parameters
+        ----------
+        tag : str
+            The meter's tag.
+        fault : {"bias", "frozen", "bad"} or None
+            The fault, which replaces any earlier one. None mends the meter.
+        size : float, optional
+            The size of a bias, in the tag's unit. No other fault takes one.
+
+        Raises
+        ------
+        InputError
+            If the tag or the fault is unknown, or the size does not suit the fault.
+        """
         self.check_fault(tag, fault, size)
         self._faults.pop(tag, None)
         self._faults |= {tag: (fault, size)} if fault else {}
 
     def check_fault(self, tag: str, fault: str | None, size: float) -> None:
+        """Check the arguments of `inject`, without injecting anything.
+
+        Parameters
+        ----------
+        tag, fault, size
+            As for `inject`.
+
+        Raises
+        ------
+        InputError
+            If `inject` would refuse them.
+        """
         if tag not in self._plant.tags:
             raise InputError(f"unknown tag '{tag}'{suggestion(tag, self._plant.tags)}")
         if fault is not None and fault not in _FAULTS:
@@ -99,7 +181,25 @@ class SimulatedPlant:
             raise InputError(f"{tag}: a bias needs a size, and no other fault takes one")
 
     def advance(self, step: str = "1 min") -> dict[str, float]:
-        """Apply `setpoints`, move on in time, and give the new `readings`. A bad one is NaN."""
+        """Apply `setpoints`, and move on in time.
+
+        Parameters
+        ----------
+        step : str, default "1 min"
+            How far to move on.
+
+        Returns
+        -------
+        dict of str to float
+            The new `readings`.
+
+        Raises
+        ------
+        InputError
+            If `step` is no duration, or a set point is impossible.
+        SolveError
+            If the plant cannot be simulated at the set points.
+        """
         seconds, plant = seconds_in(step), self._plant
         wanted = {name: value - self._bias(name) for name, value in self.setpoints.items()}
         inputs = self._inputs(wanted) if wanted != self._applied else {}
@@ -122,7 +222,20 @@ class SimulatedPlant:
         return self.readings
 
     def record(self, period: str, step: str = "1 min") -> pd.DataFrame:
-        """Advance through a period, and give its readings as a table that `replay` takes."""
+        """Advance through a period, and collect its readings. It raises as `advance` does.
+
+        Parameters
+        ----------
+        period : str
+            How long to run, such as "3 h".
+        step : str, default "1 min"
+            The time between samples.
+
+        Returns
+        -------
+        DataFrame
+            A row for each time and a column for each tag, as `replay` takes them.
+        """
         rows = {}
         for _ in range(round(seconds_in(period) / seconds_in(step))):
             readings = self.advance(step)
@@ -133,7 +246,10 @@ class SimulatedPlant:
         return self._faults.get(tag, ("", 0.0))[1]
 
     def _inputs(self, wanted: Mapping[str, float]) -> dict[str, float]:
-        """A controller on a result, such as a steam flow, holds that in place of its input."""
+        """Convert controllers' set points to changes in SI.
+
+        One on a result, such as a steam flow, holds that result.
+        """
         plant, values = self._plant, {}
         for name, reading in wanted.items():
             tag, rule = plant.tags[name], plant.quantities[plant.tags[name].quantity].rule

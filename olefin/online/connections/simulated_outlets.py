@@ -39,7 +39,7 @@ class SimulatedFile:
 
 
 class SimulatedServer:
-    """At the address and nodes of the plant file's [online] tables. Its clock is the simulated one.
+    """An OPC UA server at the address and nodes of the plant file's [online] tables, on the simulated clock.
 
     With security it shows the `server_certificate`, whose `key` it needs, and admits only the client's `certificate`.
     """

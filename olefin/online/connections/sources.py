@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from olefin.plant_data.opcua_answers import NodeValue
 
 _FURTHEST = 3 * 86_400 * SECOND  # within which even daily samples show their pace
+_MOST_WARNINGS = 20  # of a file, between two cycles
+_GAP = 2.5  # periods without a poll, after which the server's history is asked for
 
 
 def computer_time() -> int:
@@ -34,7 +36,7 @@ def computer_time() -> int:
 
 
 def _kept(configuration: Schedule, interval: int = 0) -> int:
-    """Enough for a cycle that starts late, with the samples before its window."""
+    """Return how much history to keep: enough for a cycle that starts late, with the samples before its window."""
     frozen = max(int(checks.frozen_limit or 0) for checks in configuration.checks.values())
     age = max(int(checks.age_limit) for checks in configuration.checks.values())
     usual = configuration.every + 2 * configuration.window + frozen + age
@@ -42,7 +44,7 @@ def _kept(configuration: Schedule, interval: int = 0) -> int:
 
 
 def _time_of(data: Readings) -> int | None:
-    """By the source's own clock."""
+    """Return the present time by the source's own clock: the median of the tags' newest samples."""
     ends = [int(signal.times[-1]) for signal in data.signals.values() if len(signal)]
     return median_low(ends) if ends else None
 
@@ -68,7 +70,7 @@ class FileSource:
                 f"{data.source}: its times state no zone; {option('timezone')}, for a plant in its file's [data]"
             )
         self._data = replace(data, is_utc=True)
-        if len(self._warnings) < 20:
+        if len(self._warnings) < _MOST_WARNINGS:
             self._warnings |= dict.fromkeys(data.warnings)
         if not self._has_own_clock:
             return computer_time()
@@ -76,16 +78,16 @@ class FileSource:
         return _time_of(data)
 
     def readings(self) -> Readings:
-        """With the warnings since the last call."""
+        """Return the samples, with the warnings since the last call."""
         warnings, self._warnings = (*self._warnings, *filter(None, [self.problem])), {}
         return replace(self._data, warnings=warnings)
 
     def close(self) -> None:
-        """The file is open only while it is read."""
+        """Do nothing, since the file is open only while it is read."""
 
 
 class QuerySource:
-    """Each time it asks for all that a cycle needs, so samples that reach the database late are not missed."""
+    """A query as a source. Each poll asks for all that a cycle needs, so samples that arrive late are not missed."""
 
     def __init__(self, configuration: Schedule, path: Path) -> None:
         from olefin.plant_data.query_file import QueryFile
@@ -96,7 +98,7 @@ class QuerySource:
         self._due: int | None = None
 
     def poll(self, at_once: bool = False) -> int | None:
-        """By the computer's clock, the database is asked only when a cycle is due, and for its second check."""
+        """Ask the database, and return the time. On the computer's clock it is asked only when a cycle needs it."""
         from olefin.plant_data.sql import Unreachable
 
         now = computer_time() if self._configuration.settings.clock == "computer" else None
@@ -117,7 +119,7 @@ class QuerySource:
         return _time_of(self._data) if now is None else now
 
     def _asked(self, now: int | None) -> Readings:
-        """It looks further back until the samples show their pace."""
+        """Run the query, looking further back until the samples show their pace."""
         if (newest := _time_of(self._data) if now is None else now) is None:
             return self._between(None, None)
         span = self._span
@@ -140,11 +142,11 @@ class QuerySource:
         return replace(self._data, warnings=(*self._data.warnings, *filter(None, [self.problem])))
 
     def close(self) -> None:
-        """A connection lasts for one query."""
+        """Do nothing, since a connection lasts for one query."""
 
 
 class ServerSource:
-    """Each sample has the time of its poll, since the source's time stays as it is until the value changes."""
+    """A polled OPC UA server. A sample has its poll's time, since the source time moves only when the value does."""
 
     def __init__(self, configuration: Configuration, folder: Path) -> None:
         from olefin.plant_data.opcua import Connection
@@ -177,7 +179,7 @@ class ServerSource:
                 since = max(self._rows[-1][0] if self._rows else 0, now - self._kept)
                 polled = self._sample(now)
                 # The second check must not be kept waiting.
-                if self.connection.settings.history and not at_once and now - since > 2.5 * self._period:
+                if self.connection.settings.history and not at_once and now - since > _GAP * self._period:
                     self._archive.fill(since, now, polled, now - self._kept)
                 self.problem = ""
         except ServerError as error:
@@ -185,7 +187,7 @@ class ServerSource:
         return now
 
     def lagging(self, tags: list[str]) -> list[str]:
-        """Those of the tags that the server has not renewed lately, by the newest poll."""
+        """List those of the tags that the server has not renewed lately, as of the newest poll."""
         limit = max(self._configuration.window / 10, 2 * self._period)
         return [name for name in tags if self._watches[name].age > limit]
 

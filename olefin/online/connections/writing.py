@@ -19,6 +19,9 @@ from olefin.plant_data.exports.times import seconds_in
 from olefin.plant_data.opcua import ServerError
 from olefin.plant_data.opcua_answers import NOT_SENT, WriteFailure
 
+_READ_BACK_PAUSE = 0.1  # s between readings of a new set point
+_ROUNDING = 1e-9  # of a move limit, by which a target that stands on it may seem to pass it
+
 
 class Writer:
     def __init__(self, configuration: Configuration, source: ServerSource) -> None:
@@ -29,8 +32,8 @@ class Writer:
         self._locked: list[str] = []
         if not self._controllers:
             raise InputError("online.controllers: writing needs at least one")
-        for name in (name for name, controller in self._controllers.items() if controller.node is None):
-            raise InputError(f"online.controllers.{name}.node: writing needs it")
+        if lacking := [name for name, controller in self._controllers.items() if controller.node is None]:
+            raise InputError(f"online.controllers.{lacking[0]}.node: writing needs it")
         if server.security == "none" and not server.is_loopback:
             raise InputError("online.opcua.security: writing to another computer needs a signed connection")
         if configuration.settings.clock == "source" and not server.is_loopback:
@@ -43,7 +46,7 @@ class Writer:
             self._locks.release()
 
     def held(self) -> dict[str, float]:
-        """The set points that can be read."""
+        """Read the controllers' set points. Those that cannot be read are left out."""
         try:
             found = self._connection.read_settings(list(self._nodes.values()))
         except ServerError:
@@ -51,7 +54,7 @@ class Writer:
         return {n: x.number for n, x in zip(self._nodes, found, strict=True) if not math.isnan(x.number)}
 
     def objection(self, cycle: Cycle, inputs: Inputs, now: int) -> str:
-        """Why the moves must not be written, if there is a reason. The source has just been polled."""
+        """Say why the moves must not be written, or nothing if they may. The source must have just been polled."""
         try:
             return (
                 self._of_readings(cycle, inputs, now)
@@ -104,7 +107,7 @@ class Writer:
         return {name: failures[self._nodes[name]] for name in values if self._nodes[name] in failures}
 
     def _restore(self, values: Mapping[str, float]) -> dict[str, WriteFailure]:
-        """Unlike a move, this goes on after a request that failed. Each value is still sent only once."""
+        """Send the old values back, each only once. Unlike a move, this goes on after a request that failed."""
         failures = self._send(values)
         unsent = {name: values[name] for name, failure in failures.items() if failure == NOT_SENT}
         if not 0 < len(unsent) < len(values):
@@ -112,7 +115,7 @@ class Writer:
         return {name: x for name, x in failures.items() if name not in unsent} | self._restore(unsent)
 
     def _read_back(self, values: Mapping[str, float], refused: Container[str]) -> dict[str, float]:
-        """A gateway shows a new value only after its next scan, so this waits for those that may come."""
+        """Read the set points until the new values show or the time is up. A gateway shows them only after a scan."""
         deadline = time.monotonic() + seconds_in(self._connection.settings.timeout)
         while True:
             after = self.held()
@@ -120,7 +123,7 @@ class Writer:
                 n in after if n in refused else _stands(after, n, x) for n, x in values.items()
             ):
                 return after
-            time.sleep(0.1)
+            time.sleep(_READ_BACK_PAUSE)
 
     def _of_readings(self, cycle: Cycle, inputs: Inputs, now: int) -> str:
         configuration, signals = self._configuration, self._source.readings().signals
@@ -166,7 +169,7 @@ class Writer:
                 return f"The set point of {name} was changed during the cycle."
             if not controller.min <= move["target"] <= controller.max:
                 return f"The new set point of {name} is outside its min and max."
-            if not abs(move["target"] - move["before"]) <= controller.move * (1 + 1e-9):
+            if not abs(move["target"] - move["before"]) <= controller.move * (1 + _ROUNDING):
                 return f"The new set point of {name} is beyond its move limit."
         return ""
 

@@ -18,7 +18,7 @@ _MIGRATION_LOCK = 0x6F6C6566696E
 
 
 def url_of(location: str | os.PathLike[str]) -> sa.URL:
-    """No message repeats the location, which may hold a password."""
+    """Read the store's location as a URL. No message repeats it, since it may hold a password."""
     text = str(location)
     # Another form of a server's address must not become the name of a file.
     if not re.search(r"^[\w+]{2,}:/|\w\w://|(?i:(^|[\s;])(host|dbname|password)\s*=)", text):
@@ -99,7 +99,7 @@ def version_of(connection: sa.Connection) -> str | None:
 
 
 def migrate(connection: sa.Connection) -> None:
-    """Within the caller's transaction, so that it happens wholly or not at all."""
+    """Upgrade the schema within the caller's transaction, so that it happens wholly or not at all."""
     from alembic import command
     from alembic.config import Config
     from alembic.script import ScriptDirectory

@@ -27,14 +27,14 @@ def _inode(path: Path) -> int | None:
 
 
 class FileLocks:
-    """All of them or none."""
+    """Locks on several files, which are taken all together or not at all."""
 
     def __init__(self, paths: Iterable[Path]) -> None:
         self._paths, self._held = sorted(paths), ExitStack()
         self._is_held, self._files = False, list[int | None]()
 
     def take(self) -> bool:
-        """True if they are held now, whether or not they were before."""
+        """Try to take the locks, and tell whether they are held now. They may have been held before."""
         # Cleaners remove old files from /tmp, and a lock on a removed file keeps nobody out.
         if self._is_held and self._files != list(map(_inode, self._paths)):
             self.release()

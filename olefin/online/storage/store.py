@@ -74,7 +74,7 @@ class Store:
                 pass
 
     def columns(self, *names: str) -> list[Any]:
-        """Of the cycles. One that this store's schema lacks is NULL."""
+        """Select these columns of the cycles' table. One that this store's schema lacks is NULL."""
         lacking = schema.LACKING.get(self._version or "", ())
         return [sa.null().label(name) if name in lacking else cycles.c[name] for name in names]
 
@@ -88,7 +88,7 @@ class Store:
 
     @contextmanager
     def transaction(self, writes: bool = False) -> Iterator[sa.Connection]:
-        """The first that writes brings the schema up to date."""
+        """Open a transaction. The first that writes brings the schema up to date."""
         with self._reporting(), self._engine.connect() as connection:
             connection.info["writes"] = writes
             if not writes and not self._is_file:  # several queries must see the same cycles
@@ -112,7 +112,10 @@ class Store:
             raise StoreError(f"{self.name}: {cause}") from None
 
     def claim(self, plant: str, mode: str) -> str:
-        """Be, or remain, the only one to add this plant's cycles. A write that was left open is closed, and told of."""
+        """Take or keep the lock on this plant's cycles.
+
+        Mark a write that was left pending as interrupted, and say so.
+        """
         if self._lock is None:
             key = f"{mode} {plant}"
             path = Path(f"{os.path.realpath(self.name)}.{digest(key)[:12]}.lock")
@@ -131,7 +134,7 @@ class Store:
         return f"Cycle {row.id}: {_INTERRUPTED}"
 
     def add(self, plant: str, mode: str, content: Mapping[str, Any], inputs: Inputs, cycle: Cycle) -> Cycle:
-        """The cycle with its id."""
+        """Store a cycle, and return it with its id."""
         key = digest(json.dumps(content))
         row = {name: _cell(getattr(cycle, name)) for name in ("status", "currency", *FIGURES)}
         row |= {
@@ -183,7 +186,7 @@ class Store:
             return Inputs.unpacked(connection.execute(query).scalar_one())
 
     def load(self, number: int) -> tuple[Cycle, Inputs, dict[str, Any]]:
-        """A cycle, its inputs and the content of its configuration."""
+        """Load a cycle, its inputs and the content of its configuration."""
         number = number.item() if hasattr(number, "item") else number  # SQLite takes NumPy's for bytes
         query = sa.select(*self.columns(*cycles.c.keys()), configurations.c.content)
         query = query.select_from(cycles.join(configurations)).where(cycles.c.id == number)
@@ -211,13 +214,13 @@ class Store:
 
 
 def _of_plant(plant: str, mode: str, *columns: Any) -> Any:
-    """Newest first."""
+    """Select columns of one plant's cycles, newest first."""
     query = sa.select(*columns).where(cycles.c.plant == _cell(plant), cycles.c.mode == mode)
     return query.order_by(cycles.c.time.desc())
 
 
 def _outcome(cycle: Cycle) -> dict[str, Any]:
-    """All that the end of a write can change."""
+    """Collect the columns that the end of a write can change."""
     names = (
         "writing",
         "reasons",
@@ -233,7 +236,7 @@ def _outcome(cycle: Cycle) -> dict[str, Any]:
 
 
 def _cell(value: Any) -> Any:
-    """PostgreSQL's text holds no NUL, and neither database holds half a surrogate pair."""
+    """Make a value storable: PostgreSQL's text holds no NUL, and neither database holds half a surrogate pair."""
     if isinstance(value, str):
         return value.replace("\0", "\ufffd").encode("utf-8", "replace").decode()
     return plain(value)

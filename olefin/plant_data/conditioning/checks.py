@@ -20,7 +20,13 @@ _MAD_TO_SIGMA = 1.4826
 
 
 class TagChecks(Section):
-    """Numbers are in the tag's unit."""
+    """The checks on one tag's samples. Numbers are in the tag's unit, and durations are texts such as "30 min".
+
+    Raises
+    ------
+    ValueError
+        If a key is unknown or a value is out of range.
+    """
 
     min: float | None = Field(default=None, description="a sample below it is out of range")
     max: float | None = Field(default=None, description="a sample above it is out of range")
@@ -76,32 +82,34 @@ class TagChecks(Section):
 
     @property
     def age_limit(self) -> float:
-        """In microseconds, like a signal's times."""
+        """The duration `max_age`, in microseconds."""
         return seconds_in(self.max_age) * SECOND
 
     @property
     def longest_hold(self) -> float:
-        """For which a sample counts in a mean."""
+        """The longest time for which one sample counts in a mean, in microseconds."""
         return self.age_limit
 
     @property
     def least_coverage(self) -> float:
-        """Of a window, by good samples."""
+        """The share of a window that good samples must cover for the tag to have a mean."""
         return LEAST_COVERAGE
 
     @property
     def fewest_frozen(self) -> int:
+        """The fewest equal samples that can count as frozen."""
         return 3
 
     @property
     def frozen_limit(self) -> float | None:
+        """The time after which equal samples are frozen, in microseconds. None if they never are."""
         if self.frozen_after == "never" or (self.frozen_after is None and self.stepped):
             return None
         return seconds_in(self.frozen_after or _USUALLY_FROZEN_AFTER) * SECOND
 
 
 def checked(signal: Signal, checks: TagChecks) -> Signal:
-    """With the samples that fail a check marked bad, for that reason."""
+    """Mark the samples that are out of range, frozen or spikes as bad, each for that reason."""
     low, high = -np.inf if checks.min is None else checks.min, np.inf if checks.max is None else checks.max
     signal = signal.marked((signal.values < low) | (signal.values > high), OUT_OF_RANGE)
     for reason, find in ((FROZEN, _frozen), (SPIKE, _spikes)):
@@ -112,7 +120,7 @@ def checked(signal: Signal, checks: TagChecks) -> Signal:
 
 
 def _spikes(times: np.ndarray, values: np.ndarray, checks: TagChecks) -> np.ndarray:
-    """One or two samples far from the median of the five around them.
+    """Find runs of one or two samples that lie far from the median of the five around them.
 
     A step is no spike, and neither is the newest sample, which may be the start of one.
     """
@@ -129,7 +137,7 @@ def _spikes(times: np.ndarray, values: np.ndarray, checks: TagChecks) -> np.ndar
 
 
 def _frozen(times: np.ndarray, values: np.ndarray, checks: TagChecks) -> np.ndarray:
-    """Every sample of a run of equal ones that lasts too long."""
+    """Find every sample of each run of equal ones that lasts too long."""
     if (limit := checks.frozen_limit) is None or not len(values):
         return np.zeros(len(values), bool)
     starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)

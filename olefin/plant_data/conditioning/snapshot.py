@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,7 +17,8 @@ from olefin.plant_data.conditioning.steadiness import FEWEST, Movement, autocorr
 from olefin.plant_data.exports.dates import SECOND
 from olefin.plant_data.exports.times import seconds_in
 from olefin.plant_data.files.tables import fold
-from olefin.plant_data.readings import Readings, as_readings
+from olefin.plant_data.loading import Data, as_readings
+from olefin.plant_data.readings import Readings
 from olefin.plant_data.toml_file import at, validated
 from olefin.results import Result
 
@@ -29,18 +31,37 @@ Checks = Mapping[str, TagChecks | dict[str, Any]]
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Snapshot(Result):
-    start: str  # ISO times
+    """One value for each tag over a window of history, and whether the plant was steady in it.
+
+    Attributes
+    ----------
+    start, end : str
+        The window, in ISO 8601.
+    tags : DataFrame
+        A row for each tag:
+
+        - `mean` and `unit`: the time-weighted mean, which is NaN unless the state is "good".
+        - `state` and `reason`: "good", "bad", "stale", "frozen", "out of range" or "missing", and why.
+        - `coverage`: the share of the window that good samples cover.
+        - `samples` and `sigma`: the number of good samples, and their standard deviation.
+        - `moves` and `failed_test`: whether it failed a steady-state test, and which. None if it was not tested.
+        - `autocorrelation` and `variance_ratio`: the statistics of two of those tests.
+    is_steady : bool
+        True if no tag moves and at least one could be tested.
+    moving : tuple of str
+        The tags that move.
+    """
+
+    start: str
     end: str
-    tags: (
-        pd.DataFrame
-    )  # mean, unit, state, reason, coverage, samples, sigma, moves, failed_test and its statistics
-    is_steady: bool  # no tag moves, and at least one could be tested
+    tags: pd.DataFrame
+    is_steady: bool
     moving: tuple[str, ...]
     _is_study: ClassVar[bool] = False
 
     @property
     def means(self) -> dict[str, float]:
-        """Of the tags that have one, as `olefin.reconcile` takes them."""
+        """The mean of each tag that has one, in the form that `olefin.reconcile` takes."""
         return dict(self.tags["mean"].dropna().items())
 
     def summary(self) -> str:
@@ -63,12 +84,37 @@ class _Window:
 
 
 def take_snapshot(
-    data: Any, end: Any = None, window: str = "1 h", checks: Checks | None = None, alpha: float = 0.05
+    data: Data,
+    end: str | datetime | None = None,
+    window: str = "1 h",
+    checks: Checks | None = None,
+    alpha: float = 0.05,
 ) -> Snapshot:
-    """Check, average and test the window that closes at `end`, by default the last time in the data.
+    """Check and average each tag over one window of history, and test whether the plant was steady.
 
-    Only the tags in `checks` are taken, if it is given. Nothing after `end` is looked at. `alpha` is the most that the
-    chance of a false alarm may be for all tags together.
+    Parameters
+    ----------
+    data : Readings, DataFrame or path
+        The history. A DataFrame has a column for each tag, and its times as its index or a time column.
+    end : str or datetime, optional
+        When the window closes. Nothing later is looked at. By default it is the last time in the data.
+    window : str, default "1 h"
+        The window's length.
+    checks : mapping, optional
+        The tags to take, each with a `TagChecks` or a dict of its keys. By default all are taken, with the default
+        checks.
+    alpha : float, default 0.05
+        The highest chance that noise alone makes the plant look unsteady, for all tags together.
+
+    Returns
+    -------
+    Snapshot
+        Each tag's mean or the reason why it has none, and the tags that move.
+
+    Raises
+    ------
+    InputError
+        If the data cannot be read or have no samples, or an argument cannot be used.
     """
     data, length = as_readings(data), _length(window)
     if end is None and data.period is None:
@@ -80,7 +126,7 @@ def take_snapshot(
 def snapshot_between(
     data: Readings, start: int, end: int, checks: Checks | None, alpha: float = 0.05
 ) -> tuple[Snapshot, dict[str, Signal]]:
-    """With the samples that bear on each tag's mean. Times are in microseconds."""
+    """Take a snapshot between two times in microseconds. Also return the samples behind each tag's mean."""
     tags, names = _tags(data, checks, alpha), {fold(tag): tag for tag in data.signals}
     windows, movements = _judge(tags, start, end, alpha)
     rows = []
@@ -113,11 +159,33 @@ def snapshot_between(
 
 
 def steady_variances(
-    data: Any, window: str = "1 h", checks: Checks | None = None, alpha: float = 0.05
+    data: Data, window: str = "1 h", checks: Checks | None = None, alpha: float = 0.05
 ) -> pd.DataFrame:
-    """Each tag's variance about its mean, pooled over the windows in which the whole plant was steady.
+    """Estimate each tag's variance, pooled over the windows in which the whole plant was steady.
 
-    This is repeatability. A sigma for reconciliation must add the meter's accuracy and the model's error.
+    This is only repeatability. A sigma for reconciliation must add the meter's accuracy and the model's error.
+
+    Parameters
+    ----------
+    data : Readings, DataFrame or path
+        The history, as for `take_snapshot`.
+    window : str, default "1 h"
+        The length of the windows, which follow one another back from the last sample.
+    checks : mapping, optional
+        The tags to take and their checks, as for `take_snapshot`. By default all are taken.
+    alpha : float, default 0.05
+        The highest chance that noise alone makes one window look unsteady.
+
+    Returns
+    -------
+    DataFrame
+        A row for each tag, with its `variance` and `sigma` in its own unit, the `autocorrelation` of each sample
+        with the next, and the numbers of `windows` and `samples` behind them.
+
+    Raises
+    ------
+    InputError
+        If no window is steady, the data cannot be read, or an argument cannot be used.
     """
     data, length = as_readings(data), _length(window)
     tags = _tags(data, checks, alpha)
@@ -148,7 +216,7 @@ def _length(window: str) -> int:
 
 
 def _ends(signals: list[Signal], length: int) -> Iterator[int]:
-    """Of windows that follow one another, newest first, passing over times with no sample."""
+    """Yield the ends of consecutive windows, newest first, passing over times with no sample."""
     before = np.iinfo(np.int64).max
     while earlier := [
         s.times[k - 1] for s in signals if (k := np.searchsorted(s.times, before, side="right"))

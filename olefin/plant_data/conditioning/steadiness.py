@@ -10,9 +10,9 @@ from olefin.plant_data.conditioning.checks import TagChecks
 AUTOCORRELATION_LIMIT = 0.7  # de Jesus (2011)
 FEWEST = 10  # samples for the statistical tests
 _TESTS, _PARTS = 3, 5
-_TREND_SHARE = (
-    0.01  # of alpha; the other tests share the rest. What only this one sees is far beyond any limit
-)
+# The trend test's share of alpha. It can be small, since what only that test sees is far beyond any limit.
+_TREND_SHARE = 0.01
+_LEAST_FREEDOM = 7  # correlated noise is not taken to leave fewer degrees of freedom than this
 
 
 @dataclass(frozen=True)
@@ -24,19 +24,19 @@ class Movement:
 
 
 def updates(values: np.ndarray, checks: TagChecks) -> np.ndarray:
-    """The good samples. A stepped tag's repeats of its last value say nothing new, and are left out."""
+    """Return the good samples, without a stepped tag's repeats of its last value, which say nothing new."""
     values = values[~np.isnan(values)]
     return values[np.diff(values, prepend=np.nan) != 0] if checks.stepped else values
 
 
 def autocorrelation(values: np.ndarray) -> float:
-    """Of each sample with the next."""
+    """Return the correlation of each sample with the next."""
     deviations = values - values.mean()
     return float(deviations[1:] @ deviations[:-1] / (deviations @ deviations)) if np.ptp(values) else np.nan
 
 
 def movement_of(values: np.ndarray, checks: TagChecks, alpha: float) -> Movement:
-    """`alpha` is the chance that the tests together call this tag moving when it shows only noise."""
+    """Test one tag for steadiness. `alpha` is the chance that the tests together call mere noise a move."""
     is_alone = np.count_nonzero(~np.isnan(values)) < 2 and not checks.stepped
     values = updates(values, checks)
     if is_alone or not len(values):
@@ -66,7 +66,7 @@ def movement_of(values: np.ndarray, checks: TagChecks, alpha: float) -> Movement
 
 
 def _has_trend(values: np.ndarray, rho: float, alpha: float) -> bool:
-    """The slope of a straight line, against the scatter about that line."""
+    """Test the slope of a straight line against the scatter about that line."""
     line, most = _trend_limit(len(values), rho, alpha)
     deviations = values - values.mean()
     rise = line @ deviations
@@ -75,7 +75,7 @@ def _has_trend(values: np.ndarray, rho: float, alpha: float) -> bool:
 
 @lru_cache(256)
 def _trend_limit(n: int, rho: float, alpha: float) -> tuple[np.ndarray, float]:
-    """A centred line of length one, and the t test's limit for first-order autoregressive noise."""
+    """Return a centred line of unit length, and the t test's limit for first-order autoregressive noise."""
     from scipy.special import stdtrit
 
     line, lags = np.arange(n) - (n - 1) / 2, np.arange(1, n)
@@ -84,19 +84,19 @@ def _trend_limit(n: int, rho: float, alpha: float) -> tuple[np.ndarray, float]:
     overlap = 1 - lags / n
     of_line = 1 + 2 * (overlap * (1 - 2 * lags * (n + lags) / (n**2 - 1))) @ rho**lags
     of_mean = 1 + 2 * overlap @ rho**lags
-    freedom = max((n - 2) * (1 - rho**2) / (1 + rho**2), min(n - 2, 7))
+    freedom = max((n - 2) * (1 - rho**2) / (1 + rho**2), min(n - 2, _LEAST_FREEDOM))
     return line, float(-stdtrit(freedom, alpha / 2) * np.sqrt(max(of_line, 1) / (n - of_mean - of_line)))
 
 
 @lru_cache(1024)
 def _limits(sizes: tuple[int, ...], rho: float, alpha: float) -> tuple[float, float, float, float]:
-    """What first-order autoregressive noise, with a correlation of up to rho, exceeds with the chance alpha."""
+    """Return the tests' limits, which autoregressive noise with a correlation of up to rho passes by chance alpha."""
     from scipy.special import fdtri, ndtri, stdtrit
 
     n, parts = sum(sizes), len(sizes)
 
     def of_mean(count: int) -> float:
-        """The variance of a mean of so many samples, times their number, over the variance of one."""
+        """Return by what factor the correlation inflates the variance of a mean of so many samples."""
         lags = np.arange(1, count)
         return float(1 + 2 * (1 - lags / count) @ rho**lags)
 
@@ -107,8 +107,8 @@ def _limits(sizes: tuple[int, ...], rho: float, alpha: float) -> tuple[float, fl
     of_parts = sum(map(of_mean, sizes))
     scale = ((of_parts - of_mean(n)) / (parts - 1)) / ((n - of_parts) / (n - parts))
     kept = (1 - rho**2) / (1 + rho**2)
-    most_ratio = scale * fdtri(parts - 1, max((n - parts) * kept, min(n - parts, 7)), 1 - alpha)
+    most_ratio = scale * fdtri(parts - 1, max((n - parts) * kept, min(n - parts, _LEAST_FREEDOM)), 1 - alpha)
     m = n - sizes[-1]  # the samples that the newest is compared with
-    jump = -stdtrit(max((m - 1) * kept, min(m - 1, 7)), alpha / 2)
+    jump = -stdtrit(max((m - 1) * kept, min(m - 1, _LEAST_FREEDOM)), alpha / 2)
     jump *= np.sqrt((1 + of_mean(m) / m) * (m - 1) / (m - of_mean(m)))
     return float(low), float(high), float(most_ratio), float(jump)

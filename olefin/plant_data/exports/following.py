@@ -6,18 +6,19 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Unpack
 
 from olefin.errors import InputError
 from olefin.plant_data.conditioning.signals import NO_SAMPLES, Signal, joined
+from olefin.plant_data.exports.assembly import readings_of
 from olefin.plant_data.exports.dates import SECOND, has_date
 from olefin.plant_data.exports.historian import Export
 from olefin.plant_data.exports.times import seconds_in
 from olefin.plant_data.files.grid import LONGEST_LINE, TOP, split, text_grid, tidy
-from olefin.plant_data.files.options import DataOptions, option
+from olefin.plant_data.files.options import DataOptions, ReadOptions, option
 from olefin.plant_data.files.tables import fold
 from olefin.plant_data.files.text_file import encoding_of, reading
-from olefin.plant_data.readings import Readings, readings_of
+from olefin.plant_data.readings import Readings
 from olefin.plant_data.toml_file import validated
 
 MOST_KEPT = 100_000  # samples of a tag, which bounds the memory even if the writer's clock stands still
@@ -46,12 +47,26 @@ class _Position:
 
 
 class GrowingFile:
-    """Each `read` parses only the complete lines that are new, and returns the samples of the last `keep`.
+    """A CSV file that another program keeps adding to. It is open only during each `read`.
 
-    The options are those of `read_data`.
+    Parameters
+    ----------
+    path : str or path
+        The file, which need not exist yet. It may be truncated, replaced or renamed while it is followed.
+    keep : str, default "24 h"
+        How much of each tag's history to keep, up to 100,000 samples.
+    **options
+        What the file leaves unclear, as for `read_data`.
+
+    Raises
+    ------
+    InputError
+        If `keep` is no duration, or an option is unknown.
     """
 
-    def __init__(self, path: str | os.PathLike[str], keep: str = "24 h", **options: Any) -> None:
+    def __init__(
+        self, path: str | os.PathLike[str], keep: str = "24 h", **options: Unpack[ReadOptions]
+    ) -> None:
         self.path, self._keep = Path(path), round(seconds_in(keep) * SECOND)
         self._options = validated(DataOptions, options)
         self._fewest = 1  # of a tag's samples, however old
@@ -62,7 +77,18 @@ class GrowingFile:
         self._warnings: list[str] = []
 
     def read(self) -> Readings:
-        """A missing file or a damaged line gives a warning. A file that yields no sample at all raises InputError."""
+        """Parse the complete lines that are new since the last call.
+
+        Returns
+        -------
+        Readings
+            The last `keep` of each tag. A missing file or a damaged line gives a warning in it.
+
+        Raises
+        ------
+        InputError
+            If none of the file's rows can be read, its form is unclear, or its header changes part way.
+        """
         self._warnings = []
         if self.path.exists() and not self.path.is_file():
             raise InputError(f"{self.path}: only an ordinary file can be followed")
@@ -94,7 +120,7 @@ class GrowingFile:
                     self._position = None
 
     def _finish_renamed(self) -> None:
-        """Lines may have been added just before the file was renamed."""
+        """Read the old file to its end, since lines may have been added just before it was renamed."""
         if (position := self._position) is None or not self.path.parent.is_dir():
             return
         for other in self.path.parent.iterdir():
@@ -107,7 +133,7 @@ class GrowingFile:
                 continue
 
     def _begin(self, file: IO[bytes]) -> _Position | None:
-        """None while no row of samples is complete."""
+        """Read the header of a new file. Return None while no row of samples is complete."""
         file.seek(0)
         top = file.read(_BLOCK)
         if len(top) < 8:
@@ -158,7 +184,7 @@ class GrowingFile:
             position.recent = (position.recent + block[-_FINGERPRINT:])[-_FINGERPRINT:]
 
     def _take(self, position: _Position, lines: list[str], before: int) -> None:
-        """Halve the lines until those that cannot be read stand alone."""
+        """Parse these lines. If some cannot be read, halve them until those stand alone, and skip those."""
         export, runs, failures = position.export, [(lines, before)], list[InputError]()
         while runs:
             lines, before = runs.pop()

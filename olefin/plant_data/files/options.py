@@ -3,7 +3,7 @@
 import os
 import re
 from datetime import UTC, timedelta, timezone, tzinfo
-from typing import Literal
+from typing import Literal, TypedDict
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, field_validator
@@ -16,8 +16,54 @@ _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])([01]?\d)(?::?([0-5]\d))?", re.IGNORE
 _VOLUMES = ("Nm3", "Sm3", "scf")
 
 
+class ReadOptions(TypedDict, total=False):
+    """The keywords that settle what a data file leaves unclear. One that is absent or None is found from the file.
+
+    Attributes
+    ----------
+    timezone : str
+        The zone of times that state none, such as "Europe/Berlin", "UTC" or "UTC-03:00".
+    date_order : {"dmy", "mdy", "ymd"}
+        How to read a date like 01/02/2024.
+    decimal : {"point", "comma"}
+        The decimal mark.
+    quality : {"opc-ua", "opc-da", "ip21", "phd", "ignore"}
+        What the numbers in a quality column mean.
+    uncertain : {"bad", "good"}
+        What a sample of uncertain quality counts as. By default it is bad.
+    encoding : str
+        The code page, such as "cp1251".
+    separator : {"comma", "semicolon", "tab", "bar"}
+        What stands between cells.
+    sheet : str
+        The sheet of a workbook.
+    header_line : int
+        The line of the header, counted from 1. All above it is skipped.
+    time_column : str
+        The header of the times.
+    tag_column, value_column : str
+        In a long table, the headers of the tags' names and of the values.
+    standard_conditions : dict
+        The temperature and pressure of each standard volume, as in `{"Nm3": "0 degC, 101.325 kPa"}`.
+    """
+
+    timezone: str | None
+    date_order: Literal["dmy", "mdy", "ymd"] | None
+    decimal: Literal["point", "comma"] | None
+    quality: Literal["opc-ua", "opc-da", "ip21", "phd", "ignore"] | None
+    uncertain: Literal["bad", "good"] | None
+    encoding: str | None
+    separator: Literal["comma", "semicolon", "tab", "bar"] | None
+    sheet: str | None
+    header_line: int | None
+    time_column: str | None
+    tag_column: str | None
+    value_column: str | None
+    standard_conditions: dict[str, str] | None
+
+
 class DataOptions(Section):
-    """None leaves it to the file."""
+    """The options of reading a data file, checked. One that is None is found from the file."""
 
     timezone: str | None = Field(
         default=None, description="The zone of times that state none, like Europe/Berlin, UTC or UTC-03:00."
@@ -87,12 +133,12 @@ class DataOptions(Section):
 
 
 def is_stream_table(path: str | os.PathLike[str]) -> bool:
-    """Where a plant file or a table of streams may be given, the name tells which it is."""
+    """Tell a table of streams from a plant file, by the file's name."""
     return os.fspath(path).lower().endswith((".csv", ".tsv", ".xlsx", ".xlsm"))
 
 
 def option(name: str, choices: str = "") -> str:
-    """How a message asks for an option."""
+    """Word a request to set an option, for a message."""
     return f"set the option {name} (--{name.replace('_', '-')})" + (f" to {choices}" if choices else "")
 
 
