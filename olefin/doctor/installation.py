@@ -16,7 +16,12 @@ _MODULES = {
     "pyomo": "pyomo.environ",
     "scipy": "scipy.sparse.linalg",
 }
-_EXTRAS = {"cluster": "what-if on a cluster", "opcua": "OPC UA", "postgres": "a PostgreSQL store"}
+_EXTRAS = {
+    "app": "the workbench",
+    "cluster": "what-if on a cluster",
+    "opcua": "OPC UA",
+    "postgres": "a PostgreSQL store",
+}
 
 
 def check_installation() -> Iterator[Finding]:
