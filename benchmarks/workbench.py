@@ -12,7 +12,7 @@ from benchmarks import workbench_editor
 from tests.app.examples import toy
 from tests.app.serving import Visitor, browsing, idle, serving
 
-REPEATS, STUDIES, TABS = 5, 100, 10
+REPEATS, STUDIES, TABS, PLANTS = 5, 100, 10, 3
 _SHOWN = """before => {
     const run = document.querySelector("#planning .report")?.dataset.run;
     return run && run !== before && document.querySelector(`.chart.drawn[data-chart^="chart/${run}/"]`) && run;
@@ -20,7 +20,7 @@ _SHOWN = """before => {
 
 
 def compare(page, price, before):
-    """The seconds from the press until the new tables and chart are drawn, and the new run."""
+    """Return the seconds from the press until the new tables and chart are drawn, and the new run's id."""
     page.fill("[data-cell='1 2']", str(price))
     page.keyboard.press("Enter")
     idle(page)
@@ -51,29 +51,35 @@ def warm_what_if(server, visit):
 
 
 def memory(server, visit):
-    """All tabs are on the screen that redraws for every study. Every tenth study, one is closed for a new one."""
-    toy(server.root / "memory")
-    pages = [visit(server, "memory/plant.toml", "planning") for _ in range(TABS)]
+    """Run the studies in one tab, while the others show the same screen and redraw for them.
+
+    Every tenth study, a tab is closed for a new one. Every fifth, the studies switch to the next plant. There are more
+    plants than the worker keeps, so each switch builds one and drops another.
+    """
+    plants = [f"{toy(server.root / f'memory{k}').name}/plant.toml" for k in range(PLANTS)]
+    pages = [visit(server, plants[k % PLANTS], "planning") for k in range(TABS)]
     own, run, sizes = psutil.Process(server.process.pid), "", {}
     browser = pages[0].context.new_cdp_session(pages[0])
     for count in range(1, STUDIES + 1):
+        if count % 5 == 1:
+            pages[0].get_by_label("Plant or network").select_option(plants[count // 5 % PLANTS])
+            idle(pages[0])
+            run = pages[0].evaluate("document.querySelector('#planning .report')?.dataset.run ?? ''")
         _, run = compare(pages[0], 1000 + count, run)
         if count % 10 == 0:
             pages.pop(1).context.close()
-            pages.append(visit(server, "memory/plant.toml", "planning"))
-        if count in (STUDIES // 5, STUDIES):
+            pages.append(visit(server, plants[count % PLANTS], "planning"))
+        if count in (STUDIES // 5, STUDIES // 2, STUDIES):
             browser.send("HeapProfiler.collectGarbage")
             sizes[count] = {
                 "server": own.memory_info().rss,
                 "workers": sum(child.memory_info().rss for child in own.children()),
                 "one tab's scripts": browser.send("Runtime.getHeapUsage")["usedSize"],
             }
-    (first, early), (last, late) = sizes.items()
+    early, *_, late = sizes.values()
     for name in early:
-        print(
-            f"With {TABS} tabs open, {name}: {early[name] / 1e6:.0f} MB after {first} studies and "
-            f"{late[name] / 1e6:.0f} MB after {last}, a ratio of {late[name] / early[name]:.2f}."
-        )
+        steps = ", ".join(f"{own[name] / 1e6:.0f} MB after {count}" for count, own in sizes.items())
+        print(f"With {TABS} tabs open, {name}: {steps} studies, a ratio of {late[name] / early[name]:.2f}.")
 
 
 def main():

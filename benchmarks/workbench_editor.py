@@ -1,12 +1,11 @@
-"""How long the flowsheet screen takes to open a network, and from an edit to its showing. Run it on a quiet machine."""
+"""How long the flowsheet screen takes to open a network, and from an edit to its showing."""
 
 import statistics
-import tempfile
 import time
 from functools import partial
 
 from tests.app.flowsheet.drawing import Board
-from tests.app.serving import Visitor, browsing, serving, settled
+from tests.app.serving import Visitor, settled
 from tests.estimation.networks import random_network, saved
 
 REPEATS = 3
@@ -64,8 +63,3 @@ def lines_of(found):
             f"{title}: opens in {own['open']:.2f} s; a value shows in {own['value']:.2f} s, a removal in "
             f"{own['remove']:.2f} s ({own['remove'] / small:.1f} times that of 30), an undo in {own['undo']:.2f} s"
         )
-
-
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as root, serving(root) as served, browsing() as chromium:
-        print("\n".join(lines_of(measure(served, chromium))))

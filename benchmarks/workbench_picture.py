@@ -6,7 +6,7 @@ from pathlib import Path
 from PIL import Image
 
 from olefin.example import write_example
-from tests.app.serving import Visitor, browsing, idle, press, serving
+from tests.app.serving import Visitor, browsing, go_to, idle, press, serving
 
 PICTURE = Path(__file__).absolute().parents[1] / "docs/images/workbench.png"
 
@@ -17,7 +17,7 @@ def main():
         with serving(folder) as server:
             page = Visitor(browser, scale=1.5)(server, screen="advice")
             press(page, "Reconcile and optimise")
-            page.click("#bar >> text=Flowsheet")
+            go_to(page, "Flowsheet")
             page.wait_for_selector("#flowsheet .box")
             idle(page)
             page.screenshot(path=PICTURE)

@@ -9,13 +9,14 @@ from datetime import datetime
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from olefin.app.answer import Answer
 from olefin.app.confinement import Stamps, changed
 from olefin.app.folder import Folder
 from olefin.app.subject import Choices
 from olefin.app.worker import Progress, Worker
 from olefin.errors import SolveError
 from olefin.messages import listing
-from olefin.reports.page import Item, Page
+from olefin.reports.page import Item
 
 _MOST_RUNS, _MOST_JOBS = 40, 20
 
@@ -28,12 +29,6 @@ class Study(NamedTuple):
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
     is_light: bool = False  # it solves nothing, so it need not wait for a solve
-
-
-class Answer(NamedTuple):
-    result: Any
-    page: Page
-    details: Any = None  # for the screen's own controls
 
 
 @dataclass(frozen=True)
@@ -59,8 +54,11 @@ class Run:
         """Say why this run no longer answers `study`, or return "" if it still does."""
         if files := changed(self.files):
             return f"{listing(path.name for path in files)} changed"
-        is_same = (study.function, study.arguments) == (self.study.function, self.study.arguments)
-        return "" if is_same else "its inputs changed"
+        return "" if self.answers(study) else "its inputs changed"
+
+    def answers(self, study: Study) -> bool:
+        """Whether it was run with these choices, whatever has happened to its files since."""
+        return (study.function, study.arguments) == (self.study.function, self.study.arguments)
 
 
 @dataclass(eq=False)
@@ -84,6 +82,7 @@ class Standing(NamedTuple):
     outdated: str
     failure: Run | None  # of these very inputs
     job: Job | None
+    earlier_failure: Run | None = None  # of inputs that have changed since, perhaps while it ran
 
     @property
     def result(self) -> Any:
@@ -96,6 +95,11 @@ class Standing(NamedTuple):
     @property
     def is_stale(self) -> bool:
         return bool(self.outdated)
+
+    @property
+    def is_only_behind(self) -> bool:
+        """Whether the answer is to this very question, and only its files have moved on."""
+        return self.is_stale and self.run is not None and self.run.answers(self.study) and not self.failure
 
     @property
     def is_due(self) -> bool:
@@ -116,8 +120,10 @@ class Bench:
 
     def standing(self, study: Study) -> Standing:
         run, failure = self.runs.get(study.key), self._failures.get(study.key)
-        failure = None if failure and failure.outdated_by(study) else failure
-        return Standing(study, run, run.outdated_by(study) if run else "", failure, self.jobs.get(study.key))
+        outdated, job = run.outdated_by(study) if run else "", self.jobs.get(study.key)
+        if failure and failure.outdated_by(study):
+            return Standing(study, run, outdated, None, job, failure)
+        return Standing(study, run, outdated, failure, job)
 
     def look(self) -> bool:
         """Scan for changed files, in the folder and among the runs' inputs. Return True if there are any."""
@@ -170,9 +176,8 @@ class Bench:
         runs.pop(run.study.key, None)
         runs[run.study.key] = run
         if len(runs) > _MOST_RUNS:
-            del runs[
-                min(list(runs)[:-1], key=lambda key: not runs[key].study.is_light)
-            ]  # the oldest cheap one
+            oldest_cheap = min(list(runs)[:-1], key=lambda key: not runs[key].study.is_light)
+            del runs[oldest_cheap]
 
     async def quietly(self, function: Callable[..., Any], *arguments: Any, is_light: bool = True) -> Any:
         """Run a function in a worker, without showing progress or keeping the result."""

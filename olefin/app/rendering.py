@@ -15,7 +15,7 @@ from olefin.results import Result
 REPORTS = Path(html.__file__).parent
 
 
-def _judgement(result: Result) -> dict[str, Any]:
+def judgement(result: Result) -> dict[str, Any]:
     """Collect the verdict, reasons, warnings and notes that head a result's report."""
     told = UnitSystem.of(result).text
     return {
@@ -39,7 +39,7 @@ def _environment() -> jinja2.Environment:
         undefined=jinja2.StrictUndefined,
         auto_reload=False,
     )
-    environment.globals |= {"judgement": _judgement, "place": _place, "most_rows": html.MOST_ROWS}
+    environment.globals |= {"judgement": judgement, "place": _place, "most_rows": html.MOST_ROWS}
     return environment
 
 

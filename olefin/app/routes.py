@@ -15,10 +15,12 @@ from tornado import web, websocket
 
 from olefin.app import downloads
 from olefin.app.bench import Run
+from olefin.app.confinement import changed
 from olefin.app.folder import READ_ONLY
 from olefin.app.guard import Refusal
 from olefin.app.kinds import TABLES
 from olefin.app.rendering import REPORTS, rendered
+from olefin.app.screens.planning import PlanningScreen
 from olefin.app.tab import SCREENS, Tab
 from olefin.errors import InputError
 from olefin.plant_data.files.text_file import in_bytes
@@ -52,6 +54,11 @@ class Route(web.RequestHandler):
         self.set_status(status)
         self.set_header("Content-Type", "text/plain; charset=utf-8")
         self.finish(self.server.bench.folder.shortened(words).encode(errors="replace"))
+
+    def attach(self, content: bytes, media_type: str) -> None:
+        self.set_header("Content-Type", media_type)
+        self.set_header("Content-Disposition", "attachment")
+        self.finish(content)
 
     def run_of(self, key: str) -> Run | None:
         return next((run for run in self.server.bench.runs.values() if run.id == key), None)
@@ -139,19 +146,34 @@ class Download(Route):
         if (run := self.run_of(key)) is None or (answer := run.answer) is None:
             return self.refuse(404, "This result has been replaced by a later one.")
         place, _, suffix = what.partition(".")
-        section = dict(enumerate(run.items)).get(int(place)) if place.isdigit() else None
-        if place.isdigit() and not isinstance(section, Section):
+        sections = {str(k): item for k, item in enumerate(run.items) if isinstance(item, Section)}
+        if place.isdigit() and place not in sections:
             raise web.HTTPError(404)
+        is_outdated = "outdated" in self.request.query_arguments or bool(changed(run.files))
         try:
             if suffix == "html":
-                content = await asyncio.to_thread(downloads.report_of, answer)
+                content = await asyncio.to_thread(downloads.report_of, answer, is_outdated)
             else:
-                content = await asyncio.to_thread(downloads.workbook_of, answer, section)  # type: ignore[arg-type]
+                content = await asyncio.to_thread(
+                    downloads.workbook_of, answer, sections.get(place), is_outdated
+                )
         except InputError as error:
             return self.refuse(422, str(error))
-        self.set_header("Content-Type", "text/html; charset=utf-8" if suffix == "html" else _WORKBOOK)
-        self.set_header("Content-Disposition", "attachment")
-        await self.finish(content)
+        self.attach(content, "text/html; charset=utf-8" if suffix == "html" else _WORKBOOK)
+
+
+class GridDownload(Route):
+    """The cases or the deck as a tab has them, saved or not."""
+
+    async def get(self, key: str) -> None:
+        tab = self.server.tabs.get(key)
+        screen = tab and tab.screens[PlanningScreen.name]
+        try:
+            if not isinstance(screen, PlanningScreen):
+                raise InputError("This page is no longer connected; load it again.")
+            self.attach(await asyncio.to_thread(downloads.grids_of, screen.grids()), _WORKBOOK)
+        except InputError as error:
+            self.refuse(404, str(error))
 
 
 @web.stream_request_body
@@ -218,6 +240,7 @@ def routes() -> list[Any]:
         (r"/upload", Upload),
         (r"/chart/(\w+)/(\d{1,6})", ChartOfRun),
         (r"/download/(\w+)/(report\.html|tables\.xlsx|\d{1,6}\.xlsx)", Download),
+        (r"/grid/([\w-]+)\.xlsx", GridDownload),
         (r"/report\.css", ReportStyle),
         (r"/(plotly\.min\.js)", Static, {"path": str(Path(plotly.origin).with_name("package_data"))}),
         (r"/static/([\w/-]+\.(?:js|css|svg))", Static, {"path": str(Path(__file__).parent)}),

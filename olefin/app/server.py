@@ -62,7 +62,7 @@ class Server:
         except InputError:
             self._socket.close()
             raise
-        self._tabs: dict[str, Tab] = {}
+        self.tabs: dict[str, Tab] = {}
         self._is_redraw_due = False
         self.bench.on_change, self.bench.on_progress = self._redraw_soon, self._show_progress
 
@@ -91,30 +91,30 @@ class Server:
                 threading.Thread(target=webbrowser.open, args=(link,), daemon=True).start()
             while True:
                 await asyncio.sleep(1)
-                if any(tab.connection for tab in self._tabs.values()):
+                if any(tab.connection for tab in self.tabs.values()):
                     has_changed = self.bench.look()
-                    for tab in list(self._tabs.values()):
+                    for tab in list(self.tabs.values()):
                         tab.refresh(is_tick=not has_changed)
         finally:
             self.bench.close()
 
     def tab_for(self, key: str, is_back: bool) -> Tab:
         """Return a new tab, or the old one with its unsaved work if the page has reloaded or reconnected."""
-        if (tab := self._tabs.get(key)) is None or (tab.connection and not is_back):
+        if (tab := self.tabs.get(key)) is None or (tab.connection and not is_back):
             tab = Tab(self.bench)
-        self._tabs[tab.id] = tab
+        self.tabs[tab.id] = tab
         if self.bench.folder.scan():
             self._redraw_soon()
         return tab
 
     def leave(self, tab: Tab) -> None:
         tab.connection = None
-        del self._tabs[tab.id]
+        del self.tabs[tab.id]
         self.bench.drop(tab.id)
         if tab.has_unsaved:
-            self._tabs[tab.id] = tab
-        for own in [own for own in self._tabs.values() if not own.connection][:-_MOST_LEFT]:
-            del self._tabs[own.id]
+            self.tabs[tab.id] = tab
+        for own in [own for own in self.tabs.values() if not own.connection][:-_MOST_LEFT]:
+            del self.tabs[own.id]
 
     def _redraw_soon(self) -> None:
         if not self._is_redraw_due:
@@ -123,11 +123,11 @@ class Server:
 
     def _redraw(self) -> None:
         self._is_redraw_due = False
-        for tab in list(self._tabs.values()):
+        for tab in list(self.tabs.values()):
             tab.refresh()
 
     def _show_progress(self) -> None:
-        for tab in self._tabs.values():
+        for tab in self.tabs.values():
             tab.show_shell()
 
 

@@ -35,7 +35,7 @@ def pasted(text: str) -> Cells:
         raise InputError(f"This cannot be pasted: {error}.") from None
 
 
-def with_point(cell: str, mark: str) -> str:
+def as_understood(cell: str, mark: str) -> str:
     """Rewrite a cell's number with a decimal point. `mark` decides an ambiguous one, such as 1,100."""
     if not (parts := _LEADING_NUMBER.fullmatch(cell)):
         return cell

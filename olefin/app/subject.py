@@ -8,6 +8,7 @@ from pydantic import Field
 
 from olefin.app.folder import Folder
 from olefin.errors import InputError
+from olefin.messages import listing
 from olefin.plant_data.files.options import is_stream_table
 from olefin.plant_data.toml_file import Section, at, checked_format, validated
 
@@ -38,6 +39,22 @@ class Subject(Section):
     @property
     def is_network(self) -> bool:
         return is_stream_table(self.file)
+
+    @property
+    def stretch(self) -> str:
+        """The chosen rows in words, or "" if all are used."""
+        ends = (("from", self.start), ("to", self.end))
+        return " ".join(
+            f"{word} {time[:16].replace('T', ' ')}{' UTC' * time.endswith('+00:00')}"
+            for word, time in ends
+            if time
+        )
+
+    @property
+    def readings(self) -> str:
+        """The file of readings, its chosen rows and the meters left out, in words."""
+        without = f"without {listing(self.out_of_service)}" if self.out_of_service else ""
+        return ", ".join(filter(None, [self.data, self.stretch, without]))
 
     def beside(self, name: str) -> str:
         return str(PurePosixPath(self.file).with_name(name))

@@ -7,12 +7,12 @@ import secrets
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from olefin.app.bench import Bench, Standing
+from olefin.app.bench import Bench
 from olefin.app.flowsheet.screen import FlowsheetScreen
 from olefin.app.folder import READ_ONLY
 from olefin.app.rendering import rendered
 from olefin.app.screen import Screen, action, edit
-from olefin.app.screens.advice import AdviceScreen, advice_study
+from olefin.app.screens.advice import AdviceScreen
 from olefin.app.screens.data import DataScreen
 from olefin.app.screens.planning import PlanningScreen
 from olefin.app.screens.trends import TrendsScreen
@@ -28,11 +28,7 @@ SCREENS: list[type[Screen]] = [FlowsheetScreen, DataScreen, AdviceScreen, Planni
 class Tab:
     def __init__(self, bench: Bench) -> None:
         self.bench, self.folder, self.id = bench, bench.folder, secrets.token_urlsafe(12)
-        self.read_only, self.unit_types, self.quietly = (
-            bench.folder.read_only,
-            bench.unit_types,
-            bench.quietly,
-        )
+        self.read_only, self.unit_types = bench.folder.read_only, bench.unit_types
         self.screens = {kind.name: kind(self) for kind in SCREENS}
         self.screen: Screen | None = None
         self.subject: Subject | None = None
@@ -50,19 +46,6 @@ class Tab:
     @property
     def has_unsaved(self) -> bool:
         return any(screen.has_unsaved for screen in self.screens.values())
-
-    def latest(self) -> Standing | None:
-        """Return the chosen plant's advice, if it has any."""
-        standing = self.bench.standing(advice_study(self.subject)) if self.subject else None
-        return standing if standing and standing.run else None
-
-    def start(self) -> None:
-        """Start the chosen plant's advice."""
-        if self.subject:
-            self.bench.start(advice_study(self.subject), self)
-
-    def is_busy(self) -> bool:
-        return self.subject is not None and advice_study(self.subject).key in self.bench.jobs
 
     def set(self, **choices: Any) -> None:
         """Change and save the plant's choices, which all users share."""
@@ -176,6 +159,7 @@ class Tab:
             "plant": self._name,
             "has_unsaved": self.has_unsaved,
             "chooser": rendered("chooser.html", plants=plants, chosen=self._name),
+            "choices": rendered("choices.html", subject=self.subject),
             "jobs": rendered("jobs.html", jobs=jobs, tab=self),
         }
         if shell != self._shell:

@@ -119,7 +119,7 @@ def _work(pipe: Connection, scratch: Path, root: Path, unit_types: Sequence[str]
         log.addHandler(follower)
         log.setLevel(logging.DEBUG)
         log.propagate = False
-    from olefin.app.studies import warm
+    from olefin.app.studies import warm  # only now, since it imports such libraries
 
     warm.begin(root, unit_types)
     with suppress(EOFError, OSError):

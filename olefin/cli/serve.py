@@ -30,7 +30,7 @@ def serve(
     """Open the workbench on a folder, in the browser."""
     with working(False):
         if find_spec("tornado") is None:
-            raise InputError('the workbench needs an extra: pip install "olefin[app]"')
+            raise InputError('the workbench needs an extra: in olefin\'s checkout, run pip install ".[app]"')
         from olefin.app.server import Server
 
         server = Server(

@@ -110,6 +110,12 @@ def press(page, label):
     idle(page)
 
 
+def go_to(page, screen):
+    page.get_by_role("navigation", name="Screens").get_by_text(screen).click()
+    page.wait_for_selector(f"#{screen.lower()} > *")
+    settled(page)
+
+
 def paste(page, cell, text):
     """As a spreadsheet's cells arrive from the clipboard."""
     page.locator(f"[data-cell='{cell}']").first.evaluate(

@@ -5,7 +5,7 @@ import os
 import pytest
 
 from olefin.app.folder import Conflict, Folder
-from olefin.app.sheets import cells_of, pasted, placed, with_point
+from olefin.app.sheets import as_understood, cells_of, pasted, placed
 from olefin.app.subject import Choices
 from olefin.errors import InputError
 from olefin.example import EXAMPLES, write_example
@@ -95,7 +95,7 @@ def test_choices_that_cannot_be_read_are_not_written_over(folder, text):
     ],
 )
 def test_a_pasted_number_is_shown_as_it_is_understood(cell, mark, understood):
-    assert with_point(cell, mark) == understood
+    assert as_understood(cell, mark) == understood
 
 
 def test_a_pasted_block_grows_the_grid():

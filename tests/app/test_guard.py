@@ -17,7 +17,7 @@ from olefin.cli.commands import app
 pytestmark = pytest.mark.slow
 
 PATHS = ["/", "/ws", "/upload?name=a.csv", "/chart/a/0", "/download/a/report.html", "/report.css"]
-PATHS += ["/plotly.min.js", "/static/static/shell.js", "/favicon.ico", "/nowhere"]
+PATHS += ["/plotly.min.js", "/static/static/shell.js", "/grid/a.xlsx", "/favicon.ico", "/nowhere"]
 UPGRADE = {"Connection": "Upgrade", "Upgrade": "websocket", "Sec-WebSocket-Version": "13"}
 UPGRADE |= {"Sec-WebSocket-Key": "MDEyMzQ1Njc4OWFiY2RlZg=="}
 

@@ -6,6 +6,8 @@ import pytest
 from playwright.sync_api import expect
 
 import olefin
+from olefin.optimization.periods.deck_file import deck_tables
+from olefin.optimization.planning.cases import read_cases
 from tests.app.examples import FORMULA, SCRIPT, toy, write_plant
 from tests.app.reading import chart, command, downloaded, section, shows, table, texts_in
 from tests.app.serving import PATIENCE, paste, press, settled
@@ -52,6 +54,9 @@ def test_cases_are_typed_pasted_compared_and_saved(workbench, visit, tmp_path):
     assert f",'{FORMULA}," in (folder / "cases.csv").read_text()
     check_cases(page, command("what-if", folder / "plant.toml", folder / "cases.csv", folder / "data.csv"))
     assert not page.locator("#planning .stale").count()
+    grid = downloaded(page, page.get_by_label("The grid as Excel"), tmp_path)
+    assert {SCRIPT, FORMULA} <= texts_in(grid)
+    assert read_cases(grid).cases == read_cases(folder / "cases.csv").cases
 
     other = visit("cases/plant.toml", "planning")
     assert other.input_value("[data-cell='0 3']") == FORMULA
@@ -72,7 +77,9 @@ def test_an_examples_own_cases_open_with_plain_labels(workbench, visit):
     folder = workbench.example("released", "scenarios")
     lines = (folder / "scenarios.csv").read_text().splitlines()
     page = visit("scenarios/plant.toml", "planning")
-    assert page.input_value("[data-cell='1 0']") == "Propane price"
+    assert page.input_value("[data-cell='1 0']") == "Ethane price"
+    labels = [own.input_value() for own in page.locator("[data-cell$=' 0']").all()]
+    assert "F3 runs on" in labels and not [label for label in labels if "." in label]
     paste(page, "1 0", "\n".join(line.replace(",", "\t") for line in lines[:4]))
     page.get_by_label("Optimise each case").uncheck()
     press(page, "Compare the cases")
@@ -83,7 +90,7 @@ def test_an_examples_own_cases_open_with_plain_labels(workbench, visit):
     check_cases(page, command("what-if", *files, "--simulate"))
 
 
-def test_the_curve_the_deck_the_line_up_and_the_decokes_are_the_commands(workbench, visit):
+def test_the_curve_the_deck_the_line_up_and_the_decokes_are_the_commands(workbench, visit, tmp_path):
     coking = {"coking": {"decoking_cost": 30000, "decoking_time": "2 d"}}
     plant = write_plant(workbench.root / "plans", coking)
     deck = plant.with_name("deck.csv")
@@ -107,12 +114,14 @@ def test_the_curve_the_deck_the_line_up_and_the_decokes_are_the_commands(workben
     press(page, "Plan the periods")
     press(page, "Save")
     assert deck.read_text().count("# Illustrative.") == 1
+    grid = downloaded(page, page.get_by_label("The grid as Excel"), tmp_path)
+    assert deck_tables(grid)[0].equals(deck_tables(deck)[0])
     expected = command("plan", plant, deck, "--keep-line-up")
     assert any(abs(float(own.replace(",", "")) / expected["profit"] - 1) < 1e-6 for own in numbers_in(page))
 
     press(page, "Line-up")
     press(page, "Choose the line-up")
-    assert f"{command('schedule', 'line-up', plant)['profit_per_hour']:,.0f}" in numbers_in(page)
+    assert f"{command('schedule', 'line-up', plant)['profit']:,.0f}" in numbers_in(page)
 
     press(page, "Decoking plan")
     page.get_by_label("Days ahead").fill("10")

@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 
 from tests.app.examples import COMMENT, FORMULA, SCRIPT, toy, write_plant
 from tests.app.reading import chart, command, downloaded, section, shows, table, texts_in
-from tests.app.serving import PATIENCE, idle, press, settled
+from tests.app.serving import PATIENCE, go_to, idle, press, settled
 
 pytestmark = pytest.mark.slow
 expect.set_options(timeout=PATIENCE)
@@ -20,9 +20,9 @@ def check_advice(page, expected):
     press(page, "Next move")
     assert page.locator(".verdict:visible").get_attribute("class").split()[1] == expected["verdict"]
     moves = table(page, "Next move")
-    assert moves and all(
-        shows(row["Target"], expected["next_move"][k]["tag_target"]) for k, row in moves.items()
-    )
+    assert moves.keys() == expected["next_move"].keys()
+    for name, move in expected["next_move"].items():
+        assert shows(moves[name]["Target"], move["tag_target" if moves[name]["Tag"] else "target"])
     profits = re.search(r"Profit ([\d,]+) → ([\d,]+)", page.inner_text(".tiles:visible")).groups()
     assert all(map(shows, profits, expected["profit_per_hour"].values()))
 
@@ -44,7 +44,7 @@ def test_advice_is_the_commands_and_a_meter_goes_out_of_service(workbench, visit
     assert page.locator("tr.flagged td:nth-child(2)").all_inner_texts() == ["ETHYLENE"]
     page.get_by_label("ETHYLENE in service").uncheck()
     expect(page.locator("#advice .stale")).to_contain_text("its inputs changed")
-    press(page, "Run again")
+    press(page, "Bring it up to date")
     data.drop(columns="ETHYLENE").to_csv(tmp_path / "data.csv", index=False)
     expected = command("rto", folder / "plant.toml", tmp_path / "data.csv", "--out", tmp_path)
     check_advice(page, expected)
@@ -53,7 +53,8 @@ def test_advice_is_the_commands_and_a_meter_goes_out_of_service(workbench, visit
     assert {SCRIPT, FORMULA} <= texts_in(downloaded(page, section(page, "Readings").locator("a"), tmp_path))
     assert FORMULA in texts_in(downloaded(page, page.locator(".toolbar >> text=Excel"), tmp_path))
     report = downloaded(page, page.locator(".toolbar >> text=Report"), tmp_path).read_text()
-    assert "without ETHYLENE" in report and SCRIPT not in report and "&lt;img src=x" in report
+    assert "(ETHYLENE out of service)" in report and "OUT OF DATE" not in report
+    assert SCRIPT not in report and "&lt;img src=x" in report
     page.evaluate("Plotly.Fx.hover(document.querySelector('.chart'), [{curveNumber: 1, pointNumber: 23}])")
     for view in page.locator("#advice .side button").all():
         view.click()
@@ -64,7 +65,9 @@ def test_advice_is_the_commands_and_a_meter_goes_out_of_service(workbench, visit
     kinetics = (folder / "kinetics.toml").read_text()
     (folder / "kinetics.toml").write_text(f"{kinetics}\n")
     expect(page.locator("#advice .stale")).to_contain_text("kinetics.toml changed")
-    assert page.locator(".toolbar >> text=Report").get_attribute("download").startswith("OUT OF DATE")
+    old = downloaded(page, page.locator(".toolbar >> text=Report"), tmp_path)
+    assert old.name.startswith("OUT OF DATE") and "<h1>OUT OF DATE" in old.read_text()
+    assert "OUT OF DATE" in texts_in(downloaded(page, page.locator(".toolbar >> text=Excel"), tmp_path))
     (folder / "kinetics.toml").write_text(kinetics)
     expect(page.locator("#advice .stale")).to_have_count(0)
 
@@ -147,7 +150,7 @@ def test_an_export_is_brought_settled_matched_and_cut(workbench, visit, tmp_path
     page.fill("[name=start]", "2024-01-05 01:00")
     page.fill("[name=end]", "2024-01-05 02:30")
     press(page, "Use these rows")
-    page.click("#bar >> text=Advice")
+    go_to(page, "Advice")
     press(page, "Reconcile and optimise")
     rows[rows["time"].between("05/01/2024 01:00", "05/01/2024 02:30")].to_csv(export, index=False)
     check_readings(page, command("reconcile", folder / "plant.toml", export))
@@ -162,7 +165,7 @@ def test_a_networks_column_is_matched_and_its_balances_follow_the_file(workbench
     assert page.get_by_label("FI_110 reads").input_value() == "tank outlet"
     press(page, "Save the matches")
     assert "tank outlet,tank,deaerator,FI_110,t/h,1%," in (folder / "streams.csv").read_text()
-    page.click("#bar >> text=Trends")
+    go_to(page, "Trends")
     expect(page.locator("#trends .verdict")).to_contain_text("3 of 3 periods")
     idle(page)
     page.click(".updatemenu-header")
@@ -220,7 +223,7 @@ def test_a_plant_file_reaches_nothing_outside_and_runs_no_code(workbench, visit,
     press(page, "Simulate")
     assert "unknown type" in page.inner_text(".failure")
     write_plant(folder)
-    page.click("#bar >> text=Planning")
+    go_to(page, "Planning")
     for kinetics, cause in (
         (tmp_path / "kinetics.toml", "nothing outside its folder"),
         ("mechanism.yaml", "antera"),

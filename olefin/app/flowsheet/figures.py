@@ -6,7 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from olefin.app.answer import Answer
 from olefin.app.flowsheet.forms import Block, note, table
+from olefin.app.rendering import judgement
+from olefin.estimation.reconciliation import Reconciliation
+from olefin.optimization.optimum import Optimum
 from olefin.plant_data.unit_system import Conversion, UnitSystem
 from olefin.reports.conversion import section_in
 from olefin.reports.tables.sections import Section, digits_of, estimate_of, number, of_limits, significant
@@ -18,10 +22,9 @@ class Figures:
     """The figures of an optimum, a reconciliation or a simulation. With no result, all are empty."""
 
     def __init__(self, result: Any = None) -> None:
-        is_optimum = hasattr(result, "active_limits")
-        self.state: Any = (
-            result.reconciliation if is_optimum else result if hasattr(result, "suspects") else None
-        )
+        is_optimum = isinstance(result, Optimum)
+        state = result.reconciliation if is_optimum else result
+        self.state: Any = state if isinstance(state, Reconciliation) else None
         self.now = result.current if is_optimum else self.state.operation if self.state else result
         self.is_refused = getattr(result, "verdict", None) == "do_not_act"
         self.best = result.optimum if is_optimum and not self.is_refused else None
@@ -43,12 +46,15 @@ class Figures:
         return float(self.flow_unit.of(self.streams.loc[stream, "flow_t_per_h"]))
 
     def caption(self) -> str:
-        if self.now is None:
-            unit = self.state.table.loc[self.state._streams[0][0], "unit"] if self.state else ""
-            return f"Reconciled flows ± one sigma{f', in {unit}' * bool(unit)}." * bool(self.state)
-        words = f"{'Reconciled' if self.state else 'Simulated'} flows in {self.flow_unit.name}."
-        if self.state and (self.state.table["class"] == "unobservable").any():
-            words += " Some quantities are unobservable, so a flow may be one of many that fit."
+        if self.now is not None:
+            words = f"{'Reconciled' if self.state else 'Simulated'} flows in {self.flow_unit.name}."
+            if self.state and (self.state.table["class"] == "unobservable").any():
+                words += " Some quantities are unobservable, so a flow may be one of many that fit."
+        elif self.state:  # a network
+            unit = self.state.table.loc[self.state._streams[0][0], "unit"]
+            words = f"Reconciled flows ± one sigma{f', in {unit}' * bool(unit)}."
+        else:
+            return ""
         return words + " The verdict is do not act: do not rely on them." * self.is_refused
 
     def blocks(
@@ -133,7 +139,19 @@ class Figures:
             for name, (value, unit) in self.now.table[["value", "unit"]].iterrows()
             if is_own(name)
         ]
-        return Section("Values", ["Name", ">Now", ">Optimum", "Unit"], rows).without_empty_columns()
+        remark = "Do not enter the optimum in one step: Advice has the next move." if self.best else ""
+        return Section("Values", ["Name", ">Now", ">Optimum", "Unit"], rows, remark).without_empty_columns()
+
+
+def headline(answer: Answer) -> list[Block]:
+    """Make the block with a study's verdict and chief figures, as its report has them."""
+    said, page = judgement(answer.result), answer.page
+    if not said["verdict"]:
+        return []
+    word, meaning = said["words"]
+    block = {"is": "headline", "verdict": said["verdict"], "word": word, "tiles": page.tiles}
+    words = meaning if said["verdict"] == "do_not_act" else page.headline
+    return [block | {"words": words, "source": page.source}]
 
 
 def _shown(value: float) -> str:

@@ -95,6 +95,13 @@ def _is_schema(member: Any) -> bool:
     return get_origin(member) is None and isinstance(member, type) and issubclass(member, BaseModel)
 
 
+def _is_analysis(value: Any) -> bool:
+    """Whether it is a table of numbers that is too long for one field. A prior has only a value and a sigma."""
+    return (
+        isinstance(value, dict) and len(value) > 2 and all(isinstance(x, int | float) for x in value.values())
+    )
+
+
 def _sentence(words: str | None) -> str:
     """Strip Markdown from a description, and capitalise it."""
     words = re.sub(r"\[([^\]]*)\]\([^)]*\)", r"\1", words or "").replace("`", "")
@@ -173,6 +180,8 @@ class Form:
             return self.group(key, blocks, removable=is_optional)
         if get_origin(only) is dict and isinstance(value or {}, dict) and not (usual and value is None):
             return self._of_names(_members(inner[1]), key, value or {})
+        if only is Any and _is_analysis(value):
+            return self._of_names([Any], key, value)
         if get_origin(only) is list and _is_schema(inner[0]) and isinstance(value or [], list):
             rows = [
                 self.of_type([inner[0]], (*key, k), entry) | {"label": str(k + 1), "removable": True}

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import PurePosixPath
-from typing import Any
 
 from olefin.app.flowsheet.document import Checked, Document
 from olefin.app.flowsheet.draft import Draft, Version
@@ -11,12 +10,14 @@ from olefin.app.flowsheet.network import NetworkDocument
 from olefin.app.flowsheet.network_edits import Files
 from olefin.app.flowsheet.plant import PlantDocument
 from olefin.app.folder import Conflict, Folder
+from olefin.app.subject import Subject
+from olefin.messages import listing
 
 
 class Opened:
     """An open file. `checked` is the last full check, and `checked_files` the contents that it was run on."""
 
-    def __init__(self, folder: Folder, subject: Any) -> None:
+    def __init__(self, folder: Folder, subject: Subject) -> None:
         self._folder, self.subject = folder, subject
         self.selected, self.section, self.tab = "", "", ""
         self.directions: dict[str, bool] = {}  # by section: whether it is drawn across
@@ -42,10 +43,10 @@ class Opened:
         old.take(self.draft.now, "Took the folder's version")
         self.draft = replace(old, saved=self.draft.saved)
 
-    def follow(self, subject: Any) -> None:
+    def follow(self, subject: Subject) -> None:
         """Take up changed choices and files that others have saved, unless that would lose an edit."""
         before, self.subject = self.subject, subject
-        if subject != before:
+        if subject.is_network and subject != before:  # a plant's checks rest on its file alone
             self._document, self.checked_files = None, None
         if not self.draft.changed and (
             set(self._names()) != self.draft.now.files.keys() or self.is_overtaken
@@ -85,10 +86,9 @@ class Opened:
     def save(self) -> str:
         """Save the changed files. Return the name of the table of nodes if that is new."""
         changed = self.draft.changed
-        for name in (name for name in changed if self._folder.version(name) != self._versions.get(name)):
-            raise Conflict(
-                f"Someone else has changed {name}. Save yours under another name, or take the folder's version."
-            )
+        if theirs := [name for name in changed if self._folder.version(name) != self._versions.get(name)]:
+            remedy = "Save yours under another name, or take the folder's version."
+            raise Conflict(f"Someone else has changed {listing(theirs)}. {remedy}")
         made = next((name for name in changed if name not in self._versions), "")
         for name, data in changed.items():
             self._versions[name] = self._folder.save(name, data, self._versions.get(name))

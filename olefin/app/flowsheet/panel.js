@@ -147,6 +147,13 @@ export class Blocks {
       block.remark && html("p", { class: "remark" }, block.remark));
   }
 
+  headline({ verdict, word, words, tiles, source }) {
+    const tile = ([label, value, detail, tone]) => html("div", { class: tone || null, title: detail || null }, html("dt", {}, label), html("dd", {}, value));
+    return html("section", { class: "headline" },
+      html("a", { href: "#advice", class: verdict }, html("strong", {}, word), `${words} `, html("span", {}, "Read why")),
+      html("dl", {}, tiles.map(tile)), source && html("p", { class: "remark" }, `Readings: ${source}`));
+  }
+
   text(block) {
     const area = html("textarea", { "aria-label": block.file, spellcheck: "false", wrap: "off", readonly: !this.on.canWrite });
     area.value = block.text;

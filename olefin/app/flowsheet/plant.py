@@ -38,7 +38,8 @@ def _mechanism(kinetics: str, _changed: int = 0) -> Mechanism:
 
 
 def _check_shape(content: Mapping[str, Any]) -> None:
-    for key, words, _ in faults_in(Shape, content):
+    if fault := next(faults_in(Shape, content), None):
+        key, words, _ = fault
         raise InputError(f"{'.'.join(map(str, key))}: {words}")
 
 

@@ -20,13 +20,8 @@ from olefin.messages import counted
 from olefin.plant_data.files.tables import fold
 from olefin.unit_models.cracking.furnace_cell import OFF
 
-_KEPT_EMPTY = (
-    "coking",
-    "units",
-    "prices",
-    "products",
-    "tags",
-)  # the first has a meaning, and all may have comments
+# An empty table of coking has a meaning, and any of these may hold comments.
+_KEPT_EMPTY = ("coking", "units", "prices", "products", "tags")
 _RESERVED = {*RESERVED, *PlantFile.model_fields, "plant", "furnace_defaults", "format", OFF}
 
 
@@ -192,9 +187,9 @@ class PlantEdits:
         return bool(header and is_direct and header.values.get("balance") == link.source.unit)
 
     def _link(self, id: str) -> Link:
-        for link in (link for link in self._outline.links if link.id == id):
-            return link
-        raise InputError("This is no longer in the plant.")
+        if (link := next((own for own in self._outline.links if own.id == id), None)) is None:
+            raise InputError("This is no longer in the plant.")
+        return link
 
     def remove(self, id: str) -> str:
         """Remove a unit, pipe or product, with the tags and limits on its quantities."""

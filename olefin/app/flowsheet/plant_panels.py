@@ -127,7 +127,9 @@ class PlantPanels:
             start = f"{self._prefixes(id)[0]}."
             block["rows"] = [[row[0].removeprefix(start), *row[1:]] for row in block["rows"]]
         notes = self._content.get("notes") if not id else None
-        blocks = [*(note(str(words)) for words in notes), *blocks] if isinstance(notes, list) else blocks
+        if isinstance(notes, list):  # under the first table, whose figures they qualify
+            first = next((k + 1 for k, block in enumerate(blocks) if block["is"] == "table"), len(blocks))
+            blocks[first:first] = [note(str(words)) for words in notes]
         return blocks or [note("The last result has no values for this.")]
 
     def _unit(self, part: Part) -> list[Block]:

@@ -100,7 +100,7 @@ export async function mount(element, link) {
   const help = html("p", { class: "help" });
   body.addEventListener("focusin", (event) => (help.textContent = event.target.closest(".entry")?.title ?? ""));
   const panel = html("aside", { "aria-label": "Details" }, title, own, tabs, body, help);
-  const stage = html("div", { class: "stage" }, banner, html("div", { class: "legend" }, caption, zoom), html("div", { class: "sheet" }, canvas.element, empty), checks);
+  const stage = html("div", { class: "stage" }, banner, html("div", { class: "legend" }, caption, zoom), html("div", { class: "board" }, canvas.element, empty), checks);
   element.append(html("div", { class: "editor" }, toolbar, stage, panel));
 
   document.addEventListener("keydown", (event) => {
@@ -126,7 +126,7 @@ export async function mount(element, link) {
   function showTools() {
     tools.add.disabled = !canEdit();
     for (const name of ["undo", "redo"]) Object.assign(tools[name], { disabled: !state[name], title: state[name] ?? "" });
-    tools.copy.disabled = find.disabled = !state.file;
+    tools.save.disabled = tools.copy.disabled = find.disabled = !state.file;
     tools.save.classList.toggle("primary", Boolean(state.isChanged));
     tools.solve.classList.toggle("primary", !state.isChanged);
     tools.solve.disabled = !state.file || state.isBusy;
@@ -186,7 +186,7 @@ export async function mount(element, link) {
     showTools();
     element.firstChild.classList.toggle("has-nothing", !state.file);
     const isBare = !state.file || !state.scene.boxes.length;
-    empty.textContent = !isBare ? "" : !state.file ? state.fault ?? (link.readOnly ? "This folder has no plant." : "Press New to start a plant or a balance network.")
+    empty.textContent = !isBare ? "" : !state.file ? state.fault ?? (link.readOnly ? "This folder has no plant." : "This folder has no plant yet. Press New to draw a plant or a balance network, or open Data to start from an example.")
       : state.locked ? state.problems[0]?.words ?? "" : link.readOnly ? "There is nothing to draw yet."
       : state.isNetwork ? "Press Add for a node. Then drag from its ports: to another node, or to the background for the surroundings."
       : "Press Add for a feed, a header, a furnace and a splitter or a recovery section. Then drag from each outlet to the next unit.";

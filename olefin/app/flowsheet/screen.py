@@ -9,13 +9,15 @@ from olefin.app.flowsheet import full_check
 from olefin.app.flowsheet.catalogue import offer
 from olefin.app.flowsheet.document import Checked, Document
 from olefin.app.flowsheet.draft import Problem, new_name
-from olefin.app.flowsheet.figures import Figures
+from olefin.app.flowsheet.figures import Figures, headline
+from olefin.app.flowsheet.forms import Block
 from olefin.app.flowsheet.network import NEW_NETWORK, NetworkDocument
 from olefin.app.flowsheet.opened import Opened
 from olefin.app.flowsheet.plant import PlantDocument, new_plant
 from olefin.app.flowsheet.scene import laid_out
 from olefin.app.screen import Screen, action, edit
 from olefin.app.screens.advice import advice_study
+from olefin.app.subject import Subject
 from olefin.errors import InputError, OlefinError
 
 if TYPE_CHECKING:
@@ -33,7 +35,7 @@ class FlowsheetScreen(Screen):
         offer(self.tab.unit_types)
         self._opened: dict[str, Opened] = {}  # by file: the one in view, and any with unsaved edits
         self._result: Any = None
-        self._figures = Figures()
+        self._figures, self._headline = Figures(), list[Block]()
         self._drawn: Any = None  # all that the scene which the page has depends on
         self._sent: dict[str, Any] = {}
         self._checking: asyncio.Task[None] | None = None
@@ -73,11 +75,13 @@ class FlowsheetScreen(Screen):
         self.send({"file": "", "fault": fault})
 
     def _refresh(self, said: str = "") -> None:
-        now, run = self._now, self.tab.latest()
+        now = self._now
+        standing = self.tab.bench.standing(advice_study(now.subject))
         document, draft = now.document, now.draft
-        if (result := run and run.result) is not self._result:
-            self._result, self._figures = result, Figures(result)
-        failure = self.tab.bench.standing(advice_study(now.subject)).failure
+        answer, failure = standing.run and standing.run.answer, standing.failure
+        if standing.result is not self._result:
+            self._result, self._figures = standing.result, Figures(standing.result)
+            self._headline = headline(answer) if answer else []
         is_checked = now.checked_files == draft.now.files
         is_sound = document.is_sound
         problems = [*document.problems, *(now.checked.problems if is_checked and is_sound else ())]
@@ -95,9 +99,9 @@ class FlowsheetScreen(Screen):
                 "locked": document.locked,
                 "canUpgrade": document.can_upgrade,
                 "caption": self._figures.caption(),
-                "isStale": bool(run and (run.is_stale or draft.changed)),
+                "isStale": bool(answer and (standing.is_stale or draft.changed)),
                 "failure": failure.error if failure and not draft.changed else "",
-                "isBusy": self.tab.is_busy(),
+                "isBusy": standing.job is not None,
                 "isChecking": is_sound and not is_checked,
                 "problems": [
                     self._told(own) for own in sorted(problems, key=lambda own: _LEVELS.index(own.level))
@@ -156,7 +160,10 @@ class FlowsheetScreen(Screen):
         tabs = tabs if now.selected else tabs | {"File": document.texts}
         usual = "Values" if self._result is not None else next(iter(list(tabs)[1:]), "File")
         tab = now.tab if now.tab in tabs else usual if usual in tabs else "File"
-        return {"title": title, "kind": kind, "tabs": list(tabs), "tab": tab, "blocks": tabs[tab]()}
+        blocks = (self._headline if tab == "Values" and not now.selected else []) + tabs[tab]()
+        if now.section:  # it is open already
+            blocks = [own for own in blocks if own.get("command", {}).get("op") != "view"]
+        return {"title": title, "kind": kind, "tabs": list(tabs), "tab": tab, "blocks": blocks}
 
     async def _check(self) -> None:
         """Run the full check after each pause in editing, until it is of the current draft."""
@@ -180,11 +187,11 @@ class FlowsheetScreen(Screen):
     async def _checked(self, document: Document, before: Checked) -> Checked:
         if isinstance(document, NetworkDocument):
             files = dict(document.version.files)
-            found: Checked = await self.tab.quietly(full_check.of_network, document.files, files)
+            found: Checked = await self.tab.bench.quietly(full_check.of_network, document.files, files)
             return found
         assert isinstance(document, PlantDocument)
         path = str(self.tab.folder.path(document.name))
-        found = await self.tab.quietly(full_check.of_plant, document.content, path, self.tab.unit_types)
+        found = await self.tab.bench.quietly(full_check.of_plant, document.content, path, self.tab.unit_types)
         return found if found.quantities else replace(before, problems=found.problems)
 
     def _select(self, id: str) -> None:
@@ -213,7 +220,7 @@ class FlowsheetScreen(Screen):
         if self._now.draft.changed:
             raise InputError("Save first: a study reads the file.")
         self._now.tab = "Values"
-        self.tab.start()
+        self.tab.bench.start(advice_study(self._now.subject), self.tab)
 
     @edit
     def change(self, op: str, arguments: dict[str, Any]) -> None:
@@ -251,7 +258,7 @@ class FlowsheetScreen(Screen):
         file = self._beside(name, PurePosixPath(subject.file).suffix)
         others = self._now.save_as(file)
         self.tab.choose(file)
-        self.tab.set(data=subject.data, **others)
+        self.tab.set(**subject.model_dump(exclude={"file"}) | others)
 
     @edit
     def new(self, name: str, is_network: bool) -> None:
@@ -259,7 +266,7 @@ class FlowsheetScreen(Screen):
         text = NEW_NETWORK if is_network else new_plant(PurePosixPath(file).stem)
         self.tab.folder.save(file, text.encode(), None)
         self.tab.choose(file)
-        self.tab.set(data="", nodes="", correlations="")
+        self.tab.set(**Subject(file=file).model_dump(exclude={"file"}))  # a deleted file may have left some
 
     def _beside(self, name: str, suffix: str) -> str:
         """Name a new file beside the one in view, so that a copy finds the same kinetics and analyses."""

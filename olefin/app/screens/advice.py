@@ -31,7 +31,7 @@ class AdviceScreen(Views):
 
     @action
     def run(self) -> None:
-        self.tab.start()
+        self.tab.bench.start(advice_study(self.subject), self.tab)
 
     @edit
     def set_in_service(self, name: str, value: bool) -> None:

@@ -7,7 +7,7 @@ from olefin.app.bench import Standing, Study
 from olefin.app.flowsheet.draft import text_of
 from olefin.app.screen import action, edit
 from olefin.app.screens.views import Views
-from olefin.app.sheets import Cells, Sheets, pasted, placed, with_point
+from olefin.app.sheets import Cells, Sheets, as_understood, pasted, placed
 from olefin.app.studies import planning
 from olefin.app.subject import Subject
 from olefin.errors import InputError
@@ -32,6 +32,7 @@ _USUAL = {
     "days": "60",
     "dated": False,
 }
+_SHEETS = {"cases": ["Cases"], "deck": ["periods", "contracts"]}
 _FIRST_CASE = 2  # the column, after the input's and the unit's
 
 
@@ -78,6 +79,10 @@ class PlanningScreen(Views):
             raise InputError("The grid is not open yet.")
         return held
 
+    def grids(self) -> dict[str, Cells]:
+        """Return the tables in view, by the names of the sheets that the commands read."""
+        return dict(zip(_SHEETS[self._kind], self._held().now, strict=True))
+
     def _inputs(self) -> dict[str, Changeable]:
         found = self._opening().details
         return {fold(own.label): own for own in found.inputs} if found else {}
@@ -105,6 +110,7 @@ class PlanningScreen(Views):
             return values
         if self._view in ("cases", "curve", "deck"):
             values |= {"opening": self._opening(), "inputs": self._inputs(), "kind": self._kind, "fold": fold}
+            values["tab_id"] = self.tab.id
             values["sheets"] = self._sheets.get((self.subject.file, self._kind))
         return values | {"standing": self.tab.bench.standing(self._study()), "chosen": self._set}
 
@@ -114,7 +120,7 @@ class PlanningScreen(Views):
             raise InputError(f"'{value}' is no choice for {key}.")
         if key == "days" and not re.fullmatch(r" *[1-9]\d{0,3} *", str(value)):
             raise InputError("Give the number of days, like 60.")
-        self._set[key] = with_point(str(value).strip(), ".") if key in ("low", "high") else value
+        self._set[key] = as_understood(str(value).strip(), ".") if key in ("low", "high") else value
 
     @action
     def run(self) -> None:
@@ -134,7 +140,7 @@ class PlanningScreen(Views):
         """Paste cells. `mark` is the decimal mark of the browser's language, and so likely Excel's."""
         block, held = pasted(text), self._held()
         if self._kind == "cases" and len(block) > 1 and fold(block[0][0]) in (fold(INPUT), *NAMES):
-            plain = "\n".join("\t".join(own) for own in _with_points(block, 0, 0, mark))
+            plain = "\n".join("\t".join(own) for own in _all_understood(block, 0, 0, mark))
             cells = await self.tab.bench.quietly(planning.pasted_cases, self.subject, plain, is_light=False)
             held.take(0, cells)
         else:
@@ -142,7 +148,7 @@ class PlanningScreen(Views):
 
     def _place(self, table: int, row: int, column: int, block: Cells, mark: str) -> None:
         held = self._held()
-        cells = placed(before := held.now[table], row, column, _with_points(block, row, column, mark))
+        cells = placed(before := held.now[table], row, column, _all_understood(block, row, column, mark))
         if self._kind == "cases":
             cells, inputs = (before[0][:_FIRST_CASE] + cells[0][_FIRST_CASE:], *cells[1:]), self._inputs()
             for k in range(max(row, 1), row + len(block)) if column == 0 else ():
@@ -204,10 +210,10 @@ class PlanningScreen(Views):
         self.tab.tell(f"Saved as {name}.")
 
 
-def _with_points(block: Cells, row: int, column: int, mark: str) -> Cells:
+def _all_understood(block: Cells, row: int, column: int, mark: str) -> Cells:
     """Normalise the numbers in a block, but not in the grid's first row and column, which hold names."""
     return tuple(
-        tuple(with_point(cell, mark) if k and j else cell for j, cell in enumerate(own, column))
+        tuple(as_understood(cell, mark) if k and j else cell for j, cell in enumerate(own, column))
         for k, own in enumerate(block, row)
     )
 

@@ -63,6 +63,7 @@ function showShell(next) {
   shell = next;
   sessionStorage.tab = shell.tab;
   redraw(byId("chooser"), shell.chooser);
+  redraw(byId("choices"), shell.choices);
   redraw(byId("jobs"), shell.jobs);
   document.title = shell.plant ? `${shell.plant} · olefin` : "olefin";
   showAddress();

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 import olefin
-from olefin.app.bench import Answer
+from olefin.app.answer import Answer
 from olefin.app.studies import warm
 from olefin.app.subject import Subject
 from olefin.plant_data.unit_system import UnitSystem

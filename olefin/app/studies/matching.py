@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from olefin.app.bench import Answer
+from olefin.app.answer import Answer
 from olefin.app.studies import warm
 from olefin.app.subject import Subject
 from olefin.errors import InputError

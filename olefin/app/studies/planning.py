@@ -9,29 +9,26 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 import olefin
-from olefin.app.bench import Answer
+from olefin.app.answer import Answer
 from olefin.app.downloads import written
 from olefin.app.sheets import Cells, cells_of, csv_of
 from olefin.app.studies import warm
 from olefin.app.subject import Subject
 from olefin.errors import InputError
 from olefin.flowsheets.changeable import Changeable, changeable_inputs
+from olefin.flowsheets.files.description import Description
 from olefin.flowsheets.plant import Plant
 from olefin.optimization import planning
 from olefin.optimization.periods.deck_file import deck_tables, write_deck
 from olefin.optimization.periods.starting_deck import starting_deck
 from olefin.optimization.planning.cases import read_cases
-from olefin.optimization.planning.checked_cases import AS_SET, BEST, DURATION, LINE_UP, key_in_case
+from olefin.optimization.planning.checked_cases import OF_A_CASE, key_in_case
 from olefin.optimization.planning.sheets.case_sheet import BASE_VALUE, INPUT, SPARE_CASE, UNIT
 from olefin.optimization.planning.sheets.cells import in_unit, value_in
 from olefin.plant_data.files.tables import fold
 from olefin.reports.page import Page
 
 CASES_TITLE = "# Cases, as the workbench saves them\r\n"
-_OF_A_CASE = [
-    Changeable(DURATION, "Duration", "d", None, "The case", (), "for totals in tonnes and money"),
-    Changeable(LINE_UP, "Line-up", "", AS_SET, "The case", (BEST, AS_SET), "best chooses it again"),
-]
 _FIRST_INPUTS = 4
 
 
@@ -70,7 +67,7 @@ def _as_file(content: bytes, name: str, suffix: str = ".csv") -> Iterator[Path]:
 
 def open_cases(subject: Subject) -> Answer:
     plant, version = warm.plant_of(subject), warm.version_of(subject.cases)
-    inputs, fault = [*changeable_inputs(plant), *_OF_A_CASE], ""
+    inputs, fault = [*changeable_inputs(plant), *OF_A_CASE], ""
     usual = [own for own in inputs if own.is_common][:_FIRST_INPUTS]
     cells = cells_of(
         [(INPUT, UNIT, f"{SPARE_CASE} 1", f"{SPARE_CASE} 2"), *((x.label, x.unit) for x in usual)]
@@ -90,11 +87,14 @@ def pasted_cases(subject: Subject, text: str) -> Cells:
 
 def _cases_in(plant: Plant, path: Path) -> Cells:
     table = read_cases(path)
-    known = {own.key: own for own in (*changeable_inputs(plant), *_OF_A_CASE)}
+    known = {own.key: own for own in (*changeable_inputs(plant), *OF_A_CASE)}
+    in_file = Description.of(plant.description, plant.folder, plant.unit_types).file_keys
     rows = [[INPUT, UNIT, *table.cases]]
     for column in table.columns:
         try:
             key, stated = key_in_case(plant, column)
+            if key not in known:  # it may be another spelling, such as furnaces.F1.header for F1.header
+                key = next((own for own in known if in_file(own) == in_file(key)), key)
         except InputError:  # it is shown as it stands, to be mended in the grid
             key, stated = column, None
         label, unit = (known[key].label, known[key].unit) if key in known else (key, "")
@@ -144,9 +144,7 @@ def plan_periods(subject: Subject, tables: Sequence[Cells], keep_line_up: bool) 
 
 
 def line_up(subject: Subject) -> Answer:
-    return warm.answer(
-        olefin.schedule_line_up(*_reconciled(subject, "Choosing the line-up"), time_limit=60.0)
-    )
+    return warm.answer(olefin.schedule_line_up(*_reconciled(subject, "Choosing the line-up")))
 
 
 def plan_decokes(subject: Subject, days: float, deck: str) -> Answer:

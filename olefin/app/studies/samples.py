@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from olefin.app.bench import Answer
+from olefin.app.answer import Answer
 from olefin.app.studies import warm
 from olefin.app.subject import Subject
 from olefin.errors import InputError

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 import olefin
-from olefin.app.bench import Answer
+from olefin.app.answer import Answer
 from olefin.app.confinement import note, stamp_of
 from olefin.app.studies import warm
 from olefin.app.subject import Subject

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import olefin
-from olefin.app.bench import Answer
+from olefin.app.answer import Answer
 from olefin.app.confinement import Stamps, changed, note, noting, stamp_of
 from olefin.app.folder import Folder
 from olefin.app.kinds import TABLES
@@ -138,7 +138,7 @@ def readings_of(subject: Subject) -> Readings:
     if not (absent := [tag for tag in data.signals if fold(tag) in out]):
         return data
     signals = {tag: NO_SAMPLES if tag in absent else signal for tag, signal in data.signals.items()}
-    return replace(data, signals=signals, source=f"{data.source} without {listing(absent)}")
+    return replace(data, signals=signals, source=f"{data.source} ({listing(absent)} out of service)")
 
 
 def state_of(subject: Subject) -> Any:
@@ -164,7 +164,7 @@ def _of_network(subject: Subject) -> Any:
     network, source = network_as_read(streams, data, nodes, errors)
     if out := in_the_table(network, subject):
         network = _without(network, out)
-        source = f"{source + '; ' if source else ''}{subject.file} without {listing(out)}"
+        source = f"{source + '; ' if source else ''}{subject.file} ({listing(out)} out of service)"
     return replace(fit_network(network, streams, False, {}), source=source)
 
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 _GAP, _SWEEPS = 18.0, 8
+_ROUND_OFF = 1e-6  # pixels, by which a bend that just fits may seem not to
 
 Link = tuple[Hashable, Hashable]
 _Neighbours = Mapping[Hashable, list[Hashable]]
@@ -194,7 +195,7 @@ def _straighten(
         k, room = row.index(bend), sizes[bend] / 2 + _GAP
         low = x[row[k - 1]] + sizes[row[k - 1]] / 2 + room if k else -np.inf
         high = x[row[k + 1]] - sizes[row[k + 1]] / 2 - room if k + 1 < len(row) else np.inf
-        if runs and max(low, runs[-1][1]) <= min(high, runs[-1][2]) + 1e-6:
+        if runs and max(low, runs[-1][1]) <= min(high, runs[-1][2]) + _ROUND_OFF:
             runs[-1] = [*runs[-1][0], bend], max(low, runs[-1][1]), min(high, runs[-1][2])
         else:
             runs.append(([bend], low, high))

@@ -1,15 +1,15 @@
 """The flowsheet screen in a real browser. Any console error or outside request fails a test."""
 
-import json
 import tomllib
 
 import pytest
 from playwright.sync_api import expect
-from typer.testing import CliRunner
 
 import olefin
-from olefin.cli.commands import app
+from olefin.app.folder import Folder
+from olefin.app.subject import Choices
 from tests.app.flowsheet.drawing import Board
+from tests.app.reading import command
 from tests.app.serving import settled
 
 pytestmark = pytest.mark.slow
@@ -41,12 +41,6 @@ outlet_pressure = "0.9 bar g"
 """
 WRITTEN_NETWORK = "stream,from,to,measured,sigma\nfeed,,A,101,2\nlink,A,B,64,1%\nside,A,,,\nout,B,,65.5,1.5\n"
 SCRIPT, FORMULA = "<script>alert(1)</script>", "=1+1<img src=x onerror=alert(2)>"
-
-
-def command(*arguments):
-    result = CliRunner().invoke(app, [*map(str, arguments), "--json"])
-    assert result.exit_code == 0, result.output
-    return json.loads(result.stdout)
 
 
 @pytest.fixture
@@ -144,6 +138,22 @@ def test_a_networks_numbers_are_the_commands(visit, workbench):
         assert value == f"{found['variables'][name]['reconciled']:.{len(value.partition('.')[2])}f}"
 
 
+def test_a_copy_keeps_its_meters_out_of_service_and_a_new_file_has_no_old_choices(board, workbench):
+    board = board({"streams.csv": WRITTEN_NETWORK})
+    choices = Choices(Folder(workbench.root))
+    for file in ("streams.csv", "again.csv"):
+        choices.set(f"{board.folder.name}/{file}", out_of_service=["link"])
+    badge = board.page.locator("#choices")
+    expect(badge).to_have_text("1 meter out of service")
+    board.press("Save as…")
+    board.page.keyboard.type("copy")
+    board.press("Save a copy")
+    board.solve()
+    assert board.labels()["stream:link"] == ["link", "65.5 ± 1.5"]  # the one other meter on that line
+    board.new("again", "network")
+    expect(badge).to_have_text("")
+
+
 def test_a_plants_flows_suspects_and_limits_are_the_commands(visit, workbench):
     folder = workbench.example("released", "flowsheet_plant")
     names, values = (line.split(",") for line in (folder / "data.csv").read_text().splitlines())
@@ -166,6 +176,9 @@ def test_a_plants_flows_suspects_and_limits_are_the_commands(visit, workbench):
     assert found["reconciliation"]["suspects"] == ["F2-OUT-C2H4"] and board.marked("suspect") == {"unit:F2"}
     owners = {limit["name"].partition(".")[0] for limit in found["active_limits"]}
     assert {f"unit:{name}" for name in owners if name.startswith("F")} <= board.marked("limit") != set()
+    expect(board.panel.locator(f".headline > .{found['verdict']}")).to_be_visible()
+    gain = round(found["profit_per_hour"]["optimum"]) - round(found["profit_per_hour"]["current"])
+    assert f"{gain:+,} USD/h" in board.panel.locator(".headline dd").all_inner_texts()
     board.select("unit:F2")
     expect(board.panel.locator("tr.flagged")).to_contain_text("F2-OUT-C2H4")
     board.press("Convert to format 2")
