@@ -8,9 +8,7 @@ import pyomo.environ as pyo
 from olefin.flowsheets.building.network import Network
 from olefin.flowsheets.specification import PlantSpec
 
-_CONDENSING = (
-    44.00e3  # J/mol of water at 25 degC: the heats of formation of its vapour and its liquid differ so
-)
+_CONDENSING = 44.00e3  # J/mol: the latent heat of water at 25 degC
 _FUELS = ("fuel_gas", "fuel_import")  # the prices of fuel, which is counted as methane
 
 Heats = tuple[float, float]  # the higher and the lower, in J/kg
@@ -19,12 +17,12 @@ Heats = tuple[float, float]  # the higher and the lower, in J/kg
 def heating_values(network: Network, spec: PlantSpec) -> dict[str, Heats]:
     """By the name of each price whose material is known before anything is solved. All burn as gases."""
     gas = network.block.gas
-    found = dict.fromkeys(_FUELS, _of_masses(gas, {"CH4": 1.0}))
+    found = dict.fromkeys(_FUELS, heats_of(gas, {"CH4": 1.0}))
     if "hydrogen" in network.unsupplied and all(own.price != "hydrogen" for own in spec.products.values()):
-        found["hydrogen"] = _of_masses(gas, {"H2": 1.0})
+        found["hydrogen"] = heats_of(gas, {"H2": 1.0})
     feeds: dict[str, set[Heats]] = {}
     for name, feed in spec.feeds.items():
-        feeds.setdefault(feed.price, set()).add(_of_masses(gas, _masses(network.units[name])))
+        feeds.setdefault(feed.price, set()).add(heats_of(gas, _masses(network.units[name])))
     # Unlike feeds that share a price have no one heating value.
     return {name: next(iter(own)) for name, own in feeds.items() if len(own) == 1} | found
 
@@ -41,7 +39,8 @@ def _masses(feed: Any) -> dict[str, float]:
     return {j: x * (1 if config.by_mass else feed.gas.species[j].molar_mass) for j, x in shares.items()}
 
 
-def _of_masses(gas: Any, masses: Mapping[str, float]) -> Heats:
+def heats_of(gas: Any, masses: Mapping[str, float]) -> Heats:
+    """Work out the heating values of a mixture from the mass of each species."""
     total = sum(masses.values()) or 1.0
     moles = {
         j: mass / total / gas.species[j].molar_mass for j, mass in masses.items() if gas.species[j].is_fuel

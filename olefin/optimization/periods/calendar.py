@@ -76,7 +76,7 @@ def months(year: int, month: int, count: int = 1) -> Span:
     return Span(date(year, month, 1), date(year + more, after + 1, 1))
 
 
-def _named_span(text: str) -> Span | None:
+def named_span(text: str) -> Span | None:
     for parts in (found.groupdict() for own in _SPELLINGS if (found := own.fullmatch(text.lower()))):
         year, word, number = int(parts["year"]), parts.get("word", ""), int(parts.get("number", 0))
         year += 2000 * (year < 100)
@@ -108,7 +108,7 @@ def span_of(text: str, order: str = "") -> Span:
     """A month, a quarter, an ISO week or one day, or from the start of one to the end of another."""
     spans = []
     for part in TO.split(" ".join(text.split()), 1):
-        if (span := _named_span(part)) is None:
+        if (span := named_span(part)) is None:
             if (day := day_of(part, order)) is None:
                 raise _Unreadable(
                     f"'{part}' is no month, week or date; write it like Jan 2027, 2027-01, 2027-W05 or 2027-01-31"

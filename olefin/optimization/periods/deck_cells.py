@@ -10,7 +10,7 @@ from typing import Any
 from olefin.errors import InputError
 from olefin.flowsheets.plant import Plant
 from olefin.optimization.periods.calendar import ONE_DAY, TO, Span, day_of
-from olefin.optimization.periods.deck_file import with_points
+from olefin.optimization.planning.sheets.cells import with_points
 from olefin.plant_data import units
 from olefin.plant_data.files.numerals import is_number
 from olefin.plant_data.files.tables import Table, fold
@@ -31,13 +31,13 @@ def price_in(
             return [tier | {"price": with_unit(tier["price"])} for tier in given]
         return f"{given} {unit}" if unit and re.fullmatch(r"[$€£]? ?[-+.\deE]+", given) else given
 
-    terms = terms_of(with_points(table, text))
+    terms = terms_of(with_points(text, table.decimal))
     terms |= {key: with_unit(terms[key]) for key in ("price", "shortfall") if key in terms}
     return read_price(terms, replace(plant.price_basis(name), hours=hours))
 
 
 def _stated(table: Table, text: str, unit: str | None) -> str:
-    text = with_points(table, text)
+    text = with_points(text, table.decimal)
     return f"{text} {unit}" if unit and is_number(text) else text
 
 

@@ -14,6 +14,8 @@ import numpy as np
 import pandas as pd
 
 from olefin.errors import InputError
+from olefin.messages import listing
+from olefin.optimization.planning.sheets.cells import with_points
 from olefin.plant_data.files.grid import TOP, Grid, guarded, open_grid
 from olefin.plant_data.files.options import DataOptions
 from olefin.plant_data.files.table_writer import write_tables
@@ -24,6 +26,7 @@ from olefin.plant_data.toml_file import at, checked_format
 FORMAT = 1
 PERIODS, CONTRACTS = "periods", "contracts"
 CONTRACT_COLUMNS = ("contract", "material", "from", "to", "least (t)", "most (t)", "price", "take or pay")
+MATERIAL_WORDS = ("material", "feed", "product")  # any of these heads the contracts' column
 Tabular: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 _SUMS = ("total", "totals", "sum", "average", "mean")  # rows that are for the reader
 _VERSION = re.compile(r"\W*olefin deck\W+format\W*(\d+)", re.IGNORECASE)
@@ -67,13 +70,17 @@ def _path(given: Any) -> Path:
 def _of_file(path: Path) -> tuple[DeckTable | None, DeckTable | None]:
     if "format" in (sheets := _sheets(path)):
         _rows(open_grid(path, DataOptions(sheet=sheets.pop("format")), LARGEST_IN_MEMORY))
-    if CONTRACTS in sheets:
-        others = [name for name in sheets if name != CONTRACTS]
+    if len(terms := [name for name in sheets if "contract" in name]) > 1:
+        raise InputError(
+            f"{path}: put the contracts on one sheet, not on {listing(sheets[n] for n in terms)}"
+        )
+    if terms and len(sheets) > 1:
+        others = [name for name in sheets if name not in terms]
         if not (names := [name for name in others if name in (PERIODS, "deck") or len(others) == 1]):
             raise InputError(f"{path}: name the sheet of the periods '{PERIODS}'")
         first, second = (
             open_grid(path, DataOptions(sheet=sheets[name]), LARGEST_IN_MEMORY)
-            for name in (names[0], CONTRACTS)
+            for name in (names[0], terms[0])
         )
         return (
             _table(first, _rows(first), f"{path}, sheet '{first.form['sheet']}'"),
@@ -118,8 +125,16 @@ def _rows(grid: Grid) -> list[Row]:
         if stated := _VERSION.match(" ".join(cells)):
             with at(f"{grid.path}, line {line}"):
                 checked_format(int(stated[1]), FORMAT)
-    rows = (Row(line, cells) for line, cells in grid.filled() if not cells[0].startswith("#"))
-    return [row for row in rows if not _VERSION.match(" ".join(row.cells))]
+    rows = []
+    for line, cells in grid.filled():
+        if re.match(r"#\d", cells[0]) and any(cells[1:]):  # such as a contract's number
+            raise InputError(
+                f"{grid.path}, line {line}: '{cells[0]}' may be a name or a comment; drop the #, or to leave the "
+                "row out, put a space after it"
+            )
+        if not (cells[0].startswith("#") or _VERSION.match(" ".join(cells))):
+            rows.append(Row(line, cells))
+    return rows
 
 
 def _table(grid: Grid, rows: list[Row], source: str) -> DeckTable | None:
@@ -130,7 +145,13 @@ def _table(grid: Grid, rows: list[Row], source: str) -> DeckTable | None:
         table = Table(grid.path, [Column(0, rows[0].cells[0])], rows[1:], ".")
     else:
         table = table_of(grid, rows)
-    body = [row for row in table.rows if fold(next(filter(None, row.cells))).rstrip(":") not in _SUMS]
+    # A supplier may be called Total, but a row of sums names no material.
+    material = next(filter(None, map(table.find, MATERIAL_WORDS)), None)
+    body = [
+        row
+        for row in table.rows
+        if row[material] or fold(next(filter(None, row.cells))).rstrip(":") not in _SUMS
+    ]
     return DeckTable(table.path, table.columns, body, table.decimal, source) if body else None
 
 
@@ -157,16 +178,6 @@ def _text(value: Any) -> str:
     return str(value).strip()
 
 
-def with_points(table: Table, text: str) -> str:
-    """A cell such as "1.100,5 up to 35 t/h", with each number as Python writes it."""
-
-    def plain(found: re.Match[str]) -> str:
-        number = table.parse(found[0])
-        return found[0] if number is None else repr(number).removesuffix(".0")
-
-    return re.sub(r"(?<![\w.,])\d+(?:[.,]\d+|[ '\u2019\u00a0\u2009\u202f]\d{3}(?!\d))*", plain, text)
-
-
 def deck_tables(path: str | os.PathLike[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A deck's periods and its contracts as text, to edit. Nothing in the cells is checked.
 
@@ -179,7 +190,7 @@ def deck_tables(path: str | os.PathLike[str]) -> tuple[pd.DataFrame, pd.DataFram
     def frame(table: DeckTable) -> pd.DataFrame:
         def cell(text: str) -> str:
             is_amount = table.decimal != "." and not re.search(r"\d[-/.]\d+[-/.]\d|^\d+\.(19|20)\d\d$", text)
-            return with_points(table, text) if is_amount else text
+            return with_points(text, table.decimal) if is_amount else text
 
         rows = [[cell(row[column]) for column in table.columns] for row in table.rows]
         return pd.DataFrame(rows, columns=[column.header for column in table.columns], dtype=object)

@@ -1,6 +1,7 @@
 """A planner's deck, checked against a plant. Nothing is solved."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import product
@@ -10,10 +11,10 @@ from olefin.errors import InputError, suggestion
 from olefin.flowsheets.changeable import in_plain_words, key_of
 from olefin.flowsheets.changes import results_named, tidied
 from olefin.flowsheets.plant import Plant
-from olefin.optimization.periods.calendar import ONE_DAY, Span, Written, read_periods, span_of
+from olefin.optimization.periods.calendar import ONE_DAY, Span, Written, named_span, read_periods, span_of
 from olefin.optimization.periods.deck import Contract, Deck, Material, Outage, Period, TradeLimit
 from olefin.optimization.periods.deck_cells import NO, YES, outages_in, price_in, rate_in, tonnes_in, trade_in
-from olefin.optimization.periods.deck_file import DeckTable, Tabular, open_deck
+from olefin.optimization.periods.deck_file import MATERIAL_WORDS, DeckTable, Tabular, open_deck
 from olefin.optimization.planning.sheets.cells import value_in
 from olefin.plant_data.files.tables import Column, Row, fold
 from olefin.plant_data.toml_file import at, dotted
@@ -30,7 +31,7 @@ _TIMES = (
 )
 _TERMS = (
     dict.fromkeys(("contract", "contracts", "name"), "contract")
-    | dict.fromkeys(("material", "feed", "product"), "material")
+    | dict.fromkeys(MATERIAL_WORDS, "material")
     | {"from": "from", "start": "from", "to": "to", "end": "to", "price": "price"}
     | dict.fromkeys(("least", "min", "minimum", "min volume"), "least")
     | dict.fromkeys(("most", "max", "maximum", "max volume"), "most")
@@ -139,6 +140,8 @@ def _columns(plant: Plant, table: DeckTable, materials: Mapping[str, Material]) 
         own[in_plain_words(material.price, "price")] = f"prices.{material.price}"
     found: dict[str, Column] = {}
     with at(table.source):
+        if period := next((column.header for column in table.columns if _is_period(column.header)), None):
+            raise InputError(f"'{period}' heads a column, but each period needs a row; transpose the table")
         for column in table.columns:
             key = key_of(plant, column.header, own)[0]
             if (key := own.get(key, key)) in found:
@@ -154,6 +157,10 @@ def _columns(plant: Plant, table: DeckTable, materials: Mapping[str, Material]) 
             if key:
                 found[key] = column
     return found
+
+
+def _is_period(header: str) -> bool:
+    return named_span(header) is not None or re.match(r"\d{4}-\d\d-\d\d", header) is not None
 
 
 def _filled(
@@ -196,8 +203,8 @@ def _contracts(plant: Plant, deck: Deck, table: DeckTable, order: str) -> Iterat
             raise InputError(
                 f"{table.source}: the columns '{other.header}' and '{column.header}' say the same thing"
             )
-    for key in (key for key in ("contract", "material") if key not in columns):
-        raise InputError(f"{table.source}: the contracts need a column '{key}'")
+    if lacking := [key for key in ("contract", "material") if key not in columns]:
+        raise InputError(f"{table.source}: the contracts need a column '{lacking[0]}'")
     names = set()
     for row in table.rows:
         if not (name := row[columns["contract"]]) or name in names:
@@ -303,4 +310,6 @@ def trade_limits(plant: Plant, materials: Mapping[str, Material], period: Period
         if (key := f"limits.{material.flow}.{side}") in stated:
             rate = 3.6 * parse_value(stated[key], FLOW)
             found[key] = TradeLimit(material.name, side, rate, False, key, key)
+        elif limit := plant.limits.stated.get(material.flow, {}).get(side):  # from a group that it is in
+            found[key] = TradeLimit(material.name, side, 3.6 * limit.value, False, key, limit.key)
     return list((found | {limit.key: limit for limit in period.limits}).values())

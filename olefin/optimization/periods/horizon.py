@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from olefin.errors import InputError
+from olefin.flowsheets.money.price_checks import odd_prices
 from olefin.flowsheets.plant import Plant
 from olefin.messages import Notice, listing
 from olefin.optimization.periods.calendar import ONE_DAY
@@ -111,7 +112,8 @@ def horizon_of(plant: Plant, deck: Deck) -> Horizon:
         end = max(tank.start if tank.end is None else tank.end, tank.min)
         kilograms = (tank.start, tank.min, tank.max, end)
         tanks[material_named(deck.materials, name).name] = Tank(name, *(kg / 1e3 for kg in kilograms))
-    standing = plant.contracts
+    standing, coking = plant.contracts, plant.spec.tables.coking
+    has_decokes = coking is not None and coking.weight_profit
     stretches, prices, shared, lapsed = list[Stretch](), [], [], list[str]()
     for k, period in enumerate(deck.periods):
         known = standing | period.prices
@@ -125,7 +127,11 @@ def horizon_of(plant: Plant, deck: Deck) -> Horizon:
         linked = {*tanks, *(x.material for x in across)}
         linked |= {contract.material for contract in deck.contracts if k in contract.periods}
         tiered = {name for name, price in prices[k].items() if not price.is_flat}
-        linked |= {name for name in tiered if not is_whole and _is_alone(plant, deck.materials[name])}
+        if (
+            is_whole
+        ):  # its own optimisation counts the rates between decokes, but the deck's tiers count tonnes
+            tiered = {name for name in tiered if has_decokes and deck.materials[name].price in period.prices}
+        linked |= {name for name in tiered if _is_alone(plant, deck.materials[name])}
         counted = {deck.materials[name].price for name in linked}
         at_rest = {
             own.item: own.sign * known[name].money(0.0)
@@ -152,7 +158,7 @@ def horizon_of(plant: Plant, deck: Deck) -> Horizon:
             stretches.append(
                 Stretch(k, start, end, fixed, is_down, changes, layout, flat, tuple(own), at_rest)
             )
-    warnings = []
+    warnings = list(odd_prices(plant, _unseen_prices(deck, stretches, prices)))
     if lapsed:
         words = f"While the plant is down, these least rates are not kept: {listing(dict.fromkeys(lapsed))}."
         warnings.append(Notice(words, "plan_differs"))
@@ -174,6 +180,19 @@ def horizon_of(plant: Plant, deck: Deck) -> Horizon:
         rules.change_cost,
         tuple(warnings),
     )
+
+
+def _unseen_prices(
+    deck: Deck, stretches: list[Stretch], prices: list[dict[str, Price]]
+) -> Iterator[tuple[str, str, Price]]:
+    """List the prices that no stretch's plant sees, and so cannot check: contracts, and linked materials' tiers."""
+    for own in deck.contracts:
+        if own.price is not None:
+            yield f"The price of the contract '{own.name}'", own.name, Price((own.price,))
+    for k, name in dict.fromkeys((own.period, name) for own in stretches for name in own.linked):
+        if not prices[k][name].is_flat:
+            key = f"prices.{deck.materials[name].price}"
+            yield f"{key} in {deck.periods[k].name}", key, prices[k][name]
 
 
 def _is_alone(plant: Plant, material: Material) -> bool:

@@ -20,7 +20,7 @@ def over_durations(
         return {}
     materials = {feed.flow: (name, "feed") for name, feed in plant.feeds.items()}
     materials |= {own.flow: (name, "product") for name, own in plant.products.items()}
-    materials["fuel.co2"] = ("co2", "emission")
+    materials["plant.co2"] = ("co2", "emission")  # all that the carbon price falls on
     base, totals, tonnes, money = outcomes[BASE], [], [], []
     base_flows, absent = _flows(base), 0.0 if base["status"] == "ok" else np.nan
     for name, span in hours.items():

@@ -8,6 +8,7 @@ from olefin import InputError
 from olefin.optimization.periods.deck import Outage
 from olefin.optimization.periods.deck_file import deck_tables, write_deck
 from olefin.optimization.periods.deck_reading import read_deck
+from olefin.optimization.periods.horizon import horizon_of
 from tests.flowsheets.plants import toy_plant
 
 DECK = """\
@@ -57,6 +58,24 @@ def test_a_deck_is_read_in_tonnes_hours_and_days(plant, tmp_path):
         280,
         280,
     )
+
+
+def test_no_contract_is_dropped_for_its_name_or_its_sheets(plant, tmp_path):
+    deck = read(plant, tmp_path, DECK.replace("Term,", "Total,") + "Total,,,,1000,,,\n")
+    assert [(own.name, own.least) for own in deck.contracts] == [("Total", 1000)]
+    periods, contracts = deck_tables(tmp_path / "deck.csv")
+    with pd.ExcelWriter(tmp_path / "deck.xlsx") as book:
+        periods.to_excel(book, sheet_name="Periods", index=False)
+        contracts.to_excel(book, sheet_name="Term contracts", index=False)
+    assert [own.name for own in read_deck(plant, tmp_path / "deck.xlsx").contracts] == ["Total"]
+
+
+def test_a_contracts_price_that_lacks_its_unit_is_doubted(plant, tmp_path):
+    def doubted(text):
+        warnings = horizon_of(plant, read(plant, tmp_path, text)).warnings
+        return [own.subject for own in warnings if own.code == "odd_price"]
+
+    assert (doubted(DECK), doubted(DECK.replace("$280", "0.13"))) == ([], ["Term"])
 
 
 @pytest.mark.parametrize("name", ["copy.csv", "copy.xlsx", None])
@@ -119,6 +138,8 @@ def test_periods_as_planners_write_them(plant, periods, first, days):
             "Dec 2027",
             "line 10, column 'To': Dec 2027 is outside the deck's Jan 2027 to Mar 2027",
         ),
+        ("Term,ethane", "#4711,ethane", "line 10: '#4711' may be a name or a comment"),
+        ("Notes", "Apr 2027", "'Apr 2027' heads a column, but each period needs a row"),
         ("Term,ethane", "Term,ethan", "line 10 .* did you mean"),
     ],
 )

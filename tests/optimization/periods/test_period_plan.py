@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 import olefin
 from olefin.cli.commands import app
+from olefin.flowsheets.files import format1
 from olefin.flowsheets.files.writing import toml_of
 from olefin.optimization.periods import candidates
 from tests.flowsheets.plants import TOY, description_of, small_plant, toy_plant
@@ -98,6 +99,16 @@ def test_the_time_for_decoking_is_taken_from_the_tonnes():
     assert plan.totals.loc["ethylene", ["traded", "money"]].tolist() == pytest.approx(
         [made, 1100 * made], rel=1e-4
     )
+    tiered = olefin.plan(plant, None, deck.assign(**{"ethylene price": "1200 up to 1000 t, then 1100"}))
+    assert tiered.profit == pytest.approx(WEEK * best.profit + 1000 * (1200 - 1100), rel=1e-7)
+
+
+def test_a_supply_that_the_plant_file_gives_a_group_holds():
+    content = format1.in_format_2(description_of(["ethane"], TOY | ON_ETHANE))
+    content["groups"] = {"bought": ["fresh_ethane"]}
+    content["limits"] = content["limits"] | {"bought": {"flow": {"max": "14 t/h"}}}
+    plan = olefin.plan(olefin.Plant({"format": 2, **content}), None, pd.DataFrame({"week": WEEKS[:1]}))
+    assert plan.totals.loc["fresh_ethane", "traded"] == pytest.approx(14 * WEEK)
 
 
 @pytest.fixture(scope="module")

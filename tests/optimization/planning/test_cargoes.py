@@ -49,6 +49,15 @@ def test_a_worker_values_a_cargo_from_the_reconciled_state_alike(toy, toy_state)
     assert there.tolist() == pytest.approx(here.tolist(), abs=1)
 
 
+def test_a_price_for_heat_is_by_the_cargos_own_heating_value(plant):
+    """Methane's higher heating value is 55.5 MJ/kg, and propane's 50.3."""
+    terms = TERMS | {"price": "10 USD/GJ"}
+    cargoes = {"light": terms | {"CH4": "100 mol%"}, "heavy": terms | {"C3H8": "100 mol%"}}
+    light, heavy, slip = read_offers(plant, cargoes | {"slip": TERMS | {"price": 0.13}})
+    assert [light.price, heavy.price] == pytest.approx([555, 503], rel=2e-3)
+    assert [[own.code for own in offer.warnings] for offer in (light, slip)] == [[], ["odd_price"]]
+
+
 def test_with_no_cargo_that_can_be_run_there_are_no_numbers(plant, tmp_path):
     values = planning.cargo_values(plant, None, {"too much": TERMS | {"duration": "1 d"}})
     assert (values.status, values.verdict) == ("infeasible", "do_not_act") and values.displaced.empty

@@ -76,6 +76,14 @@ def test_a_contract_may_speak_of_the_tonnes_in_a_cases_duration(tmp_path):
     assert not [f for f in study.findings if f.code == "unused_input"]
 
 
+def test_a_durations_co2_is_all_that_the_carbon_price_falls_on():
+    plant = toy_plant(["ethane"], {"prices.co2": 80, "prices.steam": 18, "emissions.steam": 0.2})
+    study = olefin.what_if(plant, None, {"day": {"duration": "1 d"}}, optimize=False)
+    tonnes = study.tonnes.set_index("material").loc["co2", "amount"]
+    assert tonnes > 24.1 * study.quantities.loc["day", "fuel.co2"]
+    assert study.money.set_index("item").loc["co2", "amount"] == pytest.approx(-80 * tonnes)
+
+
 def test_a_base_that_was_typed_over_is_pointed_out(toy, tmp_path):
     path = filled(
         toy, tmp_path / "t.xlsx", {}, {"Duration": 30, "Propane price": 500, "Ethylene max production": 20}
@@ -145,6 +153,12 @@ def test_a_cell_takes_its_rows_unit(toy, write):
         "Fresh ethane C3H8 content": "6 mol%",
         "Fresh ethane max supply": "400 t/d",
         "Ethane price": "0.1 USD/lb up to 9 t/h, then 0.2 USD/lb",
+    }
+    rows = "Input;Unit;a\nDuration;d;12,5\nEthylene price;USD/t;1.100 up to 3.000 t, then 700,5\n"
+    (case,) = checked_cases(toy, read_cases(write("b.csv", rows + "Fresh ethane max supply;t/h;4,5 kt\n")))
+    assert case.changes == {
+        "prices.ethylene": [{"up_to": "10.0 t/h", "price": 1100}, {"price": 700.5}],
+        "limits.fresh_ethane.flow.max": "15.0 t/h",
     }
     (case,) = checked_cases(toy, read_cases({"a": {"Fresh ethane max supply (t/d)": 400, "Duration (h)": 5}}))
     assert (case.changes, case.hours) == ({"limits.fresh_ethane.flow.max": "400 t/d"}, 5)

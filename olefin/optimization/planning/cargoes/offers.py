@@ -1,13 +1,16 @@
 """A table of offered cargoes, checked against a plant."""
 
 import os
+from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from olefin.errors import InputError, suggestion
 from olefin.flowsheets.files.analyses import PIONA, SAMPLE, numbers_of
+from olefin.flowsheets.money.heating_values import heats_of
+from olefin.flowsheets.money.price_checks import odd_prices
 from olefin.flowsheets.plant import Plant
 from olefin.messages import Notice, listing, prefixed
 from olefin.optimization.planning.break_even import feed_named
@@ -17,7 +20,7 @@ from olefin.optimization.planning.sheets.case_sheet import CARGOES
 from olefin.optimization.planning.sheets.cells import in_unit
 from olefin.plant_data import units
 from olefin.plant_data.files.tables import Column, fold
-from olefin.plant_data.price_reading import read_price
+from olefin.plant_data.price_reading import Basis, read_price
 from olefin.plant_data.toml_file import at
 from olefin.properties.piona import lumped, piona_key
 from olefin.unit_models.piping.shares import REST
@@ -69,17 +72,15 @@ def _key(plant: Plant, header: str) -> tuple[str, str | None]:
 def _offer(plant: Plant, name: str, given: dict[str, Any], folder: Path) -> Offer:
     if len(plant.feeds) == 1:
         given.setdefault(FEED, next(iter(plant.feeds)))
-    for key in (key for key in (FEED, AMOUNT, PRICE, DURATION) if key not in given):
-        raise InputError(f"it has no {key}")
+    if lacking := [key for key in (FEED, AMOUNT, PRICE, DURATION) if key not in given]:
+        raise InputError(f"it has no {lacking[0]}")
     feed = feed_named(plant, given.pop(FEED))
     with at(AMOUNT):
         if (tonnes := units.parse_value(given.pop(AMOUNT), units.MASS) / 1000) <= 0:
             raise InputError("it must be above zero")
     with at(DURATION):
         hours = hours_of(given.pop(DURATION))
-    with at(PRICE):
-        if not (price := read_price(given.pop(PRICE), plant.price_basis(plant.feeds[feed].price))).is_flat:
-            raise InputError("a cargo has one price, with no tiers")
+    quoted = given.pop(PRICE)
     if (supply := fold(str(given.pop(SUPPLY, EXTRA)))) not in (EXTRA, WITHIN):
         raise InputError(f"its {SUPPLY} is '{EXTRA}' or '{WITHIN}', not '{supply}'")
     shares, warnings = dict[str, float](), tuple[Notice, ...]()
@@ -88,14 +89,30 @@ def _offer(plant: Plant, name: str, given: dict[str, Any], folder: Path) -> Offe
         shares, warnings = found.shares, tuple(prefixed(f"{name}: ", own) for own in found.warnings)
     elif given:
         shares = _composition(plant, feed, given)
+    with at(PRICE):
+        if not (price := read_price(quoted, _price_basis(plant, feed, shares))).is_flat:
+            raise InputError("a cargo has one price, with no tiers")
+    warnings += tuple(odd_prices(plant, [(f"The price of the cargo '{name}'", name, price)]))
     return Offer(name, feed, tonnes, price.rates[0], hours, supply == EXTRA, shares, warnings)
+
+
+def _price_basis(plant: Plant, feed: str, shares: Mapping[str, float]) -> Basis:
+    """Give a cargo of another quality its own heating values, and not the usual feed's density."""
+    basis = plant.price_basis(plant.feeds[feed].price)
+    if not shares:
+        return basis
+    species, masses = dict(plant.spec.units[feed].config.get("lumps", ())), defaultdict[str, float](float)
+    for part, share in shares.items():
+        masses[species.get(part, part)] += share
+    higher, lower = heats_of(plant.model.fs.gas, masses)
+    return replace(basis, higher=higher, lower=lower, density=None)
 
 
 def _analysis(plant: Plant, feed: str, name: str, given: dict[str, Any], folder: Path) -> Mapping[str, Any]:
     """Its own lumps, or a sample of a laboratory's file or of the plant file's."""
     file, sample = given.pop(PIONA, None), given.pop(SAMPLE, None)
-    for key in (key for key in given if not piona_key(key)):
-        raise InputError(f"{feed} is known by its PIONA analysis, which has no {key}")
+    if unknown := [key for key in given if not piona_key(key)]:
+        raise InputError(f"{feed} is known by its PIONA analysis, which has no {unknown[0]}")
     if given and (file or sample):
         raise InputError("give its lumps or name its sample, not both")
     if given:
@@ -114,8 +131,8 @@ def _analysis(plant: Plant, feed: str, name: str, given: dict[str, Any], folder:
 def _composition(plant: Plant, feed: str, given: dict[str, Any]) -> dict[str, float]:
     """A species that it does not name is absent, but for the feed's main one, which is then the rest."""
     species, main = plant.spec.mechanism.species, plant.spec.units[feed].config["species"][0]
-    for key in (key for key in given if key not in species):
-        raise InputError(f"{feed} is known by its composition, so give species in place of {key}")
+    if unknown := [key for key in given if key not in species]:
+        raise InputError(f"{feed} is known by its composition, so give species in place of {unknown[0]}")
     rest = [j for j, value in given.items() if fold(str(value)) == REST] or [main] * (main not in given)
     if len(rest) > 1:
         raise InputError(f"only one species can be the rest, not {listing(rest)}")

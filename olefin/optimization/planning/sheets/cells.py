@@ -41,6 +41,16 @@ def differs(one: Any, other: Any) -> bool:
     return fold(str(one)) != fold(str(other))
 
 
+def with_points(text: str, decimal: str | None) -> str:
+    """Rewrite each number in a cell such as "1.100,5 up to 35 t/h" as Python writes it."""
+
+    def plain(found: re.Match[str]) -> str:
+        number = parse_number(found[0], decimal)
+        return found[0] if number is None else repr(number).removesuffix(".0")
+
+    return re.sub(r"(?<![\w.,])\d+(?:[.,]\d+|[ '\u2019\u00a0\u2009\u202f]\d{3}(?!\d))*", plain, text)
+
+
 def value_in(text: str, name: str, unit: str | None, decimal: str | None) -> Any:
     """`name` and `unit` are its column's. A unit in the cell outranks that one."""
     if _NAMING.search(fold(name)):
@@ -48,7 +58,8 @@ def value_in(text: str, name: str, unit: str | None, decimal: str | None) -> Any
     if text.lower() in ("true", "false"):
         return text.lower() == "true"
     if re.search(_TERMS, text, re.IGNORECASE):
-        return in_unit(text, unit)
+        is_toml = text.startswith(("[", "{"))  # which has points in any file
+        return in_unit(text if is_toml else with_points(text, decimal), unit)
     if (parts := NUMBER_AND_UNIT.fullmatch(text)) is None:
         return text
     digits, own = parts[1].strip(), parts[2]
