@@ -57,14 +57,7 @@ class Changeable:
 
 @alone()
 def changeable_inputs(plant: Plant, state: Any = None) -> list[Changeable]:
-    """List a plant's prices, limits, line-up and inputs, group by group. Nothing is solved.
-
-    Parameters
-    ----------
-    plant : Plant
-    state : Reconciliation, optional
-        Its estimates take the place of the plant file's values.
-    """
+    """List a plant's prices, limits, line-up and inputs, group by group, with the estimates of any `state`."""
     stated = dotted(plant.description)
     found = [*_prices(plant), *_options(plant), *_limits(plant, stated), *_inputs(plant, state, stated)]
     labels = [fold(own.label) for own in found]
@@ -73,20 +66,10 @@ def changeable_inputs(plant: Plant, state: Any = None) -> list[Changeable]:
 
 
 def key_of(plant: Plant, header: str, also: Iterable[str] = ()) -> tuple[str, str | None]:
-    """The key that a column's header stands for, and the unit that the header gives, if any.
+    """Find the key that a column's header stands for, and the unit that the header gives, if any.
 
-    Parameters
-    ----------
-    plant : Plant
-    header : str
-        A label or a key, as in "Ethane price (USD/t)" or "prices.ethane". Capitals and spaces do not matter.
-    also : list of str
-        The caller's own columns, such as "start". They are returned as they are spelt here.
-
-    Raises
-    ------
-    InputError
-        If it stands for nothing. The message suggests the nearest label, or for a key the nearest key.
+    The header is a label or a key, as in "Ethane price (USD/t)" or "prices.ethane", in any case. `also` has the
+    caller's own columns, such as "start". An unknown header raises `InputError`, with the nearest label or key.
     """
     column = Column(0, " ".join(str(header).split()))
     names = {name: name for name in also}
@@ -105,7 +88,7 @@ def key_of(plant: Plant, header: str, also: Iterable[str] = ()) -> tuple[str, st
 
 
 def in_plain_words(*names: str) -> str:
-    """From "c3_splitter" and "power_capacity", "C3 splitter power capacity"."""
+    """Join names into a label: "c3_splitter" and "power_capacity" give "C3 splitter power capacity"."""
     words = re.sub(r"[\s_.()\[\]]+", " ", " ".join(names)).split()
     words = [word.upper() if re.fullmatch(r"([a-z]{1,2}\d+)+", word) else word for word in words]
     text = " ".join(words)
@@ -113,7 +96,7 @@ def in_plain_words(*names: str) -> str:
 
 
 def _rounded(value: float) -> float:
-    """Without the round-off of its way through SI."""
+    """Remove the round-off of a conversion to SI and back."""
     return float(f"{round(value, 11):.10g}")
 
 
@@ -154,7 +137,7 @@ def _options(plant: Plant) -> Iterator[Changeable]:
 
 
 def _limits(plant: Plant, stated: Mapping[str, Any]) -> Iterator[Changeable]:
-    """Those of the plant file, and the supply of each feed and the demand for each product, set or not."""
+    """List the plant file's limits, and each feed's supply and each product's demand even where none is set."""
     traded = {feed.flow: (name, "supply") for name, feed in plant.feeds.items()}
     traded |= {own.flow: (name, "production") for name, own in plant.products.items() if own.is_sold}
     limits = {limit.key: limit for sides in plant.limits.stated.values() for limit in sides.values()}

@@ -48,14 +48,14 @@ _BOUGHT = {
 
 
 def product_state(network: Network, spec: PlantSpec, name: str) -> Any:
-    """None where this line-up does not make it."""
+    """Find a product's state block, or None where this line-up does not make it."""
     outlet = spec.products[name].outlet
     with at(f"products.{name}"):
         return network.state(network.outlet(outlet)) if outlet.unit in network.units else None
 
 
 def energy_used(network: Network) -> Any:
-    """In W: all fuel that is fired, and the steam and power that are bought, less the steam that is sold."""
+    """Add up the fuel that is fired and the steam and power that are bought, less steam sold, in W."""
     bought = (
         _BOUGHT[key].energy * amount for key in _BOUGHT for _, amount in network.unsupplied.get(key, ())
     )
@@ -123,7 +123,9 @@ class Economics:
         self._numbers = dict(self._numbers_of(spec))
 
     def _bases_of(self, spec: PlantSpec) -> dict[str, Basis]:
-        """Heating values are those of the plant as it is described, whatever is estimated later."""
+        """Work out what is needed to read each price. Heating values are the plant file's, and are never
+        reconciled.
+        """
         per: dict[str, Per] = {}
         for unit, trade in self._trades:
             with at(unit):
@@ -140,13 +142,13 @@ class Economics:
         return with_material(own, material_of(spec.tables.prices.get(name)))
 
     def unused_prices(self, spec: PlantSpec) -> list[str]:
-        """A mistyped price that has a default, such as that of CO2, would otherwise pass unseen."""
+        """List the prices that nothing uses, such as a mistyped one that has a default."""
         named = [name for _, trade in self._trades for name in (trade.price, trade.otherwise)]
         named += [product.price for product in spec.products.values()]
         return [name for name in spec.tables.prices if name not in named]
 
     def read(self, name: str, spec: PlantSpec) -> Price:
-        """A price that `spec` gives, checked against what is traded at it."""
+        """Read one of `spec`'s prices, and check it against what is traded at it."""
         with at(f"prices.{name}"):
             price = read_price(spec.tables.prices[name], self._bases.get(name, Basis(spec.tables.currency)))
             if name in getattr(self, "traded", ()):
@@ -154,7 +156,7 @@ class Economics:
         return price
 
     def contracts(self, spec: PlantSpec) -> dict[str, Price]:
-        """Every price, with those that default to another. Such a one is flat, at the other's first rate."""
+        """Read every price. One that defaults to another is flat, at the other's first rate."""
         given = {name: self.read(name, spec) for name in spec.tables.prices}
         found = dict(given)
         for unit, trade in (pair for pair in self._trades if pair[1].price not in given):
@@ -172,7 +174,7 @@ class Economics:
         return found
 
     def price(self, name: str) -> Price:
-        """As the model has it now."""
+        """Give a price as the model has it now."""
         if name in self.traded:
             return self.traded[name].price
         first, own = float(self._network.block.price[name].value), self._untraded[name]
@@ -194,7 +196,7 @@ class Economics:
         return list(self._numbers.values())
 
     def stated(self, spec: PlantSpec) -> dict[str, Money]:
-        """By a change's short key: all that no equation of the flowsheet depends on, as `spec` gives it."""
+        """Give `spec`'s prices and the other numbers that only the profit reads, by their keys."""
         found = {f"prices.{name}": _plainest(price) for name, price in self.contracts(spec).items()}
         for name in self._network.units:
             unit = spec.units[name]
@@ -211,7 +213,7 @@ class Economics:
         return {key: value for key, value in found.items() if key in self._numbers}
 
     def present(self) -> dict[str, Money]:
-        """The same, as the model has it now."""
+        """Give the same numbers as `stated`, as the model has them now."""
         return {key: self._present(key) for key in self._numbers}
 
     def _present(self, key: str) -> Money:
@@ -220,7 +222,7 @@ class Economics:
 
     @contextmanager
     def priced(self, money: Mapping[str, Any]) -> Iterator[None]:
-        """With those of these that the plant has. They are in no equation, so nothing needs solving again."""
+        """Use other prices for a while, ignoring any that the plant lacks. Nothing needs solving again."""
         before = {key: self._present(key) for key in money if key in self._numbers}
         try:
             for key in before:
@@ -267,7 +269,7 @@ def _trades(network: Network, spec: PlantSpec) -> Iterator[tuple[str, Trade]]:
 
 
 def _decoking(network: Network, spec: PlantSpec) -> tuple[Any, Any]:
-    """The share of the margin that is lost, and what decoking brings, which is negative.
+    """Write the share of the margin that decokes lose, and their cost per hour, which is negative.
 
     Each furnace earns its share of the margin, by feed, for run / (run + decoking time) of the time.
     """

@@ -111,7 +111,7 @@ class _Reader:
 
 
 def _unit(sign: str, left: str | None, right: str | None) -> str | None:
-    """A number may stand for a price, or for anything else, so it leaves the unit unknown."""
+    """Work out the unit of a sum or a ratio. A bare number may stand for a price, so it leaves the unit unknown."""
     if left is None or right is None or sign == "*":
         return None
     if sign == "/":

@@ -15,7 +15,7 @@ Heats = tuple[float, float]  # the higher and the lower, in J/kg
 
 
 def heating_values(network: Network, spec: PlantSpec) -> dict[str, Heats]:
-    """By the name of each price whose material is known before anything is solved. All burn as gases."""
+    """Work out the heating values for each price whose material is known before a solve. All burn as gases."""
     gas = network.block.gas
     found = dict.fromkeys(_FUELS, heats_of(gas, {"CH4": 1.0}))
     if "hydrogen" in network.unsupplied and all(own.price != "hydrogen" for own in spec.products.values()):

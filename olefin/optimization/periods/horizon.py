@@ -197,7 +197,7 @@ def _unseen_prices(
 
 def _is_alone(plant: Plant, material: Material) -> bool:
     """Whether nothing else is traded at its price, so that the tiers count its own tonnes."""
-    return material.price not in plant.trades or len(plant.trades[material.price]._trades) == 1
+    return material.price not in plant.trades or not plant.trades[material.price].is_shared
 
 
 def _parts(plant: Plant, deck: Deck, period: Period) -> Iterator[tuple[float, float, list[str]]]:

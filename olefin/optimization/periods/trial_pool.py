@@ -13,7 +13,7 @@ from olefin.flowsheets.registry import check_portable, imported_types, reference
 from olefin.messages import progress_bar
 from olefin.optimization.periods.trials import Failure, LineUp, Point, Runner, Trial
 from olefin.optimization.planning.checked_cases import as_text
-from olefin.optimization.planning.workers import _start_worker
+from olefin.optimization.planning.workers import start_worker
 from olefin.results import Solve
 from olefin.solvers.choice import chosen, using
 from olefin.solvers.record import note
@@ -52,7 +52,7 @@ class TrialPool(ExitStack):
             types = {name: reference_to(given) for name, given in plant.unit_types.items()}
             for _ in range(workers):
                 self._workers.append(
-                    own := ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
+                    own := ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), start_worker)
                 )
                 self.callback(own.shutdown, cancel_futures=True)
                 self._setting_up.append(

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import pyomo.environ as pyo
+from pyomo.core.expr.numvalue import NumericValue
 
 from olefin.errors import SolveError
 from olefin.flowsheets.plant import Plant
@@ -16,18 +17,38 @@ from olefin.optimization.planning.trials import Trials, gaps, unsolved
 from olefin.results import Result
 from olefin.solvers.record import study
 
+if TYPE_CHECKING:
+    from olefin.estimation.reconciliation import Reconciliation
+
 _COLUMNS = ["source", "status", "reason", "gain", "limit", "needed", "unit", "next", "warnings"]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Bottlenecks(Result):
-    """Each is removed on its own, so the gains do not add up."""
+    """The gain from removing each binding limit. Each is removed on its own, so the gains do not add up.
+
+    Attributes
+    ----------
+    profit : float
+        The profit per hour at the optimum, with every limit in place.
+    currency : str
+        The unit of money.
+    limits : DataFrame
+        A row for each limit, the largest gain first: its `source`, `status` and `reason`; the `gain` in profit per
+        hour, or in the objective; the present `limit` and the limit `needed` for the whole gain, both in `unit`;
+        the limits that bind `next`; and the `warnings` at the new optimum. For a move limit, `limit` and `needed`
+        are those of the set point that goes furthest.
+    objective : str
+        The name of what was optimised.
+    objective_unit : str
+        The unit of a change in that objective. It is empty for profit.
+    """
 
     profit: float
     currency: str
-    limits: pd.DataFrame  # the largest gain first; `needed` is the least limit that would give all of it
-    objective: str = "profit"  # what was optimised
-    objective_unit: str = ""  # that of its changes, if it is not profit
+    limits: pd.DataFrame
+    objective: str = "profit"
+    objective_unit: str = ""
 
     def summary(self) -> str:
         title, form, unit = f"Gains over {self.profit:,.0f} {self.currency}/h", "+,.0f", f"{self.currency}/h"
@@ -43,15 +64,40 @@ class Bottlenecks(Result):
 @study
 def bottlenecks(
     plant: Plant,
-    state: Any = None,
+    state: "Reconciliation | None" = None,
     names: Sequence[str] | None = None,
     *,
-    maximize: Any = None,
-    minimize: Any = None,
+    maximize: str | NumericValue | None = None,
+    minimize: str | NumericValue | None = None,
 ) -> Bottlenecks:
-    """For the named limits, or all that bind. A plant-file key that limits several furnaces goes for them all.
+    """Find what removing each binding limit would gain, how far it must move, and what binds next.
 
-    `maximize` and `minimize` are as for `optimize`. A `gain` is then the change in that objective.
+    A plant-file key that limits several furnaces is removed for all of them. A set point stays within its plausible
+    range, but the new optimum may lie far from where the kinetics were checked, so read each row's `warnings`.
+
+    Parameters
+    ----------
+    plant : Plant
+        The plant, with its prices and limits. It is left as it was.
+    state : Reconciliation or None
+        The current state, or None for the plant file's own values.
+    names : list of str, optional
+        The binding limits to remove, such as "c3_splitter.capacity". By default, all that the plant file or the
+        user set.
+    maximize, minimize : str or Pyomo expression, optional
+        What to optimise in place of profit, as for `optimize`.
+
+    Returns
+    -------
+    Bottlenecks
+        A row for each limit. One whose optimisation fails has a reason and no numbers.
+
+    Raises
+    ------
+    InputError
+        If a name is not a limit that binds at the optimum.
+    SolveError
+        If the plant has no optimum.
     """
     rows = []
     with at_best(plant, state, maximize, minimize) as trials:
@@ -78,7 +124,7 @@ def bottlenecks(
 
 
 def _source(limit: Limit) -> tuple[str, str]:
-    """A move limit has other words for each furnace, though one key sets them all."""
+    """Identify the key that sets a limit. One move limit's words differ from furnace to furnace."""
     return limit.key if limit.origin == "move" else limit.words, limit.side
 
 

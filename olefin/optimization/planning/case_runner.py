@@ -31,15 +31,15 @@ VARIANTS_KEPT = 2
 
 
 def refusal(error: OlefinError) -> Outcome:
-    """The cases were checked before, so an input error now is a plant that cannot stand so."""
+    """Turn an error into an outcome. The cases were checked, so an input error now means an infeasible plant."""
     status = error.status if isinstance(error, SolveError) else Status.INFEASIBLE
     return {"status": str(status), "reason": str(error)}
 
 
 class SolvedPlant:
-    """One plant, with its solutions at the current set points and at the best.
+    """One plant, with its solutions at the current set points and at the optimum.
 
-    `start` holds set points in SI from which to find the best, so that every process finds the same.
+    `start` has the set points in SI from which to optimise, so that every process finds the same optimum.
     """
 
     def __init__(self, plant: Plant, state: Any, optimize: bool, start: Mapping[str, float]) -> None:
@@ -88,6 +88,7 @@ class SolvedPlant:
             return outcome
 
     def _from_best(self, values: dict[str, float], moved: list[str]) -> bool:
+        """Start from the base's optimum with the case's other inputs. Give False if that cannot be simulated."""
         assert self._best is not None
         with suppress(SolveError, InputError), restoring(self._variables, keep="all"):
             set_values(self._variables, self._best)
@@ -120,7 +121,7 @@ class SolvedPlant:
         }
 
     def repriced(self, cases: Mapping[str, Changes]) -> dict[str, dict[str, float]]:
-        """The base's own operation at each case's prices: its earnings by item."""
+        """Work out the base's earnings by item at each case's prices, with its flows unchanged."""
         plant, found = self.plant, {}
         with self._at(self._best or self._now):
             for name, changes in cases.items():
@@ -133,7 +134,7 @@ class SolvedPlant:
 
 
 class CaseRunner:
-    """A plant and the last few of its variants."""
+    """Solves cases on a plant, and keeps the last few other layouts that they needed."""
 
     def __init__(
         self,
@@ -143,7 +144,7 @@ class CaseRunner:
         start: Mapping[str, float],
         is_reconciled: bool = False,
     ) -> None:
-        """A worker's plant has the reconciled values as its own, and no state."""
+        """On a worker, the plant holds the reconciled values itself: `state` is None and `is_reconciled` true."""
         self._state, self._optimize, self._is_reconciled = state, optimize, is_reconciled or state is not None
         self.base = SolvedPlant(plant, state, optimize, start)
         self._variants: dict[str, SolvedPlant | OlefinError] = {}
@@ -151,7 +152,7 @@ class CaseRunner:
     def solve(
         self, changes: Changes, layout: Changes, chooses_line_up: bool = False, blend: Changes | None = None
     ) -> Outcome:
-        """The outcome is packed, with the solves that it took. `blend` has the fields of a `Blend`."""
+        """Solve one case, and give its packed outcome. `blend` has the fields of a `Blend`."""
         with recording() as record:
             if chooses_line_up:
                 outcome = self._at_best_line_up(changes)
@@ -160,7 +161,7 @@ class CaseRunner:
         return packed(outcome, record.solves)
 
     def _at_best_line_up(self, changes: Changes) -> Outcome:
-        """Once chosen, it is solved as if the case had named it, so that the two compare."""
+        """Choose the line-up, and then solve the case as if it had named it, so that the two compare."""
         plant = self.base.plant
         try:
             with numerical_failures():

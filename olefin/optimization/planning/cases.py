@@ -23,11 +23,13 @@ from olefin.solvers.box import Box, check_counts
 FORMAT = 1
 MOST_CASES = 100_000
 Changes = dict[str, Any]
-Cases: TypeAlias = Mapping[str, Mapping[str, Any]] | pd.DataFrame | str | os.PathLike[str]
+Cases: TypeAlias = Mapping[str, Mapping[str, object]] | pd.DataFrame | str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
 class CaseTable:
+    """Named cases as they were read, before any is checked against a plant."""
+
     cases: dict[str, Changes]
     columns: list[str]  # every key, even one that no case fills
     source: str
@@ -47,8 +49,24 @@ class _CasesFile(Section):
     sample: _Sample | None = None
 
 
-def grid(levels: Mapping[str, Iterable[Any]]) -> dict[str, Changes]:
-    """A case for each combination of values, as in {"prices.propane": [450, 550], "prices.co2": [0, 80]}."""
+def grid(levels: Mapping[str, Iterable[object]]) -> dict[str, Changes]:
+    """Make a what-if case for each combination of values.
+
+    Parameters
+    ----------
+    levels : mapping
+        The values of each key, as in `{"prices.propane": [450, 550], "prices.co2": [0, 80]}`.
+
+    Returns
+    -------
+    dict
+        Each case's changes, by a name that lists them. Pass it to `what_if`.
+
+    Raises
+    ------
+    InputError
+        If a key has no list of values, or there would be over 100,000 cases.
+    """
     columns = {}
     for key, values in dotted(levels).items():
         is_list = isinstance(values, Iterable) and not isinstance(values, str)
@@ -62,8 +80,28 @@ def grid(levels: Mapping[str, Iterable[Any]]) -> dict[str, Changes]:
     return {", ".join(f"{key} = {value}" for key, value in case.items()): case for case in cases}
 
 
-def sample(ranges: Mapping[str, Any], count: int, *, seed: int = 0) -> dict[str, Changes]:
-    """A Latin hypercube of cases, uniform over ranges such as {"c3_splitter.capacity": ("220 t/h", "260 t/h")}."""
+def sample(ranges: Mapping[str, object], count: int, *, seed: int = 0) -> dict[str, Changes]:
+    """Make what-if cases from a Latin hypercube, uniform over each key's range.
+
+    Parameters
+    ----------
+    ranges : mapping
+        A low and a high for each key, in one unit, as in `{"c3_splitter.capacity": ("220 t/h", "260 t/h")}`.
+    count : int
+        The number of cases, up to 100,000.
+    seed : int, default 0
+        The same seed gives the same cases.
+
+    Returns
+    -------
+    dict
+        Each case's changes, by the names "sample 1", "sample 2" and so on. Pass it to `what_if`.
+
+    Raises
+    ------
+    InputError
+        If a range is not two numbers in one unit, or the count is out of range.
+    """
     check_counts(1, count=count)
     check_counts(0, seed=seed)
     _check_count(count)
@@ -88,7 +126,7 @@ def pair_of(key: str, given: Any) -> tuple[Any, Any]:
 
 
 def read_cases(given: Cases, sheet: str | None = None) -> CaseTable:
-    """`sheet` is the one to take, if a workbook has it."""
+    """Read cases from a file, a DataFrame or a mapping. Of a workbook, read `sheet` if it has one of that name."""
     columns, places, bases = list[str](), dict[str, str](), dict[str, Any]()
     if isinstance(given, str | os.PathLike):
         source = str(path := Path(given))
@@ -100,8 +138,8 @@ def read_cases(given: Cases, sheet: str | None = None) -> CaseTable:
             rows, columns = _of_table(table_of(cells, [Row(*line) for line in cells.filled()]))
     elif isinstance(given, pd.DataFrame):
         source, frame = "the cases", given.set_index("name") if "name" in given else given
-        for twin in frame.columns[frame.columns.duplicated()]:
-            raise InputError(f"{source}: the column '{twin}' appears twice")
+        if len(twins := frame.columns[frame.columns.duplicated()]):
+            raise InputError(f"{source}: the column '{twins[0]}' appears twice")
         frame = frame.loc[:, [fold(str(column)) not in REMARKS for column in frame.columns]]
         rows = [(name, row.dropna().to_dict()) for name, row in frame.astype(object).iterrows()]
         columns = list(map(str, frame.columns))
@@ -133,7 +171,7 @@ def _check_count(count: int) -> None:
 
 
 def _plain(value: Any) -> Any:
-    """As a TOML file could hold it. A whole number must be an int to serve as a count."""
+    """Convert a value to a type that TOML has. A whole number becomes an int, so that it can be a count."""
     if isinstance(value, Price):
         return value
     value = value.item() if isinstance(value, np.generic) else value

@@ -34,6 +34,8 @@ OF_A_CASE = (
 
 @dataclass(frozen=True)
 class Case:
+    """A case that has been checked against the plant."""
+
     name: str
     changes: Changes
     layout: Changes  # the changes that need another model; none for most cases
@@ -68,14 +70,14 @@ def checked_cases(plant: Plant, table: CaseTable, optimize: bool = True) -> list
 
 
 def key_in_case(plant: Plant, column: str) -> tuple[str, str | None]:
-    """As `key_of`, with the two keys that only a case has."""
+    """Find a column's key and unit as `key_of` does, but allow a duration and a line-up too."""
     own = {name: term.key for term in OF_A_CASE for name in (term.key, term.label)}
     key, unit = key_of(plant, column, own)
     return own.get(key, key), unit
 
 
 def stale_bases(plant: Plant, table: CaseTable) -> list[str]:
-    """A base value that was typed over, or that the plant file has left behind, would pass for one that counts."""
+    """Warn of each base value in a template that is not the plant file's, since it has no effect."""
     listed = {fold(own.label): own for own in (*OF_A_CASE, *changeable_inputs(plant))} if table.bases else {}
     found: list[str] = []
     for label, given in table.bases.items():

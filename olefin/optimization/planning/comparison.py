@@ -24,26 +24,61 @@ _FIGURES = ["profit_per_hour", "change", "from_prices", "from_operation"]
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class WhatIf(Result):
-    """Money is per hour. The tables after `changes` start with the base. A case that has no answer has no numbers."""
+    """Each what-if case beside the base, which is the unchanged plant.
+
+    Money is per hour, but in `totals` and `money`. A case with no answer has a reason and no numbers.
+
+    Attributes
+    ----------
+    is_optimized : bool
+        Whether the base and the cases were optimised. If not, they were simulated at fixed set points.
+    currency : str
+        The unit of money.
+    base_profit : float or None
+        The base's profit. None if the base has no answer.
+    cases : DataFrame
+        A row for each case: `status`, `reason`, `profit_per_hour`, its `change` from the base, `warnings`,
+        `verdict` and `findings`. The change is split into `from_prices`, which is what the case's prices do to the
+        base's flows, and `from_operation`, which is the rest.
+    changes : DataFrame
+        The `key` and `value` of all that each `case` set.
+    earnings : DataFrame
+        For each `case` and each `item` that is bought or sold: its `amount`, `change`, `from_prices` and
+        `from_operation`. Costs are negative.
+    products : DataFrame
+        Each product in t/h, with a row for `(base)` and for each case.
+    setpoints, quantities : DataFrame
+        The set points, and every reported quantity, with the same rows.
+    limits : DataFrame
+        For each `case`, the limits that bind, or in a simulation are broken, with the columns of an optimum's
+        `active_limits`. `versus_base` is "same", "new" or "released".
+    units : dict
+        The unit of each set point and quantity.
+    line_ups : DataFrame or None
+        Each furnace's header in the base and in each case that has an answer. None unless a case chose its line-up.
+    totals : DataFrame or None
+        A row for each case that has a duration: its `days`; the `base`'s profit, its own `profit` and their
+        `change` over those days; and `days_to_first_decoke`. None if no case has a duration.
+    tonnes, money : DataFrame or None
+        For the same cases, the tonnes of each `material` (whose `kind` is feed, product or emission) and the money
+        of each `item`: the `base`'s, the case's `amount`, and their `change`.
+    """
 
     is_optimized: bool
     currency: str
     base_profit: float | None
-    cases: pd.DataFrame  # status, reason, profit, its change from the base by cause, verdict and findings
-    changes: pd.DataFrame  # what each case set
-    earnings: pd.DataFrame  # the same causes for each product, feed and utility
-    products: pd.DataFrame  # t/h
+    cases: pd.DataFrame
+    changes: pd.DataFrame
+    earnings: pd.DataFrame
+    products: pd.DataFrame
     setpoints: pd.DataFrame
-    limits: (
-        pd.DataFrame
-    )  # those that bind, or in a simulation are broken; `versus_base` is same, new or released
+    limits: pd.DataFrame
     quantities: pd.DataFrame
     units: dict[str, str]
-    line_ups: pd.DataFrame | None = None  # each furnace's header, if any case chose its line-up
-    # For the cases that have a duration, each beside the base over the same time. Money is not per hour here.
+    line_ups: pd.DataFrame | None = None
     totals: pd.DataFrame | None = None
-    tonnes: pd.DataFrame | None = None  # of each feed, each product and CO2
-    money: pd.DataFrame | None = None  # by item
+    tonnes: pd.DataFrame | None = None
+    money: pd.DataFrame | None = None
     _beyond_base: dict[str, str] | None = None  # each case's warnings that the base has not
 
     def _own_warnings(self, case: str) -> str:
@@ -65,7 +100,18 @@ class WhatIf(Result):
         return super().to_dict() | {"cases": plain(self.cases.reset_index())}
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Every table to an .xlsx workbook, or one row for each case to a .csv file."""
+        """Write every table to a workbook, or one row for each case to a CSV file.
+
+        Parameters
+        ----------
+        path : str or path
+            A name that ends in .xlsx or .csv. An existing file is replaced.
+
+        Raises
+        ------
+        InputError
+            If the name has another ending, or the file cannot be written.
+        """
         tables = UnitSystem.of(self).sheets(self._sheets())
         if Path(path).suffix.lower() == ".csv":
             rows = tables["cases"]
@@ -107,7 +153,7 @@ class WhatIf(Result):
 
 
 class Ledger:
-    """Outcomes as they arrive. The names of some hundred quantities are kept once, not once a case."""
+    """The cases' outcomes as they arrive. To save memory, they share one list of the quantities' names."""
 
     def __init__(self) -> None:
         self.outcomes: dict[str, Outcome] = {}
@@ -130,7 +176,9 @@ class Ledger:
         products: list[str],
         **fields: Any,
     ) -> WhatIf:
-        """`repriced` has the base's earnings at each case's prices. What is `handed_on` holds for every case."""
+        """Build the result. `repriced` has the base's earnings at each case's prices, and `handed_on` the
+        warnings that hold for every case.
+        """
         base, names = self.outcomes[BASE], [case.name for case in cases]
         solved = {name: o for name in (BASE, *names) if (o := self.outcomes[name])["status"] == "ok"}
         earnings = pd.DataFrame(
@@ -215,7 +263,7 @@ def _unsolved(cases: pd.DataFrame, total: int, base: Outcome) -> Iterator[Notice
 
 
 def _doubted(beyond_base: dict[str, list[str]]) -> Iterator[Notice]:
-    """A fault of one case is no reason to distrust the others, so this is a caution at most."""
+    """Warn of cases with warnings of their own. That is a caution at most, since the other cases still hold."""
     if doubted := [name for name, found in beyond_base.items() if found]:
         worst = findings_of(warning for name in doubted for warning in beyond_base[name])[0]
         words = (
@@ -228,7 +276,7 @@ def _doubted(beyond_base: dict[str, list[str]]) -> Iterator[Notice]:
 def _earnings(
     name: str, outcome: Outcome, base: Outcome, repriced: dict[str, dict[str, float]]
 ) -> Iterator[tuple[Any, ...]]:
-    """Prices act on the base's flows. The rest comes from other flows, at the case's prices."""
+    """Split each item's change into the effect of the case's prices on the base's flows, and the rest."""
     own, before = outcome["earnings"], base.get("earnings", {})
     for item in before | own:
         amount = own.get(item, 0.0)
@@ -240,7 +288,7 @@ def _earnings(
 
 
 def _limits(name: str, outcome: Outcome, base: Outcome) -> Iterator[tuple[Any, ...]]:
-    """A row starts with the limit's name and side."""
+    """Compare a case's binding limits with the base's. Each row starts with the limit's name and side."""
     own, before = ({(row[0], row[1]): row for row in o.get("limits", [])} for o in (outcome, base))
     for key, row in own.items():
         yield name, *row, "" if base["status"] != "ok" else "same" if key in before else "new"

@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -25,23 +25,44 @@ from olefin.solvers.box import check_counts
 from olefin.solvers.record import recorded
 from olefin.solvers.turns import alone
 
+if TYPE_CHECKING:
+    from olefin.estimation.reconciliation import Reconciliation
+
 NO_ANSWER = "no answer"
 _MOST_POINTS, _MOST_HALVINGS = 1000, 12
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Curve(Result):
-    """Money is per hour, and each point is a case of `study`."""
+    """The profit against one input, and the places where the binding limits change.
+
+    Attributes
+    ----------
+    key, label : str
+        The input's key, and its name in plain words.
+    unit : str
+        The unit of its values.
+    base_value : float or None
+        Its value in the base. None if it has none there, or has it in another unit.
+    currency : str
+        The unit of money.
+    points : DataFrame
+        A row for each `value`, rising: `status`, `reason`, `profit_per_hour`, its `change` from the base, its
+        `slope` from the row before, the limits that are `binding`, and the `verdict`.
+    breaks : DataFrame
+        For each pair of neighbouring values `low` and `high` that differ in their limits or line-ups: what `starts`
+        and what `stops` binding as the value rises.
+    study : WhatIf
+        Each point as a what-if case.
+    """
 
     key: str
     label: str
-    unit: str  # of each value
-    base_value: float | None  # None if the base has none, or has it in another unit
+    unit: str
+    base_value: float | None
     currency: str
-    points: pd.DataFrame  # by rising value; `slope` is the profit's, from the point before
-    breaks: (
-        pd.DataFrame
-    )  # between `low` and `high`, the limits that start and stop binding as the value rises
+    points: pd.DataFrame
+    breaks: pd.DataFrame
     study: WhatIf
 
     def summary(self) -> str:
@@ -68,44 +89,58 @@ class Curve(Result):
 @recorded
 def curve(
     plant: Plant,
-    state: Any,
+    state: "Reconciliation | None",
     name: str,
     low: float | str,
     high: float | str,
     *,
     points: int = 9,
     halvings: int = 2,
-    changes: Mapping[str, Any] | None = None,
+    changes: Mapping[str, object] | None = None,
     optimize: bool = True,
     workers: int = 1,
     resume: str | os.PathLike[str] | None = None,
     progress: bool = False,
     solver: str = "auto",
 ) -> Curve:
-    """Sweep one input from a low to a high, and find where the limits that bind change.
+    """Sweep one input from a low to a high, and find the profit and where the binding limits change.
 
     Parameters
     ----------
     plant : Plant
+        The plant, with its prices and limits. It is left as it was.
     state : Reconciliation or None
-        The current state, or None for the plant's own values.
+        The current state, or None for the plant file's own values.
     name : str
         A key or a label, such as "prices.ethane" or "Fresh ethane max supply".
     low, high : float or str
-        Both in one unit, as in "40 t/h". A bare number is in the unit that the template shows.
-    points : int
-        How many values are spread evenly over the range.
-    halvings : int
-        How often a step is halved if what binds differs at its ends.
+        The ends of the range in one unit, as in "40 t/h". A bare number is in the unit that the template shows.
+    points : int, default 9
+        The number of values that are spread evenly over the range. Only these go to workers.
+    halvings : int, default 2
+        How many times a step is halved if the binding limits differ at its ends.
     changes : mapping, optional
-        What else every point changes, as a case does. The base has none of these.
-    optimize, workers, resume, progress, solver
-        As for `what_if`. The workers solve the even points.
+        Further changes that hold at every point, as for a what-if case. The base has none of them.
+    optimize : bool, default True
+        Whether to optimise the base and each case. If not, they are simulated at the current set points.
+    workers : int, default 1
+        The number of processes on this machine.
+    resume : str or path, optional
+        A file that records each finished case. The same call with the same file skips those.
+    progress : bool, default False
+        Whether to show a progress bar on standard error.
+    solver : str, default "auto"
+        "auto", "ipopt", or any Pyomo solver that is installed, on the workers too.
+
+    Returns
+    -------
+    Curve
+        A row for each point. One with no answer has a reason and no numbers.
 
     Raises
     ------
     InputError
-        If the input or a value cannot be used. A point with no answer raises nothing.
+        If the input or a value cannot be used.
     """
     check_counts(2, points=points)
     check_counts(0, halvings=halvings)
@@ -157,7 +192,7 @@ def curve(
 
 
 def _range(low: Any, high: Any, usual: str) -> tuple[tuple[float, float], str]:
-    """A unit at either end serves for both."""
+    """Read the two ends of the range. A unit at either end serves for both."""
     parts = [NUMBER_AND_UNIT.fullmatch(str(end).strip()) for end in (low, high)]
     units = {fold(part[2]): part[2] for part in parts if part and part[2]}
     try:
@@ -183,7 +218,7 @@ def _regime(outcome: Outcome) -> list[str]:
 
 
 def _steps(values: Mapping[str, float], outcomes: Mapping[str, Outcome]) -> list[tuple[str, str]]:
-    """The neighbours that differ in their limits or their line-ups."""
+    """List the neighbouring points that differ in their binding limits or their line-ups."""
     neighbours = pairwise(sorted(values, key=values.__getitem__))
     return [(a, b) for a, b in neighbours if set(_regime(outcomes[a])) != set(_regime(outcomes[b]))]
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 import pandas as pd
 import pyomo.environ as pyo
@@ -21,23 +21,67 @@ from olefin.plant_data.toml_file import at
 from olefin.plant_data.units import parse_value
 from olefin.solvers.record import study
 
+if TYPE_CHECKING:
+    from olefin.estimation.reconciliation import Reconciliation
+
 _USUAL_WIDTH = 0.1  # on each side of what is made now
+
+
+class OperabilityOptions(TypedDict, total=False):
+    """The options of `operability`, which trade its time for its precision.
+
+    Attributes
+    ----------
+    tolerance : float
+        The search of a scenario ends when the bounds on its share are this close. It is 0.005 by default.
+    directions : int
+        The most optimisations for each scenario, besides those of the demand's corners. It is 16 by default.
+    checks : int
+        The most optimisations that test whether the region is convex. It is 4 by default.
+    """
+
+    tolerance: float
+    directions: int
+    checks: int
 
 
 @study
 def operability(
     plant: Plant,
-    state: Any = None,
-    demand: Mapping[str, Any] | None = None,
-    disturbances: Mapping[str, Any] | None = None,
-    **options: Any,
+    state: "Reconciliation | None" = None,
+    demand: Mapping[str, object] | None = None,
+    disturbances: Mapping[str, object] | None = None,
+    **options: Unpack[OperabilityOptions],
 ) -> OutputTrace:
-    """The share of the demand that set points within the plant's limits can make, in every disturbance's corners.
+    """Find the share of a range of demand for two products that the plant can meet within its limits.
 
-    `demand` gives two results a low and a high, as in {"products.ethylene": ("55 t/h", "65 t/h"), ...}. A range
-    of None is a tenth either side of the present value, and one that is left out is a product that earns most.
-    `disturbances` give inputs a low and a high.
-    The options are those of `trace_outputs`.
+    Parameters
+    ----------
+    plant : Plant
+        The plant, with its prices and limits. It is left as it was.
+    state : Reconciliation or None
+        The current state, or None for the plant file's own values.
+    demand : mapping, optional
+        A low and a high for each of two results, as in `{"products.ethylene": ("55 t/h", "65 t/h")}`. A range of
+        None is a tenth either side of the present value. If fewer than two are given, the products that earn most
+        are added.
+    disturbances : mapping, optional
+        A low and a high for inputs that the plant cannot choose. The demand must then be met at every combination
+        of those.
+    **options : OperabilityOptions
+        The precision of the search.
+
+    Returns
+    -------
+    OutputTrace
+        Bounds on the share, the region's outline, and the limits that stand in the way.
+
+    Raises
+    ------
+    InputError
+        If a demand is not for a result, a disturbance is not an input or is a set point, or a range is bad.
+    SolveError
+        If the current state cannot be simulated, or no point of a scenario can be solved.
     """
     demand = dict(demand or {})
     if len(demand) < 2:
@@ -56,8 +100,10 @@ def operability(
     }
     with plant.study(state, may_reshape=True):
         problem = SetPointProblem.of(plant)
-        for name in (name for name in swings if name in problem.names):
-            raise InputError(f"'{name}' is a set point that the study moves, so it cannot be a disturbance")
+        if moved := [name for name in swings if name in problem.names]:
+            raise InputError(
+                f"'{moved[0]}' is a set point that the study moves, so it cannot be a disturbance"
+            )
         outputs = {name: (plant[name] - unit.offset) / unit.factor for name, unit in units.items()}
         now = {name: pyo.value(output) for name, output in outputs.items()}
         usual = {name: (x - _USUAL_WIDTH * abs(x), x + _USUAL_WIDTH * abs(x)) for name, x in now.items()}
@@ -91,7 +137,7 @@ def operability(
 
 
 def _main_products(plant: Plant, state: Any) -> list[str]:
-    """The two that earn most."""
+    """Name the flows of the two products that earn most."""
     earnings = simulate(plant, state).earnings
     sold = sorted((name for name in plant.products if name in earnings), key=lambda name: -earnings[name])
     if len(sold) < 2:
@@ -100,13 +146,14 @@ def _main_products(plant: Plant, state: Any) -> list[str]:
 
 
 def _in_si(plant: Plant, case: Mapping[str, float]) -> dict[str, float]:
-    for name in (name for name in case if name not in plant.inputs()):
-        raise InputError(f"'{name}' is not an input of this plant{suggestion(name, plant.inputs())}")
+    for name in case:
+        if name not in plant.inputs():
+            raise InputError(f"'{name}' is not an input of this plant{suggestion(name, plant.inputs())}")
     return plant.change({name: f"{x} {units_of(plant, [name])[name]}" for name, x in case.items()}).values
 
 
 def _range(plant: Plant, name: str, given: Any) -> tuple[float, float]:
-    """In the unit of the results, which a plain number is taken to have."""
+    """Read a low and a high in the results' unit, which is also that of a bare number."""
     plant[name]
     kind, volumes = plant.quantities[name].kind, plant.spec.tables.data.standard_conditions
     with at(name):
@@ -130,7 +177,7 @@ def _limits(plant: Plant, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _extrapolations(plant: Plant, found: OutputTrace) -> list[str]:
-    """The region's edge is where set points go furthest, so it rests most on the kinetics' reach."""
+    """Warn where the points on the region's edge lie outside the kinetics' checked range."""
     points, spec = found.points[found.points["status"].isin(["reached", "short"])], plant.spec
     sentences = []
     for extreme in (pd.Series.min, pd.Series.max) if len(points) else ():

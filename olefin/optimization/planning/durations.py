@@ -1,4 +1,4 @@
-"""What the cases that have a duration come to in tonnes and money, beside the base over the same time."""
+"""Tonnes and money for the cases that have a duration, beside the base's over the same time."""
 
 from collections.abc import Mapping
 
@@ -15,7 +15,7 @@ _FIGURES = ["base", "amount", "change"]
 def over_durations(
     plant: Plant, cases: list[Case], outcomes: Mapping[str, Outcome]
 ) -> dict[str, pd.DataFrame]:
-    """The tables `totals`, `tonnes` and `money`, or none if no case has a duration."""
+    """Make the tables `totals`, `tonnes` and `money`, or none if no case has a duration."""
     if not (hours := {case.name: case.hours for case in cases if case.hours}):
         return {}
     materials = {feed.flow: (name, "feed") for name, feed in plant.feeds.items()}
@@ -45,7 +45,7 @@ def over_durations(
 
 
 def _flows(outcome: Outcome) -> dict[str, float]:
-    """As averages over the time on line and the decokes, where the profit counts those."""
+    """Give a case's flows, averaged over the time on line and the decokes if the profit is."""
     if outcome["status"] != "ok":
         return {}
     share = time_on_line(outcome["earnings"])

@@ -7,6 +7,7 @@ import hashlib
 import json
 import math
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -21,9 +22,12 @@ from olefin.optimization.planning.outcomes import Outcome
 from olefin.plant_data.files.text_file import write_text
 from olefin.properties.mechanism import load_mechanism
 from olefin.solvers.choice import AUTO, chosen
+from olefin.solvers.record import log
 
 FORMAT = 2
 _KIND = "olefin what-if"
+_VERSION = "version of olefin"
+_SAME_NUMBERS = {("0.1.0", "0.2.0")}  # the first's cases have the same answers in the second
 _SAME = 1e-6  # the same readings, reconciled again, agree only to the solver's tolerance
 
 
@@ -38,7 +42,7 @@ class Journal:
             for c in cases
         }
         self._inputs = {
-            "version of olefin": olefin.__version__,
+            _VERSION: olefin.__version__,
             "plant file": _digest(plant.description | {"kinetics": plant.spec.mechanism.digest}),
             "table of cases": _digest(changes),
             "choice between simulating and optimising": optimize,
@@ -49,7 +53,7 @@ class Journal:
         self._values = plant.values(state)
 
     def resume(self) -> Iterator[tuple[str, Outcome]]:
-        """The cases that are done. A line that an interruption cut short is dropped."""
+        """Yield the cases that are done, and drop a last line that an interruption cut short."""
         path = self._path
         own = (
             json.dumps({"kind": _KIND, "format": FORMAT, "inputs": self._inputs, "values": self._values})
@@ -59,8 +63,14 @@ class Journal:
             if not path.exists() or not path.stat().st_size:
                 write_text(path, own)
                 return
+            with path.open("rb") as file:
+                header = _parsed(file.readline())
+            if not self._still_holds(header):
+                log.info("%s is of an earlier olefin, so its cases are solved again", path)
+                write_text(path, own)
+                return
             with path.open("rb+") as file:
-                self._check(_parsed(file.readline()))
+                file.readline()
                 for number, line in enumerate(iter(file.readline, b""), start=2):
                     if not line.endswith(b"\n"):
                         file.truncate(file.tell() - len(line))
@@ -74,7 +84,8 @@ class Journal:
         except OSError as error:
             raise InputError(f"{path}: cannot be used: {error.strerror}") from None
 
-    def _check(self, header: dict[str, Any]) -> None:
+    def _still_holds(self, header: dict[str, Any]) -> bool:
+        """Tell whether the recorded cases can be used. Refuse the record of another sweep, or of a later olefin."""
         path = self._path
         if header.get("kind") != _KIND:
             raise InputError(f"{path}: this is not the record of a sweep; choose another file")
@@ -83,7 +94,15 @@ class Journal:
                 f"{path}: format {header.get('format')} needs another olefin; this one reads {FORMAT}"
             )
         inputs, values = {"solver": AUTO} | header.get("inputs", {}), header.get("values", {})
-        changed = [what for what, now in self._inputs.items() if inputs.get(what) != now]
+        if (written := str(inputs.get(_VERSION))) != olefin.__version__:
+            if not () < _release(written) < _release(olefin.__version__):
+                raise InputError(
+                    f"{path}: olefin {written} began this sweep, but this is {olefin.__version__}; delete the file "
+                    "to start again"
+                )
+            if (written, olefin.__version__) not in _SAME_NUMBERS:
+                return False
+        changed = [what for what, now in self._inputs.items() if what != _VERSION and inputs.get(what) != now]
         changed += [
             f"value of {name}"
             for name, now in self._values.items()
@@ -96,6 +115,7 @@ class Journal:
             raise InputError(
                 f"{path}: the {changed[0]} has changed since this sweep began; delete the file to start again"
             )
+        return True
 
     def add(self, name: str, outcome: Outcome) -> None:
         line = json.dumps({"name": name, "outcome": outcome, "check": _digest([name, outcome])})
@@ -106,6 +126,10 @@ class Journal:
                 os.fsync(file.fileno())
         except OSError as error:
             raise InputError(f"{self._path}: cannot be written: {error.strerror}") from None
+
+
+def _release(version: str) -> tuple[int, ...]:
+    return tuple(map(int, re.findall(r"\d+", version)[:3]))
 
 
 def _digest(content: Any) -> str:

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from pyomo.core.expr.numvalue import NumericValue
 
 from olefin.errors import InputError, SolveError
 from olefin.flowsheets.plant import Plant
@@ -18,24 +19,50 @@ from olefin.solvers.record import study
 from olefin.solvers.solution import Status
 from olefin.solvers.specification import size_of
 
+if TYPE_CHECKING:
+    from olefin.estimation.reconciliation import Reconciliation
+
 _MOST_SOLVES = 10  # for one end of a range
 _CLOSE = 0.1  # of the step: how nearly an end is found
 _NOISE = 1e-7  # of the profit
-_TEMPERATURE_REACH = 50.0
+_TEMPERATURE_REACH = 50.0  # K; half of a temperature would mean nothing
+_NARROWEST = 1e-3  # of the reach: a range that ends sooner is given as none
+_INSIDE = 0.96  # of the end that a parabola predicts, so that the next step is likely to hold
 _COLUMNS = ["name", "side", "limit", "unit", "marginal_value", "shared", "low", "high", "below", "above"]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class MarginalValues(Result):
-    """From `low` to `high`, the marginal value times the limit's change gives the objective's within the tolerance."""
+    """The marginal value of each binding limit, and the range over which it holds.
+
+    Attributes
+    ----------
+    profit : float
+        The profit per hour at the optimum.
+    currency : str
+        The unit of money.
+    tolerance : float
+        Within a range, the marginal value times the limit's change gives the objective's change to within this
+        share.
+    limits : DataFrame
+        A row for each limit: its `name`, `side`, `limit` and `unit`; the `marginal_value`, which is the objective's
+        change for one unit more; whether that is `shared` with other limits; the range from `low` to `high`; and
+        what ends it `below` and `above`.
+    points : DataFrame
+        Each `limit` that was tried, by `name` and `side`, with the `change` in the objective.
+    objective : str
+        The name of what was optimised.
+    objective_unit : str
+        The unit of a change in that objective. It is empty for profit.
+    """
 
     profit: float
     currency: str
     tolerance: float
-    limits: pd.DataFrame  # `below` and `above` say what ends the range
-    points: pd.DataFrame  # every value of a limit that was tried, with the change in the objective
-    objective: str = "profit"  # what was optimised
-    objective_unit: str = ""  # that of its changes, if it is not profit
+    limits: pd.DataFrame
+    points: pd.DataFrame
+    objective: str = "profit"
+    objective_unit: str = ""
 
     def summary(self) -> str:
         unit = f"{self.currency}/h" if self.objective == "profit" else self.objective_unit
@@ -55,16 +82,43 @@ class MarginalValues(Result):
 @study
 def marginal_values(
     plant: Plant,
-    state: Any = None,
+    state: "Reconciliation | None" = None,
     names: Sequence[str] | None = None,
     *,
     tolerance: float = 0.05,
-    maximize: Any = None,
-    minimize: Any = None,
+    maximize: str | NumericValue | None = None,
+    minimize: str | NumericValue | None = None,
 ) -> MarginalValues:
-    """For the named limits and edges of tiers, or all that bind. Each range takes up to 20 optimisations.
+    """Find what each binding limit is worth, and how far it can move before that figure misleads.
 
-    `maximize` and `minimize` are as for `optimize`.
+    Each range takes up to 20 optimisations. Each end is a point that was solved, and lies within a tenth of the
+    first that failed if ten solves suffice. The search goes no further than half the limit's value, 50 K, or the
+    span between the quantity's min and max.
+
+    Parameters
+    ----------
+    plant : Plant
+        The plant, with its prices and limits. It is left as it was.
+    state : Reconciliation or None
+        The current state, or None for the plant file's own values.
+    names : list of str, optional
+        The binding limits or tiers' edges to value, such as "c3_splitter.capacity". By default, all of them.
+    tolerance : float, default 0.05
+        The relative error in the predicted change that ends a range.
+    maximize, minimize : str or Pyomo expression, optional
+        What to optimise in place of profit, as for `optimize`.
+
+    Returns
+    -------
+    MarginalValues
+        A row for each limit. A capacity is valued in its own unit.
+
+    Raises
+    ------
+    InputError
+        If a name is not a limit that binds at the optimum, or the tolerance is not between 0 and 1.
+    SolveError
+        If the plant has no optimum.
     """
     if not 0 < tolerance < 1:
         raise InputError(f"the tolerance is a share between 0 and 1, not {tolerance}")
@@ -105,7 +159,7 @@ def marginal_values(
 
 
 def _reach(trials: AimedTrials, limit: Limit, way: int) -> float:
-    """How far to look: the span between the quantity's min and max, or else half the limit."""
+    """Choose how far to search: the span between the quantity's min and max, or else half the limit."""
     values = [other.value for other in trials.problem.limits if other.expression is limit.expression]
     quantity = trials.problem.plant.quantities.get(limit.name)
     is_temperature = quantity is not None and quantity.kind == TEMPERATURE
@@ -124,7 +178,7 @@ def _reach(trials: AimedTrials, limit: Limit, way: int) -> float:
 def _end(
     trials: AimedTrials, limit: Limit, way: int, tolerance: float, tried: dict[float, float]
 ) -> tuple[float, str]:
-    """The longest step that was seen to hold, and what stops a longer one."""
+    """Find the longest step over which the marginal value holds, and what stops a longer one."""
     reach, slope = _reach(trials, limit, way), way * trials.active[limit].slope
     good, bad, step, cause = 0.0, np.inf, reach / 8, "not searched further"
     noise = _NOISE if trials.problem.aim.is_profit else TIE_BREAK
@@ -143,9 +197,9 @@ def _end(
             good = step
         else:
             bad, cause = step, why
-        if good == reach or good >= (1 - _CLOSE) * bad or bad < reach / 1000:
+        if good == reach or good >= (1 - _CLOSE) * bad or bad < _NARROWEST * reach:
             break
-        guess = 0.96 * step / max(error, 1e-9)  # just inside the end, if the profit is a parabola
+        guess = _INSIDE * step / max(error, 1e-9)
         if bad == np.inf:
             step = min(float(np.clip(guess, 1.1 * step, 8 * step)), reach)
         else:

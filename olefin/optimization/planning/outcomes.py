@@ -1,4 +1,4 @@
-"""What a case came to, and that as plain data, which crosses to other processes and into files."""
+"""A case's outcome as plain data, which can go to another process or into a file."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -11,7 +11,7 @@ Outcome = dict[str, Any]
 
 
 def time_on_line(earnings: Mapping[str, float]) -> float:
-    """Where profit is weighted by availability, all is bought and sold for only this share of the time."""
+    """Work out the share of the time on line from the earnings. It is 1 unless profit is weighted by decokes."""
     margin = sum(
         amount for item, amount in earnings.items() if item not in ("decoking_time", "decoking_cost")
     )
@@ -19,14 +19,14 @@ def time_on_line(earnings: Mapping[str, float]) -> float:
 
 
 def packed(outcome: Outcome, solves: Iterable[Solve] = ()) -> Outcome:
-    """JSON would keep only the text of a notice."""
+    """Prepare an outcome for JSON, which would otherwise keep only the text of each notice."""
     found = map(finding_of, outcome.get("warnings", ()))
     warnings = [[own.message, own.code, own.subject, own.severity] for own in found]
     return outcome | {"warnings": warnings, "solves": [list(solve) for solve in solves]}
 
 
 def unpacked(outcome: Outcome) -> tuple[Outcome, list[Solve]]:
-    """A resume file of format 1 has the text alone."""
+    """Restore a packed outcome's notices and solves. A resume file of format 1 has warnings as text alone."""
     own = outcome | {
         "warnings": [w if isinstance(w, str) else Notice(*w) for w in outcome.get("warnings", ())]
     }

@@ -1,8 +1,8 @@
-"""The Pareto front between two of the plant's quantities, by holding the second at a row of values."""
+"""The Pareto front between two of the plant's quantities, by the epsilon-constraint method."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -18,17 +18,35 @@ from olefin.solvers.box import check_counts
 from olefin.solvers.record import study
 from olefin.solvers.specification import size_of
 
+if TYPE_CHECKING:
+    from olefin.estimation.reconciliation import Reconciliation
+
 _SAME = 1e-6  # of a quantity's size
+_ROUNDING = 1e-9  # likewise
 _GIVE = 1e-5  # of its size: an aim held at its very best would leave the solver no room
 _SIZE = 1e4  # of an objective, as of a profit, for which the solvers' tolerances are set
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class ParetoFront(Result):
+    """The trade-off between two of the plant's quantities.
+
+    Attributes
+    ----------
+    aims : dict
+        The two quantities, each with "max" or "min".
+    points : DataFrame
+        A row for each point, from the best of the first aim to the best of the second: `status`, `reason`, both
+        aims, `profit`, the limits that are `binding`, and `warnings`. `slope` is the first aim's change for one
+        unit of the second. `is_efficient` is false where another point is better in both.
+    setpoints : DataFrame
+        Each point's set points.
+    units : dict
+        The unit of each aim and set point.
+    """
+
     aims: dict[str, str]
-    points: (
-        pd.DataFrame
-    )  # from the best of the first aim to the best of the second; `slope` is of the first against it
+    points: pd.DataFrame
     setpoints: pd.DataFrame
     units: dict[str, str]
 
@@ -48,7 +66,7 @@ class _Aim:
         self.objective = self.sign * _SIZE / self.size * self.expression
 
     def level(self) -> float:
-        """More is better."""
+        """Give the aim's present value, signed so that more is better."""
         return self.sign * pyo.value(self.expression)
 
     def at_least(self, level: float) -> Limit:
@@ -57,8 +75,36 @@ class _Aim:
 
 
 @study
-def pareto_front(plant: Plant, state: Any, aims: Mapping[str, str], *, points: int = 9) -> ParetoFront:
-    """`aims` names two quantities, each "max" or "min", as in {"profit": "max", "fuel.co2": "min"}."""
+def pareto_front(
+    plant: Plant, state: "Reconciliation | None", aims: Mapping[str, str], *, points: int = 9
+) -> ParetoFront:
+    """Find what one aim costs in another.
+
+    The first is optimised while the second is held at even levels, so a front that is not convex is followed too.
+
+    Parameters
+    ----------
+    plant : Plant
+        The plant, with its prices and limits. It is left as it was.
+    state : Reconciliation or None
+        The current state, or None for the plant file's own values.
+    aims : mapping
+        Two quantities, each with "max" or "min", as in `{"profit": "max", "fuel.co2": "min"}`.
+    points : int, default 9
+        The number of levels, at least 2.
+
+    Returns
+    -------
+    ParetoFront
+        A row for each level, or just one if the aims do not conflict.
+
+    Raises
+    ------
+    InputError
+        If the aims are not two quantities of the plant.
+    SolveError
+        If either aim has no optimum, or no point is found.
+    """
     if not isinstance(aims, Mapping) or len(aims) != 2 or not all(w in ("max", "min") for w in aims.values()):
         raise InputError(f'give two aims, as in {{"profit": "max", "fuel.co2": "min"}}, not {aims!r}')
     check_counts(2, points=points)
@@ -92,7 +138,7 @@ def pareto_front(plant: Plant, state: Any, aims: Mapping[str, str], *, points: i
         [aim.sign * aim.unit.factor * table[aim.name] / aim.size for aim in (first, second)]
     )
     is_beaten = [
-        ((scores >= own - 1e-9).all(axis=1) & (scores > own + _SAME).any(axis=1)).any() for own in scores
+        ((scores >= own - _ROUNDING).all(axis=1) & (scores > own + _SAME).any(axis=1)).any() for own in scores
     ]
     table["is_efficient"] = (table["status"] == "ok") & ~np.array(is_beaten)
     agree = ("The two aims do not conflict, so the front is one point.",) if len(levels) == 1 else ()

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from olefin.errors import InputError
 from olefin.flowsheets.plant import Plant
@@ -25,11 +25,14 @@ from olefin.solvers.record import log, note, recorded
 from olefin.solvers.solution import Status
 from olefin.solvers.turns import alone
 
+if TYPE_CHECKING:
+    from olefin.estimation.reconciliation import Reconciliation
+
 
 @recorded
 def what_if(
     plant: Plant,
-    state: Any,
+    state: "Reconciliation | None",
     cases: Cases,
     *,
     optimize: bool = True,
@@ -39,40 +42,57 @@ def what_if(
     progress: bool = False,
     solver: str = "auto",
 ) -> WhatIf:
-    """Solve each case from a reconciled state, or with None from the plant's own values.
+    """Find what each case earns beside the base, which is the unchanged plant.
 
     Parameters
     ----------
     plant : Plant
+        The plant, with its prices and limits. It is left as it was.
     state : Reconciliation or None
-        Its findings are those of every case too.
+        The current state, or None for the plant file's own values.
     cases : mapping, DataFrame or path
-        Names to plant-file changes, as in {"cheap propane": {"prices.propane": 420}}, or a file of them. A label
-        such as "Propane price" serves as a key. A case may also have a "duration", such as "30 d", and
-        "line_up": "best".
-    optimize : bool
-        Without it, the set points stay as they are.
-    workers : int
-        Processes on this machine.
+        Each case's changes by its name, as in `{"cheap propane": {"prices.propane": 420}}`, or a table or TOML file
+        of them. A label such as "Propane price" serves as a key. A case may also have a "duration" such as "30 d",
+        and "line_up": "best".
+    optimize : bool, default True
+        Whether to optimise the base and each case. If not, they are simulated at the current set points.
+    workers : int, default 1
+        The number of processes on this machine.
     cluster : str, optional
-        The address of a Dask scheduler.
+        The address of a Dask scheduler, in place of `workers`.
     resume : str or path, optional
-        A file that records each finished case, and from which the same call carries on.
-    progress : bool
-        Whether to show a bar on standard error.
-    solver : str
-        "auto", "ipopt", or the name of any other Pyomo solver that is installed, on the workers too.
+        A file that records each finished case. The same call with the same file skips those.
+    progress : bool, default False
+        Whether to show a progress bar on standard error.
+    solver : str, default "auto"
+        "auto", "ipopt", or any Pyomo solver that is installed, on the workers too.
+
+    Returns
+    -------
+    WhatIf
+        A row for each case. One with no answer has a reason and no numbers.
 
     Raises
     ------
     InputError
-        If any case cannot be read, before one is solved. A case with no answer raises nothing.
+        If any case cannot be read, or the resume file is of another study. Nothing has been solved by then.
+    SolveError
+        If the workers cannot start, or the cluster is lost.
     """
     with alone():
         table = read_cases(cases)
         planned, stale = checked_cases(plant, table, optimize), stale_bases(plant, table)
-    options = {"workers": workers, "cluster": cluster, "resume": resume, "progress": progress}
-    return solve_cases(plant, state, planned, stale, optimize=optimize, **options)  # type: ignore[arg-type]
+    return solve_cases(
+        plant,
+        state,
+        planned,
+        stale,
+        optimize=optimize,
+        workers=workers,
+        cluster=cluster,
+        resume=resume,
+        progress=progress,
+    )
 
 
 def solve_cases(
@@ -88,7 +108,10 @@ def solve_cases(
     resume: str | os.PathLike[str] | None = None,
     progress: bool = False,
 ) -> WhatIf:
-    """`further` sees the outcomes so far, and gives more cases to solve in this process, until it gives none."""
+    """Solve checked cases and the base.
+
+    `further` is then given the outcomes so far, and the cases that it returns are solved, until it returns none.
+    """
     check_counts(1, workers=workers)
     if cluster is not None and workers > 1:
         raise InputError("give workers or a cluster, not both")
@@ -99,8 +122,8 @@ def solve_cases(
             check_portable(plant.unit_types)
         if resume is not None:
             plant.refuse_edits("a resumed sweep's record")
-        for case in [case for case in planned if case.layout or case.ways.get("chooses_line_up")][:1]:
-            plant.refuse_edits(f"the plant that case '{case.name}' needs built")
+        if rebuilt := [case for case in planned if case.layout or case.ways.get("chooses_line_up")]:
+            plant.refuse_edits(f"the plant that case '{rebuilt[0].name}' needs built")
         journal = None if resume is None else Journal(Path(resume), plant, state, optimize, planned)
     ledger = Ledger()
 
@@ -116,7 +139,7 @@ def solve_cases(
         enter(case.name, outcome)
 
     def unsolved(cases: list[Case]) -> list[Case]:
-        """Cases of one layout follow each other, so that its plant is built once."""
+        """List the cases that are left, grouped by layout so that each plant is built once."""
         for case in (case for case in cases if case.clash):
             ledger.add(case.name, {"status": Status.INFEASIBLE.value, "reason": case.clash})
         left = (case for case in cases if case.name not in ledger.outcomes)

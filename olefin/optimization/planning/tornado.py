@@ -1,8 +1,9 @@
 """Which of several uncertain values moves the profit most: the table of a tornado chart."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 import pandas as pd
 
@@ -16,13 +17,28 @@ from olefin.plant_data.toml_file import dotted
 from olefin.results import Result
 from olefin.solvers.record import recorded
 
+if TYPE_CHECKING:
+    from olefin.estimation.reconciliation import Reconciliation
+
 _USUAL_SWING = 0.1
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Tornado(Result):
-    bars: pd.DataFrame  # the widest first; an end that has no answer is NaN, and so is its swing
-    study: WhatIf  # the cases, named "<key> low" and "<key> high"
+    """The change in profit as each uncertain value moves to its low and its high.
+
+    Attributes
+    ----------
+    bars : DataFrame
+        A row for each key, the widest first: its `low` and `high`, the profit per hour's `change_at_low` and
+        `change_at_high`, and the `swing` that those and the base span. An end with no answer is NaN, and so is its
+        swing.
+    study : WhatIf
+        The cases, named "KEY low" and "KEY high".
+    """
+
+    bars: pd.DataFrame
+    study: WhatIf
 
     def summary(self) -> str:
         lines = [
@@ -32,8 +48,25 @@ class Tornado(Result):
         return "\n".join([f"Change in profit, {self.study.currency}/h:", *lines]).replace("+nan", "no answer")
 
 
+class TornadoOptions(TypedDict, total=False):
+    """The options that `tornado` hands to `what_if`.
+
+    Attributes
+    ----------
+    optimize, workers, cluster, resume, progress, solver
+        As for `what_if`.
+    """
+
+    optimize: bool
+    workers: int
+    cluster: str | None
+    resume: str | os.PathLike[str] | None
+    progress: bool
+    solver: str
+
+
 def _usual_range(price: Price) -> list[Any]:
-    """All tiers move together, and are shown as a cell of a table has them."""
+    """Move a price a tenth each way. All its tiers move together."""
     if price.is_flat:
         return sorted(round(price.rates[0] * (1 + way * _USUAL_SWING), 9) for way in (-1, 1))
     return [str(price.scaled(1 + way * _USUAL_SWING)) for way in (-1, 1)]
@@ -41,11 +74,34 @@ def _usual_range(price: Price) -> list[Any]:
 
 @recorded
 def tornado(
-    plant: Plant, state: Any = None, ranges: Mapping[str, Any] | None = None, **options: Any
+    plant: Plant,
+    state: "Reconciliation | None" = None,
+    ranges: Mapping[str, object] | None = None,
+    **options: Unpack[TornadoOptions],
 ) -> Tornado:
-    """Move one plant-file key at a time to its low and its high. By default, each price by a tenth.
+    """Rank uncertain values by their effect on the profit, moving one at a time.
 
-    The options are those of `what_if`.
+    Parameters
+    ----------
+    plant : Plant
+        The plant, with its prices and limits. It is left as it was.
+    state : Reconciliation or None
+        The current state, or None for the plant file's own values.
+    ranges : mapping, optional
+        A low and a high for each key, as in `{"prices.ethane": (250, 400)}`. By default each price moves by a
+        tenth.
+    **options : TornadoOptions
+        As for `what_if`.
+
+    Returns
+    -------
+    Tornado
+        A bar for each key.
+
+    Raises
+    ------
+    InputError
+        If a key or a value cannot be used.
     """
     if ranges is None:
         prices = {

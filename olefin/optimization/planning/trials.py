@@ -1,4 +1,4 @@
-"""The optimum again under other limits, each time from the plant's own optimum."""
+"""Re-optimising under other limits, each time from the plant's own optimum."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -20,6 +20,8 @@ from olefin.solvers.specification import restoring, variables_of
 
 @dataclass(frozen=True)
 class Trials:
+    """A plant at its optimum, from which other limits are tried."""
+
     problem: SetPointProblem
     active: dict[Limit, Worth]
     optimum: Operation
@@ -29,7 +31,7 @@ class Trials:
     def within(
         self, limits: Sequence[Limit], objective: Any = None, freed: Sequence[str] = ()
     ) -> Iterator[dict[Limit, Worth]]:
-        """The model stands at the new optimum, and then goes back. `freed` are further inputs that may move."""
+        """Hold the model at the optimum under these limits, then restore it. `freed` inputs may move too."""
         problem = replace(self.problem, names=list(dict.fromkeys([*self.problem.names, *freed])))
         with restoring(variables_of(problem.plant.model)), numerical_failures():
             yield problem.maximize(limits, objective)
@@ -38,18 +40,18 @@ class Trials:
         return pyo.value(self.problem.plant["profit"]) - self.optimum.profit
 
     def remarks(self, removed: Limit | None = None) -> str:
-        """The warnings on the present solution. A limit that was removed may be passed."""
+        """Join the warnings on the present solution, but for an overload of the limit that was removed."""
         found = operation_of(self.problem.plant).warnings
         passed = ("overload", removed.name) if removed else None
         return " ".join(w for w in found if (code_of(w), subject_of(w)) != passed)
 
     def without(self, dropped: Sequence[Limit]) -> list[Limit]:
-        """With one set point for each header, several limits say just the same, and go together."""
+        """List the limits but these and their duplicates, which furnaces that share a set point have."""
         gone = {(id(limit.expression), limit.side, limit.value) for limit in dropped}
         return [lim for lim in self.problem.limits if (id(lim.expression), lim.side, lim.value) not in gone]
 
     def stated(self, limit: Limit) -> tuple[str, Unit]:
-        """The name and unit in which the plant file states a limit. A load of 1 is a capacity."""
+        """Give a limit's name and unit as the plant file states it, so that a load of 1 becomes a capacity."""
         plant, row = self.problem.plant, self.problem.table({limit: Worth(0.0, False)}).iloc[0]
         if limit.origin == "equipment" and limit.key in plant.inputs():
             unit = plant.inputs()[limit.key].kind.unit
@@ -57,19 +59,14 @@ class Trials:
         return row["name"], plant.quantities[limit.name].kind.unit if plant.has(limit.name) else Unit("SI")
 
     def adjustable(self, names: Sequence[str] | None) -> list[Limit]:
-        """The active limits that someone chose. The rest are physics, such as that no flow is negative."""
+        """List the binding limits that someone chose, or the named ones. Those of physics are left out."""
         inputs = self.problem.plant.inputs()
         found = {
             limit: self.stated(limit)[0]
             for limit in self.active
             if limit.key in inputs or limit.origin in ("file", "move", "user")
         }
-        names = [names] if isinstance(names, str) else names
-        for name in (name for name in names or () if name not in found.values()):
-            raise InputError(
-                f"'{name}' is not a limit that binds at the optimum{suggestion(name, found.values())}"
-            )
-        return [limit for limit, name in found.items() if names is None or name in names]
+        return named_among(found, names)
 
     def newly_binding(self, active: Iterable[Limit]) -> list[str]:
         before = {(id(limit.expression), limit.side, limit.value) for limit in self.active}
@@ -78,7 +75,7 @@ class Trials:
         return list(dict.fromkeys(words))
 
     def plausible(self, limit: Limit) -> tuple[float, float]:
-        """The range that a limit's value can have."""
+        """Give the range of values that a limit can have."""
         quantity = self.problem.plant.quantities.get(limit.name)
         return (
             (quantity.rule.low, quantity.rule.high)
@@ -87,8 +84,19 @@ class Trials:
         )
 
 
+def named_among(binding: dict[Limit, str], names: Sequence[str] | None) -> list[Limit]:
+    """Pick the binding limits that have these names, or all of them for None."""
+    names = [names] if isinstance(names, str) else names
+    for name in names or ():
+        if name not in binding.values():
+            hint = suggestion(name, binding.values())
+            raise InputError(f"'{name}' is not a limit that binds at the optimum{hint}")
+    return [limit for limit, name in binding.items() if names is None or name in names]
+
+
 @contextmanager
 def at_optimum(plant: Plant, state: Any) -> Iterator[Trials]:
+    """Hold the plant at its most profitable set points, for trials."""
     with plant.study(state):
         problem = SetPointProblem.of(plant)
         active, optimum = problem.best(), operation_of(plant)
@@ -105,5 +113,6 @@ def unsolved(error: SolveError) -> dict[str, str]:
 
 
 def gaps(rows: Sequence[dict[str, Any]]) -> tuple[str, ...]:
+    """Warn of the rows whose optimisations failed."""
     reasons = [row["reason"] for row in rows if row["status"] != "ok"]
     return failure_warnings(reasons, len(rows), "optimisations", "their rows have no numbers")

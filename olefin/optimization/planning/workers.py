@@ -45,7 +45,7 @@ _hosted: dict[str, _Host] = {}
 
 
 def describe_job(plant: Plant, state: Any, optimize: bool, start: dict[str, float], cases: list[Case]) -> str:
-    """All that a worker needs, which may have no access to this machine's files."""
+    """Put all that a worker needs into JSON, since it may have no access to this machine's files."""
     description = plant.description
     kinetics = {
         given["kinetics"] for given in (description, *(c.changes for c in cases)) if "kinetics" in given
@@ -67,7 +67,7 @@ def describe_job(plant: Plant, state: Any, optimize: bool, start: dict[str, floa
 
 @alone()  # a Dask worker may have several threads
 def solve_case(job: str, case: str) -> str:
-    """What a worker runs. It keeps the plant of the last job only."""
+    """Solve one case on a worker, which keeps only the last job's plant."""
     with recording() as setting_up:
         if job not in _hosted:
             _hosted.clear()
@@ -105,7 +105,7 @@ def _local(keys: dict[str, Any], copies: dict[str, str]) -> dict[str, Any]:
 def _finished(
     executor: Executor, job: str, waiting: deque[Case], flying: dict[Future[str], Case], width: int
 ) -> Iterator[Future[str]]:
-    """Few are sent ahead, so that memory stays flat. The caller takes each out of `flying`."""
+    """Submit cases a few at a time, and yield each finished future. The caller takes it out of `flying`."""
     while waiting or flying:
         while waiting and len(flying) < width:
             case = [self_contained(changes) for changes in (waiting[0].changes, waiting[0].layout)]
@@ -118,7 +118,9 @@ def _lost() -> Outcome:
     return {"status": "failed", "reason": LOST}
 
 
-def _start_worker() -> None:
+def start_worker() -> None:
+    """Set up a worker process, so that it prints nothing to standard output and ends with its parent."""
+
     def end_with_parent() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
@@ -130,12 +132,12 @@ def _start_worker() -> None:
 
 
 def on_local_workers(job: str, cases: list[Case], count: int) -> Outcomes:
-    """A death breaks the whole pool. The cases in flight then go one at a time, to find any that causes it."""
+    """Solve cases on local processes. If one dies, rerun the cases in flight singly to find the cause."""
     waiting, suspects = deque(cases), deque[Case]()
     while waiting or suspects:
         flying: dict[Future[str], Case] = {}
         is_alone = has_started = False
-        pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start_worker)
+        pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), start_worker)
         try:
             has_started = bool(pool.submit(os.getpid).result())
             for queue, width in ((suspects, 1), (waiting, 2 * count)):
@@ -157,7 +159,7 @@ def on_local_workers(job: str, cases: list[Case], count: int) -> Outcomes:
 
 
 def on_cluster(job: str, cases: list[Case], address: str) -> Outcomes:
-    """The scheduler gives a dead worker's cases to another."""
+    """Solve cases on a Dask cluster, whose scheduler gives a dead worker's cases to another."""
     try:
         from distributed import Client, KilledWorker
     except ImportError:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,9 @@ from olefin.solvers.record import study
 from olefin.solvers.specification import restoring, variables_of
 from olefin.solvers.square.derivatives import sensitivity
 
+if TYPE_CHECKING:
+    from olefin.estimation.reconciliation import Reconciliation
+
 _USUAL_STEPS = {
     "outlet_temperature": "5 K",
     "conversion": "2 %",
@@ -32,11 +35,22 @@ _UTILITY_FLOWS = ("imported", "exported")
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class YieldVectors(Result):
-    """A stream is its `base` plus each shift's column times the number of steps taken."""
+    """Base-and-shift vectors: a stream is its `base`, plus each shift's column times the number of steps taken.
 
-    flows: pd.DataFrame  # t/h
-    yields: pd.DataFrame  # t for each t of fresh feed
-    shifts: pd.DataFrame  # each one's base value and step, and the largest `error` in t/h after one step
+    Attributes
+    ----------
+    flows : DataFrame
+        A row for each feed, product and utility, in t/h. A shift's column is the exact slope times its step.
+    yields : DataFrame
+        The same in tonnes for each tonne of fresh feed.
+    shifts : DataFrame
+        Each shift's `base` value and `step` in its `unit`, and the largest `error` of the flows in t/h, against a
+        simulation of one step.
+    """
+
+    flows: pd.DataFrame
+    yields: pd.DataFrame
+    shifts: pd.DataFrame
 
     def summary(self) -> str:
         products = self.yields["base"].filter(regex=r"^products\.")
@@ -46,12 +60,39 @@ class YieldVectors(Result):
 
 @study
 def yield_vectors(
-    plant: Plant, state: Any = None, shifts: Mapping[str, Any] | None = None, *, optimize: bool = False
+    plant: Plant,
+    state: "Reconciliation | None" = None,
+    shifts: Mapping[str, float | str] | None = None,
+    *,
+    optimize: bool = False,
 ) -> YieldVectors:
-    """About the current set points, or with `optimize` the best.
+    """Linearise the whole plant, with its recycles closed, into yield vectors for a planning LP.
 
-    `shifts` gives a step for each input, as in {"F1.outlet_temperature": "5 K"}. A name such as
-    "furnaces.feed_flow" steps each member of the group.
+    Parameters
+    ----------
+    plant : Plant
+        The plant, with its prices and limits. It is left as it was.
+    state : Reconciliation or None
+        The current state, or None for the plant file's own values.
+    shifts : mapping, optional
+        A step for each input, as in `{"F1.outlet_temperature": "3 K"}`. A name such as "furnaces.feed_flow" steps
+        each member of the group. By default each header's furnaces step by 5 K (or 2 % in conversion, or 0.02 in
+        severity), 0.02 in steam ratio and 1 t/h each. Each set flow of a feed steps by 1 t/h, each minor species by
+        1 mol% or wt%, and each family of a naphtha by a tenth.
+    optimize : bool, default False
+        Whether to linearise at the optimum, and not at the current set points.
+
+    Returns
+    -------
+    YieldVectors
+        The base and a column for each shift.
+
+    Raises
+    ------
+    InputError
+        If a name is not an input or a group's, or a step is zero.
+    SolveError
+        If the base cannot be solved.
     """
     steps = _usual_shifts(plant) if shifts is None else shifts
     if not steps:

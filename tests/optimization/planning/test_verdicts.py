@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 import olefin
 from olefin.cli.commands import app
 from olefin.optimization.planning import case_runner
+from olefin.optimization.planning.journal import Journal
 from tests.flowsheets.plants import TOY, description_of
 from tests.harness import DATA
 from tests.online.bench import save
@@ -61,12 +62,27 @@ def test_the_releases_resume_file_gives_its_cases_unsolved(plant, tmp_path, monk
     record = shutil.copy(DATA / "released/two_cases.resume", tmp_path)
     cases = {"cheap propane": {"prices.propane": 420}, "dear ethane": {"prices.ethane": 400}}
     monkeypatch.delattr(case_runner.CaseRunner, "solve")
+    monkeypatch.setattr(olefin, "__version__", "0.2.0")
     study = olefin.what_if(plant, None, cases, resume=record)
     assert study.cases["profit_per_hour"].tolist() == pytest.approx(
         [46751.31880105521, 34961.31880105521], rel=1e-14
     )
     with pytest.raises(olefin.InputError, match="table of cases has changed"):
         olefin.what_if(plant, None, {"dear ethane": {"prices.ethane": 401}}, resume=record)
+
+
+def test_an_earlier_versions_cases_are_solved_again_and_a_later_ones_refused(toy, tmp_path, monkeypatch):
+    def recorded(version):
+        monkeypatch.setattr(olefin, "__version__", version)
+        journal = Journal(tmp_path / "sweep.resume", toy, None, True, [])
+        names = [name for name, _ in journal.resume()]
+        journal.add(version, {})
+        return names
+
+    versions = ("0.1.0", "0.2.0", "0.10.0", "0.10.0")
+    assert list(map(recorded, versions)) == [[], ["0.1.0"], [], ["0.10.0"]]
+    with pytest.raises(olefin.InputError, match=r"olefin 0.10.0 began this sweep, but this is 0.9.0"):
+        recorded("0.9.0")
 
 
 def test_findings_and_solves_outlive_a_resume(toy, tmp_path, monkeypatch):

@@ -1,4 +1,4 @@
-"""A cargo in its feed's tank. All of it is run, and the optimiser chooses how much of the usual feed goes with it."""
+"""A cargo blended into its feed, within the set-point optimisation."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,7 +17,7 @@ CARGO = "the cargo"  # its item among the earnings
 
 @dataclass(frozen=True)
 class Blend:
-    """Plain data, so that it can go to a worker."""
+    """A cargo's flow, cost and quality, as plain data that can go to a worker."""
 
     feed: str
     flow: float  # t/h of the cargo
@@ -27,7 +27,7 @@ class Blend:
     shares: dict[str, float]  # by mass, of species or lumps; none if it is of the usual quality
 
     def within(self, problem: SetPointProblem) -> SetPointProblem:
-        """The problem with this cargo. The plant is moved to the blend that its present flow would have."""
+        """Add the cargo to a problem, and move the plant to the blend at its present feed flow."""
         plant, name, rate = problem.plant, problem.plant.feeds[self.feed].flow, FLOW.unit.to_si(self.flow)
         limits = [
             replace(limit, value=limit.value + rate, words=f"{limit.words}, besides the cargo")
@@ -42,7 +42,7 @@ class Blend:
         )
 
     def _ties(self, plant: Plant, flow: Any, rate: float) -> dict[str, Any]:
-        """The tank's balance of each part, which settles the input of that name."""
+        """Write the blend's balance of each species or lump, which determines the feed's input of that name."""
         usual, cargo, factors = self._amounts(plant)
         size = max(pyo.value(flow), rate)
 
@@ -61,9 +61,11 @@ class Blend:
         }
 
     def _amounts(self, plant: Plant) -> tuple[dict[str, float], dict[str, float], list[str]]:
-        """Of each part in one mass of the usual feed, where they add up to one, and in as much of the cargo.
+        """Give the amount of each species or lump in equal masses of the usual feed and of the cargo.
 
-        They are in the feed's own terms, moles or mass. The factors on the usual analysis are then spent.
+        They are in moles or mass, as the feed's composition is, and the usual feed's add up to one. They include
+        the
+        factors on its analysis, whose names come last, since the blend must reset those to one.
         """
         config, values = plant.spec.units[self.feed].config, plant.values()
         lumps = {j: f"{self.feed}.{FAMILY_NAMES[j[0]]}_factor" for j, _ in config.get("lumps", ())}
@@ -77,7 +79,7 @@ class Blend:
         return usual, cargo, [name for name in dict.fromkeys(lumps.values()) if name in values]
 
     def settled(self, outcome: Outcome) -> Outcome:
-        """With the cargo paid for at its own price."""
+        """Charge the cargo at its own price, in place of the usual feed's."""
         earnings, share = dict(outcome["earnings"]), time_on_line(outcome["earnings"])
         earnings[self.feed] += self.allowance
         earnings[CARGO] = -self.cost

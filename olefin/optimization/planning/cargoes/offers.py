@@ -33,6 +33,8 @@ _ROUNDING = 0.01  # of a whole composition's sum
 
 @dataclass(frozen=True)
 class Offer:
+    """One offered cargo."""
+
     name: str
     feed: str
     tonnes: float
@@ -44,6 +46,7 @@ class Offer:
 
 
 def read_offers(plant: Plant, given: Cases) -> list[Offer]:
+    """Read a table of cargoes, and check each against the plant."""
     table, offers = read_cases(given, CARGOES), []
     folder = Path(given).parent if isinstance(given, str | os.PathLike) else Path()
     with at(table.source):
@@ -109,7 +112,7 @@ def _price_basis(plant: Plant, feed: str, shares: Mapping[str, float]) -> Basis:
 
 
 def _analysis(plant: Plant, feed: str, name: str, given: dict[str, Any], folder: Path) -> Mapping[str, Any]:
-    """Its own lumps, or a sample of a laboratory's file or of the plant file's."""
+    """Find a cargo's PIONA analysis: its own lumps, or a sample in a laboratory's file or the plant file."""
     file, sample = given.pop(PIONA, None), given.pop(SAMPLE, None)
     if unknown := [key for key in given if not piona_key(key)]:
         raise InputError(f"{feed} is known by its PIONA analysis, which has no {unknown[0]}")
@@ -129,7 +132,7 @@ def _analysis(plant: Plant, feed: str, name: str, given: dict[str, Any], folder:
 
 
 def _composition(plant: Plant, feed: str, given: dict[str, Any]) -> dict[str, float]:
-    """A species that it does not name is absent, but for the feed's main one, which is then the rest."""
+    """Read a cargo's mass fractions. A species left out is absent, but the feed's main one makes up the rest."""
     species, main = plant.spec.mechanism.species, plant.spec.units[feed].config["species"][0]
     if unknown := [key for key in given if key not in species]:
         raise InputError(f"{feed} is known by its composition, so give species in place of {unknown[0]}")

@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -21,15 +21,34 @@ from olefin.results import Result, plain
 from olefin.solvers.record import recorded
 from olefin.solvers.turns import alone
 
+if TYPE_CHECKING:
+    from olefin.estimation.reconciliation import Reconciliation
+
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class CargoValues(Result):
-    """Each cargo is valued alone, over its own duration, so the worths do not add up."""
+    """The worth of each offered cargo. Each is valued alone, over its own duration, so the worths do not add up.
+
+    Attributes
+    ----------
+    currency : str
+        The unit of money.
+    cargoes : DataFrame
+        A row for each cargo: `status` and `reason`; its `feed`, `tonnes`, `days` and `price` per tonne; its `worth`
+        in money against the base, after paying for it; `worth_per_tonne`; `break_even_price`, at which the worth is
+        zero; its share of the blend as `percent_of_feed`; `warnings` and `verdict`.
+    displaced : DataFrame
+        A row for each `cargo` and `material`, whose `kind` is feed, product or emission: the tonnes in the `base`,
+        the `amount` with the cargo, their `change`, and that `per_tonne` of cargo. A feed's tonnes leave out the
+        cargo's own.
+    study : WhatIf
+        Each cargo as a what-if case, with its set points and limits.
+    """
 
     currency: str
-    cargoes: pd.DataFrame  # `worth` is in money, and `worth_per_tonne` is `break_even_price` less `price`
-    displaced: pd.DataFrame  # tonnes of each usual feed and each product, without the cargo and with it
-    study: WhatIf  # a case for each cargo
+    cargoes: pd.DataFrame
+    displaced: pd.DataFrame
+    study: WhatIf
 
     def summary(self) -> str:
         valued = self.cargoes.dropna(subset="worth")
@@ -62,7 +81,7 @@ class CargoValues(Result):
 @recorded
 def cargo_values(
     plant: Plant,
-    state: Any,
+    state: "Reconciliation | None",
     cargoes: Cases,
     *,
     workers: int = 1,
@@ -70,23 +89,41 @@ def cargo_values(
     progress: bool = False,
     solver: str = "auto",
 ) -> CargoValues:
-    """Value each offered cargo: all of it is run over its duration, blended with the usual feed.
+    """Find what each offered cargo is worth, its break-even price, and what it displaces.
+
+    All of a cargo is run evenly over its duration, blended into its feed. The optimiser chooses the set points and
+    how much of the usual feed goes with it. The line-up does not change.
 
     Parameters
     ----------
     plant : Plant
+        The plant, with its prices and limits. It is left as it was.
     state : Reconciliation or None
-        The current state, or None for the plant's own values.
+        The current state, or None for the plant file's own values.
     cargoes : mapping, DataFrame or path
-        By name, each one's terms and quality, as in {"spot": {"feed": "propane", "amount": "5000 t", "price": 520,
-        "duration": "10 d", "nC4H10": "4 mol%"}}. With no quality, it is that of the usual feed.
-    workers, resume, progress, solver
-        As for `what_if`.
+        Each cargo's terms and quality by its name, as in `{"spot": {"feed": "propane", "amount": "5000 t", "price":
+        520, "duration": "10 d", "nC4H10": "4 mol%"}}`, or a table with a row for each. With no quality, a cargo is
+        like the usual feed.
+    workers : int, default 1
+        The number of processes on this machine.
+    resume : str or path, optional
+        A file that records each finished case. The same call with the same file skips those.
+    progress : bool, default False
+        Whether to show a progress bar on standard error.
+    solver : str, default "auto"
+        "auto", "ipopt", or any Pyomo solver that is installed, on the workers too.
+
+    Returns
+    -------
+    CargoValues
+        A row for each cargo. One that the plant cannot run has a reason and no numbers.
 
     Raises
     ------
     InputError
-        If any cargo cannot be read, before one is solved. A cargo that cannot be run raises nothing.
+        If any cargo cannot be read. Nothing has been solved by then.
+    SolveError
+        If the base has no optimum.
     """
     with alone():
         plant.reconciled(state)
@@ -132,6 +169,7 @@ def cargo_values(
 
 
 def _time_on_line(plant: Plant, state: Any) -> float:
+    """Find the share of the time that the base is not decoking, where the profit counts that."""
     if not ((coking := plant.spec.tables.coking) and coking.weight_profit):
         return 1.0
     with at_optimum(plant, state) as trials:
@@ -139,7 +177,7 @@ def _time_on_line(plant: Plant, state: Any) -> float:
 
 
 def _case(plant: Plant, offer: Offer, on_line: float) -> Case:
-    """The usual feed's contract counts from the cargo's flow upwards, so the cargo fills none of it."""
+    """Turn an offer into a what-if case. The usual feed's tiers and take-or-pay move up by the cargo's flow."""
     flow, name = offer.tonnes / (offer.hours * on_line), plant.feeds[offer.feed].price
     usual = plant.contracts[name]
     edges = tuple(edge + flow for edge in usual.edges)

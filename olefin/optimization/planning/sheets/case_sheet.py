@@ -29,6 +29,7 @@ class CaseSheet(NamedTuple):
 
 
 def named_sheet(path: Path, sheet: str) -> Grid | None:
+    """Open the sheet of this name, or give None if the file has none."""
     if path.suffix.lower() in (".xlsx", ".xlsm"):
         with suppress(InputError):
             return replace(open_grid(path, DataOptions(sheet=sheet), LARGEST_IN_MEMORY), options=None)
@@ -36,7 +37,7 @@ def named_sheet(path: Path, sheet: str) -> Grid | None:
 
 
 def grid_of(path: Path) -> Grid:
-    """A file's only table, or else the template's sheet of cases."""
+    """Open a file's only table, or else the template's sheet of cases."""
     try:
         return open_grid(path, None, LARGEST_IN_MEMORY)
     except InputError:
@@ -61,7 +62,7 @@ def _header(top: list[Line]) -> Line | None:
 
 
 def read_sheet(grid: Grid) -> CaseSheet | None:
-    """None for a table of the other kind, with a row for each case."""
+    """Read a sheet that has a column for each case. Give None if it has a row for each instead."""
     top = list(islice(grid.filled(), TOP))
     _check_format(grid.path, " ".join(cell for _, cells in top[:3] for cell in cells))
     if (found := _header(top)) is None:

@@ -21,7 +21,7 @@ _BARE_RATE = re.compile(
 
 
 def in_unit(value: Any, unit: str | None) -> Any:
-    """A bare number takes the unit, and so does each bare rate of a contract."""
+    """Add the unit to a bare number, or to each bare rate of a contract."""
     if not unit or isinstance(value, bool):
         return value
     if isinstance(value, int | float):
@@ -30,7 +30,7 @@ def in_unit(value: Any, unit: str | None) -> Any:
 
 
 def differs(one: Any, other: Any) -> bool:
-    """By more than the digits that a sheet shows. Two numbers in different units are not compared."""
+    """Tell whether two values differ in the digits that a sheet shows. Numbers in unlike units never do."""
     first, second = (NUMBER_AND_UNIT.fullmatch(str(value)) for value in (one, other))
     try:
         if first and second and not re.search(_TERMS, f"{one} {other}"):
@@ -52,7 +52,7 @@ def with_points(text: str, decimal: str | None) -> str:
 
 
 def value_in(text: str, name: str, unit: str | None, decimal: str | None) -> Any:
-    """`name` and `unit` are its column's. A unit in the cell outranks that one."""
+    """Read a cell, given its column's name and unit. A unit in the cell outranks the column's."""
     if _NAMING.search(fold(name)):
         return text
     if text.lower() in ("true", "false"):

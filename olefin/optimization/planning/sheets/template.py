@@ -35,14 +35,19 @@ _TERMS = [*OF_A_CASE, Changeable("", "Notes", "", "", _OF_THE_CASE, (), "for you
 
 
 def write_template(plant: Plant, path: str | os.PathLike[str]) -> None:
-    """Write a workbook with a plant's inputs in plain words, which `what_if` and `cargo_values` read once filled in.
+    """Write an Excel workbook of cases and cargoes to fill in, which `what_if` and `cargo_values` then read.
 
     Parameters
     ----------
     plant : Plant
-        Its values are shown as the base. Nothing is solved.
+        Its inputs are listed in plain words, with their units and their values as the base. Nothing is solved.
     path : str or path
-        A new .xlsx file. One that exists may hold someone's cases, so it is never replaced.
+        A new .xlsx file.
+
+    Raises
+    ------
+    InputError
+        If the name does not end in .xlsx, or the file exists. It may hold someone's cases, so it is never replaced.
     """
     from openpyxl import Workbook
 
@@ -75,7 +80,7 @@ class _Sheet:
     def put(
         self, row: int, column: int, value: Any, fill: str = "", align: str = "left", **font: Any
     ) -> None:
-        """Text stays text, whatever it starts with."""
+        """Write and style one cell. Text is never taken for a formula."""
         from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
 
         cell = self.sheet.cell(row, column)
@@ -108,7 +113,7 @@ class _Sheet:
             self.sheet.column_dimensions[get_column_letter(k)].width = width
 
     def guide(self, first: tuple[int, int], last: tuple[int, int], hint: str, choices: str = "") -> None:
-        """A hint that shows when one of these cells is chosen, and the range of any list to choose from."""
+        """Give a range of cells a hint, and a drop-down list if `choices` names the cells that hold one."""
         from openpyxl.worksheet.cell_range import CellRange
         from openpyxl.worksheet.datavalidation import DataValidation
 
@@ -120,7 +125,7 @@ class _Sheet:
 
 
 class _Lists(_Sheet):
-    """The choices stand in cells of a hidden sheet, so a name may hold a comma."""
+    """The hidden sheet of drop-down lists. In cells, unlike a list's own text, a name may hold a comma."""
 
     def __init__(self, sheet: Any) -> None:
         super().__init__(sheet)
@@ -139,7 +144,7 @@ class _Lists(_Sheet):
 
 
 def _heading(own: Changeable) -> tuple[bool, int, str]:
-    """Whether its group starts folded, its place and its name. All that is rarely changed comes last."""
+    """Give an input's heading: whether it starts folded, its rank and its name. Rare inputs come last."""
     if own.group == _OF_THE_CASE:
         return False, -1, own.group
     is_folded = own.group in _FOLDED or not own.is_common
@@ -148,7 +153,7 @@ def _heading(own: Changeable) -> tuple[bool, int, str]:
 
 
 def _example(plant: Plant, inputs: Sequence[Changeable]) -> tuple[str, dict[str, float]]:
-    """One case to run at once: a month with the first feed a tenth dearer."""
+    """Make a case that can be run at once: 30 days with the first feed a tenth dearer."""
     keys = [f"prices.{feed.price}" for feed in plant.feeds.values()]
     for own in (own for own in inputs if own.key in keys and isinstance(own.base, float)):
         dearer = float(f"{1.1 * own.base:.4g}")  # type: ignore[operator]
