@@ -71,9 +71,8 @@ def what_if(
 
         cases, plant, state = read_cases(scenarios), olefin.load_plant(plant_file, unit_types=units), None
         if data is not None:
-            checked_cases(
-                plant, cases, not simulate
-            )  # a mistyped column is refused before the reconciliation too
+            # A mistyped column is refused before the reconciliation too.
+            checked_cases(plant, cases, not simulate)
             state = olefin.reconcile(plant, data, solver=solver)
         study = olefin.what_if(
             plant,

@@ -19,7 +19,7 @@ _TOTALS = {"energy": "plant.energy", "co2": "plant.co2"}
 
 
 class Formula(NamedTuple):
-    """Each quantity counts in the unit in which results show it."""
+    """A Pyomo expression in which each quantity has the unit that results show it in."""
 
     words: str
     expression: Any
@@ -27,7 +27,7 @@ class Formula(NamedTuple):
 
 
 def read_formula(text: str, quantities: Quantities) -> Formula:
-    """Names, numbers, + - * / and brackets; and last, if it is wanted, the result's unit in square brackets."""
+    """Read names, numbers, + - * / and brackets, and last an optional unit in square brackets."""
     if len(text) > _LONGEST:
         raise InputError(f"this is longer than {_LONGEST} characters")
     text = " ".join(text.split())

@@ -16,7 +16,7 @@ from olefin.optimization.periods.deck import Contract
 from olefin.optimization.periods.horizon import trade_words
 from olefin.optimization.periods.market import CLOSED
 from olefin.optimization.periods.search import Found, Settled
-from olefin.optimization.periods.trials import Failure, LineUp, earnings_item
+from olefin.optimization.periods.trials import Failure, LineUp
 from olefin.optimization.setpoints import LIMIT_COLUMNS
 
 _WORTHLESS = 0.01  # money a tonne
@@ -24,7 +24,7 @@ _SHORTFALL = "take_or_pay"
 
 
 class Worth(NamedTuple):
-    """The plan's profit less that of the best plan without the thing, and what the searches leave open."""
+    """What a contract or a tank adds to the plan's profit, and the error that the two searches' gaps allow."""
 
     value: float
     error: float
@@ -36,6 +36,8 @@ def _table(rows: Any, columns: Sequence[str], is_indexed: bool = False) -> pd.Da
 
 
 class Accounts:
+    """Makes the tables and warnings of a settled plan."""
+
     def __init__(self, plant: Plant, found: Found, settled: Settled) -> None:
         self._plant, self._found, self._horizon = plant, found, found.market.horizon
         self._points, self._tonnes, self._duals = settled.points, settled.trade.values, found.blend.duals
@@ -65,10 +67,10 @@ class Accounts:
         return short if short > CLOSED else 0.0
 
     def _trade(self, period: int, name: str) -> tuple[float, float]:
-        """The tonnes and the money, which for a purchase is negative."""
+        """Give a material's traded tonnes in a period, and their money, which for a purchase is negative."""
         if not self._is_linked(period, name):
-            item, within = earnings_item(self._plant, name), self._horizon.within(period)
-            money = sum(self._stretches[k].hours * self._points[k].earnings.get(item, 0.0) for k in within)
+            within = self._horizon.within(period)
+            money = sum(self._stretches[k].hours * self._points[k].earnings.get(name, 0.0) for k in within)
             return self._used(period, name), money + 0.0
         horizon, hours, tonnes = self._horizon, self._periods[period].hours, self._market(period, name)
         money = hours * horizon.prices[period][name].money(tonnes / hours)
@@ -82,7 +84,7 @@ class Accounts:
         return self._tonnes["stock", k, name] + 0.0 if name in self._horizon.tanks else math.nan
 
     def _value(self, period: int, name: str) -> float:
-        """Missing where the stretch's own optimisation has it among its limits."""
+        """Give a linked material's mean value in a period. Any other's is among that period's limits."""
         if not self._is_linked(period, name):
             return math.nan
         market, blend, within = self._found.market, self._found.blend, self._horizon.within(period)
@@ -99,7 +101,7 @@ class Accounts:
                 for item, money in self._points[k].earnings.items():
                     own[item] += money * self._stretches[k].hours
             for name in (name for name in self._horizon.materials if self._is_linked(n, name)):
-                own[earnings_item(self._plant, name)] += self._trade(n, name)[1]
+                own[name] += self._trade(n, name)[1]
             for contract in self._horizon.contracts:
                 if contract.shortfall is not None and contract.periods[-1] == n:
                     own[_SHORTFALL] -= contract.shortfall * self._short(contract)
@@ -279,7 +281,7 @@ class Accounts:
         return _table(rows, ["part", "line_up", "is_chosen", "status", "reason"])
 
     def warnings(self) -> Iterator[str]:
-        """Each kind once for each subject, in the words of the first period that has it."""
+        """Give each kind of warning once for each subject, in the words of the first period that has it."""
         found: dict[Any, dict[str, list[str]]] = {}
         for stretch, point in zip(self._stretches, self._points, strict=True):
             for warning in point.warnings:
@@ -291,7 +293,9 @@ class Accounts:
                 if len(names) == len(self._periods) and all(warning in own for own in by_period.values()):
                     yield warning
                 else:
-                    also = f", and likewise in {listing(names[1:], 3)}" * (len(names) > 1)
+                    is_general = len(names) == len(self._periods) > 2
+                    others = "every other period" if is_general else listing(names[1:], 3)
+                    also = f", and likewise in {others}" * (len(names) > 1)
                     yield prefixed(f"In {names[0]}{also}: ", warning)
         for own in self._horizon.contracts:
             if short := self._short(own):

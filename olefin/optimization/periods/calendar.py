@@ -34,6 +34,8 @@ _WEEK_WORDS = ("w", "wk", "week", "cw", "kw")
 
 
 class Span(NamedTuple):
+    """Whole days from a start to an end."""
+
     start: date
     end: date  # the day after the last
 
@@ -58,7 +60,7 @@ class Span(NamedTuple):
 
 
 class Written(NamedTuple):
-    """One row's cells on its time."""
+    """The cells that give one row's period."""
 
     place: str
     line: str  # short, for a message about another row
@@ -68,7 +70,7 @@ class Written(NamedTuple):
 
 
 class _Unreadable(InputError):
-    """Perhaps only because day and month were taken the wrong way round."""
+    """An error that may come only from reading day and month the wrong way round."""
 
 
 def months(year: int, month: int, count: int = 1) -> Span:
@@ -77,6 +79,7 @@ def months(year: int, month: int, count: int = 1) -> Span:
 
 
 def named_span(text: str) -> Span | None:
+    """Read the name of a month, a quarter or an ISO week, or give None."""
     for parts in (found.groupdict() for own in _SPELLINGS if (found := own.fullmatch(text.lower()))):
         year, word, number = int(parts["year"]), parts.get("word", ""), int(parts.get("number", 0))
         year += 2000 * (year < 100)
@@ -93,7 +96,7 @@ def named_span(text: str) -> Span | None:
 
 
 def day_of(text: str, order: str) -> date | None:
-    """With no `order`, a date such as 01/02/2027 is refused."""
+    """Read a date, or give None. With no `order`, one such as 01/02/2027 is refused."""
     day, clock = parse_moment(text) or (None, None)
     if day is None or (clock and clock.since_midnight):
         return None
@@ -105,7 +108,7 @@ def day_of(text: str, order: str) -> date | None:
 
 
 def span_of(text: str, order: str = "") -> Span:
-    """A month, a quarter, an ISO week or one day, or from the start of one to the end of another."""
+    """Read a month, a quarter, an ISO week or a day, or a range from one of those to another."""
     spans = []
     for part in TO.split(" ".join(text.split()), 1):
         if (span := named_span(part)) is None:
@@ -121,7 +124,7 @@ def span_of(text: str, order: str = "") -> Span:
 
 
 def read_periods(rows: Sequence[Written]) -> tuple[list[Span], str]:
-    """Each row's span, and the order of day and month if these rows settle it."""
+    """Read each row's span, and the order of day and month if these rows settle it."""
     found, errors = {}, []
     for order in ORDERS:
         try:

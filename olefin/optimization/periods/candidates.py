@@ -1,5 +1,4 @@
-"""The line-ups that are worth a rigorous trial in a stretch: all, if they are few, or else those near the best on
-the schedules' reduced model."""
+"""Choosing which line-ups get a rigorous trial: all if they are few, or else the best on the reduced model."""
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
@@ -26,6 +25,20 @@ _FEW = 6  # line-ups, all of which are tried
 _MOST_LIKELY, _MOST_REFUSED = 3, 6
 _DOUBT = 0.005  # of the profit; the reduced model is trusted no closer than this
 _MISS = 30  # times the profit, for a limit that is passed by its whole size
+_TIE_BREAK = 1e-4  # of the profit for each changed furnace, so that of near-equal line-ups today's is kept
+# The programme is so small that plain branching takes under half the time of presolve, heuristics and cuts.
+_HIGHS = {
+    "mip_rel_gap": 1e-5,
+    "small_matrix_value": 1e-12,
+    "presolve": "off",
+    "mip_pscost_minreliable": 0,
+    "mip_detect_symmetry": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    **{
+        f"mip_heuristic_run_{name}": False
+        for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
+    },
+}
 
 
 def in_words(line_up: LineUp) -> str:
@@ -46,7 +59,7 @@ class Candidates:
         self.warnings: list[Notice] = []
 
     def _options(self, k: int) -> dict[str, tuple[str, ...]]:
-        """Each furnace's, with today's first."""
+        """List the headers that each furnace may take in stretch `k`, with today's first."""
         fixed = self._horizon.stretches[k].fixed
         return {
             name: (fixed[name],)
@@ -60,7 +73,7 @@ class Candidates:
         }
 
     def _running(self, k: int) -> tuple[int, int]:
-        """Outages, and the deck's own headers, outrank the plant file's numbers."""
+        """Give the fewest and most furnaces that may run. The deck's outages and headers outrank the plant file."""
         rule, options = self._plant.spec.tables.schedule.running, self._options(k).values()
         can, must = sum(own != ("off",) for own in options), sum("off" not in own for own in options)
         return max(min(rule.min, can), 1), max(rule.max or can, must)
@@ -83,7 +96,7 @@ class Candidates:
         return [own] if own else list(islice(self._all(k), 1))
 
     def likely(self, k: int, values: Mapping[str, float], refused: Collection[LineUp]) -> list[LineUp]:
-        """Today's is among them wherever it is allowed, so that no error of the reduced model can lose to it."""
+        """List the line-ups to try. Today's is included if allowed, in case the reduced model is wrong about it."""
         if self._is_kept:
             found = self._kept(k)
         elif len(found := list(islice(self._all(k), _FEW + 1))) > _FEW:
@@ -103,7 +116,7 @@ class Candidates:
 
     @cached_property
     def _reduced(self) -> tuple[Responses, dict[tuple[str, str], np.ndarray]] | None:
-        """Each furnace's effects on each header, at three firings and two loads."""
+        """The reduced model, with each furnace's effects on each header at three firings and two loads."""
         try:
             with alone(), task(SCREENING):
                 responses, effects = (
@@ -129,7 +142,7 @@ class Candidates:
         return responses, {pair: np.array(rows) for pair, rows in effects.items()}
 
     def _bounds(self, k: int, responses: Responses) -> list[Limit]:
-        """The plant's own, with the stretch's supply, demand and capacities."""
+        """List the plant's limits, with the stretch's supply, demand and capacities."""
         plant, stretch, materials = self._plant, self._horizon.stretches[k], self._horizon.materials
         flows = {own.flow for own in materials.values()}
         given = plant.change(self._horizon.deck.periods[stretch.period].others)
@@ -159,7 +172,7 @@ class Candidates:
         return self._ranked[key]
 
     def _as_known(self, k: int, line_up: LineUp, refused: Collection[LineUp]) -> LineUp:
-        """Furnaces of one size differ little, so a plant that is built already serves for another with its counts."""
+        """Prefer a line-up that is built already if it has as many furnaces of each size on each header."""
         furnaces = self._plant.furnaces
 
         def kinds(own: LineUp) -> Counter[Any]:
@@ -180,13 +193,14 @@ class Candidates:
     def _near_best(
         self, k: int, values: Mapping[str, float], refused: Collection[LineUp]
     ) -> Iterator[LineUp]:
+        """Yield the best line-ups on the reduced model, each with other numbers of furnaces on the headers."""
         assert self._reduced is not None
         (responses, effects), horizon, options = self._reduced, self._horizon, self._options(k)
         linear, pairs = responses.linear, [pair for pair in effects if pair[1] in options[pair[0]]]
         m: Any = highspy.Highs()
         m.silent()
-        m.setOptionValue("mip_rel_gap", 1e-5)
-        m.setOptionValue("small_matrix_value", 1e-12)
+        for option in _HIGHS.items():
+            m.setOptionValue(*option)
         zero = 0.0 * m.addVariable(0, 0)
         on = {pair: m.addBinary() for pair in pairs}
         shares = {pair: [m.addVariable() for _ in effects[pair]] for pair in pairs}
@@ -242,7 +256,7 @@ class Candidates:
             earned = earned + material.sign * (paid - usual.get(material.price, 0.0) * flow)
         for (name, header), x in on.items():
             changes = -1 if horizon.present.get(name) == header else int(name not in horizon.present)
-            earned = earned - changes * (horizon.change_cost + 1e-4 * scale) * x
+            earned = earned - changes * (horizon.change_cost + _TIE_BREAK * scale) * x
 
         def forbid(line_up: LineUp) -> None:
             if len(line_up) <= most and all(header in has for _, header in line_up):
@@ -264,7 +278,7 @@ class Candidates:
 
 
 def _money(m: Any, require: Any, price: Any, flow: Any, most: float) -> Any:
-    """Its tiers fill in order."""
+    """Add a price's tiers to the programme, filled in order, and give the money for the flow."""
     if price.is_flat:
         return price.rates[0] * flow
     sizes = [min(piece.end - piece.start, most) for piece in price.pieces]

@@ -1,4 +1,4 @@
-"""A deck that has been read and checked. It is plain data: tonnes, hours, and days from the deck's first."""
+"""A deck that has been read and checked, as plain data in tonnes, hours, and days from its start."""
 
 import math
 from dataclasses import dataclass
@@ -29,6 +29,8 @@ class TradeLimit(NamedTuple):
 
 
 class Outage(NamedTuple):
+    """The days for which a furnace, or the whole plant, is out."""
+
     furnace: str | None  # None for the whole plant
     start: float
     end: float
@@ -36,7 +38,7 @@ class Outage(NamedTuple):
 
 @dataclass(frozen=True)
 class Period:
-    """What a row leaves empty is as in the plant file."""
+    """One row of a deck. What it leaves empty is as in the plant file."""
 
     name: str
     place: str  # its row, for messages
@@ -52,14 +54,17 @@ class Period:
 
     @property
     def changes(self) -> dict[str, Any]:
-        """The whole row but its outages, as any study takes it. Tonnes become mean rates."""
+        """The row as changes to the plant file, without its outages. Tonnes become mean rates."""
         prices = {f"prices.{name}": price.written() for name, price in self.prices.items()}
         return prices | {limit.key: f"{limit.rate!r} t/h" for limit in self.limits} | self.others
 
 
 @dataclass(frozen=True)
 class Contract:
-    """With a price it is a trade beside the market's. Without one, it counts all that is traded in its periods."""
+    """A volume over several periods.
+
+    With a price it is a trade beside the market's. Without one, it counts all that is traded in its periods.
+    """
 
     name: str
     place: str
@@ -74,7 +79,7 @@ class Contract:
 
 @dataclass(frozen=True)
 class Deck:
-    """Its periods follow each other without a gap."""
+    """A planner's periods, outages and contracts, checked against one plant. The periods have no gap."""
 
     source: str
     first_day: date

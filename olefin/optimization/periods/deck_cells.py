@@ -24,7 +24,7 @@ _OUTAGE_FORMS = "write it like 'all', '10 d', '10 to 19' or '2027-03-10 to 2027-
 def price_in(
     plant: Plant, name: str, table: Table, text: str, unit: str | None, hours: float | None
 ) -> Price:
-    """The column's unit is that of each bare price in the cell."""
+    """Read a price over a period of these hours. Each bare price in the cell takes the column's unit."""
 
     def with_unit(given: Any) -> Any:
         if isinstance(given, list):
@@ -46,12 +46,12 @@ def tonnes_in(table: Table, text: str, unit: str | None) -> float:
 
 
 def rate_in(table: Table, text: str, unit: str | None) -> float:
-    """In t/h."""
+    """Read a flow in t/h."""
     return _not_negative(units.parse_value(_stated(table, text, unit), units.FLOW) * 3.6, text)
 
 
 def trade_in(table: Table, text: str, unit: str | None, span: Span) -> tuple[float, bool]:
-    """The mean rate in t/h, and whether it was given as tonnes in the period."""
+    """Read a supply or a demand as a mean rate in t/h, and whether it was given as tonnes in the period."""
     own = "period" + "|month|mo" * span.is_month + "|week|wk" * (span.days == 7)
     text = re.sub(rf" ?(/| per ) ?({own})$", "", _stated(table, text, unit), flags=re.IGNORECASE)
     if is_number(text):
@@ -72,7 +72,7 @@ def _not_negative(value: float, text: str) -> float:
 def outages_in(
     table: Table, text: str, unit: str | None, span: Span, order: str
 ) -> Iterator[tuple[float, float]]:
-    """Each start and end, in days from the period's start. One that has dates may run on into later periods."""
+    """Read each outage's start and end, in days from the period's start. A dated one may outlast the period."""
     if fold(text) in YES:
         yield 0.0, float(span.days)
     elif fold(text) not in NO:
@@ -105,7 +105,7 @@ def _outage(table: Table, text: str, unit: str | None, span: Span, order: str) -
 
 
 def _day_in(text: str, span: Span, order: str) -> date:
-    """A date, one without its year, or a day of the month."""
+    """Read a date, a date without its year, or a day of the month."""
     if text.isdecimal() and len(text) <= 2:
         found = [day for k in range(span.days) if (day := span.start + k * ONE_DAY).day == int(text)]
         if len(found) != 1:

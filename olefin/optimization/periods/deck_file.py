@@ -45,6 +45,7 @@ class DeckTable(Table):
 
 
 def open_deck(deck: Tabular, contracts: Tabular | None = None) -> tuple[DeckTable, DeckTable | None]:
+    """Open the tables of periods and of contracts. No cell is checked yet."""
     if isinstance(deck, pd.DataFrame):
         periods, own = _of_frame(deck, "the deck"), None
     else:
@@ -101,12 +102,12 @@ def _starts_contracts(row: Row) -> bool:
 
 
 def _is_title(row: Row) -> bool:
-    """With a digit, it may be a period that changes nothing."""
+    """Tell a title from a period that changes nothing, whose one cell has a digit."""
     return sum(map(bool, row.cells)) == 1 and not any(map(str.isdigit, "".join(row.cells)))
 
 
 def _sheets(path: Path) -> dict[str, str]:
-    """Their names, folded. Whatever is wrong with the file is told when it is read."""
+    """List a workbook's visible sheets by their folded names. A fault is reported when the file is read."""
     if not zipfile.is_zipfile(path):
         return {}
     from openpyxl.reader.excel import ExcelReader
@@ -138,7 +139,7 @@ def _rows(grid: Grid) -> list[Row]:
 
 
 def _table(grid: Grid, rows: list[Row], source: str) -> DeckTable | None:
-    """None if it has a header at most."""
+    """Make a table without its rows of sums, or give None if it has only a header."""
     if len(rows) < 2 or (len(rows) == 2 and fold(rows[1].cells[0]) == "contract"):
         return None
     if all(not any(row.cells[1:]) for row in rows):  # periods alone
@@ -179,13 +180,7 @@ def _text(value: Any) -> str:
 
 
 def deck_tables(path: str | os.PathLike[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A deck's periods and its contracts as text, to edit. Nothing in the cells is checked.
-
-    Parameters
-    ----------
-    path : str or path
-        A CSV file or a workbook.
-    """
+    """Read a deck's periods and contracts as text, to edit. Nothing in the cells is checked."""
 
     def frame(table: DeckTable) -> pd.DataFrame:
         def cell(text: str) -> str:
@@ -202,15 +197,7 @@ def deck_tables(path: str | os.PathLike[str]) -> tuple[pd.DataFrame, pd.DataFram
 def write_deck(
     path: str | os.PathLike[str], periods: pd.DataFrame, contracts: pd.DataFrame | None = None
 ) -> None:
-    """Write a deck's tables. The file is replaced whole or not at all.
-
-    Parameters
-    ----------
-    path : str or path
-        It ends in .csv or .xlsx.
-    periods, contracts : DataFrame
-        Without contracts, only their header is written.
-    """
+    """Write a deck's tables to a .csv or .xlsx file, which is replaced whole or not at all."""
     path, version = Path(path), f"olefin deck format {FORMAT}"
     contracts = pd.DataFrame(columns=list(CONTRACT_COLUMNS)) if contracts is None else contracts
     tables = [own.reset_index() if own.index.name else own for own in (periods, contracts)]

@@ -38,6 +38,7 @@ _TERMS = (
     | dict.fromkeys(("take or pay", "take-or-pay", "shortfall"), "take or pay")
     | dict.fromkeys(("most rate", "max rate"), "most rate")
 )
+_ROUNDING = 1e-9  # tonnes that became a rate and back may differ by this share
 _OUTAGE = "outage of "  # and the furnace, or nothing for the plant
 
 
@@ -49,7 +50,7 @@ def materials_of(plant: Plant) -> dict[str, Material]:
 
 
 def material_named(materials: Mapping[str, Material], given: str) -> Material:
-    """A feed may go by its price's name, as its tank may."""
+    """Find a feed or a sold product by its own name, or else by its price's."""
     for names in (list(materials), [own.price for own in materials.values()]):
         found = [
             own for name, own in zip(names, materials.values(), strict=True) if fold(name) == fold(given)
@@ -61,21 +62,7 @@ def material_named(materials: Mapping[str, Material], given: str) -> Material:
 
 @alone()
 def read_deck(plant: Plant, deck: Tabular | Deck, contracts: Tabular | None = None) -> Deck:
-    """Read a deck, and check every cell against a plant.
-
-    Parameters
-    ----------
-    plant : Plant
-    deck : path, DataFrame or Deck
-        A CSV file or a workbook, which may hold the contracts too, or the table of periods.
-    contracts : path or DataFrame, optional
-        The table of contracts, if the deck has none.
-
-    Raises
-    ------
-    InputError
-        The message names the row, the column and the cause.
-    """
+    """Read a deck, and check every cell against a plant. An `InputError` names the row, column and cause."""
     if isinstance(deck, Deck):
         if contracts is not None or deck.materials != materials_of(plant):
             raise InputError(f"{deck.source}: it was read for another plant, or without these contracts")
@@ -120,7 +107,7 @@ def read_deck(plant: Plant, deck: Tabular | Deck, contracts: Tabular | None = No
 
 
 def _columns(plant: Plant, table: DeckTable, materials: Mapping[str, Material]) -> dict[str, Column]:
-    """By key. The deck's own words come on top of those that every table of cases takes."""
+    """Find each column's key, among the deck's own words and those that any table of cases takes."""
     own = _TIMES | _REMARKS | {"Plant outage": _OUTAGE, "Turnaround": _OUTAGE}
     own |= {in_plain_words(name, "outage"): _OUTAGE + name for name in plant.furnaces}
     for material in materials.values():
@@ -248,6 +235,7 @@ def _contract(
 
 
 def _position(deck: Deck, text: str, order: str, is_end: bool) -> int:
+    """Find the index of the period with which a contract starts or ends."""
     for k, period in enumerate(deck.periods):
         if fold(period.name) == fold(text):
             return k
@@ -285,8 +273,8 @@ def _check(plant: Plant, deck: Deck, contract: Contract) -> None:
         period.hours * min(_most_rate(plant, deck, material.name, period), contract.most_rate)
         for period in periods
     )
-    if contract.shortfall is None and contract.least > possible * (1 + 1e-9):
-        by_rate = contract.most_rate * sum(period.hours for period in periods) <= possible * (1 + 1e-9)
+    if contract.shortfall is None and contract.least > possible * (1 + _ROUNDING):
+        by_rate = contract.most_rate * sum(period.hours for period in periods) <= possible * (1 + _ROUNDING)
         cause = (
             "its most rate"
             if by_rate
@@ -304,7 +292,7 @@ def _most_rate(plant: Plant, deck: Deck, material: str, period: Period) -> float
 
 
 def trade_limits(plant: Plant, materials: Mapping[str, Material], period: Period) -> list[TradeLimit]:
-    """A period's supply and demand: its own, and else the plant file's."""
+    """List a period's supply and demand: its own, and for the rest the plant file's."""
     stated, found = dotted(plant.spec.tables.limits, "limits."), {}
     for material, side in product(materials.values(), ("min", "max")):
         if (key := f"limits.{material.flow}.{side}") in stated:

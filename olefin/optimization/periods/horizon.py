@@ -15,10 +15,14 @@ from olefin.optimization.periods.deck_reading import material_named, trade_limit
 from olefin.plant_data.prices import Price
 from olefin.plant_data.toml_file import at
 
-_SPARE = 1.05  # a limit that only repeats what a tank allows must never bind in its place
+# An implied limit only repeats what the horizon's own limits allow, so it is loosened never to bind in their place.
+_SPARE, _SLACK = 1.05, 0.01  # times a tank's room, and t/h
+_TIE_BREAK = 1e-3  # money an hour for each changed furnace, so that of equal line-ups today's is kept
 
 
 class Tank(NamedTuple):
+    """A tank's opening stock, its range and its least closing stock, in tonnes."""
+
     name: str
     start: float
     low: float
@@ -28,7 +32,7 @@ class Tank(NamedTuple):
 
 
 class FlowLimit(NamedTuple):
-    """On what the plant itself uses or makes, in t/h."""
+    """A limit on what the plant itself uses or makes, in t/h."""
 
     material: str
     side: str
@@ -60,6 +64,8 @@ class Stretch:
 
 @dataclass(frozen=True)
 class Horizon:
+    """All the stretches of a deck, with the tanks, contracts and limits that link them."""
+
     deck: Deck
     stretches: tuple[Stretch, ...]
     tanks: dict[str, Tank]  # by material
@@ -75,6 +81,7 @@ class Horizon:
         return self.deck.materials
 
     def within(self, period: int) -> list[int]:
+        """List the indices of a period's stretches."""
         return [k for k, stretch in enumerate(self.stretches) if stretch.period == period]
 
     def _days(self, k: int) -> str:
@@ -95,18 +102,22 @@ class Horizon:
         return self.deck.periods[self.stretches[k].period].place + self._days(k)
 
     def hurdle(self, k: int, line_up: Mapping[str, str]) -> float:
-        """What a line-up must earn in an hour for the furnaces that it changes. It is not counted as a cost."""
+        """Give what a line-up must earn in an hour for the furnaces that it changes. It is not booked as a cost."""
         chosen = {*line_up, *self.present} - self.stretches[k].fixed.keys()
         changed = sum(line_up.get(name) != self.present.get(name) for name in chosen)
-        return 0.0 if self.stretches[k].is_down else changed * (self.change_cost + 1e-3)
+        return 0.0 if self.stretches[k].is_down else changed * (self.change_cost + _TIE_BREAK)
 
     def without(self, contract: Contract | None = None, tank: str = "") -> "Horizon":
-        """Without a tank's room, its stock goes evenly from start to end, so selling it off is no part of its worth."""
+        """Leave out a contract, or a tank's room.
+
+        The tank's stock then goes evenly from start to end, so selling it off is no part of the tank's worth.
+        """
         tanks = {m: own._replace(has_room=False) if m == tank else own for m, own in self.tanks.items()}
         return replace(self, tanks=tanks, contracts=tuple(c for c in self.contracts if c is not contract))
 
 
 def horizon_of(plant: Plant, deck: Deck) -> Horizon:
+    """Cut a deck into stretches, and find which materials link them."""
     rules, tanks = plant.spec.tables.schedule, {}
     for name, tank in rules.tanks.items():
         end = max(tank.start if tank.end is None else tank.end, tank.min)
@@ -196,12 +207,12 @@ def _unseen_prices(
 
 
 def _is_alone(plant: Plant, material: Material) -> bool:
-    """Whether nothing else is traded at its price, so that the tiers count its own tonnes."""
+    """Tell whether nothing else is traded at a material's price, so that the tiers count only its tonnes."""
     return material.price not in plant.trades or not plant.trades[material.price].is_shared
 
 
 def _parts(plant: Plant, deck: Deck, period: Period) -> Iterator[tuple[float, float, list[str]]]:
-    """Each with the furnaces that are out."""
+    """Cut a period where an outage starts or ends. Yield each part's start, end and furnaces that are out."""
     days = {day for own in deck.outages for day in (own.start, own.end) if period.start < day < period.end}
     for start, end in pairwise(sorted({period.start, period.end, *days})):
         out = {own.furnace for own in deck.outages if own.start <= start < own.end}
@@ -224,7 +235,7 @@ def _headers(plant: Plant, period: Period) -> dict[str, str]:
 def _changes(
     plant: Plant, deck: Deck, period: Period, flat: Mapping[str, float], prices: Mapping[str, Price]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The changes that hold for any line-up, and those of them that need another model."""
+    """Give a period's changes to the plant file for any line-up, and those of them that need another model."""
     changes = {key: value for key, value in period.changes.items() if not key.endswith(".header")}
     for name in (name for name in flat if not prices[name].is_flat):
         price = deck.materials[name].price
@@ -251,11 +262,12 @@ def _words(deck: Deck, limit: TradeLimit) -> str:
 def _implied(
     deck: Deck, limit: TradeLimit, period: Period, hours: float, tank: Tank | None
 ) -> Iterator[FlowLimit]:
-    """These keep the trials of one stretch near to what the horizon can use."""
+    """Derive loose limits for one stretch, which keep its trials near to what the horizon can use."""
     swing = _SPARE * (tank.high - tank.low) / hours if tank else 0.0
+    swing += _SLACK
     words = _words(deck, limit) + ", even with its tank" * bool(tank)
     if limit.side == "max":
         rate = limit.rate * (period.hours / hours if limit.is_total else 1.0)
-        yield FlowLimit(limit.material, "max", rate + swing + 0.01, words, True, True)
-    elif (not limit.is_total or hours == period.hours) and limit.rate > swing + 0.01:
-        yield FlowLimit(limit.material, "min", limit.rate - swing - 0.01, words, True, True)
+        yield FlowLimit(limit.material, "max", rate + swing, words, True, True)
+    elif (not limit.is_total or hours == period.hours) and limit.rate > swing:
+        yield FlowLimit(limit.material, "min", limit.rate - swing, words, True, True)

@@ -1,7 +1,7 @@
-"""The linked materials over the horizon as a linear programme: markets, contracts and tanks, around the plant.
+"""The linear programme that links the periods: markets, contracts and tanks around the plant.
 
-The plant is either a blend of the rigorous optima found so far, which it can nearly run, or the space under their
-planes, which it cannot beat. The first gives a plan and each material's value, and the second a bound.
+The plant is modelled in two ways. As a convex combination (a blend) of the rigorous optima found so far, it gives a
+plan and each material's value. As the region under those optima's supporting planes, it gives an upper bound.
 """
 
 import math
@@ -24,10 +24,12 @@ Terms = Iterable[tuple[Hashable, float]]
 CLOSED = 1e-3  # tonnes by which a limit may be passed
 _TIDY = 1e-3  # money a tonne, so that stock is not moved, nor a contract taken unevenly, for nothing
 _MOST_NODES = 20_000
+# A missed tonne costs the penalty times one of these. A contract is cheapest, so it is the one that is blamed.
+_OF_CONTRACT, _OF_TRADE, _OF_STOCK, _OF_TIER = 1.0, 2.0, 3.0, 4.0
 
 
 class Programme:
-    """Variables and rows go by keys. It maximises."""
+    """A HiGHS model to maximise, whose columns and rows go by keys."""
 
     def __init__(self) -> None:
         self.highs = highspy.Highs()
@@ -51,7 +53,7 @@ class Programme:
         return key
 
     def choice(self, key: Hashable, gain: float, chosen: Mapping[Hashable, float] | None) -> Hashable:
-        """A binary, unless it is `chosen` already."""
+        """Add a binary variable, or a fixed one if the choices are `chosen` already."""
         if chosen is not None:
             return self.add(key, gain, chosen.get(key, 0.0), chosen.get(key, 0.0))
         self.binaries.append(self.add(key, gain, 0.0, 1.0))
@@ -89,6 +91,8 @@ class Programme:
 
 @dataclass(frozen=True)
 class Solved:
+    """A programme's solution, by the keys of its columns and rows."""
+
     objective: float
     bound: float
     values: dict[Any, float]
@@ -97,7 +101,7 @@ class Solved:
 
     @property
     def earned(self) -> float:
-        """The objective without what only breaks ties."""
+        """The objective without the small costs that only break ties."""
         return self.objective + _TIDY * sum(
             x for key, x in self.values.items() if key[0] in ("in", "out", "uneven")
         )
@@ -112,7 +116,10 @@ class Solved:
 
 
 class Market:
-    """A tonne past a limit costs the `penalty`, so there always is an answer, and values stay near prices."""
+    """Builds and solves the programme for the optima found so far.
+
+    Limits are soft, at the `penalty` for each tonne. So there always is an answer, and values stay near prices.
+    """
 
     def __init__(self, horizon: Horizon, points: Points, penalty: float) -> None:
         self.horizon, self.points, self.penalty = horizon, points, penalty
@@ -120,7 +127,7 @@ class Market:
         self.most_rate = max(flows, default=0.0) + 1.0  # all that goes in and all that comes out
 
     def blend(self, chosen: Mapping[Hashable, float] | None = None) -> Solved:
-        """With the choices made, the answer has duals."""
+        """Find the best plan that blends known optima. With the binaries `chosen`, the answer has duals."""
         model, used = Programme(), dict[tuple[int, str], list[Any]]()
         for k, stretch in enumerate(self.horizon.stretches):
             hours = []
@@ -136,6 +143,7 @@ class Market:
         return self._around(model, used, chosen)
 
     def bound(self) -> Solved:
+        """Find the most that any plan could earn under the known optima's planes."""
         model, used = Programme(), defaultdict[tuple[int, str], list[Any]](list)
         for k in range(len(self.horizon.stretches)):
             for line_up, runs in self._line_ups(model, k, None):
@@ -144,7 +152,7 @@ class Market:
         return self._around(model, used, None)
 
     def values_in(self, blend: Solved, k: int) -> dict[str, float]:
-        """What a tonne of each linked material is worth at the plant in one stretch."""
+        """Read from the duals what a tonne of each linked material is worth at the plant in stretch `k`."""
         materials = self.horizon.materials
         return {
             name: round(materials[name].sign * blend.duals["balance", k, name], 6) + 0.0
@@ -152,7 +160,7 @@ class Market:
         }
 
     def is_open(self, blend: Solved, k: int, name: str) -> bool:
-        """Whether a little more or less of a material would just be traded, at a price that is its value."""
+        """Tell whether a little more or less of a material would simply be traded, at a price equal to its value."""
         horizon, value, period = (
             self.horizon,
             self.values_in(blend, k)[name],
@@ -173,11 +181,12 @@ class Market:
         )
 
     def earned(self, point: Point, values: Mapping[str, float]) -> float:
+        """Work out a point's profit per hour with the linked materials at these values."""
         materials = self.horizon.materials
         return point.rest + sum(materials[m].sign * x * point.flows.get(m, 0.0) for m, x in values.items())
 
     def room(self, k: int, line_up: LineUp, values: Mapping[str, float]) -> float:
-        """The most that a new trial at these values could add in an hour."""
+        """Bound what a new trial at these values could add to the profit per hour."""
         model = Programme()
         self._under_planes(model, k, line_up, model.add(("runs", k, line_up), 0.0, 1.0, 1.0), values)
         known = max(self.earned(point, values) for point in self.points[k][line_up])
@@ -203,7 +212,7 @@ class Market:
     def _under_planes(
         self, model: Programme, k: int, line_up: LineUp, runs: Hashable, values: Mapping[str, float]
     ) -> dict[str, Hashable]:
-        """No operation earns more at a trial's values than that trial did. Gives the keys of the tonnes."""
+        """Add each trial's plane: no operation earns more at its values. Give the keys of the tonnes used or made."""
         stretch, points, materials = (
             self.horizon.stretches[k],
             self.points[k][line_up],
@@ -228,9 +237,9 @@ class Market:
         return tonnes
 
     def _soft(
-        self, model: Programme, key: Any, terms: Terms, side: str, limit: float, weight: float = 2.0
+        self, model: Programme, key: Any, terms: Terms, side: str, limit: float, weight: float = _OF_TRADE
     ) -> None:
-        """A contract is the cheapest to miss, so it is the one that is blamed."""
+        """Add a limit that may be missed at a cost."""
         miss = model.add(("miss", key), -weight * self.penalty)
         if side == "max":
             model.row([*terms, (miss, -1)], high=limit, key=key)
@@ -238,6 +247,7 @@ class Market:
             model.row([*terms, (miss, 1)], low=limit, key=key)
 
     def _around(self, model: Programme, used: Mapping[tuple[int, str], Terms], chosen: Any) -> Solved:
+        """Add the markets, contracts, tanks and balances around the plant's tonnes, and solve."""
         horizon, traded = self.horizon, dict[tuple[int, str], list[tuple[Hashable, float]]]()
         for k, stretch in enumerate(horizon.stretches):
             traded |= {(k, name): [(model.add(("market", k, name)), 1.0)] for name in stretch.linked}
@@ -284,10 +294,20 @@ class Market:
             for n, (before, after) in enumerate(pairwise(tiers)):
                 is_full = model.choice(("full", period, name, n), 0.0, chosen)
                 self._soft(
-                    model, ("tier", period, name, n), [(before, 1), (is_full, -sizes[n])], "min", 0.0, 4.0
+                    model,
+                    ("tier", period, name, n),
+                    [(before, 1), (is_full, -sizes[n])],
+                    "min",
+                    0.0,
+                    _OF_TIER,
                 )
                 self._soft(
-                    model, ("next", period, name, n), [(after, 1), (is_full, -sizes[n + 1])], "max", 0.0, 4.0
+                    model,
+                    ("next", period, name, n),
+                    [(after, 1), (is_full, -sizes[n + 1])],
+                    "max",
+                    0.0,
+                    _OF_TIER,
                 )
 
     def _contract(self, model: Programme, contract: Contract, traded: dict[tuple[int, str], Any]) -> None:
@@ -310,12 +330,14 @@ class Market:
             short = model.add(("short", contract.name), -contract.shortfall)
             model.row([*taken, (short, 1)], low=contract.least, key=("least", contract.name))
         elif contract.least:
-            self._soft(model, ("least", contract.name), taken, "min", contract.least, 1.0)
+            self._soft(model, ("least", contract.name), taken, "min", contract.least, _OF_CONTRACT)
 
     def _limit(self, model: Programme, contract: Contract, key: Any, terms: Terms, most: float) -> None:
-        """With a price of its own, the market can take the rest."""
+        """Cap a contract's tonnes. The cap is hard if it has its own price, since the market can then take the
+        rest.
+        """
         if contract.price is None:
-            self._soft(model, key, terms, "max", most, 1.0)
+            self._soft(model, key, terms, "max", most, _OF_CONTRACT)
         else:
             model.row(terms, high=most, key=key)
 
@@ -330,4 +352,4 @@ class Market:
             model.row([(stock, 1)], high=tank.high if tank.has_room else even, key=("full", k, name))
             model.row([(stock, 1)], low=tank.low, key=("empty", k, name))
             if not tank.has_room or k == len(horizon.stretches) - 1:
-                self._soft(model, ("end", k, name), [(stock, 1)], "min", even, 3.0)
+                self._soft(model, ("end", k, name), [(stock, 1)], "min", even, _OF_STOCK)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -28,35 +28,66 @@ from olefin.solvers.record import recorded
 from olefin.solvers.solution import Status
 from olefin.solvers.turns import alone
 
+if TYPE_CHECKING:
+    from olefin.estimation.reconciliation import Reconciliation
+
 _WORTH_DOUBT = 0.02  # of a worth: the plan without a contract or a tank is sought no closer
-_LOOSEST = 1e-3  # of the profit
+_LOOSEST = 1e-3  # of the profit: no search stops at a wider gap, and a plan that is left with one warns
+_GAPS = (1e-8, 0.1)  # below the first, the solvers' own tolerances show
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class PeriodPlan(Result):
-    """Each part of a period is a converged steady state of the rigorous flowsheet. Money is for the time named.
+    """The best plan that was found for a deck's periods.
+
+    A period is cut into parts where an outage starts or ends, and each part is a converged steady state of the
+    rigorous flowsheet. Amounts are in tonnes. Money is cash over the time named, so a period pays for what it
+    stores.
 
     Attributes
     ----------
     profit : float
-        Over all periods.
+        The profit over all the periods.
     gap : float
         The most that another plan could add, with the line-ups that were tried.
+    currency : str
+        The unit of money.
     periods : DataFrame
-        Each one's `start`, `days`, `profit` and `line_up`.
-    materials, totals : DataFrame
-        For each feed and product, by period and in all: the tonnes that the plant uses or makes, those traded, and the
-        money. By period there are also the closing stock, and the `value` of one more tonne at the plant.
+        Each period's `start`, `days`, `profit` and `line_up`.
+    totals : DataFrame
+        For each feed and product: its `kind`, the tonnes that the `plant` uses or makes, the tonnes `traded`, and
+        their `money`, which for a purchase is negative.
+    materials : DataFrame
+        The same for each `period` and `material`, with a tank's closing `stock`. A material that links periods has
+        the `value` of one more tonne at the plant.
     earnings : DataFrame
-        By item and period. Costs are negative.
-    contracts, tanks : DataFrame
-        With the `worth` of each, and the `marginal_value` of one more tonne of its volume or room.
+        The money of each item, with a column for each period and the `total`. Costs are negative.
+    contracts : DataFrame
+        Each contract's `material`, `price`, `least` and `most`; the tonnes `taken` and `short`; which volume
+        `binds`, and the `marginal_value` of one more tonne of that volume. `worth` is the profit less that of the
+        best plan without the contract, each after its hurdles for changes of line-up. It is known to within
+        `worth_error`, and is NaN if no plan can do without.
     deliveries : DataFrame
-        Each contract's tonnes by period.
-    line_ups, setpoints, active_limits, stocks : DataFrame
-        By part: a period is cut where an outage starts or ends.
+        The tonnes `taken` for each `period` and `contract`.
+    tanks : DataFrame
+        Each tank's `least` and `most` allowed stock; its `opening`, `closing`, `lowest` and `highest` stock; and
+        the `marginal_value` of one more tonne of room. `worth` and `worth_error` are as for a contract, against the
+        best plan whose stock goes evenly from the opening to the required closing stock.
+    stocks : DataFrame
+        The `stock` of each `material` at the end of each `part`, which is `end_day` days from the deck's start.
+    line_ups : DataFrame
+        Each part's `period`, `start_day`, `end_day` and `line_up`, and each furnace's header, which is "off" for a
+        spare and "out" where the deck stops it.
+    setpoints : DataFrame
+        The `name`, `value` and `unit` of each set point in each `part`.
+    active_limits : DataFrame
+        The limits that bind in each `part`, with the columns of an optimum's `active_limits`. A marginal value is
+        per hour, unless the limit is on a period's tonnes.
     candidates : DataFrame
-        Each line-up that was tried in each part.
+        Each `line_up` that was tried in each `part`: whether it `is_chosen`, its `status`, and the `reason` if it
+        had no answer.
+    trials : int
+        The number of rigorous optimisations.
     """
 
     profit: float
@@ -74,11 +105,11 @@ class PeriodPlan(Result):
     setpoints: pd.DataFrame
     active_limits: pd.DataFrame
     candidates: pd.DataFrame
-    trials: int  # rigorous optimisations
+    trials: int
 
     @property
     def units(self) -> dict[str, str]:
-        """Of the columns whose names do not say."""
+        """The unit of each column whose name does not give it."""
         tonnes = (
             "plant",
             "traded",
@@ -110,7 +141,7 @@ class PeriodPlan(Result):
 @recorded
 def plan(
     plant: Plant,
-    state: Any,
+    state: "Reconciliation | None",
     deck: Tabular | Deck,
     contracts: Tabular | None = None,
     *,
@@ -125,22 +156,29 @@ def plan(
     Parameters
     ----------
     plant : Plant
+        The plant. Its `schedule` table gives the tanks and the rules for line-ups. It is left as it was.
     state : Reconciliation or None
         The plant's condition, which holds in every period. With None it is the plant file's.
-    deck : path or DataFrame
-        A row for each period, with prices, supply, demand, feed quality and outages. A file may hold the contracts too.
+    deck : path, DataFrame or Deck
+        A row for each period, with prices, supply, demand, feed quality and outages. A file may hold the contracts
+        too.
     contracts : path or DataFrame, optional
-        A row for each contract.
-    keep_line_up : bool
-        Whether today's line-up stays, but for outages and the headers that the deck gives.
-    gap : float
+        A row for each contract, if the deck has none.
+    keep_line_up : bool, default False
+        Whether today's line-up stays, but for outages and the headers that the deck gives. That is much quicker.
+    gap : float, default 5e-5
         The search ends when no plan could earn more by this share of the profit.
-    workers : int
-        Processes on this machine.
-    progress : bool
-        Whether to count the trials on standard error.
-    solver : str
-        "auto", "ipopt", or the name of any other Pyomo solver that is installed, for each period.
+    workers : int, default 1
+        The number of processes on this machine. In a script, call `plan` under `if __name__ == "__main__":`.
+    progress : bool, default False
+        Whether to show the progress of the trials on standard error.
+    solver : str, default "auto"
+        "auto", "ipopt", or any Pyomo solver that is installed, for each period's optimisation.
+
+    Returns
+    -------
+    PeriodPlan
+        Tonnes and money by period and in total, what binds, and what each contract and tank is worth.
 
     Raises
     ------
@@ -150,8 +188,8 @@ def plan(
         If a period's limits, a contract or a closing stock cannot be met. The message names the row too.
     """
     check_counts(1, workers=workers)
-    if isinstance(gap, bool) or not isinstance(gap, int | float) or not 1e-8 <= gap <= 0.1:
-        raise InputError(f"gap must be a share of the profit from 1e-8 to 0.1, not {gap!r}")
+    if isinstance(gap, bool) or not isinstance(gap, int | float) or not _GAPS[0] <= gap <= _GAPS[1]:
+        raise InputError(f"gap must be a share of the profit from {_GAPS[0]:g} to {_GAPS[1]:g}, not {gap!r}")
     with alone():
         plant.reconciled(state)
         plant.refuse_edits("the plants that a plan builds")
@@ -175,7 +213,7 @@ def plan(
     profit, left = float(tables["periods"]["profit"].sum()), max(found.bound - settled.trade.objective, 0.0)
     warnings = [*distrust(state), *horizon.warnings, *candidates.warnings, *accounts.warnings()]
     warnings += _doubts(horizon, state, search, settled)
-    if left > max(10 * gap, 1e-3) * abs(profit):
+    if left > max(10 * gap, _LOOSEST) * abs(profit):
         warnings.append(
             Notice(f"A plan may exist that earns {left:,.0f} {plant.currency} more.", "short_search")
         )
@@ -191,6 +229,7 @@ def plan(
 
 
 def _without_each(search: Search, found: Found, gap: float) -> Iterator[tuple[tuple[str, str], Found]]:
+    """Plan again without each contract, and without each tank's room."""
     horizon, whole = search.horizon, max(abs(found.blend.objective), 1.0)
     lesser = {("contract", own.name): horizon.without(own) for own in horizon.contracts}
     for key, own in (lesser | {("tank", name): horizon.without(tank=name) for name in horizon.tanks}).items():
@@ -200,7 +239,7 @@ def _without_each(search: Search, found: Found, gap: float) -> Iterator[tuple[tu
 
 
 def _worth(found: Found, settled: Settled, other: Found) -> Worth:
-    """From blends on both sides, so that what a steady state falls short of one counts for neither."""
+    """Compare two plans by their blends, so that the loss in settling on steady states counts for neither."""
     if other.blend.missed:
         return Worth(math.nan, math.nan)
     error = max(found.bound - settled.trade.objective, other.bound - other.blend.objective, 0.0)

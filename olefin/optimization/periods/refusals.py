@@ -11,9 +11,13 @@ from olefin.optimization.periods.search import Found
 from olefin.solvers.solution import Status
 
 _MOST_FAULTS, _MOST_CAUSES = 3, 4
+_OF_PENALTY = 0.1  # a dual above this share of the penalty comes from the miss, and not from prices
+_OF_LARGEST = 0.2  # a plant's limit is named if it is worth this share of the one that is worth most
+_FIRST = 1000  # votes that put a cause in the deck before the plant's limits (2 a stretch) and its tanks (1)
 
 
 def refusal(found: Found, trade: Solved | None = None) -> SolveError:
+    """Make the error for a plan that misses limits, naming the largest misses and their causes."""
     missed = sorted((trade or found.blend).missed.items(), key=lambda pair: -pair[1])
     faults = [_fault(found, key, tonnes) for key, tonnes in missed[:_MOST_FAULTS]]
     more = f" There are {len(missed) - _MOST_FAULTS} more." * (len(missed) > _MOST_FAULTS)
@@ -49,15 +53,15 @@ def _fault(found: Found, key: tuple, tonnes: float) -> str:
 
 
 def _causes(found: Found, fault: tuple, stretches: Iterable[int]) -> str:
-    """In the nearest plan a missed tonne costs far more than any price, so what holds it back is worth as much."""
+    """Name the limits that hold the nearest plan back: those whose marginal values are near the penalty's size."""
     horizon, blend, stretches = found.market.horizon, found.blend, list(stretches)
     causes: Counter[str] = Counter()
     for key, dual in blend.duals.items():
-        if key and key != fault and abs(dual) > found.market.penalty / 10:
+        if key and key != fault and abs(dual) > _OF_PENALTY * found.market.penalty:
             if key[0] == "trade" and key[1] in stretches:
-                causes[trade_words(horizon.materials[key[2].material], key[2].side)] += 1000
+                causes[trade_words(horizon.materials[key[2].material], key[2].side)] += _FIRST
             elif key[0] in ("least", "most", "rate"):
-                causes[f"the contract '{key[-1]}'"] += 1000
+                causes[f"the contract '{key[-1]}'"] += _FIRST
             elif key[0] in ("full", "empty", "end") and key[1] in stretches:
                 causes[f"the {horizon.tanks[key[2]].name} tank"] += 1
     for k, line_up in blend.line_ups().items():
@@ -67,9 +71,9 @@ def _causes(found: Found, fault: tuple, stretches: Iterable[int]) -> str:
                 reversed(found.market.points[k][line_up]), key=lambda own: found.market.earned(own, values)
             )
             if point.limits is None:
-                causes["the plant's outage"] += 1000
+                causes["the plant's outage"] += _FIRST
                 continue
             size = (point.limits["marginal_value"] * point.limits["limit"]).abs()
-            causes.update(dict.fromkeys(point.limits.loc[size >= size.max() / 5, "source"], 2))
+            causes.update(dict.fromkeys(point.limits.loc[size >= _OF_LARGEST * size.max(), "source"], 2))
     names = [name for name, _ in causes.most_common()]
     return f". It is held back by {listing(names, _MOST_CAUSES)}" if names else ""

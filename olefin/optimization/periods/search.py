@@ -1,4 +1,6 @@
-"""Trials until no stretch could add to the plan, and then one rigorous solve for each at its share of the whole."""
+"""The search for a plan, by column generation: rigorous trials at the linear programme's values, until it
+converges.
+"""
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
@@ -14,12 +16,17 @@ from olefin.solvers.record import log, solving
 from olefin.solvers.solution import Status
 
 _MOST_ROUNDS = 60
-# In usual prices. Each starts low, since a trial at a wild value teaches little, and rises while a limit is missed.
+_SAME_VALUE = 0.1  # money a tonne, within which a settled value is the blend's
+_FREE_ATTEMPTS = 2  # to reach a blend's flows, before they are taken to be out of reach
+# The cost of a missed tonne, in multiples of the median price: past a limit of the horizon, and off a blend's flow.
+# Each starts low, since a trial at a wild value teaches little, and rises while a limit is missed.
 _PENALTIES = (0.15, 1.0, 8.0, 200.0)
 _MISS_COSTS = (0.004, 0.1, 3.0, 100.0, 100.0, 100.0)
 
 
 class Found(NamedTuple):
+    """A converged blend of optima, with its binaries and its upper bound."""
+
     market: Market
     chosen: dict[Hashable, float]
     blend: Solved
@@ -35,6 +42,8 @@ class Settled:
 
 
 class Search:
+    """The rigorous optima found so far for each stretch and line-up, and the search that adds to them."""
+
     def __init__(self, horizon: Horizon, pool: TrialPool, candidates: Candidates) -> None:
         self.horizon, self._pool, self._candidates = horizon, pool, candidates
         self.points: list[dict[LineUp, list[Point]]] = [{} for _ in horizon.stretches]
@@ -47,7 +56,7 @@ class Search:
         self._rung = 0
 
     def begin(self) -> None:
-        """Each stretch gets its candidates at the market's prices, and more until one can meet its limits."""
+        """Try each stretch's likely line-ups at the market's prices, and more until one meets its limits."""
         stretches = self.horizon.stretches
         for k in (k for k, stretch in enumerate(stretches) if stretch.is_down):
             earnings = stretches[k].at_rest
@@ -78,6 +87,7 @@ class Search:
         )
 
     def _offer(self, values: Mapping[int, dict[str, float]]) -> bool:
+        """Try the line-ups that are newly likely at these values. Tell whether there were any."""
         new = [
             (k, line_up, own)
             for k, own in values.items()
@@ -108,7 +118,7 @@ class Search:
                 self.refused[k][line_up] = answer
 
     def converge(self, horizon: Horizon, gap: float) -> Found:
-        """`horizon` may lack a contract or a tank."""
+        """Add trials until the blend is within `gap` of the bound. `horizon` may lack a contract or a tank."""
         rung, rounds = self._rung, 0
         while True:
             market = Market(horizon, self.points, _PENALTIES[rung] * self._usual)
@@ -133,15 +143,14 @@ class Search:
             else:
                 break
         chosen = upper.chosen
-        if upper.bound - blend.objective > 2 * gap * abs(
-            blend.objective
-        ):  # trials failed, or the rounds ran out
+        # A wide gap means that trials failed or the rounds ran out, so the bound's line-ups may be poor ones.
+        if upper.bound - blend.objective > 2 * gap * abs(blend.objective):
             blend = market.blend(chosen := market.blend().chosen)
         self._rung = rung if horizon is self.horizon else self._rung
         return Found(market, chosen, blend, upper.bound)
 
     def settle(self, found: Found, gap: float) -> Settled:
-        """A blend of optima is no steady state, so each stretch is solved at its blend's flows."""
+        """Solve each stretch at its blend's flows, since a blend of optima is not itself a steady state."""
         horizon, line_ups, blend = self.horizon, found.blend.line_ups(), found.blend
         offered = [{line_ups[k]: list(own[line_ups[k]])} for k, own in enumerate(self.points)]
         values = [found.market.values_in(blend, k) for k in line_ups]
@@ -185,14 +194,12 @@ class Search:
                 name
                 for k, own in enumerate(values)
                 for name in own.keys() - aims[k].keys()
-                if abs(alone.values_in(trade, k)[name] - own[name]) > 0.1
+                if abs(alone.values_in(trade, k)[name] - own[name]) > _SAME_VALUE
             }
             if not (missing or strayed - passed):
                 break
             passed |= strayed
-            if (
-                attempt >= 2 and missing
-            ):  # these flows cannot be reached, so the other stretches must make up for them
+            if attempt >= _FREE_ATTEMPTS and missing:  # the other stretches must make up for these
                 for k in missing:
                     offered[k] = {line_ups[k]: [points[k]]}
                 blend = Market(horizon, offered, strict).blend(found.chosen)

@@ -16,15 +16,9 @@ from olefin.optimization.periods.deck_reading import MOST_PERIODS, materials_of,
 def starting_deck(
     plant: Plant, first: str | None = None, count: int = 12
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A table of periods to edit, and an empty one of contracts.
+    """Make a table of `count` periods to edit, and an empty one of contracts.
 
-    Parameters
-    ----------
-    plant : Plant
-    first : str, optional
-        The first month or week, as in "Jan 2027" or "2027-W01". By default it is next month.
-    count : int
-        The number of periods.
+    `first` is a month or a week, as in "Jan 2027" or "2027-W01". By default it is next month.
     """
     if not 1 <= count <= MOST_PERIODS:
         raise InputError(f"a deck has from 1 to {MOST_PERIODS} periods, not {count}")

@@ -1,4 +1,4 @@
-"""Trials in this process or on workers. A line-up's trials go where its plant is built, while that is quicker."""
+"""Running trials in this process or on workers."""
 
 import multiprocessing
 from collections.abc import Sequence
@@ -37,7 +37,7 @@ def _solve(trial: Trial, solver: str) -> tuple[Point | Failure, tuple[Solve, ...
 
 
 class TrialPool(ExitStack):
-    """Like trials are solved once."""
+    """Solves batches of trials, and each distinct trial only once."""
 
     def __init__(self, plant: Plant, state: Any, workers: int, progress: bool) -> None:
         super().__init__()
@@ -87,6 +87,7 @@ class TrialPool(ExitStack):
         return [self._known[key] for key in keys]
 
     def _on_workers(self, trials: Sequence[Trial]) -> Any:
+        """Send each trial to the worker that would finish it first, counting the time to build its line-up."""
         loads, futures = [0] * len(self._workers), []
         for trial in trials:
             ends = [

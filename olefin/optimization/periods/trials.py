@@ -1,4 +1,4 @@
-"""One stretch on the rigorous flowsheet, in one line-up, at the horizon's own prices for the linked materials.
+"""Optimising one stretch on the rigorous flowsheet, in one line-up, at internal values for the linked materials.
 
 An answer depends on its trial alone, so neither the order of the trials nor the number of workers can change it.
 """
@@ -40,6 +40,8 @@ _T_PER_H = 3.6
 
 
 class Trial(NamedTuple):
+    """One optimisation to run, as plain data that can go to a worker."""
+
     line_up: LineUp
     layout: dict[str, Any]
     changes: dict[str, Any]
@@ -66,21 +68,21 @@ class Point:
 
 
 class Failure(NamedTuple):
+    """Why a trial has no answer."""
+
     status: str
     reason: str
 
 
 @dataclass(frozen=True)
 class _Aimed(SetPointProblem):
+    """A set-point problem whose further decisions are the amounts by which flows miss their aims."""
+
     misses: tuple[Any, ...] = ()
 
     @property
     def decisions(self) -> list[Any]:
         return [*super().decisions, *self.misses]
-
-
-def earnings_item(plant: Plant, material: str) -> str:
-    return plant.spec.units[material].config["trade"][0] if material in plant.feeds else material
 
 
 class _Built:
@@ -197,8 +199,7 @@ class _Built:
         uptime = pyo.value(self._uptime)
         earnings = {item: x if item == "decoking_cost" else uptime * x for item, x in earnings.items()}
         for name, price in trial.flat.items():
-            item = earnings_item(plant, name)
-            earnings[item] = earnings.get(item, 0.0) - self.materials[name].sign * price * flows[name]
+            earnings[name] = earnings.get(name, 0.0) - self.materials[name].sign * price * flows[name]
         idle = plant.idle_changes(change, problem.names)
         return Point(
             trial.line_up,
@@ -213,7 +214,7 @@ class _Built:
 
 
 class Runner:
-    """It builds each line-up's plant once, and keeps it."""
+    """Solves trials. It builds each line-up's plant once, and keeps it."""
 
     def __init__(self, plant: Plant, state: Any) -> None:
         self._plant, self._state = plant, state

@@ -8,11 +8,11 @@ from olefin.reports.tables.sections import Section, decimals_of, in_words, numbe
 if TYPE_CHECKING:
     from olefin.optimization.periods.plan import PeriodPlan
 
-_MOST_LIMITS = 15
+_MOST_LIMITS, _MOST_PARTS = 15, 3
 
 
 def of_period_plan(plan: "PeriodPlan") -> list[Section]:
-    """What the terminal shows."""
+    """Make the tables that the terminal shows."""
     return [
         of_periods(plan),
         of_line_ups(plan),
@@ -149,7 +149,7 @@ def of_tanks(plan: "PeriodPlan") -> Section:
 
 
 def of_binding(plan: "PeriodPlan") -> Section:
-    """Each limit once. They are ranked by what a like share of each is worth, which their units do not change."""
+    """List each binding limit once, ranked by the worth of a like share of each, which no unit changes."""
     hours = 24 * (plan.line_ups["end_day"] - plan.line_ups["start_day"])
     table = plan.active_limits
     is_total = table["marginal_unit"] == f"{plan.currency} per t"
@@ -157,8 +157,13 @@ def of_binding(plan: "PeriodPlan") -> Section:
     found = []
     for (name, side, unit), own in table.groupby(["name", "side", "unit"], sort=False):
         if round(money := own["money"].sum()):
-            where = "all" if len(own) == len(hours) else listing(own["part"].str.replace(",", ""), 3)
-            row = [name, side, where, number(money, 0, "+"), f"{plan.currency} per {unit}"]
+            row = [
+                name,
+                side,
+                _where(own["part"], hours.index),
+                number(money, 0, "+"),
+                f"{plan.currency} per {unit}",
+            ]
             # A temperature's zero is arbitrary, and a limit at zero has no share.
             size = (
                 100.0 if unit == "degC" else own["limit"].abs().clip(lower=1e-9).where(own["limit"] != 0, 1.0)
@@ -169,6 +174,14 @@ def of_binding(plan: "PeriodPlan") -> Section:
     remark += f" The workbook and the JSON have {len(rows) - _MOST_LIMITS} more." * (len(rows) > _MOST_LIMITS)
     headers = ["Quantity", "Side", "Periods", ">Marginal value", "Unit"]
     return Section("What binds", headers, rows[:_MOST_LIMITS], remark)
+
+
+def _where(parts: Any, every: Any) -> str:
+    """Name the parts in which a limit binds, or the others if those are fewer."""
+    others = every.difference(parts, sort=False)
+    if not parts.isin(every).all() or len(parts) <= max(len(others), _MOST_PARTS * bool(len(others))):
+        return listing(parts.str.replace(",", ""), _MOST_PARTS)
+    return f"all but {listing(others.str.replace(',', ''), _MOST_PARTS)}" if len(others) else "all"
 
 
 def of_earnings(plan: "PeriodPlan") -> Section:
@@ -182,7 +195,7 @@ def of_earnings(plan: "PeriodPlan") -> Section:
 
 
 def of_setpoints(plan: "PeriodPlan") -> list[Section]:
-    """One table for each unit of measure."""
+    """Make a table of set points for each unit of measure."""
     sections = []
     for unit, own in plan.setpoints.groupby("unit", sort=False):
         table = own.pivot(index="part", columns="name", values="value").reindex(plan.line_ups.index)

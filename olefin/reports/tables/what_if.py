@@ -86,7 +86,7 @@ def _over_durations(study: "WhatIf") -> list[Section]:
 
 
 def _tonnes(title: str, owner: str, table: Any, remark: str = "") -> Section:
-    """What neither the base nor the case has is left out."""
+    """Tabulate tonnes beside the base's, leaving out any material that neither has."""
     rows = [
         [
             row[0],
@@ -169,7 +169,7 @@ def of_curve(curve: "Curve") -> list[Section]:
 
 
 def _in_brief(limits: str) -> str:
-    """From "F1.steam_ratio max; F2.steam_ratio max", "F1, F2 steam ratio max"."""
+    """Shorten "F1.steam_ratio max; F2.steam_ratio max" to "F1, F2 steam ratio max"."""
     owners: dict[str, list[str]] = {}
     for owner, _, own in (limit.partition(".") for limit in limits.split("; ")):
         owners.setdefault(own or owner, []).extend([owner] * bool(own))
