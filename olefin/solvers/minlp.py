@@ -114,9 +114,9 @@ def check_settings(time_limit: float | None, gap: float, solver: str | None) -> 
 
 def _refuse_nonlinear_equations(search: Search) -> None:
     two_sided = np.isfinite(search.point.row_lower) & np.isfinite(search.point.row_upper)
-    for row in np.flatnonzero(search.nonlinear & two_sided):
+    if rows := np.flatnonzero(search.nonlinear & two_sided).tolist():
         raise InputError(
-            f"'{search.problem.constraints[row - 1]}' is nonlinear and bounded on both sides, "
+            f"'{search.problem.constraints[rows[0] - 1]}' is nonlinear and bounded on both sides, "
             "so the model is not convex; keep only the side that binds"
         )
 

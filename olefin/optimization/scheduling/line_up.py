@@ -132,8 +132,8 @@ def best_line_up(
     if not solved_ones:
         raise _no_line_up(responses, model, [str(best) for *_, best in tried], status)
     headers, best = max(solved_ones, key=lambda pair: worth(*pair))
-    for fault in check_line_up(responses, headers, fixed):
-        raise SolveError(f"the line-up failed its check: {fault}")
+    if faults := check_line_up(responses, headers, fixed):
+        raise SolveError(f"the line-up failed its check: {'; '.join(faults)}")
     return LineUp(
         status=status,
         profit=best.profit,

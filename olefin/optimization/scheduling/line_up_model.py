@@ -139,7 +139,8 @@ def build_model(
             "infeasible",
         )
     forced = [pair for pair in fixed.items() if pair[1] != OFF]
-    for name, header in (pair for pair in forced if pair not in surfaces):
+    if unable := [pair for pair in forced if pair not in surfaces]:
+        name, header = unable[0]
         cause = "has an outage" if _is_out(responses, name) else "cannot be simulated there"
         raise SolveError(f"{name} is to run on {header}, but {cause}", "infeasible")
     m = pyo.ConcreteModel()

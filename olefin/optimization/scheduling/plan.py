@@ -21,9 +21,9 @@ from olefin.optimization.scheduling.dated.check import earnings_of
 from olefin.optimization.scheduling.dated.correction import Tried
 from olefin.optimization.scheduling.dated.data import PlanData
 from olefin.optimization.scheduling.dated.holding import find_plan
-from olefin.optimization.scheduling.dated.money import Settlement, settle
 from olefin.optimization.scheduling.dated.reading import plan_data
 from olefin.optimization.scheduling.dated.rigorous import Follower, broken_table, run_rigorously
+from olefin.optimization.scheduling.dated.settlement import Settlement, settle
 from olefin.optimization.scheduling.dated.tables import timeline_of
 from olefin.optimization.scheduling.dated.terms import Terms
 from olefin.optimization.scheduling.responses import Responses
@@ -74,11 +74,13 @@ class Plan(Result):
             text += "; today's line-up, decoked at its limits, is not feasible."
         else:
             text += f": {self.profit - self.baseline_profit:+,.0f} on today's line-up, decoked at its limits."
-        text += f" It is {'the' if self.proven else 'no'} proven optimum of the reduced model"
+        text += f" It is {'the' if self.proven else 'no'} proven optimum of the corrected reduced model"
         if self.bound is not None:
             text += f", in which no plan earns over {self.bound - self.profit:,.0f} more"
         text += f"; the search ended because {self.stop_reason}."
-        if self.rigorous_profit is not None:
+        if self.rigorous_profit is None:
+            text += " The rigorous model could not follow the plan, so it is not known to hold."
+        else:
             broken = f", and the plan does not hold: it breaks {len(self.broken_limits)} of the limits"
             passed = broken if len(self.broken_limits) else ", and keeps every limit"
             text += f" The rigorous model gives {self.rigorous_profit:,.0f}{passed}."
@@ -158,7 +160,8 @@ def schedule_plan(
     if len(broken):
         names = ", ".join(dict.fromkeys(broken["name"]))
         words = f"The plan does not hold: in the rigorous model it breaks the limits on {names}"
-        warnings.append(Notice(f"{words}, and no correction mended that.", "breaks_limits", names))
+        words += ", and no correction mended that."
+        warnings.append(Notice(words, "breaks_limits", names, severity="do_not_act"))
     if profit < 0:
         warnings.append(Notice(f"Even this plan loses {-profit:,.0f} {plant.currency}.", "loss"))
     for conditions in (_extremes(periods), *_feeds(responses.reference.plant, periods)):

@@ -6,8 +6,8 @@ import numpy as np
 
 from olefin.optimization.scheduling.dated.data import Corrections, Duty, PlanData, Start
 from olefin.optimization.scheduling.dated.holding import find_plan
-from olefin.optimization.scheduling.dated.money import settle
 from olefin.optimization.scheduling.dated.rigorous import HELD, Check, Trial
+from olefin.optimization.scheduling.dated.settlement import settle
 from olefin.optimization.scheduling.linear_plant import LinearPlant
 from olefin.solvers.limit import Limit
 

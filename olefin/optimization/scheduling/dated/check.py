@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from olefin.optimization.scheduling.dated.data import PlanData
-from olefin.optimization.scheduling.dated.money import Settlement
+from olefin.optimization.scheduling.dated.settlement import Settlement
 from olefin.optimization.scheduling.dated.tables import SET_POINT_COLUMNS, timeline_of
 from olefin.optimization.scheduling.linear_plant import in_words
 

@@ -76,6 +76,9 @@ class Slot(NamedTuple):
     row: int = 0
 
 
+Channel = tuple[str, Slot]  # a contract that has its own price, and a part of its time
+
+
 class Trade(NamedTuple):
     """All that is sold or bought at one price, if that has tiers, changes with time, or meets a contract."""
 
@@ -160,6 +163,11 @@ class PlanData:
     def idle_wear(self, name: str) -> float:
         """Of a furnace that is off today, for as long as it is left alone."""
         return min([1.0, *self.coked[name].values()]) if name in self.coked else 0.0
+
+    @property
+    def furnace_flow(self) -> float:
+        """The mean of the furnaces' largest loads, in t/h."""
+        return self.most_flow / len(self.furnaces)
 
     @property
     def first_wear(self) -> float:

@@ -11,10 +11,10 @@ from olefin.optimization.scheduling.dated.check import earnings_of, faults_of
 from olefin.optimization.scheduling.dated.correction import Tried, along, for_any_dates
 from olefin.optimization.scheduling.dated.data import PlanData
 from olefin.optimization.scheduling.dated.model import Operation
-from olefin.optimization.scheduling.dated.money import settle
 from olefin.optimization.scheduling.dated.rigorous import HELD, Trial
 from olefin.optimization.scheduling.dated.rule import dates_by_rule
 from olefin.optimization.scheduling.dated.search import GAP, Search, is_within, stop_words
+from olefin.optimization.scheduling.dated.settlement import settle
 from olefin.optimization.scheduling.dated.tables import furnace_table, plant_table
 
 Rigorous = Callable[..., Trial]  # of the data, the furnaces' table, the plant's, and the contracts' flows
@@ -45,7 +45,7 @@ class _Holder:
         data = self.search.data
         periods, plant = furnace_table(data, found), plant_table(data, found)
         money = settle(data, plant, found.channels)
-        for fault in faults_of(data, periods, plant, money):
+        if fault := next(faults_of(data, periods, plant, money), None):
             raise SolveError(f"the plan failed its check: {fault}")
         earned = earnings_of(data, periods, plant, money).sum()
         if abs(earned - found.profit) > 1e-5 * max(abs(earned), 1e3):

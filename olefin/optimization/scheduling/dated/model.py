@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from olefin.optimization.scheduling.dated.data import Miss, Pair, PlanData
-from olefin.optimization.scheduling.dated.money import Channel, add_money
+from olefin.optimization.scheduling.dated.data import Channel, Miss, Pair, PlanData
+from olefin.optimization.scheduling.dated.money import add_money
 from olefin.optimization.scheduling.dated.runs import TODAY, Dates, Run
 from olefin.optimization.scheduling.linear_plant import in_words
 from olefin.solvers.mixed_integer.program import Program, Term
@@ -231,7 +231,7 @@ class Model:
                 [(values[name], -1)],
                 [(values[name], 1), (used[header], -data.most_fresh(header))],
             ):
-                self.at_most(terms, 0, Miss(words, t, data.most_flow / len(data.furnaces)))
+                self.at_most(terms, 0, Miss(words, t, data.furnace_flow))
         for bound in data.bounds[t]:
             miss = Miss(in_words(bound), t, max(abs(bound.value), 1.0))
             self.at_most(
@@ -262,7 +262,7 @@ class Model:
             rise = [(self.value[t][tank.quantity], -hours), (self.traded[t][name], hours)]
             before = [(self.level[t - 1][name], -1)] if t else []
             program.equal([(level, 1), *rise, *before], 0 if t else tank.start)
-            size = abs(hours) * data.most_flow / len(data.furnaces)
+            size = abs(hours) * data.furnace_flow
             for sign, side, value in ((-1, "least", data.least_level(name, t)), (1, "most", tank.high)):
                 miss = Miss(f"schedule.tanks.{name} (at {side} {value:g} t)", t, size)
                 self.at_most([(level, sign)], sign * value, miss, f"{name}.level")

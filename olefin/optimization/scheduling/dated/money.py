@@ -1,25 +1,34 @@
-"""Tiers, prices that change, and contracts: their rows in the plan's model, and their sums from its tables."""
+"""The rows of a plan's model for tiers, prices that change with time, and contracts."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
-import pandas as pd
 
-from olefin.optimization.scheduling.dated.data import Contract, Miss, PlanData, Slot, Trade
+from olefin.optimization.scheduling.dated.data import Channel, Contract, Miss, PlanData, Slot, Trade
 from olefin.plant_data.prices import Price
-from olefin.solvers.limit import Limit
+from olefin.solvers.mixed_integer.program import Program, Term
 
-if TYPE_CHECKING:
-    from olefin.optimization.scheduling.dated.model import Model
-
-Channel = tuple[str, Slot]  # a contract that has its own price, and a part of its time
 Sum = list[tuple[int, float]]
 
 
-def add_money(model: "Model") -> dict[Channel, int]:
+class Flows(Protocol):
+    """The part of a plan's model that money is added to: the columns of its flows and tanks in each period."""
+
+    data: PlanData
+    program: Program
+    value: list[dict[str, int]]
+    traded: list[dict[str, int]]
+    level: list[dict[str, int]]
+
+    def dealt(self, quantity: str, t: int) -> int: ...
+
+    def at_most(self, terms: Sequence[Term], most: float, miss: Miss, quantity: str = "") -> None: ...
+
+
+def add_money(model: Flows) -> dict[Channel, int]:
     """The reduced model counts each trade at one rate. That is taken out, and the true money put in."""
     data, program = model.data, model.program
     channels, beside = {}, defaultdict[tuple[str, Slot], Sum](list)  # by quantity
@@ -60,10 +69,10 @@ def add_money(model: "Model") -> dict[Channel, int]:
     return channels
 
 
-def _add_volume(model: "Model", contract: Contract, rates: list[Sum]) -> None:
+def _add_volume(model: Flows, contract: Contract, rates: list[Sum]) -> None:
     program, last = model.program, contract.slots[-1].t
     tonnes = [(c, f * slot.hours) for slot, rate in zip(contract.slots, rates, strict=True) for c, f in rate]
-    size = 24 * model.data.length(0) * model.data.most_flow / len(model.data.furnaces)
+    size = 24 * model.data.length(0) * model.data.furnace_flow
     if contract.shortfall is not None:
         program.row([*tonnes, (program.column(gain=-contract.shortfall), 1)], low=contract.least)
     elif contract.least:
@@ -78,7 +87,7 @@ def _add_volume(model: "Model", contract: Contract, rates: list[Sum]) -> None:
             model.at_most(rate, contract.most_rate, Miss(words, slot.t, max(contract.most_rate, 1.0)))
 
 
-def _add_tiers(model: "Model", trade: Trade, price: Price, amount: Sum, hours: float) -> None:
+def _add_tiers(model: Flows, trade: Trade, price: Price, amount: Sum, hours: float) -> None:
     program, pieces, factor = model.program, price.pieces, trade.sign * hours
     program.constant += factor * price.money(0.0)
     parts = [program.column(0, piece.end - piece.start, factor * piece.rate) for piece in pieces]
@@ -105,67 +114,3 @@ def _most(data: PlanData, trade: Trade) -> float:
     stock = sum(data.tanks[name].high for name in trade.tanks) / (24 * np.diff(data.edges).min())
     fixed = max(abs(linear.constant[k] + data.shift(t)[k]) for t in data.periods)
     return float(fixed + data.running[1] * each + levers + stock + 1)
-
-
-class Settlement(NamedTuple):
-    more: np.ndarray  # money in each period, beyond the reduced model's profit
-    stock: float  # the worth of what the tanks gain
-    contracts: pd.DataFrame
-    checks: list[tuple[Limit, float, int]]  # each with its value and its last period
-
-
-def settle(data: PlanData, plant: pd.DataFrame, channels: Mapping[Channel, float]) -> Settlement:
-    """From a table of the plant's flows, without the optimisation model."""
-
-    def dealt(quantity: str) -> np.ndarray:
-        return plant[quantity if (tank := data.tank_of(quantity)) is None else f"{tank}.traded"].to_numpy()
-
-    more, stock, hours = np.zeros(len(plant)), 0.0, 24 * np.diff(data.edges)
-    taken, beside = dict[Channel, float](), defaultdict[tuple[str, Slot], float](float)
-    for contract in (own for own in data.contracts if own.price is not None):
-        trade = data.trades[contract.trade]
-        for slot in contract.slots:  # the rigorous model may deal a little less than was planned
-            left = max(dealt(contract.quantity)[slot.t] - beside[contract.quantity, slot], 0.0)
-            taken[contract.name, slot] = rate = min(channels[contract.name, slot], left)
-            more[slot.t] += trade.sign * (contract.price or 0.0) * rate * slot.hours
-            for quantity in dict.fromkeys((contract.quantity, trade.quantity)):
-                beside[quantity, slot] += rate
-    for trade in data.trades.values():
-        amounts = plant[trade.quantity].to_numpy(copy=True)
-        more -= trade.sign * trade.rate * hours * amounts
-        for name in trade.tanks:
-            amounts += (plant[f"{name}.traded"] - plant[data.tanks[name].quantity]).to_numpy()
-            stock += trade.stock_price * (plant[f"{name}.level"].iloc[-1] - data.tanks[name].start)
-        for slots, price in trade.markets:
-            times, own = np.array([slot.hours for slot in slots]), [slot.t for slot in slots]
-            rates = amounts[own] - [beside[trade.quantity, slot] for slot in slots]
-            mean = float(times @ rates / times.sum())
-            money = price.money(mean) + price.marginal(mean) * (rates - mean)
-            np.add.at(more, own, trade.sign * times * money)
-    rows, checks = [], list[tuple[Limit, float, int]]()
-    for contract in data.contracts:
-        flows = [
-            taken[contract.name, slot]
-            if contract.price is not None
-            else dealt(contract.quantity)[slot.t] - (not contract.is_limit) * beside[contract.quantity, slot]
-            for slot in contract.slots
-        ]
-        tonnes = float(np.dot(flows, [slot.hours for slot in contract.slots]))
-        checks += _checks(contract, tonnes, flows)
-        if not contract.is_limit:
-            fine = (contract.shortfall or 0.0) * max(contract.least - tonnes, 0.0)
-            most = contract.most if math.isfinite(contract.most) else np.nan
-            rows.append((contract.name, contract.quantity, contract.least, most, tonnes, fine))
-    columns = ["contract", "flow", "least_t", "most_t", "taken_t", "shortfall_paid"]
-    return Settlement(more, float(stock), pd.DataFrame(rows, columns=columns), checks)
-
-
-def _checks(contract: Contract, tonnes: float, flows: list[float]) -> Iterator[tuple[Limit, float, int]]:
-    name, last = contract.name, contract.slots[-1].t
-    if contract.least and contract.shortfall is None:
-        yield Limit(name, None, "min", contract.least, name, unit="t"), tonnes, last
-    if math.isfinite(contract.most):
-        yield Limit(name, None, "max", contract.most, name, unit="t"), tonnes, last
-    if math.isfinite(contract.most_rate):
-        limit = Limit(f"{name}, most rate", None, "max", contract.most_rate, name, unit="t/h")
-        yield from ((limit, flow, slot.t) for flow, slot in zip(flows, contract.slots, strict=True))

@@ -11,8 +11,8 @@ import pandas as pd
 from olefin.errors import InputError, SolveError
 from olefin.flowsheets.plant import Plant
 from olefin.messages import Notice
-from olefin.optimization.scheduling.dated.data import PlanData
-from olefin.optimization.scheduling.dated.money import Channel, Settlement, settle
+from olefin.optimization.scheduling.dated.data import Channel, PlanData
+from olefin.optimization.scheduling.dated.settlement import Settlement, settle
 from olefin.optimization.scheduling.dated.tables import SET_POINT_COLUMNS
 from olefin.optimization.scheduling.reference import bounds_of, value_of
 from olefin.optimization.scheduling.responses import Responses, coke_targets
@@ -49,7 +49,10 @@ class Follower:
         self.rate = dict(self.growth)
 
     def _kind(self, name: str, header: str) -> tuple[str, str]:
-        return header, repr((self.spec.furnaces[name].sections, self.spec.furnaces[name].to))
+        """Return all that is built into a furnace's model. Furnaces of one kind differ only in their inputs."""
+        furnace, options = self.spec.furnaces[name], self.spec.units[name].options
+        built = (furnace.sections, furnace.to, options.heat_transfer, options.key_species, options.analysed)
+        return header, repr(built)
 
     def _by_temperature(self, names: Iterable[str], values: dict[str, float]) -> dict[str, str]:
         """The changes that make furnaces hold their outlet temperature, which is what a plan gives."""
@@ -188,6 +191,7 @@ def run_rigorously(
             for key in dict.fromkeys(["days_left", *(bound.name for bound in bounds)]):
                 own[name, t, key] = value_of(plant, f"{places[name]}.{key}") - (key == "days_left") * days / 2
             checks += [Check(replace(b, name=f"{name}.{b.name}"), own[name, t, b.name], t) for b in bounds]
+        checks += _make_up_checks(data, t, values)
         checks += _through_tanks(data, t, plan, values, levels)
         checks += [
             Check(b, values[b.name], t) for b in data.bounds[t] if running and not data.tank_of(b.name)
@@ -196,6 +200,14 @@ def run_rigorously(
     money = settle(data, table := pd.DataFrame(found), channels)
     checks += [Check(*check) for check in money.checks]
     return Trial(table, own, money, [check for check in checks if check.excess > HELD], failures)
+
+
+def _make_up_checks(data: PlanData, t: int, values: Mapping[str, float]) -> Iterator[Check]:
+    """Check that no header gets more recycle than its furnaces draw, which a simulation would let pass."""
+    for header, name in data.linear.make_up.items():
+        if header not in data.linear.closed:
+            limit = Limit(name, None, "min", 0.0, f"the balance of the {header} header", unit="t/h")
+            yield Check(limit, values[name], t, data.furnace_flow)
 
 
 def _through_tanks(

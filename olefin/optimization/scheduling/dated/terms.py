@@ -93,8 +93,10 @@ class Terms:
         minor = {
             change.spec.settings[n].key for feed in change.spec.feeds.values() for n in feed.minor_species
         }
-        for key in (key for key in (*change.layout, *change.held) if key not in minor):
-            raise InputError(f"{key}: a dated plan takes only prices, limits, outages and inputs from a deck")
+        if refused := [key for key in (*change.layout, *change.held) if key not in minor]:
+            raise InputError(
+                f"{refused[0]}: a dated plan takes only prices, limits, outages and inputs from a deck"
+            )
         for key in change.layout:
             self.changes |= plant.change({key: change.keyed[key]}).layout
         inputs = dict(change.values)
