@@ -4,9 +4,9 @@ import math
 import time
 from copy import copy
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+from pyomo.core.base.block import BlockData
 
 from olefin.errors import InputError, suggestion
 from olefin.solvers.compile.problem import Problem
@@ -29,23 +29,47 @@ _BEATEN = 1e-5  # a point this much better than the bound disproves the bound
 
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
-    """How a search ended. With an objective there is a feasible point, and the model holds it."""
+    """The end of a mixed-integer search.
 
-    status: str  # ok, time_limit, interrupted, infeasible, unbounded or failed
-    message: str  # why the search stopped
+    Attributes
+    ----------
+    status : str
+        "ok", "time_limit", "interrupted", "infeasible", "unbounded" or "failed".
+    message : str
+        Why the search stopped.
+    solver : str
+        The method that ran last.
+    reason : str
+        Why that method was used.
+    objective : float or None
+        The objective at the best feasible point, which the model then holds. None if there is no such point.
+    bound : float or None
+        No point has a better objective. None if that is not known.
+    gap : float or None
+        The distance between the two, as a share of the objective, or of 1 if that is more.
+    proven : bool
+        Whether the point is optimal within the gap that was asked for. Only a convex model gives a proof.
+    start_used : bool
+        Whether the starting point was feasible, or could be completed.
+    seconds : float
+        The time taken, by the clock.
+    """
+
+    status: str
+    message: str
     solver: str
-    reason: str  # why that solver
+    reason: str
     objective: float | None
-    bound: float | None  # no point is better; None where that is not known
-    gap: float | None  # between the two, as a share of the objective, or of 1 if that is more
-    proven: bool  # optimal to within the gap asked for; only of a convex model
+    bound: float | None
+    gap: float | None
+    proven: bool
     start_used: bool
     seconds: float
 
 
 @alone()
 def solve_minlp(
-    model: Any,
+    model: BlockData,
     *,
     time_limit: float | None = None,
     gap: float = 1e-4,
@@ -53,11 +77,36 @@ def solve_minlp(
     convex: bool = False,
     solver: str | None = None,
 ) -> Outcome:
-    """Search until the gap closes, the time is up or Ctrl-C is pressed, and load the best point.
+    """Solve a mixed-integer Pyomo model, and load the best point into it.
 
-    With `start`, the model's present values are a known solution, and the answer is never worse. The
-    integers are enough. `convex` is the caller's word that the model is convex once its integers are
-    relaxed; without it a nonlinear model gets no bound. `solver` is "bonmin" or "highs".
+    The search ends when the gap closes, the time is up or Ctrl-C is pressed.
+
+    Parameters
+    ----------
+    model : Pyomo block
+        The model, with its objective.
+    time_limit : float, optional
+        Seconds of search. By default there is no limit.
+    gap : float, default 1e-4
+        The search ends when the bound is within this share of the objective.
+    start : bool, default False
+        Take the model's current values as a known solution, so that the answer is never worse. The integers' values
+        are enough.
+    convex : bool, default False
+        State that the model is convex once its integers are relaxed. Otherwise a nonlinear model gets no bound.
+    solver : {"bonmin", "highs"}, optional
+        "highs" is outer approximation, if the model is nonlinear. By default HiGHS solves a linear model, and Bonmin
+        any other.
+
+    Returns
+    -------
+    Outcome
+        How the search ended. A failure is a status, and is not raised.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or a model that is called convex has a nonlinear equation.
     """
     check_settings(time_limit, gap, solver)
     began = time.monotonic()
@@ -140,7 +189,7 @@ def _complete(search: Search, x: np.ndarray) -> bool:
 
 
 def _refine(search: Search, x: np.ndarray) -> bool:
-    """Bonmin's points lean on its tolerances, so one is offered as it is only if it cannot be solved finely."""
+    """Solve again at fine tolerances with the integers of Bonmin's point, or else offer that point as it is."""
     is_refined = False
     try:
         is_refined = _complete(search, x)
@@ -201,7 +250,7 @@ def _run(name: str, search: Search, reason: str) -> tuple[str, str]:
 
 
 def _verdict(search: Search, status: str, message: str) -> tuple[str, str]:
-    """The solver's word, held against the points that are known to be feasible."""
+    """Return the status and message, after checking the solver's claim against the known feasible points."""
     has_point = search.best[1] is not None
     if search.gap < -_BEATEN or (status == Status.INFEASIBLE and has_point):
         search.least_cost = -math.inf

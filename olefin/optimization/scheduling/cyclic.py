@@ -25,22 +25,50 @@ _NO_TIME = 1e-8  # of the cycle; what IPOPT leaves of a zero
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class CyclicSchedule(Result):
-    """A checked, feasible cycle. Only with the status "ok" is it proven the best. Money is in USD."""
+    """A feasible repeating cycle of runs and decokes. It is proven the best only if its status is "ok".
+
+    Attributes
+    ----------
+    profit_per_day : float
+        Earnings less the cost of decoking, in USD/day.
+    bound : float or None
+        No cycle earns more, in USD/day. None if the search was stopped before it had one.
+    gap : float or None
+        `bound` less `profit_per_day`, as a share of the latter.
+    cycle_days : float
+        The cycle's length, which all furnaces share.
+    solver : str
+        The solver that ran.
+    solver_reason : str
+        Why that solver was used.
+    stop_reason : str
+        Why the search ended.
+    runs : pandas.DataFrame
+        For each `furnace` and `feed` in use: the number of `runs`, the `run_days` of one, the `processing_days` of
+        all, and `t_per_day` and `profit_per_day` as means over the cycle.
+    feeds : pandas.DataFrame
+        By feed: the mean `t_per_day`, and its `least` and `most`.
+    furnaces : pandas.DataFrame
+        By furnace: `running_days`, `decoking_days` and `idle_days` in a cycle.
+    timeline : pandas.DataFrame
+        The bars of the Gantt chart: `furnace`, `feed`, `kind` (run or decoke), `start_day` and `end_day`.
+    """
 
     profit_per_day: float
-    bound: float | None  # no cycle earns more a day
+    bound: float | None
     gap: float | None
     cycle_days: float
     solver: str
     solver_reason: str
     stop_reason: str
-    runs: pd.DataFrame  # a row for each pair in use
+    runs: pd.DataFrame
     feeds: pd.DataFrame
     furnaces: pd.DataFrame
-    timeline: pd.DataFrame  # a row for each run and each decoke
+    timeline: pd.DataFrame
     _is_checked = True
 
     def summary(self) -> str:
+        """Describe the cycle's length, its profit and its bound."""
         standing = "Proven optimal" if self.status == "ok" else f"Not proven optimal ({self.stop_reason})"
         bound = "there is no bound yet"
         if self.bound is not None and self.gap is not None:
@@ -65,8 +93,36 @@ def schedule_cyclic(
 ) -> CyclicSchedule:
     """Choose the cycle's length, and how often and how long each furnace cracks each feed.
 
-    `max_runs` and `max_processing_days` limit each pair in one cycle. An unused pair pays for `epsilon` of a
-    decoke; the published problems have 0.01. The time limit or Ctrl-C gives the best cycle so far.
+    Parameters
+    ----------
+    pairs : path
+        A table with a row for each feed that each furnace can crack. The manual's scheduling page gives its columns.
+    feeds : path
+        A table of each feed's least and most mean rate, in t/day.
+    max_runs : int
+        The most runs of one pair in a cycle, from 1 to 200. It often binds, and a higher one takes longer.
+    max_processing_days : float, optional
+        The most days that one pair runs in a cycle, over all its runs. By default there is no limit.
+    epsilon : float, default 0
+        The share of a decoke's time and cost that an unused pair pays. The published problems have 0.01.
+    solver : {"highs", "bonmin"}, optional
+        Outer approximation with HiGHS, which is the default, or Bonmin.
+    time_limit : float or None, default 300
+        Seconds of search, after which the best cycle so far is given, as after Ctrl-C. None is no limit.
+    gap : float, default 1e-6
+        The search ends when the bound is within this share of the profit.
+
+    Returns
+    -------
+    CyclicSchedule
+        The best cycle that was found, checked against the two tables.
+
+    Raises
+    ------
+    InputError
+        If a table cannot be read, or an argument is out of range.
+    SolveError
+        If the feeds' least rates cannot be met, or no cycle was found in time.
     """
     check_settings(time_limit, gap, solver)
     case = read_case(pairs, feeds, max_runs, max_processing_days, epsilon)
@@ -114,7 +170,7 @@ _Plan = dict[Pair, tuple[int, float]]  # the number of runs, and the days of eac
 
 
 def _shortest_cycle(case: Case, model: Any) -> tuple[float, _Plan]:
-    """The model's cycle, which may be a shorter one several times over."""
+    """Read the model's cycle, and reduce it to one repeat if it is a shorter cycle several times over."""
     days, plan = pyo.value(model.cycle_days), {}
     for p, pair in enumerate(case.pairs):
         count = round(sum(model.has_run[p, :].value))
@@ -138,7 +194,7 @@ def _runs(plan: _Plan, cycle_days: float) -> pd.DataFrame:
 
 
 def _timeline(case: Case, plan: _Plan) -> pd.DataFrame:
-    """The order of runs does not change the profit. Each feed's are spread evenly, which keeps tanks small."""
+    """Order each furnace's runs. The order does not change the profit, so each feed's are spread evenly."""
     rows = []
     for furnace in case.furnaces:
         own = {pair: count for pair, (count, _) in plan.items() if pair.furnace == furnace}

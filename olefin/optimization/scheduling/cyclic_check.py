@@ -1,4 +1,4 @@
-"""Checks a cyclic schedule from its timeline and the input tables alone. Knows nothing of the model."""
+"""The check of a cyclic schedule, from its timeline and the input tables alone."""
 
 import math
 from collections import defaultdict
@@ -13,7 +13,7 @@ _TOLERANCE = 1e-6  # relative
 
 
 def faults_of(case: Case, timeline: pd.DataFrame, cycle_days: float, profit_per_day: float) -> list[str]:
-    """Every rule that the timeline breaks, and the stated profit if it is not what the timeline earns."""
+    """List each rule that the timeline breaks, and the stated profit if the timeline does not earn it."""
     pairs = {(pair.furnace, pair.feed): pair for pair in case.pairs}
     faults, lengths, steps_of = [], defaultdict(list), defaultdict(list)
     for step in timeline.sort_values("start_day", kind="stable").itertuples():
@@ -65,6 +65,6 @@ def faults_of(case: Case, timeline: pd.DataFrame, cycle_days: float, profit_per_
 
 
 def _earnings(pair: Pair, days: float) -> float:
-    """By quadrature, so that a slip in the model's closed form would show."""
+    """Integrate a run's earnings numerically, so that a slip in the model's closed form would show."""
     fading = quad(lambda age: math.exp(-pair.decay * age), 0, min(days, 40 / pair.decay))[0]
     return pair.rate * (pair.lasting_value * days + pair.fading_value * fading)

@@ -27,7 +27,7 @@ class Loading:
 
 
 def lightest_loading(case: Case) -> Loading:
-    """Raises if the demand cannot be met even without decoking."""
+    """Share out the feeds' least rates, or raise if they cannot be met even without decoking."""
     wanted = {name: feed.least for name, feed in case.feeds.items() if feed.least}
     for name, least in wanted.items():
         capacity = sum(pair.rate for pair in case.pairs if pair.feed == name)
@@ -61,7 +61,7 @@ def lightest_loading(case: Case) -> Loading:
 
 
 def no_time_to_decoke(case: Case, loading: Loading) -> SolveError:
-    """For a demand that fits without decoking, but in no cycle that is allowed."""
+    """Build the error for a demand that fits without decoking, but in no cycle that is allowed."""
     limit = f"a cycle of at most {LONGEST_CYCLE_DAYS:g} days"
     if case.max_processing_days < LONGEST_CYCLE_DAYS:
         limit = f"a cycle in which a furnace cracks one feed for at most {case.max_processing_days:g} days"

@@ -18,7 +18,7 @@ _TANGENTS = 12
 
 
 def build_model(case: Case, with_tangents: bool) -> Any:
-    """Tangents are redundant, but they spare outer approximation the rounds that would find them."""
+    """Build the model. Its tangents are redundant, but spare outer approximation the rounds that would find them."""
     pairs, counts = dict(enumerate(case.pairs)), range(1, case.max_runs + 1)
     shortest, longest = _cycle_range(case)
     period = math.sqrt(shortest * longest)  # counting per period, not per day, keeps the numbers near 1
@@ -83,7 +83,7 @@ def build_model(case: Case, with_tangents: bool) -> Any:
 
 
 def _cycle_range(case: Case) -> tuple[float, float]:
-    """Days between which every feasible cycle lies. The closer they are, the shorter the search."""
+    """Bound the length of a feasible cycle, in days. The closer the bounds, the shorter the search."""
     shortest, longest = min(pair.decoke_days for pair in case.pairs), LONGEST_CYCLE_DAYS
     spare, decoking = float(len(case.furnaces)), 0.0
     for name, feed in case.feeds.items():

@@ -11,6 +11,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from olefin.errors import SolveError
+from olefin.estimation.reconciliation import Reconciliation
 from olefin.findings import notices_of
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.simulation import Operation
@@ -31,22 +32,53 @@ _DOUBT = 0.01  # of the profit; the reduced model is trusted no closer than this
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class LineUp(Result):
-    """The reduced model proposes, and the rigorous one decides. All set points and profits are the rigorous one's."""
+    """The best line-up for today. Its set points and profit are the rigorous model's.
 
-    profit: float  # per hour
-    present_profit: float | None  # of today's line-up at its best, if it can meet the limits
+    Attributes
+    ----------
+    profit : float
+        The chosen line-up's profit, in `currency` an hour.
+    present_profit : float or None
+        The same for today's line-up at its best set points. None if that cannot meet the limits.
+    currency : str
+        The plant file's currency.
+    furnaces : pandas.DataFrame
+        By furnace: `present_header` and the chosen `header`, either of which may be "off"; `feed_t_per_h`,
+        `outlet_temperature_degC`, `steam_ratio`, `days_left`, `conversion_percent` and `severity`; and
+        `present_feed_t_per_h`, its best load in today's line-up.
+    candidates : pandas.DataFrame
+        Each `line_up` that was tried, with its `reduced_profit` and rigorous `profit` an hour, or the `reason` that
+        it has none.
+    optimum : Operation
+        The whole plant at the chosen line-up's optimum.
+    active_limits : pandas.DataFrame
+        The limits that bind there, as in `Optimum.active_limits`.
+    fit : pandas.DataFrame
+        For each `furnace` and `header`: the range of each set point, as text, and the response surface's largest
+        `profit_error` an hour.
+    solver : str
+        The solver of the mixed-integer problem.
+    solver_reason : str
+        Why that solver was used.
+    bound : None
+        There is no bound, because the model is not convex.
+    """
+
+    profit: float
+    present_profit: float | None
     currency: str
     furnaces: pd.DataFrame
-    candidates: pd.DataFrame  # each line-up tried, with both models' profit
+    candidates: pd.DataFrame
     optimum: Operation
     active_limits: pd.DataFrame
-    fit: pd.DataFrame  # the reduced model's range and error
+    fit: pd.DataFrame
     solver: str
     solver_reason: str
-    bound: float | None = None  # none is known: the model is not convex
+    bound: float | None = None
     _is_checked = True
 
     def summary(self) -> str:
+        """Describe the changes to the line-up and what they gain."""
         moved = self.furnaces[self.furnaces["header"] != self.furnaces["present_header"]]
         steps = ", ".join(
             f"{name} {row['present_header']} -> {row['header']}" for name, row in moved.iterrows()
@@ -63,21 +95,49 @@ class LineUp(Result):
 
 @study
 def schedule_line_up(
-    plant: Plant, state: Any = None, *, solver: str | None = None, time_limit: float | None = 60.0
+    plant: Plant,
+    state: Reconciliation | None = None,
+    *,
+    solver: str | None = None,
+    time_limit: float | None = 60.0,
 ) -> LineUp:
-    """Maximise today's profit over line-ups, with each furnace's present coke."""
+    """Choose which furnaces run today, on which header and at what set points, for the most profit.
+
+    Parameters
+    ----------
+    plant : Plant
+        The plant. Its `schedule` table and each furnace's `allowed_headers` say what may change.
+    state : Reconciliation, optional
+        Today's coke and parameters. By default they are the plant file's.
+    solver : {"bonmin", "highs"}, optional
+        Bonmin, which is the default, or outer approximation with HiGHS.
+    time_limit : float or None, default 60
+        Seconds of mixed-integer search, after which the best line-up so far is given. None is no limit.
+
+    Returns
+    -------
+    LineUp
+        The best of the line-ups that were optimised on the rigorous model, today's included.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or the `schedule` table names an unknown furnace.
+    SolveError
+        If no line-up meets the limits, or the search fails.
+    """
     check_settings(time_limit, 1e-4, solver)
     return best_line_up(plant, state, {}, solver, time_limit)
 
 
 def best_line_up(
     plant: Plant,
-    state: Any,
+    state: Reconciliation | None,
     fixed: Mapping[str, str],
     solver: str | None = None,
     time_limit: float | None = 60.0,
 ) -> LineUp:
-    """Each furnace in `fixed` has that header, which it must be allowed, or is "off"."""
+    """Find the best line-up in which each furnace in `fixed` has that header, or is "off"."""
     responses = Responses(plant, state, _limits_today(plant))
     surfaces, warnings = fit_surfaces(responses, fixed)
     model = build_model(responses, surfaces, fixed)
@@ -167,7 +227,7 @@ def best_line_up(
 
 
 def _today(responses: Responses) -> Optimum | None:
-    """Today's line-up at its best, if it can meet the limits. It is the reference unless a header is idle."""
+    """Optimise today's line-up, or return None if it cannot meet the limits."""
     if responses.is_present:
         return responses.reference.best
     with suppress(SolveError):
@@ -178,7 +238,7 @@ def _today(responses: Responses) -> Optimum | None:
 
 
 def _limits_today(plant: Plant) -> dict[str, Any]:
-    """As changes to the plant file: the dated limits that hold now, and the margin before a run's end."""
+    """Return the dated limits that hold now, and the margin before a run's end, as changes to the plant file."""
     file = plant.spec.tables
     changes = {
         f"limits.{limit.quantity}.{side}": given

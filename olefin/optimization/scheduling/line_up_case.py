@@ -22,7 +22,7 @@ class Choice(NamedTuple):
 
 
 def without_headers(plant: Plant, changes: Mapping[str, Any]) -> tuple[Changes, dict[str, str]]:
-    """The other changes, and the header that these give each furnace."""
+    """Split a case's changes into those that set no header, and the header that the rest give each furnace."""
     description = plant._description
     places = {description.file_keys(f"{name}.header")[0]: name for name in plant.furnaces}
     headers = {
@@ -37,7 +37,7 @@ def without_headers(plant: Plant, changes: Mapping[str, Any]) -> tuple[Changes, 
 
 @alone()
 def choose_line_up(plant: Plant, state: Any, changes: Mapping[str, Any]) -> Choice:
-    """The search starts from today's line-up, which is known to stand; the case's own may not."""
+    """Choose a case's best line-up. The search starts from today's, since the case's own may be infeasible."""
     others, fixed = without_headers(plant, changes)
     allowed = {f"schedule.feeds.{name}": [header] for name, header in fixed.items() if header != OFF}
     own = plant

@@ -24,12 +24,14 @@ _ROOM = 3  # times the largest amount that is known: more than any line-up trade
 
 
 def _terms(on: Any, coded: Any) -> list[Any]:
-    """With `coded` at zero when a furnace is off, so are all the terms."""
+    """Return the terms of the quadratic. All are zero for a furnace that is off, whose `coded` set points are zero."""
     return [on, *coded, *(a * b for a, b in combinations_with_replacement(coded, 2))]
 
 
 @dataclass(frozen=True)
 class Surface:
+    """A quadratic fit of one furnace's effects on one header, in set points coded from -1 to 1."""
+
     range: Range
     coefficients: np.ndarray  # a row for each term, a column for each quantity
     profit_error: float
@@ -57,7 +59,7 @@ def _is_out(responses: Responses, name: str) -> bool:
 def fit_surfaces(
     responses: Responses, fixed: Mapping[str, str] | None = None
 ) -> tuple[dict[tuple[str, str], Surface], list[str]]:
-    """A furnace that is `fixed` to a header, or to "off", is offered nothing else."""
+    """Fit a surface for each furnace and header. A furnace in `fixed` gets only that header, or none if "off"."""
     surfaces, warnings = {}, list[str]()
     for header in responses.headers:
         ranges = {
@@ -87,7 +89,7 @@ def fit_surfaces(
 
 
 def check_line_up(responses: Responses, headers: Mapping[str, str], fixed: Mapping[str, str]) -> list[str]:
-    """Against the plant file alone. The rigorous optimisation has checked every other limit."""
+    """List the rules of the plant file that a line-up breaks. The rigorous optimisation checks the limits."""
     running = responses.rules.running
     faults = [f"{name} has an outage" for name in headers if _is_out(responses, name)]
     faults += [f"{name} must be {own}" for name, own in fixed.items() if headers.get(name, OFF) != own]
@@ -102,7 +104,7 @@ def check_line_up(responses: Responses, headers: Mapping[str, str], fixed: Mappi
 
 
 def _beyond_flat_prices(m: Any, responses: Responses, values: Mapping[str, Any]) -> Any:
-    """What tiers and take-or-pay add to the profit. Each amount is split over its price's straight pieces."""
+    """Return what tiers and take-or-pay add to the profit, splitting each amount over its price's pieces."""
     plant, added = responses.reference.plant, 0.0
     m.part, m.is_reached = pyo.VarList(), pyo.VarList(domain=pyo.Binary)
     for name, trade in plant.trades.items():

@@ -26,7 +26,7 @@ class Lever(NamedTuple):
 
 @dataclass(frozen=True)
 class LinearPlant:
-    """Each quantity is its constant, plus the furnaces' effects, plus the levers'."""
+    """The plant's quantities as a constant, plus the furnaces' effects, plus the levers' effects."""
 
     names: list[str]  # profit first
     units: list[str]
@@ -38,13 +38,14 @@ class LinearPlant:
     closed: tuple[str, ...] = ()  # the headers with no balance feed, whose furnaces draw just what arrives
 
     def around(self, name: str, levers: Mapping[str, Any]) -> Any:
+        """Return a quantity's value without the furnaces' effects."""
         k = self.names.index(name)
         return float(self.constant[k]) + sum(
             float(own.slopes[k]) * levers[n] for n, own in self.levers.items()
         )
 
     def ends(self, name: str) -> tuple[float, float]:
-        """Of a lever, in any line-up."""
+        """Return a lever's least and most value over all line-ups."""
         lever = self.levers[name]
         return (min(lever.low, 0.0), max(lever.high, 0.0)) if lever.needs else (lever.low, lever.high)
 
@@ -55,7 +56,7 @@ class LinearPlant:
         is_used: Mapping[str, Any],
         most_flow: float,
     ) -> Iterator[Any]:
-        """An idle header takes no fresh feed, so its levers must pass on all that is recycled to it."""
+        """Yield the headers' balances. An idle header takes no fresh feed, so its levers pass on its recycle."""
         for header, name in self.make_up.items():
             yield values[name] >= 0
             yield values[name] <= (0.0 if header in self.closed else most_flow * is_used[header])

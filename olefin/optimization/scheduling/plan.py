@@ -5,12 +5,13 @@ import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from olefin.errors import InputError, SolveError
+from olefin.estimation.reconciliation import Reconciliation
 from olefin.findings import notices_of
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.simulation import feed_of, origin_of, simulate
@@ -40,34 +41,96 @@ _OPEN_ENDED = 300.0  # seconds for a search that has no limit in nodes
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Plan(Result):
-    """Money is for the whole plan, by the corrected reduced model unless called rigorous. Days count from today."""
+    """A dated plan of decokes, feeds and set points, with its check by the rigorous model.
+
+    Money is for the whole plan, in `currency`, and by the corrected reduced model unless it is called rigorous.
+    Days count from today.
+
+    Attributes
+    ----------
+    profit : float
+        The sum of `earnings`.
+    baseline_profit : float or None
+        The profit of keeping today's number of furnaces on each header and decoking each near its limit, at the
+        best set points. None if that cannot keep the limits.
+    bound : float or None
+        No plan of the corrected reduced model earns more. It proves nothing about the rigorous model. None if the
+        search was cut short before it had one.
+    gap : float or None
+        `bound` less `profit`, as a share of `profit`.
+    proven : bool
+        Whether the plan is the corrected reduced model's best, within the gap that was asked for.
+    rigorous_profit : float or None
+        The plan's profit in the rigorous model. None if that could not solve some period.
+    currency : str
+        The plant file's currency.
+    earnings : pandas.Series
+        `operation`, which includes what the tanks gain; `decokes`; `coke_left`, the worth of the change in coke
+        over the plan; and `shortfalls`, if there are contracts. Costs are negative.
+    decokes : pandas.DataFrame
+        `furnace`, `start_day` and `end_day` of each decoke, by date.
+    timeline : pandas.DataFrame
+        The bars of the Gantt chart: `furnace`, `feed`, `kind` (run, decoke, waiting, standby or outage),
+        `start_day`, `end_day`, and a run's mean `outlet_temperature_degC`, `steam_ratio` and `feed_t_per_h`.
+    periods : pandas.DataFrame
+        The same columns for each furnace in each period. Also `wear_per_day`, `wear` at the period's end and
+        `wear_allowed`, as shares of a whole run, and `rigorous_days_left` at the period's end.
+    plant : pandas.DataFrame
+        A row for each period: `start_day`, `end_day`, `profit` an hour, and the feeds, products and limited
+        quantities, in the units that `errors` gives. Each tank has `NAME.level` in t at the period's end, and
+        `NAME.traded`, its sales or deliveries in t/h.
+    rigorous_plant : pandas.DataFrame
+        The same, by the rigorous model. A period that could not be solved has no numbers.
+    broken_limits : pandas.DataFrame
+        The limits that the rigorous model passes by over 0.1 %: `name`, `side`, `limit`, `unit`, `source`, the
+        `worst` value, the `first_day`, and for how many `days`.
+    errors : pandas.DataFrame
+        By quantity: its rigorous `mean`, the `mean_error` and `largest_error` of the corrected reduced model, the
+        `largest_correction`, and the `unit`.
+    ranges : pandas.DataFrame
+        For each `furnace` and `header`, the range of each set point that the reduced model covers, as text.
+    solver : str
+        The solver of the last mixed-integer problem.
+    solver_reason : str
+        Why that solver was used.
+    stop_reason : str
+        Why the search ended.
+    holds : bool or None
+        Whether the rigorous model solved every period and kept every limit to 0.1 %. `schedule_plan` always sets it.
+    rigorous_runs : int
+        How many whole plans, the baseline included, were run through the rigorous model.
+    contracts : pandas.DataFrame or None
+        For each `contract` of the deck: its `flow`, `least_t`, `most_t`, `taken_t` and `shortfall_paid`. None
+        without contracts.
+    """
 
     profit: float
-    baseline_profit: float | None  # of decoking each furnace as it nears its limit, if that is feasible
-    bound: float | None  # no plan of that model earns more
+    baseline_profit: float | None
+    bound: float | None
     gap: float | None
-    proven: bool  # the best for the reduced model, within the gap asked for
+    proven: bool
     rigorous_profit: float | None
     currency: str
     earnings: pd.Series
     decokes: pd.DataFrame
-    timeline: pd.DataFrame  # the bars of a Gantt chart, with each run's mean set points
-    periods: pd.DataFrame  # each furnace in each period
-    plant: pd.DataFrame  # the plant's quantities and tanks in each period
-    rigorous_plant: pd.DataFrame  # the same, by the rigorous model
-    broken_limits: pd.DataFrame  # in the rigorous model
-    errors: pd.DataFrame  # the reduced model against it, along this plan
-    ranges: pd.DataFrame  # over which the reduced model was taken
+    timeline: pd.DataFrame
+    periods: pd.DataFrame
+    plant: pd.DataFrame
+    rigorous_plant: pd.DataFrame
+    broken_limits: pd.DataFrame
+    errors: pd.DataFrame
+    ranges: pd.DataFrame
     solver: str
     solver_reason: str
     stop_reason: str
-    holds: bool | None = None  # the rigorous model keeps every limit to 0.1 %
-    rigorous_runs: int = 1  # of whole plans, to correct the reduced model and to check it
-    contracts: pd.DataFrame | None = None  # the tonnes taken under each of the deck's
+    holds: bool | None = None
+    rigorous_runs: int = 1
+    contracts: pd.DataFrame | None = None
     _tanks: tuple[tuple[str, float, float, float], ...] = ()  # name, and its start, least and most in t
     _is_checked = True
 
     def summary(self) -> str:
+        """Describe the profit, the gain, the bound and the rigorous check in a few sentences."""
         days = self.plant["end_day"].iloc[-1]
         text = f"Over {days:g} days the plan earns {self.profit:,.0f} {self.currency}, with {len(self.decokes)} decokes"
         if self.baseline_profit is None:
@@ -91,7 +154,7 @@ class Plan(Result):
 def schedule_plan(
     plant: Plant,
     days: float | None = None,
-    state: Any = None,
+    state: Reconciliation | None = None,
     *,
     deck: str | os.PathLike[str] | pd.DataFrame | Deck | None = None,
     contracts: str | os.PathLike[str] | pd.DataFrame | None = None,
@@ -106,26 +169,40 @@ def schedule_plan(
     Parameters
     ----------
     plant : Plant
-        It needs a `coking` table.
+        The plant, which needs a `coking` table. Its `schedule` table gives outages, dated limits and tanks.
     days : float, optional
-        How far ahead to plan. With a deck, the default is its length.
+        How many days to plan, from 1 to 366. It is required without a deck, and defaults to the deck's length.
     state : Reconciliation, optional
         Today's coke and parameters. By default they are the plant file's.
-    deck : path, DataFrame or Deck, optional
-        Prices, supply, demand, feed quality, outages and contracts. Its first day is today.
-    contracts : path or DataFrame, optional
+    deck : path, pandas.DataFrame or Deck, optional
+        Prices, supply, demand, feed quality, outages and contracts. Its first day is today. By default the plant
+        file's hold throughout.
+    contracts : path or pandas.DataFrame, optional
         The table of contracts, if the deck has none.
     step : float, optional
-        The days in a period.
+        The days in a period. By default 2, or 1 for a short plan or a short decoke, and more beyond 120 days.
     solver : {"highs", "bonmin"}, optional
-        "bonmin" ends the search with branch and bound by Bonmin.
-    time_limit : float, optional
-        Seconds of search, after which the best plan so far is given, as after Ctrl-C. By default there is no
-        limit, but 300 with a `gap` or with Bonmin.
+        "bonmin" ends the search with branch and bound by Bonmin. By default HiGHS does all of it.
+    time_limit : float, "auto" or None, default "auto"
+        Seconds of search, not counting the rigorous runs. The best plan so far is then given, as after Ctrl-C.
+        "auto" is no limit, or 300 with a `gap` or with Bonmin.
     gap : float, optional
-        Go on until the bound is within this share of the profit.
+        Branch and bound goes on until the bound is within this share of the profit. By default only a small plan
+        gets branch and bound.
     progress : callable, optional
-        It is told of each stage.
+        It is called with a line of text at each stage.
+
+    Returns
+    -------
+    Plan
+        The best plan that was found. If it does not hold, its verdict is "do_not_act".
+
+    Raises
+    ------
+    InputError
+        If the plant has no `coking` table, an argument is out of range, or the deck cannot be used.
+    SolveError
+        If no plan was found. The message names the limits and contracts that conflict.
     """
     is_open_ended = gap is not None or solver == "bonmin"
     seconds = (_OPEN_ENDED if is_open_ended else None) if time_limit == "auto" else time_limit
@@ -262,8 +339,8 @@ def _check_outages(plant: Plant, terms: Terms, edges: np.ndarray) -> None:
             )
 
 
-def _today(plant: Plant, state: Any) -> list[str]:
-    """What is doubtful about the plant and its prices as the plan finds them."""
+def _today(plant: Plant, state: Reconciliation | None) -> list[str]:
+    """Return the findings of a simulation of the plant as it stands today."""
     try:
         return [prefixed("Today: ", notice) for notice in notices_of(simulate(plant, state).findings)]
     except (InputError, SolveError):  # a plan does not need today's set points to be feasible
@@ -288,13 +365,13 @@ def _spent(data: PlanData) -> list[str]:
 
 
 def _feeds(reference: Plant, periods: pd.DataFrame) -> Iterator[dict[str, dict[str, float]]]:
-    """For each header, the feed of each furnace that the plan puts on it."""
+    """Yield, for each header, the feed of each furnace that the plan puts on it."""
     for header, runs in periods[periods["kind"] == "run"].groupby("feed"):
         yield dict.fromkeys(runs["furnace"], feed_of(reference, reference.headers[str(header)].furnaces[0]))
 
 
 def _extremes(periods: pd.DataFrame) -> dict[str, dict[str, float]]:
-    """Each furnace's outlet temperature furthest from the middle of the plan's."""
+    """Return each furnace's outlet temperature that lies furthest from the plan's median, in K."""
     runs = periods[periods["kind"] == "run"]
     distance = (runs["outlet_temperature_degC"] - runs["outlet_temperature_degC"].median()).abs()
     furthest = runs.loc[distance.groupby(runs["furnace"]).idxmax()]

@@ -26,7 +26,7 @@ TRADES = "trades."  # and a price's name: the amount that is sold or bought at i
 
 
 def bounds_of(plant: Plant, names: Mapping[str, str]) -> list[Limit]:
-    """The file's limits and the equipment's on some quantities, under other names, in plant units."""
+    """Return the file's and the equipment's limits on some quantities, renamed and in plant units."""
     found = []
     for limit in (
         limit for limit in plant.limits if limit.name in names and limit.origin in ("file", "equipment")
@@ -47,17 +47,21 @@ def numbers(variables: Any) -> np.ndarray:
 
 
 def value_of(plant: Plant, name: str) -> float:
-    """In plant units. What this line-up lacks has no flow, and no other value."""
+    """Return a quantity in plant units. If this line-up lacks it, a flow is zero and anything else is NaN."""
     if plant.has(name):
         return plant.quantities[name].kind.unit.from_si(pyo.value(plant[name]))
     return 0.0 if name in plant.quantities and plant.quantities[name].kind == FLOW else np.nan
 
 
 class Reference:
-    """`plant` has a furnace in every seat that a schedule may fill, and is left standing at its optimum."""
+    """The plant linearised at its optimum, with a furnace in every seat that a schedule may fill."""
 
     def __init__(self, plant: Plant, stored: list[str], most_flow: float, also: Collection[str] = ()) -> None:
-        """`stored` flows have a tank. `most_flow` is more t/h than any header can pass. `also` are further names."""
+        """Optimise and linearise the plant.
+
+        `stored` names the flows that have a tank, and `also` further quantities to include. `most_flow` is more t/h
+        than any header can pass.
+        """
         self.plant = plant
         plant.initialize()
         self.best: Optimum | None = None
@@ -73,7 +77,7 @@ class Reference:
             self._take_slopes(stored, most_flow, also)
 
     def read(self, plant: Plant) -> dict[str, float]:
-        """The reduced model's quantities, in any line-up that has been solved. Profit is at flat prices."""
+        """Read the reduced model's quantities from any solved line-up. Profit is at flat prices."""
         values = {"profit": pyo.value(plant.model.fs.flat_profit)}
         for name in self._names[1:]:
             if name not in self._trades:
@@ -85,7 +89,7 @@ class Reference:
         return values
 
     def change_with(self, inputs: Mapping[str, float]) -> np.ndarray:
-        """What other values of some inputs do to the quantities, at the same set points."""
+        """Return how the quantities change when some inputs take other values, at the same set points."""
         plant, before = self.plant, self.read(self.plant)
         with restoring(variables_of(plant.model.fs)):
             solve_toward(
@@ -172,7 +176,7 @@ class Reference:
             yield name, Lever(own * unit.factor, low, high, (headers[name],) if name in headers else ())
 
     def _passed_on(self, headers: list[str], most_flow: float) -> Iterator[tuple[str, Lever]]:
-        """A header with no furnace sends its recycles to `when_idle`, or else to the first header in use."""
+        """Yield the levers by which an idle header sends its recycles to `when_idle`, or to the first header in use."""
         plant, species = self.plant, self.plant.spec.mechanism.species
         drawn = {
             seat[0]: pull[:, : len(species)] for seat, pull in self.pull.items()

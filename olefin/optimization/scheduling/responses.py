@@ -28,7 +28,7 @@ _COKE_KEYS = ("days_left", "run_length", "coking_rate")
 
 
 class Point(NamedTuple):
-    """In SI. `growth` is the coke on each point of a decoked coil; without it, the furnace has its present coke."""
+    """A furnace's set points in SI, and the coke on each point of its coil. None stands for today's coke."""
 
     set_points: tuple[float, ...]  # what the firing holds, the steam ratio and the load
     growth: np.ndarray | None = None
@@ -36,7 +36,7 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True)
 class Range:
-    """What one furnace may do on one header."""
+    """The set points and limits of one furnace on one header."""
 
     units: dict[str, Unit]  # of its set points, by key
     low: np.ndarray  # in SI
@@ -51,7 +51,7 @@ class Range:
 
 
 def stored_flow(plant: Plant, material: str) -> tuple[str, int]:
-    """The flow that a tank stands in, and 1 for a product or -1 for a feed. A feed may go by its price's name."""
+    """Return the flow that a tank buffers, and 1 for a product or -1 for a feed. A feed may go by its price's name."""
     if material in plant.products:
         return plant.products[material].flow, 1
     return ({feed.price: feed for feed in plant.feeds.values()} | plant.feeds)[material].flow, -1
@@ -65,10 +65,12 @@ def _names_headers(plant: Plant, furnace: str) -> bool:
 
 
 class Responses:
+    """The rigorous furnaces and the linearised plant, from which a schedule samples its reduced model."""
+
     def __init__(
         self, plant: Plant, state: Any, changes: Mapping[str, Any], also: Collection[str] = ()
     ) -> None:
-        """`changes` to the plant file hold for every line-up. `also` are further names for the reduced model."""
+        """Build them. `changes` to the plant file hold for every line-up, and `also` names further quantities."""
         self.plant, self.state, self.rules, self._changes = plant, state, plant.spec.tables.schedule, changes
         self.warnings: list[str] = []
         self.present = {name: plant.furnaces[name].header for name in plant.spec.running}
@@ -98,11 +100,11 @@ class Responses:
 
     @property
     def headers(self) -> list[str]:
-        """Those that some furnace may take."""
+        """The headers that some furnace may take."""
         return list(self.linear.make_up)
 
     def unreconciled(self, running: Iterable[str]) -> list[Notice]:
-        """No reading tells of a furnace that is off today."""
+        """Warn of the furnaces that no reading describes, which are those that are off today."""
         if self.state is None:
             return [Notice("With no readings, this rests on the plant file's values alone.", "no_readings")]
         started = ", ".join(name for name in dict.fromkeys(running) if name not in self.present)
@@ -115,7 +117,7 @@ class Responses:
         values: Mapping[str, float],
         changes: Mapping[str, Any] | None = None,
     ) -> Plant:
-        """A plant with only these furnaces running, at these inputs. Other set flows of fresh feed are shut."""
+        """Build a plant with only these furnaces running, at these inputs. Other set flows of fresh feed are shut."""
         own = {f"units.{name}.header": headers.get(name, "off") for name in self.plant.furnaces}
         own |= {f"units.{name}": "0 t/h" for name in self._fresh}
         variant = self.plant.variant({**self._changes, **own, **(changes or {})}, self.state)
@@ -134,7 +136,7 @@ class Responses:
         return max([0.0, *limits, *(plant[f"{name}.feed_flow"].value for plant in plants)])
 
     def _take_reference(self, also: Collection[str]) -> None:
-        """A seat that is empty today gets a spare furnace, else one that has company, else a copy of one."""
+        """Linearise the plant. An empty seat gets a spare furnace, else one from a shared seat, else a copy."""
         plant, headers, copies = self.plant, dict(self.present), dict[str, Any]()
         furnaces = plant.furnaces
         for header, to in dict.fromkeys(
@@ -160,7 +162,7 @@ class Responses:
         self.linear, self.values = self.reference.linear, dict(self.reference.values)
 
     def _lift_out(self, header: str, plant: Plant) -> None:
-        """Its furnaces are cut off from the rest of the flowsheet, so that they can be tried side by side."""
+        """Cut a header's furnaces off from the rest of the flowsheet, so that they can be sampled side by side."""
         reference, names, fs = self.reference.plant, plant.spec.running, plant.model.fs
         # A conversion means another thing on another header, so a furnace's firing starts from its own value.
         elsewhere = [name for name in reference.spec.running if reference.furnaces[name].header != header]
@@ -213,7 +215,7 @@ class Responses:
         return [float(np.clip(plant[name].value, low or 0.0, high or np.inf))] * 2
 
     def sample(self, header: str, points: Mapping[str, Point]) -> dict[str, np.ndarray]:
-        """Each furnace's effect on `linear.names`, then its own `own_keys`. One that cannot be solved is left out."""
+        """Solve the furnaces, and return each one's effects on `linear.names` and its `own_keys`, unless it failed."""
         if not points:
             return {}
         plant = self._cells[header]
@@ -248,7 +250,7 @@ class Responses:
         return True
 
     def coke_after(self, header: str, name: str, share: float) -> np.ndarray:
-        """The profile that a share of a whole run would leave, at the furnace's last sample."""
+        """Return the coke profile that a share of a whole run would leave, at the furnace's last sample."""
         return growth_over_run(self._cells[header].units[name].furnace.coil, share)
 
     def clean(self, name: str) -> np.ndarray:

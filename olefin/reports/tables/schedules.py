@@ -42,7 +42,7 @@ def of_line_up(result: "LineUp") -> list[Section]:
 
 
 def _feed_marks(feeds: list[str]) -> dict[str, str]:
-    """The first letter of each name that no other has taken."""
+    """Give each feed the first letter of its name that no other has taken."""
     marks: dict[str, str] = {}
     for feed in feeds:
         letters = (c for c in feed.upper() + ascii_uppercase if c.isalnum() and c not in marks.values())
@@ -72,10 +72,8 @@ def of_plan(plan: "Plan") -> list[Section]:
     ]
     money = [[name.replace("_", " "), number(amount, 0)] for name, amount in plan.earnings.items()]
     totals = {"plan": plan.profit, "baseline": plan.baseline_profit, "bound": plan.bound}
-    money += [
-        [name, number(amount, 0)]
-        for name, amount in (totals | {"rigorous model": plan.rigorous_profit}).items()
-    ]
+    totals["plan, by the rigorous model"] = plan.rigorous_profit
+    money += [[name, number(amount, 0)] for name, amount in totals.items()]
     broken = [
         [
             row["name"],
@@ -117,7 +115,12 @@ def of_plan(plan: "Plan") -> list[Section]:
             "Set points are means.",
         ),
         Section("Decokes", ["Furnace", ">From day", ">To day"], decokes),
-        Section(f"Profit in {plan.currency}", ["Item", ">Amount"], money),
+        Section(
+            f"Profit in {plan.currency}",
+            ["Item", ">Amount"],
+            money,
+            "All but the last are by the corrected reduced model. The bound holds for that model only.",
+        ),
         Section(
             "Limits broken in the rigorous model",
             ["Quantity", ">Limit", ">Worst", "Unit", ">From day", ">Days"],

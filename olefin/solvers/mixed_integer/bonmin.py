@@ -53,7 +53,7 @@ def run_bonmin(
     tee: bool = False,
     proving: bool = False,
 ) -> Solution:
-    """The best of `starts` searches: from the point, then from seeded random points within the bounds.
+    """Return the best of `starts` searches: from the point, then from seeded random points within the bounds.
 
     With `proving`, a search that dropped a feasible node has failed, and has no bound.
     """
@@ -162,7 +162,7 @@ _STAY_NEAR = {"mu_init": 1e-6, "bound_push": 1e-6, "bound_frac": 1e-6, "max_iter
 
 
 def _best_bound(log: str, problem: Problem, scaling: Scaling) -> float | None:
-    """Bonmin states its bound only in the log of an unfinished search."""
+    """Read the bound from Bonmin's log, which states it only for an unfinished search."""
     # An interrupt aborts the node in hand, so the closing line counts only with the progress line before it.
     lines = (re.findall(rf"{code}.*best possible ([-+.\de]+)", log) for code in ("Cbc0005I", "Cbc0010I"))
     closing, progress = ([float(bound) for bound in found[-1:]] for found in lines)
@@ -172,17 +172,17 @@ def _best_bound(log: str, problem: Problem, scaling: Scaling) -> float | None:
 
 
 def _dropped_a_feasible_node(log: str) -> bool:
-    """IPOPT can call a node without an interior infeasible. The violation in the log gives that away."""
+    """Tell from the log whether IPOPT called a node infeasible that only lacks an interior."""
     return any(float(violation) < 1e-9 for violation in re.findall(r" INFEAS (\d[-+.\de]*)", log))
 
 
 def _failed_on_a_node(log: str) -> bool:
-    """Bonmin calls a model infeasible if IPOPT fails on the first node. Only the log tells the two apart."""
+    """Tell from the log whether IPOPT failed on a node, which Bonmin reports as an infeasible model."""
     return re.search(r"^NLP0014I.* FAILED ", log, re.MULTILINE) is not None
 
 
 def _run_child(job: dict[str, Any], time_limit: float | None) -> tuple[list[dict[str, Any]], str, str | None]:
-    """The finished searches, Bonmin's log, and what cut the run short, if anything did."""
+    """Run the child, and return its finished searches, Bonmin's log, and what cut it short, if anything did."""
     stop = None
     with tempfile.TemporaryDirectory(prefix="olefin-bonmin-", ignore_cleanup_errors=True) as name:
         folder = Path(name)
@@ -222,7 +222,7 @@ def _run_child(job: dict[str, Any], time_limit: float | None) -> tuple[list[dict
 
 
 def _is_ready(child: subprocess.Popen[bytes], folder: Path) -> bool:
-    """The time limit is for the search, not for starting Python."""
+    """Wait for the child to load Bonmin, which does not count against the time limit."""
     deadline = time.monotonic() + _STARTING_SECONDS
     while child.poll() is None and not (folder / "ready").exists():
         if time.monotonic() > deadline:
@@ -232,7 +232,7 @@ def _is_ready(child: subprocess.Popen[bytes], folder: Path) -> bool:
 
 
 def _has_ended(child: subprocess.Popen[bytes], seconds: float | None) -> bool:
-    """In short sleeps, because on Windows Ctrl-C does not end a wait for a process."""
+    """Wait for the child in short sleeps, because on Windows Ctrl-C does not end a wait for a process."""
     deadline = time.monotonic() + (np.inf if seconds is None else seconds)
     while child.poll() is None and time.monotonic() < deadline:
         time.sleep(0.01)

@@ -17,7 +17,7 @@ _WHOLE = 1e-6
 
 
 def solve_by_branching(search: Search) -> tuple[str, str]:
-    """The status and the message. The point goes to the search. Like Bonmin's, the answer is local."""
+    """Branch, and return the status and message. The point goes to the search; like Bonmin's, it is local."""
     point, discrete, order = search.point, search.discrete, itertools.count()
     lower = np.where(discrete, np.ceil(point.lower), point.lower)
     upper = np.where(discrete, np.floor(point.upper), point.upper)

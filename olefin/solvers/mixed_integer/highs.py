@@ -38,7 +38,7 @@ class Run:
 
 
 class Master:
-    """The columns are the problem's variables, one that stands for a nonlinear cost, and the cuts' slacks."""
+    """The master problem. Its columns are the variables, one for a nonlinear cost, and the cuts' slacks."""
 
     def __init__(self, search: Search) -> None:
         self._search = search
@@ -66,7 +66,7 @@ class Master:
         self._rows.append((matrix, np.full(len(upper), -np.inf), upper))
 
     def solve(self, gap: float) -> Run:
-        """Branch and bound, from the search's best point."""
+        """Run branch and bound, starting from the search's best point."""
         search = self._search
         highs = self._load(search.point.lower, search.point.upper, search.discrete)
         for name in ("mip_rel_gap", "mip_abs_gap"):
@@ -76,7 +76,7 @@ class Master:
         return run_highs(highs, self._size, search.seconds_left, bool(search.discrete.any()))
 
     def solve_held(self, x: np.ndarray) -> Run:
-        """The linear program with the integers as in x. It is given a moment even when time is up."""
+        """Solve the linear program with the integers held as in x. It gets a second even when time is up."""
         highs = self._load(*self._search.held(x), np.zeros(self._size, dtype=bool))
         return run_highs(highs, self._size, max(self._search.seconds_left, 1.0), False)
 
@@ -108,7 +108,7 @@ class Master:
 
 
 def run_highs(highs: Any, size: int, seconds: float, is_mixed: bool) -> Run:
-    """HiGHS runs in a thread, because Python sees Ctrl-C only while its main thread is free."""
+    """Run HiGHS in a thread, because Python sees Ctrl-C only while its main thread is free."""
     run, cancelled, done = Run(), threading.Event(), threading.Event()
 
     def keep(event: Any) -> None:
@@ -170,7 +170,7 @@ def complete_linear(search: Search, master: Master, x: np.ndarray) -> bool:
 
 
 def solve_linear(search: Search) -> tuple[str, str]:
-    """The status and the message. The point and the bound go to the search."""
+    """Solve a linear problem, and return the status and message. The point and the bound go to the search."""
     master = Master(search)
     run = master.solve(search.wanted_gap)
     if run.status == Status.UNBOUNDED:

@@ -20,7 +20,7 @@ _PENALTY = 1000.0  # times the multiplier
 
 
 def solve_by_outer_approximation(search: Search) -> tuple[str, str]:
-    """The status and the message. The point and the bound go to the search."""
+    """Solve, and return the status and message. The point and the bound go to the search."""
     return _Approximation(search).solve()
 
 
@@ -109,7 +109,7 @@ class _Approximation:
             self._add_planes(x)
 
     def _cut(self, x: np.ndarray) -> bool:
-        """Where IPOPT fails, planes alone refute the integers of x or lead to their best point."""
+        """Refute the integers of x or find their best point by tangent planes alone, for use where IPOPT fails."""
         for _ in range(_CUTTING_ROUNDS):
             self._add_planes(x)
             run = self.master.solve_held(x)
@@ -124,7 +124,7 @@ class _Approximation:
         return False
 
     def _move_on(self, x: np.ndarray) -> bool:
-        """HiGHS came back to a choice, as rounding can make it. Whether it can be kept from doing so again."""
+        """Keep HiGHS from returning to a choice, as rounding can make it do, and tell whether that worked."""
         key = self._key(x)
         if not self.solved[key]:
             self.solved[key] = self._cut(x)

@@ -12,7 +12,7 @@ _BROKEN = 1e-6
 
 
 def presolved(problem: Problem, point: Point, is_linear: np.ndarray) -> Point | None:
-    """The same problem for IPOPT, or None if it cannot be met. `is_linear` marks its linear rows.
+    """Tighten the problem for IPOPT, or return None if it is infeasible. `is_linear` marks its linear rows.
 
     A variable whose bounds meet is held, so it needs no slope. A row with no variable left is checked here and
     then lifted.

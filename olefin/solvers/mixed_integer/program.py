@@ -29,7 +29,7 @@ class Answer:
 
 
 class Program:
-    """It is maximised. The solver counts gains in multiples of `scale`."""
+    """A program to maximise. The solver counts gains in multiples of `scale`."""
 
     def __init__(self, scale: float = 1.0) -> None:
         self.scale, self.constant = scale, 0.0
@@ -93,7 +93,7 @@ class Program:
         return highs
 
     def relax(self, seconds: float = math.inf) -> Answer:
-        """With fractions allowed."""
+        """Solve the linear relaxation."""
         highs = self._load({"solver": "ipx" if len(self.low) > _LARGE else "simplex"}, False)
         with solving("linear program", "highs") as attempt:
             run = run_highs(highs, len(self.low), seconds, False)
@@ -110,7 +110,7 @@ class Program:
         start: Mapping[int, float] | None = None,
         **options: Any,
     ) -> Answer:
-        """Branch and bound, from the whole numbers in `start`. Only `seconds` depends on the computer."""
+        """Run branch and bound, starting from the integers in `start`. Only `seconds` depends on the computer."""
         options |= {"mip_rel_gap": gap, "mip_abs_gap": gap / self.scale}
         highs = self._load(options | ({} if nodes is None else {"mip_max_nodes": nodes}), True)
         if start:
@@ -121,7 +121,7 @@ class Program:
         return Answer(str(run.status), run.points[-1] if run.points else None, -run.least_cost * self.scale)
 
     def search_by(self, solver: str, gap: float, seconds: float, start: Mapping[int, float]) -> Answer:
-        """Branch and bound by one of `solve_minlp`'s solvers."""
+        """Run branch and bound with one of `solve_minlp`'s solvers."""
         m, matrix, whole = pyo.ConcreteModel(), self._matrix(), set(self.whole)
         m.x = pyo.Var(
             range(len(self.low)),

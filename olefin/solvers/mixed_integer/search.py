@@ -61,7 +61,7 @@ class Search:
             self.least_cost = cost
 
     def offer(self, x: np.ndarray) -> bool:
-        """Whether the point is feasible by the model's own rows. It is kept if it is the best."""
+        """Tell whether a point is feasible by the model's own rows, and keep it if it is the best."""
         point, given = self.point, x
         x = np.clip(given, point.lower, point.upper)
         x = np.where(self.discrete, x.round(), x) + 0.0
@@ -80,13 +80,13 @@ class Search:
         return True
 
     def held(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The variables' bounds with the integers held as they are in x."""
+        """Return the variables' bounds with the integers held as they are in x."""
         lower, upper = self.point.lower, self.point.upper
         whole = np.clip(x, np.ceil(lower), np.floor(upper)).round()
         return np.where(self.discrete, whole, lower), np.where(self.discrete, whole, upper)
 
     def solve_continuous(self, x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Solution:
-        """IPOPT from x, with the integers free to take any value within these bounds."""
+        """Run IPOPT from x, with the integers free to take any value within these bounds."""
         solution = self._solve(replace(self.point, x=np.clip(x, lower, upper), lower=lower, upper=upper))
         if solution.status in (Status.FAILED, Status.ITERATION_LIMIT) and self.is_undefined_in_places:
             # Its multipliers would belong to the presolved rows.
@@ -101,7 +101,7 @@ class Search:
         return presolved(self.problem, replace(self.point, x=x, lower=lower, upper=upper), ~self.nonlinear)
 
     def solve_presolved(self, x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Solution:
-        """As `solve_continuous`, but what these bounds leave no room is held first."""
+        """Run IPOPT from x, after fixing the variables that these bounds leave no room."""
         if (point := self.presolved(x, lower, upper)) is None:
             return Solution(Status.INFEASIBLE, "infeasible", self.problem)
         if (point.lower == point.upper).all() and np.isfinite(

@@ -1,4 +1,4 @@
-"""A plan's tables held against its data, and valued, without the optimisation model."""
+"""The check and the valuation of a plan from its tables, without the optimisation model."""
 
 from collections.abc import Iterator
 
@@ -13,6 +13,7 @@ _NEAR = 1e-5
 
 
 def faults_of(data: PlanData, periods: pd.DataFrame, plant: pd.DataFrame, money: Settlement) -> Iterator[str]:
+    """Yield each rule or limit of the reduced model that the plan's tables break."""
     for name, own in periods.groupby("furnace", sort=False):
         yield from _of_furnace(data, name, own)
     for t, (day, now) in enumerate(periods.groupby("start_day")):
@@ -83,7 +84,7 @@ def _of_furnace(data: PlanData, name: str, periods: pd.DataFrame) -> Iterator[st
 
 
 def earnings_of(data: PlanData, periods: pd.DataFrame, plant: pd.DataFrame, money: Settlement) -> pd.Series:
-    """Over the whole plan. What the tanks gain counts at its price, as if sold or not bought."""
+    """Sum the plan's earnings. What the tanks gain counts at its price, as if sold or not bought."""
     timeline, wear = timeline_of(periods), 0.0
     for name, bars in timeline.groupby("furnace"):
         work = bars[bars["kind"].isin(["run", "decoke"])]

@@ -25,19 +25,19 @@ class Tried(NamedTuple):
 
     @property
     def errors(self) -> np.ndarray:
-        """By period and quantity; zero where the rigorous model has no number."""
+        """The rigorous values less the planned ones, by period and quantity; zero where the former are missing."""
         names = self.data.linear.names
         return (self.trial.plant[names] - self.plant[names]).fillna(0.0).to_numpy()
 
     @property
     def offsets(self) -> np.ndarray:
-        """That would make the reduced model exact along this plan."""
+        """The corrections that would make the reduced model exact along this plan."""
         before = self.data.corrections.plant
         return np.array([own + before.get(t, 0.0) for t, own in enumerate(self.errors)])
 
 
 def along(tried: Tried) -> PlanData:
-    """Exact in each period of this plan, and with its runs slowed where they would end too soon."""
+    """Correct the model to be exact in each period of this plan, with faster wear in runs that ended too soon."""
     data, found, own = tried.data, tried.found, {}
     for pair, t in found.shares:
         effects = effects_of(data, found, pair, t)
@@ -49,7 +49,7 @@ def along(tried: Tried) -> PlanData:
 
 
 def _slower(tried: Tried) -> dict[tuple[str, int], float]:
-    """The factors on wear that keep a run below the rate at which it overran."""
+    """Return the factors on wear that make each run that ended too soon take milder set points."""
     data, factors = tried.data, dict[tuple[str, int], float]()
     for name, header, begin, after in tried.found.dates.spans(data):
         left = [tried.trial.own.get((name, t, "days_left"), np.inf) for t in range(begin, after)]
@@ -68,7 +68,7 @@ def _slower(tried: Tried) -> dict[tuple[str, int], float]:
 
 
 def for_any_dates(data: PlanData, tried: Tried | None) -> PlanData:
-    """What other dates can take over from a plan: its mean errors."""
+    """Correct the model by a plan's mean errors, which is all that carries over to other dates."""
     periods = [t for t in data.periods if t not in data.stops]
     if tried is None or tried.trial.failures or not periods:
         return data

@@ -33,7 +33,7 @@ class Duty:
         return self.shared or tuple(range(len(self.effects)))
 
     def with_modes(self, wanted: Collection[int]) -> "Duty":
-        """And the usual one, and the one that wears least."""
+        """Keep only the wanted modes, the usual one, and the one that wears least."""
         kept = [k for k, mode in enumerate(self.modes) if mode in wanted or k in (0, self.wear_rate.argmin())]
         return replace(
             self,
@@ -52,6 +52,8 @@ class Start(NamedTuple):
 
 
 class Tank(NamedTuple):
+    """A tank's flow, and its first, least, most and least final level in t."""
+
     quantity: str  # the flow that the plant makes or uses; limits on it hold for sales or deliveries
     sign: int  # 1 for a product
     start: float
@@ -61,7 +63,7 @@ class Tank(NamedTuple):
 
 
 class Miss(NamedTuple):
-    """Of a limit."""
+    """The amount by which a limit is missed in one period."""
 
     words: str
     t: int
@@ -94,7 +96,7 @@ class Trade(NamedTuple):
 
 
 class Contract(NamedTuple):
-    """With a price it is a trade beside the market's. Without one, it counts the market's tonnes."""
+    """A volume of one material. With a price it is traded beside the market; without, it counts market tonnes."""
 
     name: str
     quantity: str  # the material's flow
@@ -110,7 +112,7 @@ class Contract(NamedTuple):
 
 @dataclass(frozen=True)
 class Corrections:
-    """What the rigorous model has taught, by period."""
+    """The corrections from the rigorous model, by period."""
 
     plant: dict[int, np.ndarray] = field(default_factory=dict)  # added to the plant's quantities
     own: dict[tuple[str, int, str], float] = field(default_factory=dict)  # added to a furnace's, by key
@@ -145,7 +147,7 @@ class PlanData:
     corrections: Corrections = Corrections()
 
     def shift(self, t: int) -> np.ndarray:
-        """All that this period adds to the reduced model's quantities."""
+        """Return what this period adds to the reduced model's quantities: feed quality and corrections."""
         if t in self.stops:
             return -self.linear.constant
         return 0 * self.linear.constant + self.quality.get(t, 0.0) + self.corrections.plant.get(t, 0.0)
@@ -161,7 +163,7 @@ class PlanData:
         return 0.0 if header in self.linear.closed else self.most_flow
 
     def idle_wear(self, name: str) -> float:
-        """Of a furnace that is off today, for as long as it is left alone."""
+        """Return the wear of a furnace that is off today, until it starts or is decoked."""
         return min([1.0, *self.coked[name].values()]) if name in self.coked else 0.0
 
     @property
@@ -200,7 +202,7 @@ class PlanData:
         return not any(self.has_outage(name, k) for k in self.periods[t : t + self.decoking_periods])
 
     def most_decokes(self, t: int) -> int:
-        """While the plant is down, all its furnaces may be decoked."""
+        """Return how many decokes a period allows. While the plant is down, there is no limit."""
         return len(self.furnaces) if t in self.stops else self.decokes_at_once
 
     def fewest(self, t: int) -> int:
@@ -211,7 +213,7 @@ class PlanData:
 
     @property
     def wear_price(self) -> float:
-        """A decoke costs production too, unless a spare furnace stands in."""
+        """The cost of a whole run's wear: a decoke, and its lost production unless there is a spare furnace."""
         return self.decoking_cost + self.downtime_cost * (len(self.furnaces) <= self.running[1])
 
     @property

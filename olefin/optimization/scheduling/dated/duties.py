@@ -31,7 +31,7 @@ def sample_duties(responses: Responses) -> Sampled:
 
 
 def _grid() -> list[tuple[float, int, int]]:
-    """Firing, steam and load as shares of their ranges, in an order that keeps each step short."""
+    """List the modes' firing, steam and load as shares of their ranges, in an order that keeps steps short."""
     corners = [(1, 1), (0, 1), (0, 0), (1, 0)]
     firings = enumerate(np.linspace(1, 0, _TEMPERATURES).tolist())
     return [(firing, *corner) for k, firing in firings for corner in corners[:: (-1) ** k]]
@@ -68,7 +68,7 @@ class _Header:
         return self.responses.sample(self.header, points)
 
     def _mild_enough(self) -> Values:
-        """Today's optimum may stand at a limit that leaves no run at all."""
+        """Sample the usual set points, made milder if need be: today's optimum may leave no run at all."""
         found = self._sample(self.usual, self.clean)
         for _ in range(_TEMPERATURES):
             if hot := [name for name, own in found.items() if own[self.run_length] < _USUAL_RUN]:
@@ -80,7 +80,7 @@ class _Header:
         return found
 
     def add_to(self, sampled: Sampled) -> None:
-        """Along a run at the usual set points, at today's coke, and then over the range with a clean coil."""
+        """Sample the furnaces along a run, at today's coke, and over their range with a clean coil."""
         responses, header, along = self.responses, self.header, [self._mild_enough()]
         aging = [{n: responses.coke_after(header, n, share) for n in along[0]} for share in _COKE_SHARES]
         along += [self._sample(self.usual, coke) for coke in aging]

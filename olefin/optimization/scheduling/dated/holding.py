@@ -1,4 +1,4 @@
-"""The search and the rigorous model by turns, until the plan keeps every limit in both."""
+"""The loop that searches for a plan, runs it through the rigorous model, and corrects it until it holds."""
 
 import math
 from collections.abc import Callable
@@ -25,6 +25,8 @@ _EXACT = 1e-4  # of the profit: a plan is corrected until the two models agree a
 
 @dataclass(frozen=True)
 class Found:
+    """The chosen plan, with its baseline, its bound and the end of its search."""
+
     tried: Tried
     baseline: float | None
     bound: float | None
@@ -41,7 +43,7 @@ class _Holder:
         self.search, self._rigorous, self._progress, self.runs = search, rigorous, progress, 0
 
     def run(self, found: Operation, what: str = "plan") -> Tried:
-        """It is first checked and valued again from its tables, without the optimisation model."""
+        """Check and value a plan from its tables, and then run it through the rigorous model."""
         data = self.search.data
         periods, plant = furnace_table(data, found), plant_table(data, found)
         money = settle(data, plant, found.channels)
@@ -55,7 +57,7 @@ class _Holder:
         return Tried(data, found, periods, plant, self._rigorous(data, periods, plant, found.channels))
 
     def hold(self, tried: Tried, may_shift: bool = True) -> Tried:
-        """The first plan that holds, or else the one that comes nearest."""
+        """Correct and solve again by turns. Return the last plan that holds, or else the one that comes nearest."""
         search, best = self.search, tried
         # A tank sums the errors of all periods, so it needs some room from the start.
         inside = {f"{name}.level": HELD * tank.high / 2 for name, tank in tried.data.tanks.items()}
@@ -96,7 +98,7 @@ def find_plan(
     gap: float | None = None,
     progress: Callable[[str], None] = lambda _: None,
 ) -> Found:
-    """With a `gap`, branch and bound goes on until it is closed or the time is up."""
+    """Find a plan that holds, its baseline and its bound. A `gap` asks for branch and bound down to it."""
     search = Search(data, solver, time_limit)
     holder, usual, baseline = _Holder(search, rigorous, progress), dates_by_rule(data), None
     first = holder.run(found, "baseline") if (found := search.value(usual)) and not found.misses else None

@@ -20,7 +20,7 @@ from olefin.solvers.limit import Limit
 from olefin.solvers.mixed_integer.program import Term
 
 Group = tuple[tuple[int, int], ...]  # the fewest and the most furnaces on each header
-_WHOLE = 0.02
+_WHOLE = 0.02  # of a furnace or a period; a smaller fraction is not worth a group of its own
 
 
 def all_line_ups(data: PlanData) -> Group:
@@ -28,7 +28,7 @@ def all_line_ups(data: PlanData) -> Group:
 
 
 def divided(data: PlanData, group: Group, counts: np.ndarray) -> Iterator[Group]:
-    """Into groups that leave out these mean counts, unless they are whole."""
+    """Divide a group into groups that exclude these mean counts, unless the counts are whole."""
     sides = [
         [(low, math.floor(n)), (math.ceil(n), high)] if abs(n - round(n)) > _WHOLE else [(low, high)]
         for (low, high), n in zip(group, counts.tolist(), strict=True)
@@ -40,7 +40,7 @@ def divided(data: PlanData, group: Group, counts: np.ndarray) -> Iterator[Group]
 
 
 def first_groups(data: PlanData, counts: np.ndarray) -> dict[int, list[Group]]:
-    """Around a relaxation's counts. A whole number may hide a blend too, so each is taken as a little off."""
+    """Group each period's line-ups around a relaxation's counts. Whole counts divide too: they may hide a blend."""
     groups, most = {}, np.array(all_line_ups(data))[:, 1]
     for t, own in enumerate(counts):
         off = own.round() + np.where(counts.mean(axis=0) > own.round() + _WHOLE, 0.5, -0.5)
@@ -50,7 +50,7 @@ def first_groups(data: PlanData, counts: np.ndarray) -> dict[int, list[Group]]:
 
 
 class Hull:
-    """Adds the split to a model. Those of its periods that have one group are left as they are."""
+    """The split of a model's periods among groups of line-ups. A period with one group is left as it is."""
 
     def __init__(self, model: Model, groups: dict[int, list[Group]]) -> None:
         self._model, self._data, self.groups = model, model.data, groups
@@ -63,7 +63,7 @@ class Hull:
                 self._split(t, own)
 
     def _envelope(self, header: str) -> tuple[list[int], dict[int, np.ndarray]]:
-        """The header's modes, and the least and the most that any furnace gives in each. The coke's stands last."""
+        """Return a header's modes, and any furnace's least and most effects in each. The last row is the coke's."""
         size, found = len(self._data.linear.names), defaultdict(list)
         duties = [duty for pair, duty in self._data.duties.items() if pair[1] == header]
         for duty in duties:
@@ -78,7 +78,7 @@ class Hull:
         }
 
     def _limits(self, t: int) -> Iterator[Limit]:
-        """A flow with a tank may pass its limit by what the tank can hold."""
+        """Yield a period's limits, each widened by what a tank on its flow can hold."""
         for bound in self._data.bounds[t]:
             tank = self._data.tanks.get(self._data.tank_of(bound.name) or "")
             room = (tank.high - tank.low) / (24 * self._data.length(t)) if tank else 0.0
@@ -128,7 +128,7 @@ class Hull:
         ]
 
         def least(name: str, sign: int) -> list[Term]:
-            """Of a quantity times its sign, whichever furnaces run."""
+            """Bound a quantity times its sign from below, whichever furnaces run."""
             k = linear.names.index(name)
             terms: list[Term] = [(own[h], ends[sign][:, k].tolist()) for h, (_, ends) in self._ends.items()]
             terms += [(levers[n], sign * float(lever.slopes[k])) for n, lever in linear.levers.items()]
@@ -144,7 +144,7 @@ class Hull:
         return own, levers
 
     def line_ups(self, x: np.ndarray, t: int) -> list[tuple[Group, float, np.ndarray]]:
-        """Each group's share of a period in a solution, and its mean counts."""
+        """Return each group's share of a period in a solution, and its mean counts."""
         if len(self.groups[t]) == 1:
             return [(self.groups[t][0], 1.0, x[[self._model.count[h, t] for h in self._data.headers]])]
         shares = {group: float(x[self._share[t, group]]) for group in self.groups[t]}
@@ -154,7 +154,7 @@ class Hull:
         ]
 
     def quantities(self, x: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-        """Roughly, in each period and group that has a share."""
+        """Estimate the plant's quantities in each period and group that has a share."""
         linear = self._data.linear
         slopes = [lever.slopes for lever in linear.levers.values()]
         effects = np.vstack([*((ends[1] - ends[-1]) / 2 for _, ends in self._ends.values()), *slopes])
@@ -163,7 +163,7 @@ class Hull:
                 yield t, linear.constant + self._data.shift(t) + x[columns] @ effects / share
 
     def refined(self, x: np.ndarray) -> dict[int, list[Group]]:
-        """With each group divided whose counts are still fractions."""
+        """Return the groups, with each one divided whose counts are still fractions."""
         groups: dict[int, list[Group]] = {t: [] for t in self.groups}
         for t, parts in groups.items():
             for group, share, counts in self.line_ups(x, t):

@@ -40,10 +40,12 @@ class Operation:
 
 
 class Model:
+    """The program's columns and rows, with the means to read a plan from its solution."""
+
     def __init__(
         self, data: PlanData, runs: Iterable[Run], inside: Mapping[str, float] | None = None
     ) -> None:
-        """`inside` is how far to stay within the limits on some quantities, where that can be done."""
+        """Build the program. `inside` is how far to stay within some quantities' limits, where that can be done."""
         self.data, self._inside = data, inside or {}
         margin = max(float(np.abs(duty.effects[:, 0]).max()) for duty in data.duties.values())
         self.money = 24 * data.length(0) * max(margin, 1.0)  # of one furnace in one period
@@ -80,7 +82,7 @@ class Model:
         return [pair for pair in self.data.duties if (pair, t) in self.on and header in (None, pair[1])]
 
     def at_most(self, terms: Sequence[Term], most: float, miss: Miss, quantity: str = "") -> None:
-        """A limit may be missed at a heavy fine, so that a search can start from any dates."""
+        """Add a limit that may be missed at a heavy fine, so that a search can start from any dates."""
         slack = self.program.column(gain=-_FINE * self.money)
         self.slack[slack], terms = miss, [*terms, (slack, -miss.by)]
         if inside := self._inside.get(quantity):
@@ -89,7 +91,7 @@ class Model:
         self.program.row(terms, high=most)
 
     def _add_runs(self, pair: Pair, runs: list[Run]) -> None:
-        """Each period's sums over the runs that cover it are the last period's, plus starts, less stops."""
+        """Sum the runs that cover each period, as the last period's sum plus the starts less the stops."""
         data, program, usual = self.data, self.program, self.data.duties[pair].wear_rate[0]
         starting, stopping = defaultdict(list), defaultdict(list)
         for run in (run for run in runs if run.after):
@@ -140,7 +142,7 @@ class Model:
                 self.at_most(terms, 0, Miss(in_words(bound), t, max(abs(bound.value), 1.0)), name)
 
     def _tie(self, t: int) -> None:
-        """A header has one blend of modes, and a furnace that runs on it can only take the whole of that."""
+        """Give all furnaces that run on one header the same blend of modes."""
         for header in self.data.headers:
             pairs = self.pairs(t, header)
             blend = {
@@ -153,7 +155,7 @@ class Model:
                     self.program.row([(column, 1), (blend[k], -1)], high=0)
 
     def _add_decokes(self) -> None:
-        """A furnace goes from a run to waiting, to its decoke, to standing by, and to its next run."""
+        """Take each furnace from a run to waiting, to its decoke, to standby, and to its next run."""
         data, program, down = self.data, self.program, self.data.decoking_periods
         stops, starts, resumes = (defaultdict[tuple[str, int], list[int]](list) for _ in range(3))
         left: list[tuple[int, float]] = []  # the wear at the end
@@ -239,7 +241,7 @@ class Model:
             )
 
     def switch_levers(self, levers: Mapping[str, int], used: Mapping[str, int], whole: int) -> None:
-        """A lever works only with some headers in use, or idle. `whole` is the share of the period in question."""
+        """Switch each lever by the headers that are in use. `whole` is the column of the period's share."""
         row = self.program.row
         for name, lever in self.data.linear.levers.items():
             for header in lever.needs:
@@ -250,7 +252,7 @@ class Model:
                 row([(levers[name], 1), (used[header], lever.high), (whole, -lever.high)], high=0)
 
     def dealt(self, quantity: str, t: int) -> int:
-        """Where there is a tank, limits and prices fall on sales or deliveries."""
+        """Return the column that limits and prices fall on: sales or deliveries if there is a tank, else the flow."""
         tank = self.data.tank_of(quantity)
         return self.value[t][quantity] if tank is None else self.traded[t][tank]
 
@@ -268,7 +270,7 @@ class Model:
                 self.at_most([(level, sign)], sign * value, miss, f"{name}.level")
 
     def stay_near(self, earlier: Operation, weight: float) -> None:
-        """Moving a furnace from one mode to another costs this share of its margin, so that corrections settle."""
+        """Charge this share of a furnace's margin for leaving an earlier plan's modes, so that corrections settle."""
         program, linear = self.program, self.data.linear
         moves = [
             (column, 1.0, share)

@@ -29,7 +29,7 @@ class Flows(Protocol):
 
 
 def add_money(model: Flows) -> dict[Channel, int]:
-    """The reduced model counts each trade at one rate. That is taken out, and the true money put in."""
+    """Replace the reduced model's flat rate for each trade by its true money. Return the contracts' columns."""
     data, program = model.data, model.program
     channels, beside = {}, defaultdict[tuple[str, Slot], Sum](list)  # by quantity
     for contract in data.contracts:
@@ -107,7 +107,7 @@ def _add_tiers(model: Flows, trade: Trade, price: Price, amount: Sum, hours: flo
 
 
 def _most(data: PlanData, trade: Trade) -> float:
-    """More than can be traded an hour, in either direction."""
+    """Return a bound on the amount that can be traded an hour, in either direction."""
     linear, k = data.linear, data.linear.names.index(trade.quantity)
     each = max(np.abs(duty.effects[:, k]).max() + abs(duty.coke_effect[k]) for duty in data.duties.values())
     levers = sum(abs(own.slopes[k]) * np.abs(linear.ends(name)).max() for name, own in linear.levers.items())

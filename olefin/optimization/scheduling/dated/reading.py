@@ -1,4 +1,4 @@
-"""From a plant's reduced model and the terms of each day to the numbers of a plan."""
+"""The numbers of a plan, gathered from the reduced model and from each day's terms."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -78,7 +78,7 @@ def _touched(edges: np.ndarray, start: float, end: float) -> list[int]:
 
 
 def _bounds(responses: Responses, terms: Terms, edges: np.ndarray) -> list[list[Limit]]:
-    """Over a whole period, dated limits replace the file's standing one, but never the equipment's."""
+    """List each period's limits. Dated ones that cover a period replace the file's, but never the equipment's."""
     linear, reference = responses.linear, responses.reference.plant
     volumes = reference.spec.tables.data.standard_conditions
     names = [name for name in linear.names if not name.startswith(TRADES)]
@@ -108,7 +108,7 @@ def _bounds(responses: Responses, terms: Terms, edges: np.ndarray) -> list[list[
 def _inputs(
     responses: Responses, terms: Terms, bounds: list[list[Limit]]
 ) -> tuple[dict[int, dict[str, float]], dict[int, np.ndarray]]:
-    """Each period's inputs, and what they add to the quantities. A capacity moves its limit in `bounds` instead."""
+    """Return each period's inputs, and what they add to the quantities. A capacity moves its limit in `bounds`."""
     values, capacities = responses.values, responses.reference.plant.inputs("capacity")
     limiting = {bound.key for bound in responses.linear.bounds} & capacities.keys()
     usual = {

@@ -29,7 +29,7 @@ HELD = 1e-3  # of a limit; a plan holds if it passes none by more
 
 
 class Follower:
-    """One plant serves all line-ups with the same coils on the same headers; furnaces take its places in turn."""
+    """The rigorous plants that follow a plan. Line-ups that differ only in which like furnaces run share one."""
 
     def __init__(self, responses: Responses) -> None:
         self.responses, self.spec = responses, responses.plant.spec
@@ -42,7 +42,7 @@ class Follower:
         self.restart()
 
     def restart(self) -> None:
-        """With today's coke, which a furnace that is off has too."""
+        """Go back to today's coke, which a furnace that is off has too."""
         values = self.responses.values
         self.thickness = {name: values.get(f"{name}.coke_thickness", 0.0) for name in self.spec.furnaces}
         self.growth = {name: self.responses.clean(name) for name in self.spec.furnaces}
@@ -55,7 +55,7 @@ class Follower:
         return header, repr(built)
 
     def _by_temperature(self, names: Iterable[str], values: dict[str, float]) -> dict[str, str]:
-        """The changes that make furnaces hold their outlet temperature, which is what a plan gives."""
+        """Return the changes that make furnaces hold their outlet temperature, which is what a plan gives."""
         others = (name for name in names if _SET_POINTS[0] not in self.spec.furnaces[name].set_points)
         return {
             f"units.{key}": f"{values.get(key)} K" for key in (f"{name}.{_SET_POINTS[0]}" for name in others)
@@ -66,6 +66,7 @@ class Follower:
         self.plants[tuple(sorted(kinds))] = (plant, {name: name for name in plant.spec.running})
 
     def _places(self, headers: dict[str, str], values: dict[str, float]) -> tuple[Plant, dict[str, str]]:
+        """Return the plant for a line-up, and the furnace of that plant that stands for each one that runs."""
         key = tuple(sorted(self._kind(*pair) for pair in headers.items()))
         if key not in self.plants:
             if len(self.plants) >= _MOST_PLANTS:
@@ -88,7 +89,7 @@ class Follower:
     def solve(
         self, rows: list[dict[str, Any]], levers: dict[str, float], inputs: dict[str, float], days: float
     ) -> tuple[Plant, dict[str, str]]:
-        """At the middle of a period. The coke then grows to its end."""
+        """Solve the plant at the middle of a period, and grow the coke to the period's end."""
         quantities = self.responses.reference.plant.quantities
         values = self.responses.values | inputs
         values |= {name: quantities[name].kind.unit.to_si(x) for name, x in levers.items()}
@@ -129,6 +130,8 @@ class Follower:
 
 
 class Check(NamedTuple):
+    """A limit, and its quantity's rigorous value in one period."""
+
     limit: Limit
     value: float
     t: int
@@ -136,7 +139,7 @@ class Check(NamedTuple):
 
     @property
     def excess(self) -> float:
-        """As a share of the limit."""
+        """How far the limit is passed, as a share of it."""
         return self.limit.beyond(self.value) / (abs(self.limit.value) or self.size)
 
 
@@ -213,7 +216,7 @@ def _make_up_checks(data: PlanData, t: int, values: Mapping[str, float]) -> Iter
 def _through_tanks(
     data: PlanData, t: int, plan: Mapping[Any, float], values: dict[str, float], levels: dict[str, float]
 ) -> Iterator[Check]:
-    """Sales and deliveries take up the difference from the plan, as far as their limits let them."""
+    """Update and check the tanks. Sales and deliveries absorb the errors, as far as their limits allow."""
     for name, tank in data.tanks.items():
         own, hours = [bound for bound in data.bounds[t] if bound.name == tank.quantity], 24 * data.length(t)
         low = max([0.0, *(bound.value for bound in own if bound.side == "min")])

@@ -21,7 +21,7 @@ class Habit(NamedTuple):
 
 
 def dates_by_rule(data: PlanData, counts: np.ndarray | None = None, habit: Habit | None = None) -> Dates:
-    """The baseline, unless given each period's `counts` of furnaces on each header."""
+    """Choose dates that follow each period's `counts` of furnaces by header. With none, this is the baseline."""
     rule = _Rule(data, habit or Habit())
     counts = np.tile(rule.counts(), (len(data.periods), 1)) if counts is None else counts
     for t in data.periods:
@@ -50,7 +50,7 @@ class _Rule:
         return float(self.data.duties[name, header].wear_rate[0] * factor)
 
     def _whole(self, wish: np.ndarray, least: np.ndarray) -> np.ndarray:
-        """Whole numbers of furnaces, within the fewest and the most that may run."""
+        """Round the wished counts to whole furnaces, within the fewest and the most that may run."""
         wanted, (fewest, most) = least.copy(), self.data.running
         for _ in range(min(max(round(wish.sum()), fewest), most) - wanted.sum()):
             wanted[np.argmax(wish - wanted)] += 1
@@ -96,7 +96,7 @@ class _Rule:
         )
 
     def _can_resume(self, name: str, header: str) -> bool:
-        """Whether the coke of a furnace that is off today leaves room for a run."""
+        """Tell whether the coke of a furnace that is off today leaves room for a run."""
         data = self.data
         days = max(data.shortest_run, data.length(0)) + data.length(0) + data.margin
         return data.coked[name][header] + days * self._rate(name, header, 0) <= 1

@@ -26,7 +26,7 @@ class Run(NamedTuple):
 
     @property
     def is_resumed(self) -> bool:
-        """By a furnace that is off today, on the coke that it has."""
+        """Whether a furnace that is off today starts this run on the coke that it has."""
         return self.first != TODAY and self.wear > 0
 
     def days(self, data: PlanData) -> float:
@@ -45,7 +45,7 @@ class Dates(NamedTuple):
     decoke: set[tuple[str, int]]  # furnace, first period
 
     def spans(self, data: PlanData) -> list[Span]:
-        """A furnace that stops today has one of no length."""
+        """List the runs. A furnace that stops today has one of no length."""
         spans = [
             Span(n, own.header, 0, 0) for n, own in data.starts.items() if (n, own.header, 0) not in self.on
         ]

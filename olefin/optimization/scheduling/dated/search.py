@@ -45,11 +45,11 @@ _BRIEF = {
 
 
 class _Stopped(Exception):
-    """With the status as its argument."""
+    """The end of a search, with the status as its argument."""
 
 
 class Search:
-    """Its `data` may be corrected between steps. `status` tells if the time or Ctrl-C has ended it."""
+    """The search for dates. Its `data` may be corrected between steps, and `status` tells if it was cut short."""
 
     def __init__(self, data: PlanData, solver: str | None = None, time_limit: float | None = None) -> None:
         self.data, self.solver, self.status = data, solver, "ok"
@@ -71,7 +71,7 @@ class Search:
 
     @contextmanager
     def _timed(self) -> Iterator[None]:
-        """Only the search counts against the time limit, and not the rigorous runs between its steps."""
+        """Count this block against the time limit, which the rigorous runs between steps do not use up."""
         self._deadline = time.monotonic() + self._seconds
         try:
             yield
@@ -97,7 +97,7 @@ class Search:
         is_brief: bool = False,
         inside: Mapping[str, float] | None = None,
     ) -> Model:
-        """A brief one has only the modes that have been of use, so it gives no bound."""
+        """Build the model on these runs, or on all. A brief one has only the modes used so far, and gives no bound."""
         data = self.data
         bounds = [[bound for bound in own if bound.name in self._watched] for own in data.bounds]
         duties = {
@@ -108,7 +108,7 @@ class Search:
         return Model(replace(data, bounds=bounds, duties=duties), runs, inside)
 
     def _note(self, model: Model, x: np.ndarray, hull: Hull | None = None) -> bool:
-        """Whether a limit is broken that had no rows."""
+        """Record a solution's modes and broken limits, and tell whether it breaks a limit that had no rows."""
         before, place = len(self._watched), {name: k for k, name in enumerate(self.data.linear.names)}
         for t, values in [*enumerate(model.quantities(x)), *(hull.quantities(x) if hull else ())]:
             self._watched |= {b.name for b in self.data.bounds[t] if b.beyond(values[place[b.name]]) > 1e-6}
@@ -131,7 +131,7 @@ class Search:
         near: tuple[Operation, float] | None = None,
         inside: Mapping[str, float] | None = None,
     ) -> Operation | None:
-        """The best loads and severities on these dates. None if the furnaces cannot keep them at all."""
+        """Optimise the set points on these dates. Return None if the furnaces cannot keep the dates at all."""
         if not all(span in self._runs for span in dates.spans(self.data)):
             return None
         while True:
@@ -152,7 +152,7 @@ class Search:
             self.best = found
 
     def _relax(self) -> tuple[Answer, Model, Hull, bool]:
-        """And whether another round could tighten it."""
+        """Solve the relaxation split by line-up, refine its groups, and tell whether another round could tighten it."""
         model = self._model()
         hull = Hull(model, self._groups)
         model.forbid_misses()
@@ -163,7 +163,7 @@ class Search:
         return answer, model, hull, self._note(model, x, hull) or self._groups != hull.groups
 
     def explore(self, known: Dates | None = None) -> Operation | None:
-        """The best plan that it finds, which may miss a limit."""
+        """Search from the relaxation, and return the best plan found, which may miss a limit."""
         self.best = self.value(known) if known else None
         with self._timed():
             answer, model, _, is_open = self._relax()
@@ -207,7 +207,7 @@ class Search:
                 self._shift(self.best, range(last - _WINDOW, last), 2)
 
     def _shift(self, known: Operation, window: range, reach: int) -> Operation:
-        """Each start and stop in the window may move by `reach` periods, and a run may be added at the end."""
+        """Let each start and stop in the window move by up to `reach` periods, and a run be added at the end."""
         last = len(self.data.periods)
 
         def around(t: int) -> range:
@@ -225,7 +225,7 @@ class Search:
         return known
 
     def _branch(self, gap: float, nodes: int | None) -> float:
-        """On all possible runs. It gives a bound."""
+        """Run branch and bound on all possible runs, and return its bound."""
         while True:
             model = self._model()
             model.forbid_misses()
@@ -247,7 +247,7 @@ class Search:
             return answer.bound
 
     def bound(self, known: Operation, gap: float | None = None) -> float:
-        """No plan of the present data earns more. Branch and bound may leave a better plan in `best`."""
+        """Bound the profit of any plan of the present data. Branch and bound may leave a better plan in `best`."""
         self.best, bound = known, math.inf
         with self._timed():
             if (answer := self._relax()[0]).x is not None:

@@ -20,7 +20,7 @@ class Settlement(NamedTuple):
 
 
 def settle(data: PlanData, plant: pd.DataFrame, channels: Mapping[Channel, float]) -> Settlement:
-    """From a table of the plant's flows, without the optimisation model."""
+    """Work out the money and the contracts' tonnes from a table of the plant's flows."""
 
     def dealt(quantity: str) -> np.ndarray:
         return plant[quantity if (tank := data.tank_of(quantity)) is None else f"{tank}.traded"].to_numpy()

@@ -21,7 +21,7 @@ def effects_of(data: PlanData, found: Operation, pair: Pair, t: int) -> np.ndarr
 
 
 def plant_table(data: PlanData, found: Operation) -> pd.DataFrame:
-    """Its profit has each trade at the reduced model's one rate."""
+    """Tabulate the plant's quantities by period. The profit has each trade at the reduced model's flat rate."""
     rows, linear = [], data.linear
     for t, levers in enumerate(found.levers):
         totals = np.array([linear.around(name, levers) for name in linear.names]) + data.shift(t)
@@ -41,7 +41,7 @@ def _days(data: PlanData, t: int) -> dict[str, float]:
 
 
 def furnace_table(data: PlanData, found: Operation) -> pd.DataFrame:
-    """Each furnace in each period."""
+    """Tabulate each furnace in each period."""
     rows, wear, decokes = [], dict[str, float](), _early_decokes(data, found.dates)
     is_waiting = {name: name in data.starts for name in data.furnaces}
     for t in data.periods:
@@ -74,7 +74,7 @@ def furnace_table(data: PlanData, found: Operation) -> pd.DataFrame:
 
 
 def _early_decokes(data: PlanData, dates: Dates) -> set[tuple[str, int]]:
-    """Waiting costs nothing in the model, but no plant would wait without a reason."""
+    """Move each decoke as early as it can go. Waiting is free in the model, but no plant would wait."""
     decokes, down = set(dates.decoke), data.decoking_periods
     for first, name in sorted((t, name) for name, t in decokes):
         decokes.remove((name, t := first))
@@ -91,7 +91,7 @@ def _early_decokes(data: PlanData, dates: Dates) -> set[tuple[str, int]]:
 
 
 def timeline_of(periods: pd.DataFrame) -> pd.DataFrame:
-    """The bars of a Gantt chart."""
+    """Merge each furnace's periods into the bars of a Gantt chart."""
     bars = []
     for name, own in periods.groupby("furnace", sort=False):
         for kind, group in groupby(own.to_dict("records"), key=lambda row: row["kind"]):

@@ -119,7 +119,7 @@ class Terms:
 
     @property
     def names(self) -> list[str]:
-        """That the reduced model needs for all this."""
+        """The quantities that the reduced model needs for these terms."""
         deck = self._deck
         prices = [name for row in self.rows for name in row.prices]
         prices += [deck.materials[own.material].price for own in deck.contracts] if deck else []
@@ -131,7 +131,7 @@ class Terms:
         return [Slot(t, own, row) for t, own in enumerate(hours.tolist()) if own > 1e-9]
 
     def row_of(self, t: int) -> int:
-        """The one that holds the period's middle."""
+        """Return the row of the deck that holds the period's middle."""
         middle = self._edges[t : t + 2].mean()
         return max(k for k, row in enumerate(self.rows) if row.start <= middle)
 
@@ -152,7 +152,7 @@ class Terms:
         }
 
     def _markets(self, name: str, standing: Price) -> Iterator[tuple[list[Slot], Price]]:
-        """The plant file's tiers hold in each period, and a row's over the whole row."""
+        """Yield each price with its slots. The plant file's tiers hold in each period, and a row's over the row."""
         for k in range(max(len(self.rows), 1)):
             if self.rows and name in self.rows[k].prices:
                 yield self.slots(k), self.rows[k].prices[name]
@@ -160,7 +160,7 @@ class Terms:
                 yield from (([slot], standing) for slot in self.slots(k))
 
     def contracts(self, trades: dict[str, Trade]) -> Iterator[Contract]:
-        """One that outlasts the plan counts with its share by time."""
+        """Yield the contracts and the limits in tonnes. One that outlasts the plan counts with its share by time."""
         if (deck := self._deck) is None:
             return
         for k, row in enumerate(self.rows):
