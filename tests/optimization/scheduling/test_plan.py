@@ -5,6 +5,7 @@ import pytest
 
 import olefin
 from olefin.optimization.scheduling.dated.rigorous import Follower
+from olefin.optimization.scheduling.reference import Reference
 from olefin.reports.tables.schedules import of_plan
 from tests.flowsheets.plants import toy_plant
 from tests.optimization.planning.toy import CHANGES, doubted
@@ -109,6 +110,18 @@ def test_a_plan_has_the_findings_of_its_state_of_its_plant_and_of_its_check(monk
     assert (plan.status, plan.verdict) == ("ok", "do_not_act") and {"poor_fit", "unchecked_plan"} <= stops
     own = {finding.code for finding in set(plan.findings) - set(state.findings)}
     assert "odd_price" in own and "warning" not in own
+    assert plan.holds is False and "not known to hold" in plan.summary()
+
+
+@pytest.mark.slow
+def test_a_plan_that_no_correction_mends_is_not_to_be_acted_on(monkeypatch):
+    """Whatever is planned, the true plant takes too much ethane, and has more propane recycle than it cracks."""
+    read, wrong = Reference.read, {"fresh_ethane.flow": 24.5, "fresh_propane.direct": -0.2}
+    monkeypatch.setattr(Reference, "read", lambda *given: read(*given) | wrong)
+    plan = olefin.schedule_plan(toy_plant(changes=RULES | {"furnaces.F1.coke_thickness": "0 mm"}), 2, step=2)
+    assert (plan.holds, plan.verdict, plan.findings[0].code) == (False, "do_not_act", "breaks_limits")
+    assert plan.broken_limits.set_index("name")["worst"].to_dict() == wrong
+    assert "does not hold" in plan.summary()
 
 
 DECK = pd.DataFrame(
