@@ -4,14 +4,13 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
 from olefin.errors import SolveError
-from olefin.estimation.reconciliation import Reconciliation
 from olefin.findings import notices_of
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.simulation import Operation
@@ -25,6 +24,9 @@ from olefin.optimization.setpoints import distrust
 from olefin.results import Result
 from olefin.solvers.minlp import check_settings, solve_minlp
 from olefin.solvers.record import study
+
+if TYPE_CHECKING:
+    from olefin.estimation.reconciliation import Reconciliation
 
 _MOST_CANDIDATES = 5
 _DOUBT = 0.01  # of the profit; the reduced model is trusted no closer than this
@@ -96,7 +98,7 @@ class LineUp(Result):
 @study
 def schedule_line_up(
     plant: Plant,
-    state: Reconciliation | None = None,
+    state: "Reconciliation | None" = None,
     *,
     solver: str | None = None,
     time_limit: float | None = 60.0,
@@ -132,7 +134,7 @@ def schedule_line_up(
 
 def best_line_up(
     plant: Plant,
-    state: Reconciliation | None,
+    state: "Reconciliation | None",
     fixed: Mapping[str, str],
     solver: str | None = None,
     time_limit: float | None = 60.0,

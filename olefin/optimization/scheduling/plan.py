@@ -5,13 +5,12 @@ import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 
 from olefin.errors import InputError, SolveError
-from olefin.estimation.reconciliation import Reconciliation
 from olefin.findings import notices_of
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.simulation import feed_of, origin_of, simulate
@@ -34,6 +33,9 @@ from olefin.solvers.minlp import check_settings
 from olefin.solvers.quiet import undisturbed
 from olefin.solvers.record import study
 from olefin.unit_models.cracking.coil_coking import DAY
+
+if TYPE_CHECKING:
+    from olefin.estimation.reconciliation import Reconciliation
 
 _LONGEST, _MOST_PERIODS = 366, 60
 _OPEN_ENDED = 300.0  # seconds for a search that has no limit in nodes
@@ -154,7 +156,7 @@ class Plan(Result):
 def schedule_plan(
     plant: Plant,
     days: float | None = None,
-    state: Reconciliation | None = None,
+    state: "Reconciliation | None" = None,
     *,
     deck: str | os.PathLike[str] | pd.DataFrame | Deck | None = None,
     contracts: str | os.PathLike[str] | pd.DataFrame | None = None,
@@ -339,7 +341,7 @@ def _check_outages(plant: Plant, terms: Terms, edges: np.ndarray) -> None:
             )
 
 
-def _today(plant: Plant, state: Reconciliation | None) -> list[str]:
+def _today(plant: Plant, state: "Reconciliation | None") -> list[str]:
     """Return the findings of a simulation of the plant as it stands today."""
     try:
         return [prefixed("Today: ", notice) for notice in notices_of(simulate(plant, state).findings)]
