@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -14,13 +15,15 @@ from olefin.messages import Notice
 from olefin.optimization.scheduling.dated.data import Channel, PlanData
 from olefin.optimization.scheduling.dated.settlement import Settlement, settle
 from olefin.optimization.scheduling.dated.tables import SET_POINT_COLUMNS
-from olefin.optimization.scheduling.reference import bounds_of, value_of
+from olefin.optimization.scheduling.dated.warm_starts import WarmStarts
+from olefin.optimization.scheduling.reference import bounds_of, numbers, value_of
 from olefin.optimization.scheduling.responses import Responses, coke_targets
 from olefin.solvers.compile.model_cache import unchanged
 from olefin.solvers.limit import Limit
 from olefin.solvers.quiet import undisturbed
 from olefin.solvers.specification import restoring, variables_of
-from olefin.solvers.square.newton import solve_toward
+from olefin.solvers.square.newton import solve_square, solve_toward
+from olefin.solvers.values import set_values
 from olefin.unit_models.cracking.coil_coking import DAY, exposure_rates, growth_after
 
 _SET_POINTS = ("outlet_temperature", "steam_ratio", "feed_flow")  # of the plan's columns
@@ -34,7 +37,7 @@ class Follower:
     def __init__(self, responses: Responses) -> None:
         self.responses, self.spec = responses, responses.plant.spec
         self.plants: dict[Any, tuple[Plant, dict[str, str]]] = {}
-        reference = responses.reference.plant
+        self._starts, reference = WarmStarts(), responses.reference.plant
         if reference.furnaces.keys() == self.spec.furnaces.keys() and not self._by_temperature(
             reference.spec.running, {}
         ):
@@ -102,6 +105,7 @@ class Follower:
             (name for name in inputs if name.partition(".")[0] not in self.spec.furnaces),
         )
         targets = [(plant[name], values[name]) for name in [*levers, *shared] if name in plant.inputs()]
+        points = {}
         for name, place in places.items():
             targets += [
                 (plant[f"{place}.{key}"], values[f"{name}.{key}"])
@@ -110,12 +114,33 @@ class Follower:
             ]
             middle = self._grown(name, fs.furnace[place].coil, days / 2)
             targets += coke_targets(fs.furnace[place].coil, self.thickness[name], middle)
-        with undisturbed(), unchanged(fs), restoring(variables_of(fs), keep="all"):
-            solve_toward(fs, targets)
+            set_points = (values[f"{name}.{key}"] for key in _SET_POINTS)
+            points[place] = np.array([*set_points, self.thickness[name] + middle.mean()])
+        with undisturbed(), unchanged(fs, *(plant.units[place] for place in points)):
+            self._reach(plant, targets, points)
         for name, place in places.items():
             self.rate[name] = exposure_rates(fs.furnace[place].coil)
             self.growth[name] = self._grown(name, fs.furnace[place].coil, days)
         return plant, places
+
+    def _reach(self, plant: Plant, targets: list[tuple[Any, float]], points: dict[str, np.ndarray]) -> None:
+        """Solve at the targets: at once from the nearest known furnaces, or else in steps from the last solution."""
+        fs, is_solved = plant.model.fs, False
+        kinds = {place: self._kind(place, plant.furnaces[place].header) for place in points}
+        with suppress(SolveError), restoring(variables_of(fs), keep="all"):
+            started = [
+                self._starts.start(kinds[place], plant.units[place], _point_of(plant, place), point)
+                for place, point in points.items()
+            ]
+            if any(started):
+                set_values(*zip(*targets, strict=True))
+                solve_square(fs)
+                is_solved = True
+        if not is_solved:
+            with restoring(variables_of(fs), keep="all"):
+                solve_toward(fs, targets)
+        for place, point in points.items():
+            self._starts.keep(kinds[place], plant.units[place], point)
 
     def _grown(self, name: str, coil: Any, days: float) -> np.ndarray:
         exposure = self.rate[name] * days * DAY
@@ -127,6 +152,12 @@ class Follower:
             0 * self.growth[name],
             0 * self.rate[name],
         )
+
+
+def _point_of(plant: Plant, place: str) -> np.ndarray:
+    coil = plant.model.fs.furnace[place].coil
+    coke = coil.coke_thickness.value + numbers(coil.coke_growth.values()).mean()
+    return np.array([*numbers(plant[f"{place}.{key}"] for key in _SET_POINTS), coke])
 
 
 class Check(NamedTuple):
@@ -172,6 +203,8 @@ def run_rigorously(
         for name in now.loc[now["kind"] == "decoke", "furnace"]:
             follower.decoke(name)
         running, values = now[now["kind"] == "run"].to_dict("records"), dict.fromkeys(data.linear.names, 0.0)
+        # No rate is known before a furnace's first period, so that one is solved with the coke of its start.
+        rest = {name: days / 2 if rate.any() else days for name, rate in follower.rate.items()}
         try:
             if running:
                 levers = {
@@ -192,7 +225,9 @@ def run_rigorously(
                 bounds += bounds_of(plant, {load: "feed_flow"})
                 values[data.linear.make_up[header]] = row["feed_t_per_h"] - value_of(plant, load)
             for key in dict.fromkeys(["days_left", *(bound.name for bound in bounds)]):
-                own[name, t, key] = value_of(plant, f"{places[name]}.{key}") - (key == "days_left") * days / 2
+                own[name, t, key] = (
+                    value_of(plant, f"{places[name]}.{key}") - (key == "days_left") * rest[name]
+                )
             checks += [Check(replace(b, name=f"{name}.{b.name}"), own[name, t, b.name], t) for b in bounds]
         checks += _make_up_checks(data, t, values)
         checks += _through_tanks(data, t, plan, values, levels)
