@@ -11,24 +11,23 @@ import pandas as pd
 
 import olefin
 from benchmarks.coke_fit import export_of, one_furnace, true_run
-from olefin.estimation.tuning.calibration import Calibration
+from olefin import online
 from olefin.example import FOLDER
-from olefin.online import read_history
-from olefin.online.auditing import Audit
-from olefin.online.records import Cycle, Inputs, table_of
+from olefin.online.records import Cycle, Inputs
 from olefin.online.storage.store import LIVE, Store
 from olefin.optimization import operability, planning
-from olefin.optimization.scheduling.line_up import LineUp
 from olefin.plant_data.loading import as_readings
 from tests.estimation import histories
 from tests.estimation.networks import bypass, saved
 from tests.flowsheets.plants import toy_plant
+from tests.online.bench import START, STEP, described, save
 from tests.optimization.operability.processes import WANTED, mix, shower
 from tests.optimization.scheduling.test_line_up import COKED
 
 NAME = "</script><b>$x$&lt;"  # short enough for a label to show whole
 SCRIPT = "<script>alert(1)</script>"
 HOUR = 3600 * 10**6
+BIAS = 3.0  # t/h, of the meter NAME in the cycles
 _FOLDER = tempfile.TemporaryDirectory()
 atexit.register(_FOLDER.cleanup)
 
@@ -117,22 +116,7 @@ def plan():
 
 @cache
 def line_up():
-    """Put together from an optimum, since the search takes long."""
-    best, columns = optimum(), ["present_header", "header", "feed_t_per_h", "outlet_temperature_degC"]
-    furnaces = {"F1": ["off", "ethane", 27, 840, 0.3, 20], "F2": ["propane", "propane", 30, 830, 0.3, 9]}
-    tried = [(NAME, 1.0, best.profit, ""), ("other", 2.0, np.nan, "no optimum")]
-    return LineUp(
-        profit=best.profit,
-        present_profit=None,
-        currency="USD",
-        furnaces=pd.DataFrame.from_dict(furnaces, "index", columns=[*columns, "steam_ratio", "days_left"]),
-        candidates=pd.DataFrame(tried, columns=["line_up", "reduced_profit", "profit", "reason"]),
-        optimum=best.optimum,
-        active_limits=best.active_limits,
-        fit=pd.DataFrame(),
-        solver="Bonmin",
-        solver_reason="",
-    )
+    return olefin.schedule_line_up(toy(), solver="highs")
 
 
 @cache
@@ -151,14 +135,19 @@ def furnace_runs():
     return replace(found, status="failed", runs=pd.concat([found.runs, failed]))
 
 
+@cache
 def calibration():
-    """Made up, since a fit takes long."""
-    return Calibration(
-        multipliers=pd.DataFrame({"equation": ["A -> B"], "multiplier": 2.0, "factor_sigma": 1.2}),
-        correlation=pd.DataFrame([[1.0]]),
-        runs=pd.DataFrame({"before": 2.0, "after": 0.5}, pd.Index([NAME], name="run")),
-        checked_range={"outlet_temperature": ("820 degC", "840 degC")},
+    """One reaction, whose true rate is 1.5 times that of the base kinetics."""
+    reaction = '[[reactions]]\nnumber = 1\nequation = "C2H6 -> C2H4 + H2"\nE = 273'
+    base, truth = (
+        _written(f"{x}.toml", f'format = 2\nenergy_unit = "kJ/mol"\n{reaction}\nA = {x}e13') for x in (2, 3)
     )
+    header = "run,hydrocarbon flow (t/h),steam ratio (kg/kg),inlet temperature (degC),outlet pressure (bar)"
+    header += ",outlet temperature (degC),feed C2H6 (mol%)"
+    rows = [f"{name},24,0.3,630,2,{degrees},100" for name, degrees in ((NAME, 830), ("b", 835), ("c", 840))]
+    runs = _written("tuned.csv", "\n".join([header, *rows]))
+    yields = olefin.simulate_furnaces(runs, truth).yields["C2H4"].rename("C2H4 (wt%)")
+    return olefin.calibrate(runs, _written("outlets.csv", yields.to_csv()), kinetics=base)
 
 
 @cache
@@ -209,34 +198,52 @@ def yield_vectors():
     return planning.yield_vectors(toy(), None, {"F1.outlet_temperature": "5 K"})
 
 
-def cycle(hour=0, status="ok"):
-    return Cycle(
-        time=pd.Timestamp(hour * HOUR, unit="us", tz="UTC").isoformat(),
-        status=status,
-        currency="USD",
-        profit=1000.0 + hour,
-        optimum_profit=7777.0 + hour,
-        chi_square=1.0,
-        chi_square_limit=9.0,
-        meters=table_of("meters", [[NAME, "F1.feed_flow", "t/h", "good", "high", False, 27, 24, 3, True]]),
-        parameters=table_of("parameters", [["F1.heat_transfer_factor", "", 1.1 - hour / 1e4, 0.01, 1.1]]),
-        furnaces=table_of("furnaces", [["F1", "running", "ethane", 20.0]]),
-        setpoints=table_of("setpoints", [["F1.outlet_temperature", "degC", 835, 843.21]]),
-    )
-
-
-def stored(path, statuses):
-    data = as_readings(pd.DataFrame({"A": [1.0]}, pd.date_range("1970-01-01", periods=1, tz="UTC")))
-    with Store(path, create=True) as store:
-        for hour, status in enumerate(statuses):
-            content = {"description": {"notes": ["SYNTHETIC"]}}
-            store.add(SCRIPT, LIVE, content, Inputs(hour * HOUR, data, {}), cycle(hour, status))
-    return path
+@cache
+def _replayed():
+    """The store of three cycles: one gives advice, the plant follows it during the next, and the last is steady."""
+    description = described({"furnace_defaults.outlet_temperature": "822 degC", "limits.fresh_propane": {}})
+    description |= {"name": SCRIPT, "notes": ["SYNTHETIC"], "coking": {}}
+    description["furnace_defaults"] |= {
+        "coke_conductivity": "60 W/(m K)",
+        "metal_temperature_limit": "1200 degC",
+    }
+    description["tags"][NAME] = {"quantity": "ethane_header.flow", "unit": "t/h", "sigma": 0.2}
+    description["online"]["controllers"] = {"F1-T-OUT": description["online"]["controllers"]["F1-T-OUT"]}
+    path, store = save(Path(_FOLDER.name) / "plant.toml", description), Path(_FOLDER.name) / "runs.db"
+    twin = online.SimulatedPlant(path, start=START, noise=0.02, lag="1 min")
+    twin.inject(NAME, "bias", BIAS)
+    before = twin.record("2.5 h", STEP)
+    (move,) = online.replay(path, before, store).moves.itertuples()
+    twin.setpoints[move.tag] += move.target - move.before
+    online.replay(path, pd.concat([before, twin.record("1.5 h", STEP)]), store)
+    return store
 
 
 @cache
 def history():
-    return read_history(stored(Path(_FOLDER.name) / "runs.db", ["ok", "doubtful", "ok"]))
+    return online.read_history(_replayed())
+
+
+@cache
+def cycle():
+    with Store(_replayed()) as store:
+        return store.load(1)[0]
+
+
+@cache
+def audit():
+    return online.audit(_replayed())
+
+
+def stored(path, statuses):
+    """A store of empty cycles, for the tests that need no figures."""
+    data = as_readings(pd.DataFrame({"A": [1.0]}, pd.date_range("1970-01-01", periods=1, tz="UTC")))
+    content = {"description": {"notes": ["SYNTHETIC"]}}
+    with Store(path, create=True) as store:
+        for hour, status in enumerate(statuses):
+            empty = Cycle(time=data.timestamp(hour * HOUR).isoformat(), status=status)
+            store.add(SCRIPT, LIVE, content, Inputs(hour * HOUR, data, {}), empty)
+    return path
 
 
 @cache
@@ -251,19 +258,6 @@ def balance():
 @cache
 def comparison():
     return olefin.compare(reconciliation(), olefin.reconcile(toy(), {NAME: 26, "B": 26.1, "C": 25.9}), toy())
-
-
-def audit():
-    """Made up, since a closed loop takes long."""
-    money = {"profit_before": 12000, "profit_after": 12700, "from_prices": 200, "from_feed": 60}
-    money |= {"from_conditions": -10, "promised": 480, "gain": 450, "gain_low": 360, "gain_high": 540}
-    moves = pd.DataFrame(
-        {"cycle": [1, 2, 3], "time": [cycle(4 * k).time for k in range(3)], "made": "written"}
-    )
-    moves = moves.assign(
-        status=["ok", "ok", "not_audited"], reason=["", "", f"the tag {NAME} changed"], **money
-    )
-    return Audit(currency="USD", moves=moves, promised=960.0, gain=900.0, gain_low=780.0, gain_high=1020.0)
 
 
 @cache
@@ -285,7 +279,7 @@ KINDS = {
     pareto: ("front", False),
     coke: ("pressure_drop metal_temperature thickest_coke coke_at_end", False),
     plan: ("gantt coke tank.ethylene", False),
-    line_up: ("line_up line_ups flowsheet", True),
+    line_up: ("line_up line_ups flowsheet", False),
     cyclic: ("gantt", True),
     furnace_runs: ("outlet", True),
     calibration: ("errors multipliers", True),

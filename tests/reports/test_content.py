@@ -79,16 +79,30 @@ def test_the_workbook_has_units_notes_and_no_formula(tmp_path):
     assert list(book_of(results.network(), tmp_path)["table"].index[1:3]) == [NAME, "=1+1"]
 
 
+@pytest.mark.slow
 def test_what_failed_has_no_numbers(tmp_path):
     assert olefin.figures(results.what_if())["profit"].layout.yaxis.ticktext[1:] == ("2024",)
     assert len(olefin.figures(results.furnace_runs())["outlet"].data[0].x) == 1
     assert "best so far" in page_of(replace(results.cyclic(), status="time_limit")).summary
-    trends = olefin.figures(results.history())
-    assert trends["profit"].data[0].y == (1000, None, 1002) and trends["bias.t/h"].data[0].y == (3, 3, 3)
+    cycles, trends = results.history().cycles, olefin.figures(results.history())
+    assert cycles["status"].tolist() == ["ok", "unsteady", "ok"]
+    assert trends["profit"].data[0].y == (cycles["profit"][0], None, cycles["profit"][2])
+    assert trends["bias.t/h"].data[0].y == pytest.approx((results.BIAS, None, results.BIAS), abs=0.05)
     for status in ("ok", "doubtful"):
-        olefin.write_report(results.cycle(status=status), tmp_path / "cycle.html")
-        text, book = (tmp_path / "cycle.html").read_text(), book_of(results.cycle(status=status), tmp_path)
-        assert {"843.21" in text, "7,777" in text, "setpoints" in book} == {status == "ok"}
+        cycle = replace(results.cycle(), status=status)
+        olefin.write_report(cycle, tmp_path / "cycle.html")
+        text, book = (tmp_path / "cycle.html").read_text(), book_of(cycle, tmp_path)
+        shown = {"Where the moves lead" in text, f"{cycle.optimum_profit:,.0f}" in text, "setpoints" in book}
+        assert shown == {status == "ok"}
+
+
+@pytest.mark.slow
+def test_the_pages_of_a_line_up_a_calibration_and_an_audit_show_what_was_found():
+    found = results.line_up()
+    assert f"{found.profit:,.0f}" in str(page_of(found).tiles) + page_of(found).summary
+    assert olefin.figures(results.calibration())["multipliers"].data[0].x == pytest.approx([1.5], rel=0.05)
+    metered, promised = olefin.figures(results.audit())["gains"].data
+    assert promised.y == (results.cycle().move_gain,) and metered.y == pytest.approx(promised.y, rel=0.1)
 
 
 def test_a_table_keeps_small_numbers_beside_large_ones():
@@ -111,7 +125,7 @@ def test_a_large_network_is_drawn_round_its_suspect(tmp_path):
 
 def test_what_cannot_be_reported_is_refused(tmp_path):
     with pytest.raises(olefin.InputError, match=r"must end in \.html or \.xlsx"):
-        olefin.write_report(results.cycle(), tmp_path / "report.pdf")
+        olefin.write_report(results.network(), tmp_path / "report.pdf")
     with pytest.raises(olefin.InputError, match="not a dict"):
         olefin.figures({})
 

@@ -35,7 +35,7 @@ STUDIES = {
     "line_up": (results.line_up, of_line_up),
     "plan": (results.plan, of_plan),
     "cyclic": (results.cyclic, of_cyclic),
-    "cycle": (lambda: replace(results.cycle(), next_move=next_move(), move_gain=412.0), of_cycle),
+    "cycle": (results.cycle, of_cycle),
 }
 
 
@@ -62,7 +62,7 @@ def is_in_order(text, *words):
 @pytest.mark.parametrize("name", STUDIES)
 def test_do_not_act_leads_every_view_and_nothing_invites_action(name, shown):
     make, tables = STUDIES[name]
-    result = replace(make(), warnings=(NOTE, MINOR, CAUTION, STOP), _solves=SOLVES)
+    result = replace(make(), warnings=(NOTE, MINOR, CAUTION, STOP), _notes=(), _solves=SOLVES)
     (out, err), page, book = shown(result, tables)
     assert out.split()[:3] == out.splitlines()[-1].split()[:3] == ["DO", "NOT", "ACT."]
     assert out.splitlines()[1].strip() == "- =Tripped." and "\x1b" not in out + err
@@ -126,7 +126,8 @@ def test_a_suspects_rivals_are_named(shown):
 
 def test_many_notes_of_a_kind_do_not_flood_the_terminal(shown):
     notes = [Notice(f"Meter {k} could hide a bias.", "hidden_bias", severity="note") for k in range(9)]
-    (out, _), page, _ = shown(replace(results.cycle(), warnings=(*notes, NOTE)), of_cycle)
+    state = replace(results.network(), warnings=(*notes, NOTE), _notes=())
+    (out, _), page, _ = shown(state, of_reconciliation)
     assert out.count("Note: ") == 2 and "8 more" in out and all(note in page for note in notes)
 
 
