@@ -1,4 +1,4 @@
-"""The command line. Exit codes: 0 done, 2 bad input, 3 no solution."""
+"""The command line. Exit codes: 0 done, 2 bad input, 3 no solution, and with --strict 4 for do_not_act."""
 
 import atexit
 import gc

@@ -28,7 +28,7 @@ Strict = Annotated[bool, typer.Option("--strict", help="Exit with 4 if the verdi
 
 
 def progress(message: str) -> None:
-    """A server's or a file's words may hold control codes."""
+    """Print a message to standard error, without the control codes that a server's or a file's words may hold."""
     print(re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", " ", message), file=sys.stderr)
 
 
@@ -73,9 +73,10 @@ def finish(
     exports: Mapping[Path, Callable[[Path], object]] | None = None,
     strict: bool = False,
 ) -> None:
-    """`state` is the reconciliation that the result rests on, whose findings are its too.
+    """Write the reports, print the result, and exit with its code.
 
-    `exports` are other files, each with its writer. One that cannot be written does not cost the result.
+    `state` is the reconciliation that the result rests on, whose findings are its too. `exports` are other files,
+    each with its writer. One that cannot be written does not cost the result.
     """
     from olefin.plant_data.unit_system import UnitSystem
     from olefin.reports.writers.terminal import show

@@ -42,7 +42,7 @@ def simulated_plant(
     mismatch: Annotated[float, typer.Option(help="The parameters' spread, in sigmas of their priors.")] = 1.0,
     noise: Annotated[float, typer.Option(help="Each sample's noise, in sigmas of its tag.")] = 0.3,
     lag: Annotated[str, typer.Option(help="The time constant of the recovery section.")] = "2 h",
-    seed: int = 0,
+    seed: Annotated[int, typer.Option(help="The seed of the parameters and the noise.")] = 0,
     server_key: Annotated[
         Path | None, typer.Option(metavar="FILE", help="With security: the key of server_certificate.")
     ] = None,

@@ -42,7 +42,7 @@ def _turn_on(ctx: typer.Context, count: int) -> None:
 
 @cache
 def _option() -> Any:
-    """Typer makes it, since its own classes differ from one version to the next."""
+    """Have Typer make the option, since its own classes differ from one version to the next."""
     app, words = (
         typer.Typer(add_completion=False),
         "Log each solve on standard error. Twice, each simulation too.",
@@ -58,7 +58,7 @@ def _option() -> Any:
 
 
 def add_verbose(command: Any) -> None:
-    """To this command, and to all those under it."""
+    """Add the option to this command, and to all those under it."""
     command.params.append(_option())
     for own in getattr(command, "commands", {}).values():
         add_verbose(own)

@@ -17,7 +17,7 @@ _AMOUNTS = {
 
 
 def _measure(unit: str) -> tuple[Measure, Dimension]:
-    """With the dimension of what flows."""
+    """Parse the unit of a flow or an amount. Also return the dimension of what flows."""
     own = measure.dimension if (measure := measure_of(unit)) else None
     if measure and isinstance(own, Dimension) and own.time in (0, -1) and own._replace(time=0) in _AMOUNTS:
         return measure, own._replace(time=0)
@@ -31,7 +31,7 @@ def is_amount(unit: str) -> bool:
 
 
 def factor_to(unit: str, rate: str) -> float:
-    """From a rate, or from an amount in each hour, to a rate."""
+    """Return the factor to `rate` from another rate, or from an amount in each hour."""
     (own, what), (other, wanted) = _measure(unit), _measure(rate)
     if (what, own.standard) != (wanted, other.standard):
         raise InputError(f"'{unit}' cannot be added to the flows in {rate} without a density or the like")
@@ -39,7 +39,7 @@ def factor_to(unit: str, rate: str) -> float:
 
 
 def ratio_of(stated: str, unit: str) -> float:
-    """From the unit that a data file states to a tag's own."""
+    """Return the factor from the unit that a data file states to a tag's own."""
     own, other = measure_of(stated), measure_of(unit)
     if not (own and other and (own.dimension, own.standard) == (other.dimension, other.standard)):
         raise InputError(f"it is in '{stated}' here, which cannot be converted to its {unit}")
@@ -47,13 +47,13 @@ def ratio_of(stated: str, unit: str) -> float:
 
 
 def common_rate(units: Sequence[str]) -> str:
-    """The rate that most of them are in. If all are amounts, the commonest of those per hour."""
+    """Pick the commonest rate among these units, or if all are amounts, the commonest of those per hour."""
     rates = [unit for unit in units if not is_amount(unit)] or [f"{unit}/h" for unit in units]
     return Counter(rates).most_common(1)[0][0]
 
 
 def amount_of(rate: str) -> tuple[str, float]:
-    """The unit of totals, and how much of it the rate passes in an hour. An unknown rate is taken times hours."""
+    """Return the unit of a rate's totals, and how much of it passes in an hour. An unknown rate is "x h"."""
     try:
         measure, what = _measure(rate)
     except InputError:

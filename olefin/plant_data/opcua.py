@@ -44,7 +44,7 @@ class ServerError(OlefinError):
 
 
 def background_loop() -> Any:
-    """Sessions are kept alive by tasks, which must run on while the caller computes."""
+    """Start an event loop on a thread, so that sessions are kept alive while the caller computes."""
     logging.getLogger("asyncua").setLevel(logging.CRITICAL)  # its failures come back as errors
     loop = ThreadLoop(timeout=None)
     loop.daemon = True
@@ -53,7 +53,7 @@ def background_loop() -> Any:
 
 
 def node_id(node: str, namespaces: Sequence[str], default: str | None = None) -> Any:
-    """On a server with these namespaces. `default` is the URI for a node that states none."""
+    """Make a node's id on a server with these namespaces. `default` is the URI for a node that states none."""
     stated, identifier = node_name(node)
     namespace = (default or 0) if stated is None else stated
     if isinstance(namespace, str):
@@ -66,7 +66,7 @@ def node_id(node: str, namespaces: Sequence[str], default: str | None = None) ->
 
 
 class Connection:
-    """The paths of certificates are relative to `folder`."""
+    """A session with one server, opened at the first call. The paths of certificates are relative to `folder`."""
 
     def __init__(self, settings: ServerSettings, folder: Path, accept_uncertain: bool = False) -> None:
         self.settings, self._folder, self._accept_uncertain = settings, folder, accept_uncertain
@@ -92,11 +92,11 @@ class Connection:
             self._loop.stop()
 
     def read(self, nodes: Sequence[str]) -> list[NodeValue]:
-        """Only a live reading has a value."""
+        """Read these nodes as measurements. Only a live reading has a value."""
         return [as_reading(found, self._accept_uncertain) for found in self._attributes(nodes, "Value")]
 
     def history(self, node: str, start: int, end: int, is_late: Callable[[], bool]) -> list[NodeValue]:
-        """Its archived values, or none if the server keeps none. Raises NoHistory if it cannot give them all."""
+        """Read a node's archived values, which may be none. Raise NoHistory if the server cannot give them all."""
 
         async def send(request: Any) -> Any:
             request.NodesToRead[0].NodeId = self._id(node)
@@ -111,17 +111,17 @@ class Connection:
         return [as_reading(value, self._accept_uncertain) for value in found]
 
     def read_settings(self, nodes: Sequence[str]) -> list[NodeValue]:
-        """For set points and the like, which have a value only if it is certain and not forced."""
+        """Read set points and the like, which have a value only if it is certain and not forced."""
         return list(map(as_setting, self._attributes(nodes, "Value")))
 
     def check_running(self) -> None:
-        """A server that has failed, or is suspended or under test, may still answer with good values."""
+        """Raise unless the server's state is Running. One that has failed may still answer with good values."""
         if (state := self.read_settings([_SERVER_STATE])[0].number) > 0:
             name = {known.value: known.name for known in ua.ServerState}.get(int(state), f"{state:g}")
             raise ServerError(f"{self.settings.url}: its state is {name}, not Running")
 
     def identities(self, nodes: Sequence[str]) -> list[str]:
-        """A name for each node that is the same however the host and the namespace were spelled."""
+        """Give each node a name that is the same however the host and the namespace were spelled."""
 
         async def names() -> list[str]:
             server = f"{self._namespaces[1:2]} {urlsplit(self.settings.url).port}"
@@ -130,7 +130,7 @@ class Connection:
         return self._call(names)
 
     def obstacles(self, nodes: Sequence[str]) -> dict[str, str]:
-        """Why a number cannot be written to some of these nodes."""
+        """Find the nodes to which a number cannot be written, each with the reason."""
         found = self._learn_kinds(nodes)
         for node, level in zip(nodes, self._attributes(nodes, "UserAccessLevel"), strict=True):
             if (access := as_setting(level)).value is None:
@@ -159,7 +159,7 @@ class Connection:
         return {}
 
     def _write_some(self, values: Mapping[str, float]) -> dict[str, WriteFailure | None]:
-        """One request, for as many of the first values as it may hold."""
+        """Send one request, for as many of the first values as it may hold."""
         sent: list[str] = []
 
         async def send() -> dict[str, WriteFailure | None]:
@@ -199,14 +199,14 @@ class Connection:
         return node_id(node, self._namespaces, self.settings.namespace)
 
     def _attributes(self, nodes: Sequence[str], attribute: str) -> list[Any]:
-        """Each request has its own time limit, since a server may take very few nodes in one."""
+        """Read an attribute of all nodes. Each request has its own time limit, since a server may take few in one."""
         found: list[Any] = []
         while len(found) < len(nodes):
             found += self._call(partial(self._read_some, nodes[len(found) :], attribute))
         return found
 
     async def _read_some(self, nodes: Sequence[str], attribute: str = "Value") -> list[Any]:
-        """One request, for as many of the first nodes as it may hold."""
+        """Send one request, for as many of the first nodes as it may hold."""
         nodes = nodes[: self._most_read]
         request = ua.ReadParameters(TimestampsToReturn=ua.TimestampsToReturn.Both)
         request.NodesToRead = [ua.ReadValueId(self._id(node), ua.AttributeIds[attribute]) for node in nodes]
@@ -221,7 +221,7 @@ class Connection:
         return found
 
     async def _stated_limit(self, node: str) -> int:
-        """A server with no limit gives 0, or lacks the node."""
+        """Read the server's limit on the nodes in one request. One with no limit gives 0, or lacks the node."""
         limit = as_setting((await self._read_some([node]))[0]).number
         return int(limit) if limit >= 1 else sys.maxsize
 

@@ -44,7 +44,7 @@ _REFUSALS = frozenset(
 
 @dataclass(frozen=True)
 class NodeValue:
-    """Times are in microseconds since 1970, and None if the server gave none."""
+    """A node's value with its status. Times are in microseconds since 1970, and None if the server gave none."""
 
     value: Any  # None unless the status allows its use
     status: str
@@ -53,7 +53,7 @@ class NodeValue:
 
     @property
     def number(self) -> float:
-        """NaN for anything but a good, finite number."""
+        """The value if it is a good, finite number, and otherwise NaN."""
         is_number = isinstance(self.value, int | float) and not isinstance(self.value, bool)
         return float(self.value) if is_number and math.isfinite(self.value) else math.nan
 
@@ -76,7 +76,7 @@ def microseconds(time: datetime) -> int:
 
 
 def status_name(code: int) -> str:
-    """asyncua calls any code that has a flag set just Good, Uncertain or Bad."""
+    """Name a status code and its limit bits. asyncua calls any code with a flag just Good, Uncertain or Bad."""
     severity = ("Good", "Uncertain", "Bad", "Bad")[code >> 30]
     return _NAMES.get(code & _CODE_BITS, f"{severity} 0x{code:08X}") + _LIMITS[(code & LIMIT_BITS) >> 8]
 
@@ -91,13 +91,13 @@ def as_reading(found: ua.DataValue, accept_uncertain: bool = False) -> NodeValue
 
 
 def as_setting(found: ua.DataValue) -> NodeValue:
-    """A set point at a limit is still the set point. An uncertain or a forced one confirms nothing."""
+    """Take an answer as a set point. One at a limit counts, but an uncertain or a forced one does not."""
     code = code_of(found) & _CODE_BITS
     return _node_value(found, code == ua.StatusCodes.GoodClamped or level_of_status(code) == GOOD)
 
 
 def failure_of(code: int) -> WriteFailure | None:
-    """Of a write that was answered with this status. None if the value was taken as it is."""
+    """Interpret the status of a write. Return None if the value was taken as it is."""
     name = _NAMES.get(code & _CODE_BITS)
     if name in ("Good", "GoodCompletesAsynchronously"):
         return None
@@ -111,5 +111,5 @@ def _node_value(found: ua.DataValue, is_usable: bool) -> NodeValue:
 
 
 def _stamp(time: datetime | None) -> int | None:
-    """A null time is sent as the first moment of 1601."""
+    """Convert a timestamp to microseconds, or None for the null time, which is sent as the start of 1601."""
     return microseconds(time) if time and time.year > 1601 else None

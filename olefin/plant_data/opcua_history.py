@@ -25,13 +25,13 @@ _NO_BOUND = {ua.StatusCodes.BadBoundNotFound, ua.StatusCodes.BadBoundNotSupporte
 
 
 class NoHistory(OlefinError):
-    """A part of a node's history would pass for the whole, so none is given."""
+    """The server did not give a node's whole history. A part would pass for the whole, so none is used."""
 
 
 def read_pages(
     send: Callable[[Any], Any], start: int, end: int, is_late: Callable[[], bool]
 ) -> list[ua.DataValue]:
-    """With the last value before `start`, if the server gives it. `send` fills in a request's node, and answers it."""
+    """Read all pages, with any last value before `start`. `send` fills in a request's node, and answers it."""
     found: list[ua.DataValue] = []
     point = None
     for _ in range(MOST_PAGES):

@@ -89,7 +89,7 @@ class ServerSettings(Section):
 
 
 def secret(variable: str) -> str | None:
-    """From the environment, or from the file that VARIABLE_FILE names."""
+    """Read a secret from an environment variable, or from the file that VARIABLE_FILE names."""
     if name := os.environ.get(f"{variable}_FILE"):
         try:
             return Path(name).read_text(encoding="utf-8-sig").rstrip("\r\n")

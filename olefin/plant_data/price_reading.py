@@ -84,7 +84,7 @@ def read_price(given: Any, basis: Basis) -> Price:
 
 
 def with_material(basis: Basis, terms: Mapping[str, Any]) -> Basis:
-    """With any density and heating value among a price's terms. That one value serves as higher and as lower."""
+    """Add any density and heating value among a price's terms. That one value serves as higher and as lower."""
     if "density" in terms:
         with at("density"):
             basis = replace(basis, density=_positive(terms["density"], _DENSITY))
@@ -96,14 +96,15 @@ def with_material(basis: Basis, terms: Mapping[str, Any]) -> Basis:
 
 
 def terms_of(given: Any) -> dict[str, Any]:
-    """Any form of a price as a table with the keys in `TERMS`. Its numbers are not read yet."""
+    """Turn any form of a price into a table with the keys in `TERMS`. Its numbers are not read yet."""
     if isinstance(given, Price):
         given = given.written()
     if isinstance(given, str):
         return terms_of(_in_toml(given)) if given.lstrip().startswith(("[", "{")) else _cell(given)
     if not isinstance(given, Mapping):
         return {"price": given}
-    for key in (key for key in given if key not in TERMS):
+    if unknown := [key for key in given if key not in TERMS]:
+        key = unknown[0]
         tiers = "; tiers go in a list, as in [{ up_to = ..., price = ... }, { price = ... }]"
         raise InputError(f"unknown key '{key}'{tiers if key == 'up_to' else suggestion(str(key), TERMS)}")
     if "price" not in given:
@@ -143,8 +144,10 @@ def _tiers(given: Any, basis: Basis) -> tuple[tuple[float, ...], tuple[float, ..
         with at(f"tier {k}"):
             if not isinstance(tier, Mapping):
                 raise InputError(f'should be a table like {{ up_to = "35 t/h", price = 1100 }}, not {tier!r}')
-            for key in (key for key in tier if key not in ("up_to", "price")):
-                raise InputError(f"unknown key '{key}'{suggestion(str(key), ('up_to', 'price'))}")
+            if unknown := [key for key in tier if key not in ("up_to", "price")]:
+                raise InputError(
+                    f"unknown key '{unknown[0]}'{suggestion(str(unknown[0]), ('up_to', 'price'))}"
+                )
             if "price" not in tier:
                 raise InputError("it has no price")
             if "up_to" not in tier and k < len(given):
@@ -161,7 +164,7 @@ def _tiers(given: Any, basis: Basis) -> tuple[tuple[float, ...], tuple[float, ..
 
 
 def _check_one_footing(terms: Mapping[str, Any], basis: Basis) -> None:
-    """In "0.52 up to 35 t/h, then 0.40 USD/lb" the unit may be meant for both."""
+    """Refuse a price like "0.52 up to 35 t/h, then 0.40 USD/lb", whose unit may be meant for both tiers."""
     tiers = terms["price"] if isinstance(terms["price"], list | tuple) else [terms]
     texts = [x for x in (*(tier["price"] for tier in tiers), terms.get("shortfall")) if isinstance(x, str)]
     parts = {text: _split(text, "a price") for text in texts}
@@ -178,7 +181,7 @@ def _positive(given: Any, kind: units.Kind) -> float:
 
 
 def _split(given: Any, what: str) -> tuple[str, float, str]:
-    """Any sign of money in front, the number, and the rest."""
+    """Split a price or an amount into any sign of money in front, the number, and the rest."""
     if isinstance(given, Real) and not isinstance(given, bool) and abs(given) < 1e300:  # type: ignore[operator]
         return "", float(given), ""
     found = _NUMBER.fullmatch(" ".join(plain(given).split())) if isinstance(given, str) else None
@@ -221,7 +224,7 @@ def _amount(given: Any, basis: Basis) -> float:
 
 
 def _size(unit: str, basis: Basis, is_rate: bool) -> float:
-    """The tonnes, MWh or items in one of this unit; for a rate, in an hour of it."""
+    """Return the tonnes, MWh or items in one of this unit, or for a rate, in an hour of it."""
     if unit == (RATE_UNITS[basis.per] if is_rate else basis.per):
         return 1.0
     heat = _HEAT.search(unit)

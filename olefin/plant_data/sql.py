@@ -37,7 +37,7 @@ class Unreachable(InputError):
 
 
 class Database:
-    """An SQLite file's path is relative to `folder`. `timeout` is in seconds."""
+    """A database that is only read. An SQLite file's path is relative to `folder`. `timeout` is in seconds."""
 
     def __init__(self, url: str, folder: Path, timeout: float) -> None:
         try:
@@ -74,14 +74,14 @@ class Database:
         return set(_statement(query).compile().params)
 
     def period(self, start: datetime, end: datetime) -> dict[str, Any]:
-        """As bound parameters. SQLite compares times as text, in any spelling and offset, so it gets whole days."""
+        """Make the parameters `start` and `end`. SQLite compares times as text, so it gets whole days."""
         if self._kind != "sqlite":
             return {"start": start, "end": end}
         first, last = start - timedelta(hours=14), end + timedelta(hours=38)
         return {"start": first.date().isoformat(), "end": last.date().isoformat()}
 
     def rows(self, query: str, parameters: Mapping[str, Any]) -> Iterator[Sequence[Any]]:
-        """The names of the columns, and then each row."""
+        """Run the query, and yield the names of the columns and then each row."""
         with self._reported(Unreachable, "the database cannot be opened"):
             connection = self._engine.connect()
         with self._reported(InputError, "the query failed"), connection:  # which ends in a rollback
@@ -150,7 +150,7 @@ class Database:
 
 
 def _statement(query: str) -> sa.TextClause:
-    """A colon in a text or a comment is no parameter, and a cast may follow one."""
+    """Make the statement, in which a colon in a text or a comment is no parameter, and a cast may follow one."""
     parts = re.sub(
         rf"{_NOT_CODE.pattern}|(?<![:\w]):\w+(?=::)",
         lambda found: f"({found[0]})" if found[0][0] == ":" else found[0].replace(":", r"\:"),
@@ -161,7 +161,7 @@ def _statement(query: str) -> sa.TextClause:
 
 
 def _secrets_in(url: sa.URL) -> list[str]:
-    """In each spelling, the longest first. An ODBC string holds its own."""
+    """List a URL's passwords in each spelling, the longest first. An ODBC string holds its own."""
     found = [url.password or ""]
     for key, values in url.normalized_query.items():
         for value in values:

@@ -50,14 +50,14 @@ class Measure:
 
 
 def plain(text: str) -> str:
-    """With one form of each sign: ℃, º, ², ㎏ and full-width letters all have a plainer one."""
+    """Give each sign one form: ℃, º, ², ㎏ and full-width letters all have a plainer one."""
     text = re.sub("[º˚∘]", "°", text)
     return unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("\u2013", "-").strip()
 
 
 @lru_cache(1024)
 def measure_of(text: str) -> Measure | None:
-    """None for what the table does not hold."""
+    """Parse a unit. Return None if it has a symbol that the table does not hold."""
     if len(text := plain(text)) > _LONGEST:
         return None
     word = "deg" if text == "°" else re.sub(r"[-\s_.()\[\]]", "", text).lower() or "-"
@@ -77,7 +77,7 @@ def measure_of(text: str) -> Measure | None:
 
 
 def doubt_about(text: str) -> str | None:
-    """Why a symbol of this unit is left out of the table, if it is left out on purpose."""
+    """Say why a symbol of this unit is refused as ambiguous, if one is."""
     words = (word for word in re.findall(r"[^\W\d_]+3?", _rewritten(plain(text))) if not _symbol(word))
     return next((d for word in words if (d := table.DOUBTS.get(word, table.DOUBTS.get(word.lower())))), None)
 
@@ -97,7 +97,7 @@ def _symbol(word: str) -> str | None:
 
 
 def _terms(text: str) -> list[tuple[str, int]] | None:
-    """Each symbol, with 1 or -1. All that follows the first slash is the denominator, as in W/m2.K."""
+    """Split a unit into symbols, each with 1 or -1. All after the first slash is the denominator, as in W/m2.K."""
     if text.count("(") != text.count(")") or re.search(r"/.*\([^)]*/", text):
         return None
     terms = []

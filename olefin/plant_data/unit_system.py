@@ -83,7 +83,7 @@ def between(old: str, new: str, kind: Kind) -> Conversion:
 
 
 def as_shown(unit: str) -> str:
-    """A tag's unit as results spell it, if it is one that they would convert."""
+    """Spell a tag's unit as results do, if it is one that they would convert."""
     for label, (kind, *_) in _US.items():
         with suppress(InputError):
             if parse_unit(unit, kind).name == label:
@@ -92,7 +92,7 @@ def as_shown(unit: str) -> str:
 
 
 def to_unit(old: str, new: str) -> Conversion | None:
-    """From a unit of the results to a tag's, if that is one of the same kind and needs no standard conditions."""
+    """Find the conversion from a unit of the results to a tag's. None if there is no plain one."""
     with suppress(InputError):
         return between(old, new, _US[old][0]) if old in _US else None
     return None
@@ -110,21 +110,21 @@ def with_digits(value: float, digits: int, sign: str = "") -> str:
 
 @dataclass(frozen=True)
 class UnitSystem:
-    """`tags` has each meter's own unit, in which all that concerns it stays."""
+    """The units in which a result is shown. All that concerns a tag stays in that tag's own unit, from `tags`."""
 
     is_us: bool = False
     tags: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, result: Any) -> UnitSystem:
-        """A result that holds another takes that one's."""
+        """Find the system that a result's plant file asks for. A result that holds another takes that one's."""
         for holder in (result, *(getattr(result, key, None) for key in ("operation", "optimum", "study"))):
             if (origin := getattr(holder, "_origin", None)) and origin.unit_system == "us":
                 return cls(True, dict(origin.tags))
         return cls()
 
     def conversion(self, unit: Any, names: Iterable[Any] = ()) -> Conversion | None:
-        """None for a unit that stays. `names` are those of the row that has it."""
+        """Find a unit's conversion, or None if it stays. `names` are those of the row that has it."""
         names = [name for name in names if isinstance(name, str)]
         if not (self.is_us and isinstance(unit, str)) or any(self.tags.get(name) == unit for name in names):
             return None
@@ -138,7 +138,7 @@ class UnitSystem:
         return None
 
     def header(self, text: Any) -> tuple[Any, Conversion | None]:
-        """Of a column or an axis that names its unit, like "Feed, t/h", "flow (t/h)" or "flow_t_per_h"."""
+        """Convert a header that names its unit, like "Feed, t/h" or "flow_t_per_h". Also return its conversion."""
         if not (self.is_us and isinstance(text, str)):
             return text, None
         name, own, new = text, None, text
@@ -156,7 +156,7 @@ class UnitSystem:
         return new, own
 
     def text(self, words: str, names: Iterable[Any] = ()) -> str:
-        """Each number that has its unit beside it. What speaks of a tag is in that tag's unit already."""
+        """Convert each number in a text that has its unit beside it. What speaks of a tag stays in that tag's unit."""
         if not self.is_us or not _IN_TEXT.search(words):
             return words
         named = [*names, *re.findall(r"[\w.]*power\w*", words)]
@@ -181,7 +181,7 @@ class UnitSystem:
 
     @staticmethod
     def numbers(text: str, conversion: Conversion, is_difference: bool = False) -> str:
-        """All of those in a text."""
+        """Convert all numbers in a text."""
 
         def converted(found: re.Match[str]) -> str:
             is_spread = is_difference or text[: found.start()].endswith(("± ", "+/- "))
@@ -192,7 +192,7 @@ class UnitSystem:
         return re.sub(NUMBER, converted, text)
 
     def table(self, table: pd.DataFrame) -> pd.DataFrame:
-        """By the units that its columns name, and by its column `unit`."""
+        """Convert a table by the units that its columns name, and by its column `unit`."""
         if not self.is_us or table.empty or table.columns.has_duplicates:
             return table
         table, names = table.copy(), {}

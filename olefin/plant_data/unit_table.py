@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 
 class Dimension(NamedTuple):
-    """Energy is a base of its own, so that MJ/m3 is no pressure. So is a standard volume, which is no actual one."""
+    """Powers of the base dimensions. Energy and standard volume are bases too, so MJ/m3 is no pressure."""
 
     mass: int = 0
     length: int = 0

@@ -34,7 +34,7 @@ def page_in(system: UnitSystem, page: Page) -> Page:
 
 
 def tile_in(system: UnitSystem, tile: Tile) -> Tile:
-    """A spread that opens the detail is in the unit of the value."""
+    """Convert a tile. A spread at the start of its detail is in the unit of its value."""
     value, detail = system.text(tile.value), tile.detail
     if value != tile.value and (spread := re.match(rf"± {NUMBER}(?=,|$)", detail)):
         own = system.conversion(tile.value.rpartition(" ")[2])
@@ -45,7 +45,7 @@ def tile_in(system: UnitSystem, tile: Tile) -> Tile:
 
 
 def sheets_in(result: Any, sheets: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """The first sheet has a row for each figure, with its unit in its name."""
+    """Convert a workbook's sheets. The first has a row for each figure, with the unit in its name."""
     if not (system := UnitSystem.of(result)).is_us:
         return sheets
     if aims := getattr(result, "aims", None):  # a front's slope would seem to be in the units beside it
@@ -62,7 +62,7 @@ def sheets_in(result: Any, sheets: dict[str, pd.DataFrame]) -> dict[str, pd.Data
 
 
 def section_in(system: UnitSystem, section: Section) -> Section:
-    """A number's unit is in its header, or else in its row's column "Unit", or else in the title."""
+    """Convert a table. A number's unit is in its header, or else in its row's column "Unit", or in the title."""
     if not system.is_us or section.has_own_units:
         return section
     words, title = [header.removeprefix(">") for header in section.headers], section.title
@@ -113,7 +113,7 @@ def _cell(cell: str, conversion: Conversion, is_difference: bool) -> str:
 
 
 def chart_in(system: UnitSystem, chart: Chart) -> Chart:
-    """One of readings stays in its tags' units. So do bars, which carry their numbers as text too."""
+    """Convert a chart's axes and lines. Readings stay in their tags' units, and bars keep their labels' units."""
     is_read = chart.name.startswith(("bias", "over-time")) or "updatemenus" in (chart.layout or {})
     if is_read or any(trace["type"] != "scatter" for trace in chart.traces):
         return chart

@@ -30,7 +30,7 @@ class Part(NamedTuple):
 
 @dataclass(frozen=True)
 class Page:
-    """After the result's verdict come the summary, tiles and `lead`, then the lesser findings, then the parts."""
+    """A report's page. After the verdict come the summary, tiles and `lead`, the lesser findings, and the parts."""
 
     title: str
     summary: str
@@ -51,7 +51,7 @@ class Page:
 
 
 def origin_of(result: Any) -> Origin:
-    """A result that holds another takes that one's."""
+    """Find a result's plant and notes. A result that holds another takes that one's."""
     if hasattr(result, "notes") and hasattr(result, "plant"):
         return Origin(result.plant, result.notes)
     for holder in (result, *(getattr(result, key, None) for key in ("operation", "optimum", "study"))):

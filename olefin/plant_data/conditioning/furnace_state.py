@@ -14,10 +14,12 @@ _CRACKING, _COLD = 973.15, 773.15  # K at the coil outlet: 700 and 500 degC
 def furnace_state(
     feed: float | None, steam: float | None, outlet_temperature: float | None, usual_feed: float
 ) -> FurnaceState:
-    """The flows are in any one unit, and the temperature in kelvin. None or NaN is a tag with no value.
+    """Tell whether a furnace is running, decoking or off.
 
-    "unclear" is a furnace on its way up or down, readings that contradict each other, or too few of them.
-    Hot steam standby reads like decoking, and so does a running furnace whose only feed meter has failed to zero.
+    The flows are in any one unit, and the temperature in kelvin. None or NaN is a tag with no value.
+
+    "unclear" is a furnace on its way up or down, readings that contradict each other, or too few of them. Hot steam
+    standby reads like decoking, and so does a running furnace whose only feed meter has failed to zero.
     """
     if not 0 < usual_feed < math.inf:
         raise InputError(f"the usual feed must be above zero, not {usual_feed}")

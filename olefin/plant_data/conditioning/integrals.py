@@ -36,7 +36,7 @@ def _integral(
     slopes: np.ndarray | float,
     edges: np.ndarray,
 ) -> np.ndarray:
-    """Of straight pieces. Each period is summed apart, or one wild sample would cost all later ones their digits."""
+    """Integrate straight pieces over each period. Each is summed apart, so one wild sample spoils no other period."""
     levels, slopes = np.broadcast_to(levels, starts.shape), np.broadcast_to(slopes, starts.shape)
     k = np.maximum(np.searchsorted(starts, edges, "right") - 1, 0)
     into = np.clip(edges - starts[k], 0, lengths[k])
@@ -54,7 +54,7 @@ def _ratio(amounts: np.ndarray, hours: np.ndarray) -> np.ndarray:
 def mean_rates(
     times: np.ndarray, values: np.ndarray, edges: np.ndarray, stepped: bool, bridge: float, hold: float
 ) -> Means:
-    """The signal runs straight from one good sample to the next, whatever the periods, so their totals add up.
+    """Average a rate over each period, along straight lines between good samples, so that the totals add up.
 
     Samples up to `bridge` apart cover the time between them. So do those up to a quarter of a period apart, but
     with some doubt. Before a longer gap a sample covers `hold`.
@@ -78,7 +78,7 @@ def mean_rates(
 
 
 def _high_rate(rates: np.ndarray) -> float:
-    """A counter that creeps between its batches has few high rates. They recur, and no fall comes with them."""
+    """Estimate a totaliser's usual high rate. Jumps that recur with no fall beside them are batches, and count."""
     moves = rates[rates != 0]
     if not (moves > 0).any():
         return 0.0
@@ -89,7 +89,7 @@ def _high_rate(rates: np.ndarray) -> float:
 
 
 def counted(times: np.ndarray, counts: np.ndarray, rollover: float | None) -> Counted:
-    """Of good samples at distinct times, of which there are at least two."""
+    """Turn two or more good counts at distinct times into rates, allowing for rollovers, resets and jumps."""
     rates = np.diff(counts) / np.diff(times)
     high = _high_rate(rates)
     # A count that stuck or dropped out, and then came back, has lost nothing.
@@ -118,7 +118,7 @@ def counted(times: np.ndarray, counts: np.ndarray, rollover: float | None) -> Co
 
 
 def mean_counts(count: Counted, edges: np.ndarray) -> Means:
-    """A gap within a period costs nothing. One across its end leaves in doubt on which side the flow passed."""
+    """Average a totaliser's rate over each period. Only a gap across a period's end leaves any doubt."""
     starts, steps = count.times[:-1], np.diff(count.times)
     spanned = _integral(starts, steps, 1.0, 0.0, edges)
     away = distances(count.times, edges)
@@ -130,13 +130,13 @@ def mean_counts(count: Counted, edges: np.ndarray) -> Means:
 
 
 def distances(times: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """From each edge to the nearest sample."""
+    """Return the time from each edge to the nearest sample."""
     after = np.minimum(np.searchsorted(times, edges), len(times) - 1)
     return np.minimum(abs(times[after] - edges), abs(times[np.maximum(after - 1, 0)] - edges))
 
 
 def stocks(times: np.ndarray, values: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """At each edge, from good samples at distinct times; and how far it may have moved since the nearest."""
+    """Interpolate a stock at each edge. Also return how far it may have moved since the nearest sample."""
     away, steps = distances(times, edges), np.diff(times)
     pace = 1.5 * float(np.median(abs(np.diff(values)) / steps)) if len(steps) else 0.0
     is_near = away <= max(NEAR, float(np.median(np.diff(edges))) / 10)

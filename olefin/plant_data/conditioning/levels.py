@@ -11,46 +11,49 @@ MATTERS = 2  # sigmas
 _CHANCE = 0.002  # of a false alarm, for all tags together
 _FEWEST_TO_SMOOTH = 30
 _QUIETEST = 0.02  # sigmas; rounding can hide a noise below this
+_STEP_TO_SIGMA = 1.05  # 1.4826 / sqrt(2): from the median deviation of the steps to one sample's sigma
+_SURE = 0.999  # the confidence of the upper bound on the noise
+_DRIFT_SIGMAS = 4  # of the difference between two medians, which noise alone does not reach
 
 
 def noise_of(values: np.ndarray, lag: int = 1) -> float:
-    """One sample's, whatever the slope, and whatever steps there are. NaN for fewer than three."""
+    """Estimate one sample's noise, unaffected by a slope or by steps. NaN for fewer than three samples."""
     steps = values[lag:] - values[:-lag]
-    return float(1.05 * np.median(abs(steps - np.median(steps)))) if len(steps) > 1 else np.nan
+    return float(_STEP_TO_SIGMA * np.median(abs(steps - np.median(steps)))) if len(steps) > 1 else np.nan
 
 
 def slow_noise_of(values: np.ndarray) -> tuple[float, int]:
-    """With the part that wanders, which neighbours share; and the number of samples that it rests on."""
+    """Estimate the noise with the slow part that neighbours share. Also return how many samples that rests on."""
     values = values[np.diff(values, prepend=np.nan) != 0]  # a held or rounded value tells nothing
     return noise_of(values, max(len(values) // 12, 1)), len(values)
 
 
 def most_noise(values: np.ndarray, sigma: float, usual: float) -> float:
-    """The most that the noise may be. A few samples cannot show that it is less than the `usual` most."""
+    """Return an upper bound on the noise. A few samples cannot show that it is less than the `usual` bound."""
     from scipy.special import chdtri
 
     noise, count = slow_noise_of(values)
     if np.isnan(noise):
         return usual
     freedom = (count - 2) / 2
-    bound = max(noise, _QUIETEST * sigma) * np.sqrt(freedom / chdtri(freedom, 0.999))
+    bound = max(noise, _QUIETEST * sigma) * np.sqrt(freedom / chdtri(freedom, _SURE))
     if count >= FEWEST:  # enough to believe a noise above the sigma
         usual = max(usual, noise + (noise - sigma) * 24 / count)
     return float(min(bound, usual))
 
 
 def drifts(values: np.ndarray, sigma: float, noise: float, band: float) -> bool:
-    """The last third against the first."""
+    """Tell whether the last third of the samples differs from the first by more than sigma and noise explain."""
     if (third := len(values) // 3) < 2:
         return False
-    limit = MATTERS * sigma + 4 * (noise_of(values) if len(values) >= FEWEST else noise) * np.sqrt(
-        np.pi / third
-    )
+    limit = MATTERS * sigma + _DRIFT_SIGMAS * (
+        noise_of(values) if len(values) >= FEWEST else noise
+    ) * np.sqrt(np.pi / third)
     return bool(abs(np.median(values[-third:]) - np.median(values[:third])) > max(limit, band) > 0)
 
 
 def leaves_level(values: np.ndarray, sigma: float, noise: float, band: float, tags: int) -> bool:
-    """Whether the mean fails to stand for some sample, as after a step or an excursion. `tags` share the chance."""
+    """Tell whether any sample lies far from the mean, as after a step. `tags` share the chance of a false alarm."""
     from scipy.special import ndtri
 
     if (count := len(values)) < 2 or np.ptp(values) <= band:
@@ -65,6 +68,6 @@ def leaves_level(values: np.ndarray, sigma: float, noise: float, band: float, ta
 
 
 def rise_of(values: np.ndarray) -> float:
-    """Of the best straight line, from the first sample to the last."""
+    """Return the rise of the best straight line, from the first sample to the last."""
     line = np.linspace(-0.5, 0.5, len(values))
     return float(line @ (values - values.mean()) / (line @ line)) if len(values) > 1 else 0.0

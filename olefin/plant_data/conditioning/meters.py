@@ -25,11 +25,14 @@ _MISSED = 2.5  # intervals with no sample that a straight line may bridge
 _LEAST_LEVEL, _MOST_LEVEL = 0.25, 100  # of a meter's usual reading, for a sigma that is a share
 _FROZEN_RUN = 10  # equal steps, from a meter that repeats itself less than one time in three
 _DAILY = 23  # hours between rows
+_FLICKER = 1e-4  # of a count: a smaller fall is its last digit
+_MOST_FALLS = 0.3  # of a totaliser's steps; a tag that falls more often is a rate
+_NO_GAP = 1e-5  # of a period: a smaller share without samples is rounding
 
 
 @dataclass(frozen=True)
 class Meter:
-    """`factor` turns its unit, which for a count or a stock is taken per hour, into the balance's."""
+    """A balance's meter. `factor` converts its unit, taken per hour for a count or a stock, to the balance's."""
 
     tag: str
     unit: str
@@ -41,7 +44,7 @@ class Meter:
 
 
 class PeriodReadings(NamedTuple):
-    """By period and meter, in the balance's unit. A stock's reading is its mean rate of rise."""
+    """Readings by period and meter, in the balance's unit. A stock's reading is its mean rate of rise."""
 
     values: np.ndarray  # NaN where it is unmeasured
     sigmas: np.ndarray
@@ -104,7 +107,7 @@ class Metered:
         return signal
 
     def _clock(self, signal: Signal) -> tuple[np.ndarray, float]:
-        """Its times in hours from the first of any tag, and its usual interval. A wide table's tags share them."""
+        """Return a signal's times in hours from the first of any tag, and its usual interval."""
         if id(signal.times) not in self._clocks:
             hours = (signal.times - self.first) / HOUR
             steps = np.diff(hours)
@@ -114,7 +117,7 @@ class Metered:
         return self._clocks[id(signal.times)]
 
     def _good(self, k: int) -> tuple[np.ndarray, np.ndarray]:
-        """Of samples that share a time, the last."""
+        """Return a meter's good samples and their hours. Of samples that share a time, keep the last."""
         signal = self.signals[k]
         times, values = self._clock(signal)[0][~signal.is_bad], signal.values[~signal.is_bad]
         is_last = np.diff(times, append=np.inf) > 0
@@ -140,12 +143,12 @@ class Metered:
                 yield Notice(f"{meter.tag} {words.format(when)}", "totaliser", meter.tag, severity)
 
     def when(self, time: int) -> str:
-        """On the clock of the data's own zone."""
+        """Format a time on the clock of the data's own zone."""
         stamp, zone = self.data.timestamp(time), zone_of(self.data.form.get("timezone", "?"))
         return str((stamp.tz_convert(zone) if zone and self.data.is_utc else stamp).isoformat())
 
     def span(self, zone: tzinfo | None = None) -> tuple[int, int]:
-        """The time that the samples stand for. `zone` is that of the plant's clock, if not the data's own."""
+        """Return the time that the samples cover. `zone` is that of the plant's clock, if it is not the data's own."""
         first, last, zone = self.first, self.last, zone or zone_of(self.data.form.get("timezone", "?"))
         for meter, signal in zip(self.meters, self.signals, strict=True) if self.averages else ():
             if meter.kind == "rate" and len(signal):
@@ -154,7 +157,7 @@ class Metered:
         return first, last
 
     def _outer_end(self, first: int, last: int, zone: tzinfo | None) -> int:
-        """Of the row of averages at one end, which no other row bounds. A day or a month is as long as it was."""
+        """Find the far end of the first or last row of averages, by the true length of its day or month."""
         sign, time = (-1, first) if self.averages == "end" else (1, last)
         days = round(self.interval / 24)
         is_monthly = 28 <= days <= 31
@@ -171,7 +174,7 @@ class Metered:
         return int(outer.value) // 1000
 
     def over(self, edges: np.ndarray) -> PeriodReadings:
-        """The periods between these times, which are in microseconds."""
+        """Average each meter over the periods between these times, which are in microseconds."""
         hours = (edges - self.first) / HOUR
         values, filled, opening, closing = np.zeros((4, len(self.meters), len(edges) - 1))
         for k, meter in enumerate(self.meters):
@@ -198,7 +201,7 @@ class Metered:
         return PeriodReadings(*(np.ascontiguousarray(x.T) for x in (values, sigmas, opening, closing)))
 
     def _means(self, k: int, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """With the sigma that comes from filling the gaps."""
+        """Average one rate or totaliser over each period. Also return the sigma that comes from filling its gaps."""
         if count := self._counts.get(k):
             times, samples, means = count.times[:-1], count.rates, integrals.mean_counts(count, edges)
         else:
@@ -218,7 +221,7 @@ class Metered:
                 times, samples, edges, checks.stepped or bool(self.averages), bridge, hold
             )
         is_read, filled = means.coverage >= LEAST_COVERAGE - 1e-9, np.zeros(len(edges) - 1)
-        for p in np.flatnonzero(is_read & (means.doubt > 1e-5)).tolist():
+        for p in np.flatnonzero(is_read & (means.doubt > _NO_GAP)).tolist():
             # In a gap the flow may have been anything that it was in this period or the two beside it.
             low, high = np.searchsorted(times, [2 * edges[p] - edges[p + 1], 2 * edges[p + 1] - edges[p]])
             around = samples[max(low - 1, 0) : high + 1]
@@ -228,7 +231,7 @@ class Metered:
 
 
 def as_rate(data: Readings, tag: str, unit: str, rollover: float | None) -> Readings:
-    """With a totaliser's counts turned into its rate per hour, at the end of each step."""
+    """Turn a totaliser's counts into its rate per hour, stamped at the end of each step."""
     column = next((column for column in data.signals if fold(column) == fold(tag)), None)
     with at(f"{data.source}, tag '{column}'"):
         if column is None or not is_amount(stated := data.units.get(column, unit)):
@@ -245,12 +248,12 @@ def as_rate(data: Readings, tag: str, unit: str, rollover: float | None) -> Read
 
 
 def totaliser(times: np.ndarray, counts: np.ndarray, unit: str, rollover: float | None) -> integrals.Counted:
-    """Of good samples at distinct hours. One that does not count upwards is refused."""
+    """Turn good counts at distinct hours into rates. Refuse a tag that does not count upwards."""
     if rollover and np.median(counts) > rollover:
         raise InputError(f"it counts to {counts.max():g}, beyond its rollover of {rollover:g}")
     rises = np.diff(counts)
-    falls = np.count_nonzero(rises < -1e-4 * abs(counts[1:]))
-    if falls > max(2, 0.3 * len(rises)):
+    falls = np.count_nonzero(rises < -_FLICKER * abs(counts[1:]))
+    if falls > max(2, _MOST_FALLS * len(rises)):
         raise InputError(
             f"its unit, {unit}, makes it a totaliser, but it falls in {falls} of {len(rises)} steps; "
             f"if it is a rate, give it a unit such as {unit}/h"
@@ -264,13 +267,13 @@ def _usual(values: np.ndarray) -> float:
 
 
 def _levels(values: np.ndarray, otherwise: float) -> np.ndarray:
-    """No meter grows better towards zero, and a wild reading must not excuse itself by its own size."""
+    """Clip the readings that a relative sigma is taken of: no meter is exact at zero, and no wild one excused."""
     usual = _usual(values) or otherwise or 1.0
     return np.clip(abs(values), _LEAST_LEVEL * usual, _MOST_LEVEL * usual)
 
 
 def _frozen(signal: Signal) -> np.ndarray:
-    """The repeats in long runs of one value other than zero, from a meter that is noisy at other times."""
+    """Find the repeats in long runs of one value other than zero, from a meter that is noisy at other times."""
     repeats = np.append(False, signal.values[1:] == signal.values[:-1])
     if np.count_nonzero(repeats) < _FROZEN_RUN:
         return np.zeros(len(signal), bool)

@@ -15,6 +15,8 @@ FEWEST_STEADY = 3  # rows that can show that a move has ended
 _MISSED = 2.5  # intervals with no sample, after which a tag is stale
 _CHANCE_OF_A_RUN = 1e-5  # of equal samples from a sound meter
 _FEWEST_EQUAL = 5
+_MOST_REPEATS = 1 / 3  # a meter that repeats itself more often than this is too coarse to be seen to freeze
+_NEWEST = 5000  # samples, which are enough to judge a meter's noise
 
 
 class PacedChecks(TagChecks):
@@ -61,7 +63,10 @@ class Pace:
 
     @classmethod
     def of(cls, signals: list[Signal], window: int, is_fixed: bool, is_timed: bool) -> "Pace":
-        """Unless it `is_fixed`, the window is lengthened to hold enough rows. With no times, it is all of them."""
+        """Measure the signals' pace.
+
+        Unless it `is_fixed`, lengthen the window to hold enough rows; with no times, all.
+        """
         clocks = [_distinct(signal.times) for signal in signals if len(signal)]
         first, end = int(min(times[0] for times in clocks)), int(max(times[-1] for times in clocks))
         # One slow or stale tag must not set the pace.
@@ -85,7 +90,7 @@ class Pace:
         )
 
     def fitted(self, checks: TagChecks, signal: Signal, peers: list[Signal]) -> PacedChecks:
-        """What the plant file sets stays. `peers` are like meters, which show whether this one should be noisy."""
+        """Fit the checks that the plant file does not set. `peers` are like meters, which show the noise to expect."""
         age = checks.age_limit if self.is_timed else 0.0
         if not (self.is_timed and "max_age" in checks.model_fields_set):
             age = max(age, _MISSED * self.interval)
@@ -106,7 +111,7 @@ class Pace:
 
 
 def _distinct(times: np.ndarray) -> np.ndarray:
-    """Of times in order. A long history is not copied for nothing."""
+    """Drop repeats from sorted times, without copying a long history that has none."""
     is_new = np.append(True, times[1:] != times[:-1])
     return times if is_new.all() else times[is_new]
 
@@ -116,7 +121,7 @@ def _typical(values: list) -> int:
 
 
 def _thinned(times: np.ndarray, start: int, latest: int) -> list[int]:
-    """Those after `start` and up to `latest`, each leaving a stretch about a tenth shorter than the last."""
+    """Pick starts after `start` and up to `latest`, each leaving a stretch about a tenth shorter than the last."""
     kept, k, last = (
         [],
         int(np.searchsorted(times, start, "right")),
@@ -129,18 +134,18 @@ def _thinned(times: np.ndarray, start: int, latest: int) -> list[int]:
 
 
 def _unlikely_run(signal: Signal, peers: list[Signal]) -> int:
-    """So many equal samples are no chance of rounding. Zero if neither this meter nor its peers show noise."""
+    """Return how many equal samples rounding cannot explain. Zero if neither this meter nor its peers show noise."""
     values = _newest(signal)
     changes = np.diff(values) != 0
     changes = changes[: np.flatnonzero(changes)[-1] + 1] if changes.any() else changes[:0]
     if len(changes) < _FEWEST_EQUAL:  # it has stood still almost throughout
         changes = np.concatenate([changes, *(np.diff(_newest(peer)) != 0 for peer in peers)])
     repeats = (np.count_nonzero(~changes) + 1) / (len(changes) + 2)
-    if repeats > 1 / 3:
+    if repeats > _MOST_REPEATS:
         return 0
     return max(1 + math.ceil(math.log(_CHANCE_OF_A_RUN) / math.log(repeats)), _FEWEST_EQUAL)
 
 
 def _newest(signal: Signal) -> np.ndarray:
-    values = signal.values[-5000:]
+    values = signal.values[-_NEWEST:]
     return values[~np.isnan(values)]

@@ -19,7 +19,7 @@ _MONDAY = 4 * DAY  # 5 January 1970
 
 @dataclass(frozen=True)
 class Calendar:
-    """With no `length`, the periods are calendar months. With no `zone`, times are as they were written."""
+    """Periods of one `length`, or calendar months if that is None. With no `zone`, times are as they were written."""
 
     length: int | None
     day_start: int
@@ -32,7 +32,7 @@ class Calendar:
         return cls(_length(period), (60 * int(clock[1]) + int(clock[2])) * 60 * SECOND, zone)
 
     def edges(self, first: int, last: int) -> np.ndarray:
-        """From the last one at or before `first` to the first one at or after `last`.
+        """List the periods' ends, from the last at or before `first` to the first at or after `last`.
 
         They follow the clock on the wall, so a day has 23 or 25 hours when that changes.
         """
@@ -61,7 +61,7 @@ class Calendar:
         return np.unique(times.as_unit("us").asi8)
 
     def texts(self, times: np.ndarray) -> list[str]:
-        """In ISO 8601, with the zone's offset."""
+        """Format times in ISO 8601, with the zone's offset."""
         index = pd.DatetimeIndex(np.asarray(times, np.int64).view("M8[us]"))
         index = index if self.zone is None else index.tz_localize("UTC").tz_convert(self.zone)
         return [time.isoformat() for time in index]

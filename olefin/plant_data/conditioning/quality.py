@@ -62,7 +62,7 @@ _NOT_LIVE_WORDS = re.compile(
 
 
 def fault_of(text: str, header: str, options: DataOptions) -> str | None:
-    """Why a sample of this quality is not to be used, or None. `header` is one of QUALITY_HEADERS."""
+    """Say why a sample of this quality is not to be used, or return None. `header` is one of QUALITY_HEADERS."""
     level = _level(fold(text), header, options.quality) if text and options.quality != "ignore" else GOOD
     if level == GOOD or (level == UNCERTAIN and options.uncertain == "good"):
         return None
@@ -78,13 +78,13 @@ def is_quality_word(text: str) -> bool:
 
 
 def level_of_status(code: int) -> str:
-    """Of an OPC UA status, whose top two bits are its severity."""
+    """Classify an OPC UA status, whose top two bits are its severity."""
     level = (GOOD, UNCERTAIN, BAD, BAD)[code >> 30 & 3]
     return NOT_LIVE if level != BAD and (code >> 16 in _UA_NOT_LIVE or code & LIMIT_BITS) else level
 
 
 def _level_of_classic(code: int) -> str:
-    """OPC DA's low byte has two bits of quality, four of substatus and two of limit."""
+    """Classify an OPC DA quality, whose low byte has two bits of quality, four of substatus and two of limit."""
     level = (BAD, UNCERTAIN, BAD, GOOD)[code >> 6 & 3] if code >= 0 else BAD
     return NOT_LIVE if level != BAD and (code & 0xFC in _DA_NOT_LIVE or code & 3) else level
 

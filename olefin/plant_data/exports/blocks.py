@@ -30,7 +30,7 @@ class Block:
     row: Callable[[int], list[str]]
 
     def values(self, column: int, decimal: str | None) -> tuple[np.ndarray, np.ndarray, list[str]]:
-        """The plain numbers, and the positions and texts of all other cells."""
+        """Return a column's plain numbers, and the positions and texts of all its other cells."""
         values = self.numbers[column] if self.numbers else _plain_numbers(self.texts[column], decimal)
         others = np.flatnonzero(~np.isfinite(values))
         return values, others, [self.row(k)[column] for k in others.tolist()]
@@ -68,7 +68,7 @@ class Blocks:
             yield Block(np.array(lines, np.int32), dict(columns), {}, cells.__getitem__)
 
     def of_file(self, decimal: Callable[[], str | None]) -> Iterator[Block]:
-        """All of a file that is complete. `decimal` gives the mark that the blocks so far have led to."""
+        """Read the whole of a complete file. `decimal` gives the mark that the blocks so far have shown."""
         self._footer = []
         yield from self._to_the_end(decimal)
         for line, cells in self._footer:
@@ -76,7 +76,7 @@ class Blocks:
         self._footer = None
 
     def _to_the_end(self, decimal: Callable[[], str | None]) -> Iterator[Block]:
-        """pandas parses numbers several times as fast, so it gets those parts of a large file that are regular."""
+        """Read all blocks. The regular parts of a large file go to pandas, which is several times as fast."""
         grid, before = self._grid, self._layout.heading[-1].line
         if grid.text is None or grid.size < _BULK_CHARACTERS:
             yield from self.of_rows(row for row in grid.lines() if row[0] > before)
@@ -100,7 +100,7 @@ class Blocks:
             count = min(4 * count, _BULK_CHARACTERS * len(lines) // sum(map(len, lines)) + 1)
 
     def expect(self, word: str) -> None:
-        """A text that was met among the values, and may come again."""
+        """Note a text that was met among the values, so that pandas passes it through next time."""
         if len(self._words) < _MOST_WORDS:
             self._words.add(word)
 
@@ -161,7 +161,7 @@ class Blocks:
         self._skipped[kind] = count + 1, first, start
 
     def _samples(self, rows: Iterable[Line]) -> Iterator[Line]:
-        """A note is a footer only if no sample follows. Otherwise it goes on, to be refused as a damaged sample."""
+        """Pass over rows that hold no samples. A note that samples follow is kept, to be refused as a damaged one."""
         width, time, tag, footer = self._width, self._time, self._tag or 0, self._footer
         for line, cells in rows:
             if len(cells) < width or not starts_like_time(cells[time]) or "$" in cells[tag]:

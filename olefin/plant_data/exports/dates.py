@@ -50,7 +50,7 @@ class TimeOfDay:
 
 
 def parse_moment(text: str) -> tuple[Day | None, TimeOfDay | None] | None:
-    """The date and the time of day, either of which may be absent. None if the text is neither."""
+    """Parse a date and a time of day, either of which may be absent. Return None if the text is neither."""
     # Most files start with ten characters of date, and repeat each date and time of day often.
     if text[10:11] in (" ", "T") and (day := _day(text[:10])) and (time := _time_of_day(text[11:])):
         return day, time
@@ -59,13 +59,13 @@ def parse_moment(text: str) -> tuple[Day | None, TimeOfDay | None] | None:
 
 
 def with_colons(clock: str) -> str:
-    """Of a time of day that may be written like 22.00.00."""
+    """Rewrite a time of day like 22.00.00 with colons."""
     match = DOTTED_CLOCK.fullmatch(clock)
     return ":".join(filter(None, match.groups()[:3])) + match[4] if match else clock
 
 
 def _dotted_moment(text: str) -> tuple[Day | None, TimeOfDay | None] | None:
-    """After a date, dots can only be those of a clock. Alone, 10.11.12 is a date and 22.30 a number."""
+    """Parse a time of day that has dots. It needs a date before it: alone, 10.11.12 is a date and 22.30 a number."""
     if re.fullmatch(r"(0?0\.\d\d|\d\d?\.00)\.\d\d", text):
         return _moment(with_colons(text))
     for gap in re.finditer(r",? |[-T_]", text[:40]):
@@ -86,7 +86,7 @@ def _moment(text: str) -> tuple[Day | None, TimeOfDay | None] | None:
 
 
 def has_date(text: str) -> bool:
-    """Digits alone may be a reading, so they do not count."""
+    """Tell whether the text holds a date. Digits alone may be a reading, so they do not count."""
     return (
         len(text) < 60 and not text.isdigit() and (found := parse_moment(text)) is not None and bool(found[0])
     )
@@ -121,7 +121,7 @@ def _day(text: str) -> Day | None:
 
 
 def month_number(name: str) -> int:
-    """0 if the word is no month."""
+    """Return the number of a named month, or 0 if the word is no month."""
     return _MONTHS.get(name[:4].lower()) or _MONTHS.get(name[:3].lower(), 0)
 
 

@@ -39,7 +39,7 @@ def word_of(header: str) -> str:
 
 
 def role_of(header: str) -> str | None:
-    """None for what may be a tag's name."""
+    """Return what a header stands for, or None if it may be a tag's name."""
     word = word_of(header)
     if word in _ROLES:
         return _ROLES[word]
@@ -48,13 +48,13 @@ def role_of(header: str) -> str | None:
 
 
 def split_suffix(header: str) -> tuple[str, str] | None:
-    """The tag and the word of a header such as "FI-101.Quality"."""
+    """Split a header such as "FI-101.Quality" into the tag and the word."""
     match = _SUFFIX.fullmatch(Column(0, header).name)
     return (match[1], fold(match[2])) if match else None
 
 
 def zone_in(header: str) -> str | None:
-    """What may be a zone in a header such as "time (Europe/Berlin)" or "time_utc"."""
+    """Find what may be a zone in a header such as "time (Europe/Berlin)" or "time_utc"."""
     if re.search(r"^(utc|gmt)|(utc|gmt)$", word_of(header)) and role_of(header) == TIME:
         return "UTC"
     return Column(0, header).unit or bare_unit(header)

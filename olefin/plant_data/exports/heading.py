@@ -48,7 +48,7 @@ class Heading:
         self._used = {self.header.line}
 
     def _is_sample(self, row: Row) -> bool:
-        """Totals, footers and a logger's own records say nothing of what a column holds."""
+        """Tell a row of samples from totals, footers and a logger's own records."""
         first = row.cells[self.first_time]  # which is empty where the first of several pairs has ended
         has_time = is_time(first) if first else any(map(has_date, row.cells))
         return has_time and not any(map(is_system, row.cells))
@@ -66,7 +66,7 @@ class Heading:
         return REMARK if usual and given.get(usual) else usual
 
     def _by_words(self, rows: list[Row]) -> tuple[int, int, int] | None:
-        """The header names the time column. A title such as "Date, 5 Jan 2024" has no times under it."""
+        """Find the header as the row that names a column with times under it, which a title has not."""
         unmet = None
         for k, row in enumerate(rows):
             columns = [j for j, cell in enumerate(row.cells) if cell and self.role(cell) == TIME]
@@ -92,7 +92,7 @@ class Heading:
         return None
 
     def _by_dates(self, rows: list[Row]) -> tuple[int, int, int]:
-        """The header is the first of the fullest rows above the first column of dates."""
+        """Find the header as the first of the fullest rows above the first column of dates."""
         dates = [(k, j) for k, row in enumerate(rows) for j, cell in enumerate(row.cells) if has_date(cell)]
         if not dates:
             first = max(rows, key=lambda row: sum(map(bool, row.cells))).cells[0]
@@ -122,7 +122,7 @@ class Heading:
         return [row.cells[column] for row in self.samples if row.cells[column]]
 
     def times(self) -> list[tuple[Column, ...]]:
-        """Each column of times. A column of dates and one of times of day beside it count as one."""
+        """List the columns of times. A column of dates and one of times of day beside it count as one."""
         found: list[tuple[Column, ...]] = []
         cells, pairs = self.header.cells, self._dates_with_clocks()
         for j, text in enumerate(cells):
@@ -147,7 +147,7 @@ class Heading:
         return found
 
     def _dates_with_clocks(self) -> dict[int, tuple[int, int]]:
-        """Bare dates beside a column that is headed as a time, or is one, even if it looks like numbers or dates."""
+        """Pair each column of bare dates with any column of times of day beside it."""
         pairs: dict[int, tuple[int, int]] = {}  # by either column
         cells = self.header.cells
         for day in range(self.width):
@@ -181,7 +181,7 @@ class Heading:
         return is_headed or self.has_dotted_clock(j)
 
     def has_dotted_clock(self, j: int) -> bool:
-        """A part that is 00 shows that a whole column like 22.00.00, 22.01.00 holds no dates."""
+        """Tell whether a column holds times like 22.00.00. A part that is 00 shows that they are no dates."""
         under = self.under(j)
         is_dotted = all(cell.count(".") > 1 and DOTTED_CLOCK.fullmatch(cell) for cell in under)
         return is_dotted and any(is_time(cell) and not has_date(cell) for cell in under)
@@ -191,12 +191,12 @@ class Heading:
         return moment is None or moment[0] is not None
 
     def row_numbers(self) -> set[int]:
-        """The first column, if it has no header and counts the rows, as pandas and R write it."""
+        """Find a first column that has no header and only counts the rows, as pandas and R write it."""
         counts = [[str(k + first) for k in range(len(self.samples))] for first in (0, 1)]
         return {0} if not self.header.cells[0] and self.under(0) in counts else set()
 
     def tag_of(self, j: int, timed: list[int], is_paired: bool) -> Column:
-        """The tag of a column of values. It may stand in another row, or over the tag's own times."""
+        """Find the tag of a column of values. It may stand in another row, or over the tag's own times."""
         own = " ".join(self.header.cells[j].split())
         suffix, unit = split_suffix(own), Column(j, own).unit
         if suffix and suffix[1] == "value" and len(self._suffixes[fold(suffix[0])]) > 1:
@@ -226,7 +226,7 @@ class Heading:
         )
 
     def _label(self, row: Row) -> str:
-        """The word that says what a row above the samples holds. It stands over the times."""
+        """Return the word over the times that says what a row above the samples holds."""
         return row.cells[self.first_time] or "".join(row.cells[k] for k in self._over_times)
 
     @cached_property
@@ -249,7 +249,7 @@ class Heading:
         }
 
     def told_apart(self, columns: list[Column]) -> list[Column]:
-        """A recorder may keep a Min and a Max of each channel. Those words, or the channel, then join the name."""
+        """Add the channel, or a word such as Min or Max, to the names of columns that would share one."""
         statistics = [row for row in self.rows if any(fold(row[c]) in STATISTICS for c in columns)]
         for row in [*self._labelled["channels"], *statistics]:
             words = defaultdict(set)
@@ -275,7 +275,7 @@ class Heading:
 
     @cached_property
     def _names_above(self) -> list[Row]:
-        """Unlike a title, a row of names reaches beyond the first column of times."""
+        """The rows above the header that may name the tags. Unlike a title, they reach beyond the first column."""
         rows = [
             row
             for row in self.rows[: self.rows.index(self.header)]
@@ -291,7 +291,7 @@ class Heading:
 
     @cached_property
     def _has_header_of_units(self) -> bool:
-        """Single letters alone, such as F and T, are more likely tags."""
+        """Whether the header holds units and not names. Single letters, such as F and T, are more likely tags."""
         has_unit = any(len(cell) > 1 and is_unit(cell) for cell in self.header.cells)
         return has_unit and self._is_of_units(self.header)
 

@@ -47,7 +47,7 @@ class _Store:
 
 
 class Export:
-    """What the top of a file has shown, which is enough to read any of its rows."""
+    """A historian export whose layout has been found from its top rows, so that any of its rows can be read."""
 
     def __init__(self, grid: Grid) -> None:
         self.grid, self.options, self.layout = grid, grid.options or DataOptions(), find_layout(grid)
@@ -79,12 +79,12 @@ class Export:
         return (cells[k] for _, cells in self._body() for k in columns if k < len(cells))
 
     def read_all(self) -> dict[str, Signal]:
-        """Each tag's samples, in the order of the rows."""
+        """Read each tag's samples, in the order of the rows."""
         self._refuse_over(self.grid.about_rows * sum(len(group.sources) for group in self.layout.groups))
         return self._read(self._blocks.of_file(lambda: self.decimal), None)
 
     def read_on(self, rows: Iterable[Line], last: Mapping[str, int]) -> dict[str, Signal]:
-        """The same for some more rows. `last` has the time of each tag's sample before them."""
+        """Read the samples of some further rows. `last` has the time of each tag's sample before them."""
         return self._read(self._blocks.of_rows(rows), last)
 
     def _read(self, blocks: Iterable[Block], last: Mapping[str, int] | None) -> dict[str, Signal]:
@@ -184,7 +184,7 @@ class Export:
         return self._spelling.setdefault(fold(name), name)
 
     def _samples(self, source: Source, block: Block) -> tuple[np.ndarray, np.ndarray]:
-        """The values, NaN where bad and infinite where the cell is empty, and the reason for each bad one."""
+        """Read one column's values, NaN where bad and infinite where empty, and the reason for each bad one."""
         values, others, cells = block.values(source.column.index, self.decimal)
         reasons = np.empty(len(values), object)
         with self._at(block.lines[others], source.column):

@@ -106,7 +106,7 @@ def _long(top: Heading) -> Layout | None:
 
 
 def _refuse_second_name(top: Heading, keys: list[Column], others: list[Column]) -> None:
-    """Such as the furnace beside a tag named "flow". Without it, the samples of two meters would be merged."""
+    """Refuse a long table whose tags need a second column, such as the furnace, lest two meters be merged."""
     samples = [tuple(row[key] for key in keys) for row in top.samples]
     for column in () if top.options.tag_column else others:
         names = [row[column] for row in top.samples]

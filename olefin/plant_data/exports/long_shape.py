@@ -24,7 +24,7 @@ _INSTRUMENT = re.compile(r"[^\W\d]{2}[-_.]?\d\d")  # as in FI-101 or 41TI0007.PV
 
 
 def roles_by_shape(top: Heading, columns: list[Column], times: list[int]) -> dict[str, list[Column]]:
-    """What each of these columns may be, by the first samples. Without a TAG, nothing shows that the table is long."""
+    """Guess each column's role from its first samples. Without a TAG, nothing shows that the table is long."""
     stamps = [" ".join(row.cells[j] for j in times) for row in top.samples]
     roles: dict[str, list[Column]] = {TAG: [], VALUE: [], QUALITY: [], UNIT: []}
     worded, headed = [], []
@@ -68,14 +68,14 @@ def taken_for_tags(header: str) -> str:
 
 
 def parts_rows(times: Sequence[object], names: Sequence[str]) -> bool:
-    """Whether many rows repeat a time, and the names tell nearly all of those apart."""
+    """Tell whether many rows repeat a time, and the names tell nearly all of those apart."""
     repeats = len(times) - len(set(times))
     left = len(times) - len(set(zip(times, names, strict=True)))
     return 5 * repeats >= len(times) > 0 and 5 * left < repeats
 
 
 def columns_of_names(signals: Mapping[str, Signal]) -> dict[str, bool]:
-    """Each column of a wide table that holds several texts and no number, and whether they are surely tags."""
+    """Find the columns of a wide table that hold only texts, each with whether those are surely tags."""
     found = {}
     has_tags_in_header = any(map(_INSTRUMENT.search, signals))
     for header, signal in signals.items():

@@ -26,7 +26,7 @@ def is_total(label: str) -> bool:
 
 
 def kind_of_row(cells: list[str], times: list[int], values: list[int], tag: int | None) -> str | None:
-    """None for a sample, and for what may be a damaged one. The lists give the columns of times and of values."""
+    """Classify a row that holds no samples. Return None for a sample, and for what may be a damaged one."""
 
     def filled(columns: list[int]) -> list[str]:
         return [cells[k] for k in columns if k < len(cells) and cells[k]]

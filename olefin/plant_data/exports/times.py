@@ -46,7 +46,7 @@ def each_once(cells: Sequence[str], read: Callable[[str], _Found]) -> list[_Foun
 
 
 def seconds_in(duration: str) -> float:
-    """Of a text such as "10 min"."""
+    """Read a duration such as "10 min", in seconds."""
     match = re.fullmatch(r"\s*(\d{1,9}(?:\.\d*)?)\s*([a-z]+)\s*", str(duration).lower())
     if (
         not match
@@ -58,7 +58,7 @@ def seconds_in(duration: str) -> float:
 
 
 def time_in(text: str, zone: str | None) -> pd.Timestamp:
-    """An ISO time as a user types it. One that states no zone is in `zone`, and stays without if that is None."""
+    """Read an ISO time as a user types it. One that states no zone is in `zone`, or has none if that is None."""
     try:
         stamp = pd.to_datetime(text, format="ISO8601")
     except ValueError:
@@ -79,7 +79,7 @@ def is_time(text: str) -> bool:
 
 
 class Clock:
-    """Reads times, and holds the whole file to what the first of them showed.
+    """A reader of a file's times, which holds all of them to the form that the first showed.
 
     `ahead` gives all the file's times, in case only a later date tells day from month.
     """
@@ -101,7 +101,7 @@ class Clock:
         return self.is_dated and bool(self._states_zone or self.zone)
 
     def read(self, cells: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
-        """Microseconds since 1970, and which of them are in UTC already."""
+        """Parse times as microseconds since 1970, and mark those that are in UTC already."""
         both = np.array(each_once(cells, lambda cell: self._read(tidy(cell))), np.int64).reshape(-1, 2)
         return both[:, 0].copy(), both[:, 1].astype(bool)
 
@@ -167,7 +167,7 @@ class Clock:
     def settle(
         self, times: np.ndarray, is_utc: np.ndarray, last: int | None, is_growing: bool
     ) -> tuple[np.ndarray, np.ndarray]:
-        """One tag's times in the file's order, as final times, with those that could not be placed.
+        """Convert one tag's times, in the file's order, to UTC if the zone is known. Mark those that are ambiguous.
 
         In a growing file, `last` is the final time of the sample before these, if there is one.
         """

@@ -53,7 +53,7 @@ class Grid:
         return remedy(self.options, name, choices)
 
     def filled(self) -> Iterator[Line]:
-        """The rows that hold something, tidied, from below any comments at the top."""
+        """Yield the rows that hold something, tidied, from below any comments at the top."""
         first = self.options.header_line if self.options else None
         has_begun = False
         for line, raw in self.lines():
@@ -81,12 +81,12 @@ def tidy(cell: str) -> str:
 
 
 def guarded(text: str) -> str:
-    """So that a spreadsheet takes it as text, even one that cuts cells at a semicolon. `tidy` undoes this."""
+    """Keep a spreadsheet from taking the text for a formula, even after a semicolon. `tidy` undoes this."""
     return re.sub(r"(^|[;\t\n])(?=['\"\s]*[-=+@])", r"\1'", text)
 
 
 def is_blank(cells: list[str]) -> bool:
-    """Empty, or only a rule or a row count as database tools print them."""
+    """Tell whether a row is empty, or only a rule or a row count as database tools print them."""
     return all(_DECORATION.fullmatch(cell) for cell in cells if cell)
 
 
@@ -158,7 +158,7 @@ def _about_rows(path: Path, opener: Opener, size: int) -> float:
 
 
 def split(path: Path, text: Iterable[str], separator: str, before: int = 0) -> Iterator[Line]:
-    """The cells of lines of text, which come after `before` others."""
+    """Split lines of text into cells. They come after `before` other lines."""
     reader = csv.reader(chain(text, [_END]), delimiter=separator, skipinitialspace=True)
     line = before
     try:
@@ -177,7 +177,7 @@ def split(path: Path, text: Iterable[str], separator: str, before: int = 0) -> I
 
 
 def _evenness(top: list[str], separator: str) -> float:
-    """How many rows a separator cuts to one length. A row that it leaves whole, below those, tells against it."""
+    """Score a separator by how many rows it cuts to one length, less the later rows that it leaves whole."""
     text = "".join(line for line in top if not re.match(r'#|"?sep=', line, re.IGNORECASE)) or "".join(top)
     unquoted = re.sub(r'(?<![^\n,;\t| "])"[^"]*"', "q", text.replace('""', ""))
     lengths = [line.count(separator) for line in unquoted.split("\n") if line.strip(" ,;\t|")]

@@ -24,7 +24,7 @@ def is_number(text: str) -> bool:
 
 
 def parse_number(text: str, decimal: str | None, remedy: str = "") -> float | None:
-    """The number in a cell, or None if it holds none. `decimal` is None where the file does not settle it."""
+    """Read the number in a cell, or return None. `decimal` is None where the file does not settle the mark."""
     text = text.translate(_TO_ASCII)
     if decimal and (value := _read(text, decimal)) is not None:
         return value
@@ -42,7 +42,7 @@ def _read(text: str, decimal: str) -> float | None:
 
 
 def decimal_mark(cells: Iterable[str], usual: str | None) -> tuple[str | None, bool]:
-    """The mark, and whether a number showed it. "1,234" and "1.234" show nothing, and leave the usual one."""
+    """Find the decimal mark, and tell whether a number showed it. "1,234" and "1.234" show nothing."""
     for cell in cells:
         if "." in cell or "," in cell:
             text = cell.strip().translate(_TO_ASCII).removesuffix("%").rstrip()

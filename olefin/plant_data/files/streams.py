@@ -13,6 +13,7 @@ from olefin.plant_data.uncertainty import Uncertainty, parse_uncertainty
 
 SURROUNDINGS = {"", "env", "environment"}
 NODE_KINDS = ("balance", "splitter", "no energy balance", "tank")
+_SURELY_NEGATIVE = 4  # sigmas below zero, which a shut line's noise does not reach
 _GAUGE = ("tag", "unit", "sigma", "half width")
 
 
@@ -57,7 +58,7 @@ class Network:
 def read_network(
     path: Path, nodes: Path | None = None, correlations: Path | None = None, has_data: bool = False
 ) -> Network:
-    """A row may have both a tag and a measured value. The tag counts if the caller `has_data` for it."""
+    """Read a network's tables. Where a row has both a tag and a value, the tag counts if the caller `has_data`."""
     table = read_table(path)
     name, source, target = (table.require(header) for header in ("stream", "from", "to"))
     tags = _Tags(table, has_data)
@@ -93,7 +94,11 @@ def read_network(
                 )
             if low is not None and high is not None and low > high:
                 raise InputError(f"min ({low:g}) is above max ({high:g})")
-            if (flow := readings.get("flow")) and flow.value < -4 * flow.sigma and (low is None or low >= 0):
+            if (
+                (flow := readings.get("flow"))
+                and flow.value < -_SURELY_NEGATIVE * flow.sigma
+                and (low is None or low >= 0)
+            ):
                 raise InputError(
                     f"the flow is negative ({flow.value:g}); swap from and to, or give a negative min"
                 )
@@ -118,7 +123,7 @@ def read_network(
         warnings.append("There is no 'heat capacity' column, so all streams were given the same.")
     listed = [stream for _, stream in streams.values()]
     kinds, tanks = _read_nodes(nodes, spelling, tags) if nodes else ({}, [])
-    for tank in (tank for tank in tanks if fold(tank.name) in streams):
+    if tank := next((tank for tank in tanks if fold(tank.name) in streams), None):
         raise InputError(f"{path}: the name '{tank.name}' is kept for what the tank {tank.source} gains")
     for node in sorted({s.source or "" for s in listed} ^ {s.target or "" for s in listed}):
         if node and kinds.get(node, Node()).kind != "tank":
@@ -231,7 +236,7 @@ class _Tags:
 
 
 def _tank(table: Table, row: Row, node: str, tags: _Tags) -> Stream:
-    """What a tank gains leaves the balance like a stream. With no gauge, that stream is unmeasured."""
+    """Make the stream that stands for what a tank gains. With no gauge, it is unmeasured."""
     meter = None
     if tag := row[table.find("tag")]:
         if not ((unit := row[table.find("unit")]) and is_amount(unit)):

@@ -21,7 +21,7 @@ _Cell = str | bool | int | float | None
 
 
 def write_tables(path: str | os.PathLike[str], tables: Mapping[str, pd.DataFrame]) -> None:
-    """One sheet for each table in an .xlsx file, or one table in a .csv file. A named index is written too.
+    """Write each table as a sheet of an .xlsx file, or one table as a .csv file, with any named index.
 
     The file is replaced whole or not at all. A missing number is an empty cell, and times are in ISO 8601.
     """
@@ -110,12 +110,12 @@ def _write_workbook(path: Path, partial: Path, tables: Mapping[str, pd.DataFrame
 
 
 def as_sheet_text(text: str) -> str:
-    """Control characters are written as Excel's _x001B_, and so is the start of text that looks like that."""
+    """Escape control characters as Excel does, like _x001B_, and any text that looks like such an escape."""
     return re.sub(r"[\x01-\x08\x0b-\x1f]|_(?=x[0-9A-Fa-f]{4})", lambda found: f"_x{ord(found[0]):04X}_", text)
 
 
 def _title(name: str, taken: list[str]) -> str:
-    """The nearest name that Excel allows."""
+    """Return the nearest name that Excel allows for a sheet."""
     plain = re.sub(r"[][:*?/\\\x00-\x1f]", " ", str(_cell(str(name))))[:_LONGEST_TITLE].strip(" '") or "table"
     title, count = plain, 1
     while title.casefold() in {"history", *map(str.casefold, taken)}:  # Excel keeps "History" for itself

@@ -15,7 +15,7 @@ from olefin.plant_data.toml_file import at
 
 
 def fold(name: str) -> str:
-    """A name without the differences of case and spacing that mean nothing."""
+    """Normalise a name, so that differences of case and spacing do not count."""
     return " ".join(unicodedata.normalize("NFKC", name).replace("_", " ").split()).casefold()
 
 
@@ -30,7 +30,7 @@ class Column:
 
     @property
     def unit(self) -> str | None:
-        """From a header such as "flow (t/h)" or "flow [t/h]"."""
+        """The unit in a header such as "flow (t/h)" or "flow [t/h]"."""
         return self._parts[1]
 
     @property
@@ -39,7 +39,7 @@ class Column:
         return (match[1], match[2].strip()) if match else (self.header, None)
 
     def with_unit(self, unit: str) -> "Column":
-        """With the unit from a row of units."""
+        """Add the unit that a row of units gives this column."""
         if not unit:
             return self
         if self.unit and fold(self.unit) != fold(unit):
@@ -86,11 +86,11 @@ class Table:
         return f"{self.path}, line {row.line}" + (f", column '{column.header}'" if column else "")
 
     def parse(self, text: str) -> float | None:
-        """The number in a cell, or None if it holds none."""
+        """Read the number in a cell, or return None if it holds none."""
         return parse_number(text, self.decimal)
 
     def number(self, row: Row, column: Column | None) -> float | None:
-        """The number in a cell that must hold one or be empty."""
+        """Read a cell that must hold a number or be empty."""
         try:
             value = self.parse(without_unit(row[column], column.unit)) if column and row[column] else None
             if row[column] and value is None:
@@ -101,13 +101,13 @@ class Table:
 
 
 def read_table(path: Path) -> Table:
-    """The header is the first row that is mostly filled; title rows above it and empty rows are skipped."""
+    """Read a table. Its header is the first row that is mostly filled; titles and empty rows are skipped."""
     grid = open_grid(path, None, LARGEST_IN_MEMORY)
     return table_of(grid, [Row(line, cells) for line, cells in grid.filled()])
 
 
 def table_of(grid: Grid, rows: list[Row]) -> Table:
-    """From some of a file's filled rows, for a file that holds more than one table."""
+    """Make a table of some of a file's filled rows, for a file that holds more than one."""
     path = grid.path
     start = _header_position(grid, rows[:TOP])
     header, body = rows[start], [row for row in rows[start + 1 :] if row.cells != rows[start].cells]
@@ -144,7 +144,7 @@ def refuse_twins(place: str, columns: list[Column]) -> None:
 
 
 def check_cells(path: Path, row: Row, named: set[int]) -> None:
-    """A row must reach the last of the named columns, and hold nothing outside them."""
+    """Refuse a row that stops before the last named column, or holds something outside them."""
     if len(row.cells) <= max(named):
         raise InputError(f"{path}, line {row.line}: {len(row.cells)} cells, but the header has {len(named)}")
     for k in range(len(row.cells)) if len(row.cells) != len(named) else ():
@@ -182,7 +182,7 @@ def _wordy(row: Row) -> int:
 
 
 def _is_unit_row(row: Row, below: list[Row]) -> bool:
-    """Units stand over numbers. That tells them from a stream named "a" that enters the node "C"."""
+    """Tell whether a row holds units. They must stand over numbers, unlike a stream "a" into the node "C"."""
     is_labelled = fold(row.cells[0]).rstrip(":") in UNIT_LABELS
     filled = {k: cell for k, cell in enumerate(row.cells) if cell and not (k == 0 and is_labelled)}
     if not all(is_unit(cell) or (is_labelled and not is_number(cell)) for cell in filled.values()):

@@ -48,7 +48,7 @@ def in_bytes(size: float) -> str:
 
 
 def opener_of(path: Path, largest: int) -> tuple[Opener, int]:
-    """A way to read the file more than once, even if it is a pipe, and its size."""
+    """Return a way to open the file more than once, even if it is a pipe, and its size."""
     for check in BEFORE_READING:
         check(path)
     with reading(path):
@@ -66,7 +66,7 @@ def opener_of(path: Path, largest: int) -> tuple[Opener, int]:
 
 
 def encoding_of(path: Path, opener: Opener, stated: str | None = None, remedy: str = "") -> str:
-    """By the byte-order mark, else as stated, else UTF-16, UTF-8 or Windows-1252 by the bytes themselves."""
+    """Find the encoding: by the byte-order mark, else as stated, else by the bytes themselves."""
     with reading(path), opener() as file:
         block = file.read(_BLOCK)
         if block.startswith((ZIP, OLD_WORKBOOK, b"\x1f\x8b")):
@@ -100,7 +100,7 @@ def encoding_of(path: Path, opener: Opener, stated: str | None = None, remedy: s
 
 
 def _likely(block: bytes) -> str:
-    """A few words are too little to be sure of a code page, so the guess is only offered."""
+    """Suggest code pages for a message. A few words are too little to be sure of one."""
     if b"\0" in block:
         return ""
     from charset_normalizer import from_bytes
@@ -112,7 +112,7 @@ def _likely(block: bytes) -> str:
 
 
 def read_text(path: Path) -> str:
-    """UTF-8, UTF-16 or UTF-32, else Windows-1252. Lines end in a plain newline."""
+    """Read a text file in UTF-8, UTF-16, UTF-32 or Windows-1252, with plain newlines."""
     opener, _ = opener_of(path, LARGEST_IN_MEMORY)
     encoding = encoding_of(path, opener)
     try:
@@ -127,7 +127,7 @@ def read_text(path: Path) -> str:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A neighbouring file to write, which then takes the path's place. A failure leaves any earlier version whole."""
+    """Yield a temporary file to write, which then takes the path's place. A failure leaves the old file whole."""
     partial = path.with_name(f".{path.name}.{os.urandom(4).hex()}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -42,18 +42,18 @@ def is_unit(text: str) -> bool:
 
 
 def bare_unit(text: str) -> str:
-    """Without its brackets. A dash stands for none."""
+    """Strip a unit of its brackets. A dash stands for no unit."""
     match = re.fullmatch(r"\[(.*)\]|\(([^()]*)\)", text)
     unit = (match[1] or match[2] or "").strip() if match else text
     return "" if re.fullmatch(f"{_NO_UNIT}|1", unit) else unit
 
 
 def is_plainly_unit(text: str) -> bool:
-    """A unit of the table that could be no name or abbreviation, as AT and CP could."""
+    """Tell whether this is a known unit that could be no name or abbreviation, as AT and CP could."""
     return bool(bare_unit(text) and (len(text) > 3 or "/" in text or "°" in plain(text)) and kinds_of(text))
 
 
 def without_unit(cell: str, unit: str | None) -> str:
-    """A cell may repeat its column's unit, or the sign of its currency."""
+    """Strip a cell of its column's unit, or of the sign of its currency."""
     sign = re.match(r"[A-Z]*[$€£¥₹]", unit or "")
     return cell.removesuffix(unit or "").removeprefix(sign[0] if sign else "").strip()

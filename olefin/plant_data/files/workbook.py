@@ -27,7 +27,7 @@ _Lines = Iterator[tuple[int, list[str]]]
 def open_sheet(
     path: Path, opener: Opener, options: DataOptions | None, decimal: str | None, largest: int
 ) -> tuple[str, Callable[[], _Lines], str | None, int]:
-    """The sheet's name, its rows, the decimal mark in which they are written, and the size unpacked."""
+    """Open a workbook's sheet. Return its name, its rows, their decimal mark, and the size unpacked."""
     with _damage(path), opener() as file, zipfile.ZipFile(file) as archive:
         parts = {part.filename: part.file_size for part in archive.infolist()}
     if not any(name.endswith("workbook.xml") for name in parts):

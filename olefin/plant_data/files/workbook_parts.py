@@ -36,7 +36,7 @@ def is_in_strict_form(opener: Opener) -> bool:
 
 
 def as_transitional(opener: Opener) -> Opener:
-    """A Strict Open XML workbook differs from the usual one in its namespaces, so a copy in memory gets those."""
+    """Copy a Strict Open XML workbook in memory, with the usual namespaces in place of its own."""
     with opener() as file, zipfile.ZipFile(file) as archive:
         copy = io.BytesIO()
         with zipfile.ZipFile(copy, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as usual:
@@ -48,12 +48,12 @@ def as_transitional(opener: Opener) -> Opener:
 
 
 def _with_usual_namespaces(xml: bytes) -> bytes:
-    """Within tags only, so that the text of cells stays as it is."""
+    """Replace the namespaces within tags only, so that the text of cells stays as it is."""
     return re.sub(rb"<[^<>]*purl\.oclc[^<>]*>", lambda tag: _STRICT.sub(_TRANSITIONAL, tag[0]), xml)
 
 
 def extent_of(opener: Opener) -> Extent:
-    """One formatted cell in the last row or column would otherwise have a million empty ones built before it."""
+    """Find how far the values reach. One formatted cell far away would otherwise cost a million empty ones."""
     from openpyxl.utils import column_index_from_string
 
     rows, letters, has_formulas = 0, set[bytes](), False

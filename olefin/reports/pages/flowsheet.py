@@ -20,7 +20,7 @@ _Ends = tuple[str, str | None, str | None]
 def plant_diagram(
     operation: Any, state: Any = None, before: Any = None, limits: Iterable[str] = ()
 ) -> Diagram:
-    """With `before`, each flow is shown at both. `limits` name the quantities that bind."""
+    """Draw a plant with its flows, and with those `before` too. `limits` name the quantities that bind."""
     streams = operation.streams
     units = list(dict.fromkeys([*streams["from"], *streams["to"].dropna()]))
     places, marks, elsewhere = {*units, *streams.index}, defaultdict(list), []
@@ -108,14 +108,14 @@ def network_diagram(state: Any) -> Diagram:
 
 
 def stream_of(name: str, streams: set[str]) -> str:
-    """Of a reading such as "feed.temperature"."""
+    """Find the stream of a reading such as "feed.temperature"."""
     while name and name not in streams:
         name = name.rpartition(".")[0]
     return name
 
 
 def _neighbourhood(state: Any, names: set[str]) -> tuple[Sequence[_Ends], dict[str, None]]:
-    """The streams to draw, and the nodes that are drawn with all of theirs, unless one alone has too many."""
+    """Choose the streams and nodes to draw: all, or in a large network those nearest to the suspects."""
     streams, around = state._streams, defaultdict(list)
     for stream in streams:
         for node in filter(None, stream[1:]):

@@ -34,7 +34,7 @@ def titled(name: str, unit: str | None) -> str:
 
 
 def section_of(title: str, table: pd.DataFrame, remark: str = "") -> Section:
-    """Any table. A column with nothing in it is left out, and a row that failed is flagged."""
+    """Format any DataFrame. A column with nothing in it is left out, and a row that failed is flagged."""
     table = table.head(MOST_ROWS + 1)  # one more than is shown, so that the page says there are more
     if is_named := table.index.name is not None:
         table = table.reset_index(allow_duplicates=True)

@@ -123,7 +123,7 @@ def history_page(history: Any) -> Page:
 
 
 class _Trends:
-    """Only a cycle that passed gives a profit or a parameter. Each plant and mode has lines of its own."""
+    """Charts over time, with a line for each plant and mode. Only cycles that passed give profits and parameters."""
 
     def __init__(self, cycles: pd.DataFrame) -> None:
         kinds = [key for key in ("plant", "mode") if cycles[key].nunique() > 1]
@@ -137,7 +137,7 @@ class _Trends:
         )
 
     def _lines(self, name: str, values: pd.Series, shade: str, of_all: bool = False) -> Iterator[Trace]:
-        """`values` are by cycle."""
+        """Draw `values`, which are indexed by cycle, as a line for each plant and mode."""
         for k, (label, own) in enumerate(self._cycles.groupby("label", sort=False)):
             y = own["cycle"].map(values).where((own["verdict"] != "do_not_act") | of_all)
             if y.notna().any():

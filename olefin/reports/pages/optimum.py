@@ -45,7 +45,7 @@ def optimum_page(best: Any) -> Page:
 
 
 def _gain(best: Any) -> str:
-    """The difference of the two profits as they are shown."""
+    """Format the gain as the difference of the two profits as they are shown."""
     return f"{round(best.profit) - round(best.current.profit):+,} {best.optimum.currency}/h"
 
 
@@ -108,14 +108,13 @@ def _objective_tiles(best: Any) -> list[Tile]:
 
 
 def _moves(setpoints: Section, furnaces: list[str]) -> list[Section]:
-    """A row for each furnace, so that the whole optimum is seen at once."""
+    """Rearrange the set points with a row for each furnace, so that the whole optimum is seen at once."""
     rows = {name: cells for name, *cells in setpoints.rows}
     first = f"{furnaces[0]}."
     keys = [name.removeprefix(first) for name in rows if name.startswith(first)]
     keys = [key for key in keys if all(f"{furnace}.{key}" in rows for furnace in furnaces)]
-    keys = [
-        key for key in keys if len({rows[f"{furnace}.{key}"][3] for furnace in furnaces}) == 1
-    ]  # one unit
+    # A column can have only one unit.
+    keys = [key for key in keys if len({rows[f"{furnace}.{key}"][3] for furnace in furnaces}) == 1]
     headers = ["Furnace"]
     for key in keys:
         headers += [">" + titled(heading(key), rows[first + key][3]), ">Change"]

@@ -41,7 +41,7 @@ def operation_page(operation: Any) -> Page:
 
 
 def coils_of(operation: Any, before: Any = None) -> Part:
-    """With `before`, its profiles are dotted beside these."""
+    """Chart the profiles along the coils. Those of `before` are dotted beside them."""
     return profiles_of(operation.coils, None if before is None else before.coils)
 
 
@@ -86,7 +86,7 @@ def _as_now(trace: dict[str, Any]) -> dict[str, Any]:
 
 
 def _grouped(traces: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """A click on the legend hides both of a furnace's lines."""
+    """Group each furnace's two lines, so that a click on the legend hides both."""
     count = sum(trace["showlegend"] for trace in traces)
     return [trace | {"legendgroup": str(k % count)} for k, trace in enumerate(traces)]
 

@@ -64,7 +64,7 @@ def trust_of(state: Any) -> Tile:
 
 
 def evidence_of(state: Any, with_suspects: bool = True) -> list[Part]:
-    """The readings, and then the estimates, folded."""
+    """Make the page's parts with the readings, and then with the estimates, which are folded."""
     faults, readings, parameters, computed = of_reconciliation(state)
     items: list[Item] = [faults] * with_suspects
     return [
@@ -79,7 +79,7 @@ def evidence_of(state: Any, with_suspects: bool = True) -> list[Part]:
 
 
 def _adjustments(state: Any) -> Chart:
-    """Readings of every unit share one axis, in sigmas of their meters."""
+    """Chart each reading less its reconciled value, in sigmas of its meter, so that all share one axis."""
     table = state.table[state.table["measured"].notna()]
     table = table.assign(
         miss=(table["measured"] - table["reconciled"]) / table["measured_sigma"],

@@ -76,7 +76,7 @@ def of_days(result: Any, most: int) -> Section:
 
 
 def of_totals(result: Any, with_inner: bool = False) -> list[Section]:
-    """Each month's, and those of all the periods if they are not one month's."""
+    """Tabulate each month's totals, and those of all the periods if they span more than one month."""
     totals, sections = result.totals, []
     totals = totals[(totals["span"] != "day") & (with_inner | totals["role"].isin(_ORDER))]
     spans = totals.drop_duplicates(["start", "end", "name"]).groupby(["start", "end"], sort=False)

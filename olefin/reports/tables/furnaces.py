@@ -91,7 +91,7 @@ def of_calibration(result: "Calibration") -> list[Section]:
 
 
 def of_periods(result: "Calibration") -> list[Section]:
-    """Of a calibration on a history."""
+    """Tabulate the periods and offsets of a calibration on a history."""
     if result.periods.empty:
         return []
     used, others = (

@@ -19,7 +19,7 @@ def _short(value: float) -> str:
 
 
 def of_cycle(cycle: "Cycle") -> list[Section]:
-    """A cycle that may not be acted on shows no advice, but it does show what was sent to the plant."""
+    """Tabulate a cycle. One that may not be acted on shows no advice, only what was sent to the plant."""
     is_advice = cycle.verdict != "do_not_act"
     setpoints = [
         [name, _short(now), _short(optimum), unit]
@@ -54,7 +54,7 @@ def of_cycle(cycle: "Cycle") -> list[Section]:
 
 
 def _of_balance(cycle: "Cycle") -> Section:
-    """A table of streams has no money, and nothing to advise."""
+    """Tabulate the cycle of a table of streams, which has no money and no advice."""
     rows = [
         [row["quantity"], tag, _short(row["measured"]), _short(row["reconciled"]), row["unit"]]
         for tag, row in cycle.meters.dropna(subset="measured").iterrows()
@@ -73,7 +73,7 @@ def _of_move(move: Any, cycle: Any) -> Section:
 
 
 def of_newest_move(history: "History") -> Section:
-    """An older cycle's move is out of date, so it is not shown."""
+    """Tabulate the newest cycle's move. An older one is out of date, so it is never shown."""
     if history.cycles.empty:
         return of_next_move(None)
     last, moves = history.cycles.iloc[-1], history.tables["next_move"]

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 def gain_of(gain: float, sigma: float | None, currency: str) -> str:
-    """With its 95 % interval, if that is known."""
+    """Format a gain, with its 95 % interval if that is known."""
     spread = "" if sigma is None or math.isnan(sigma) else f" +/- {HALF_WIDTH_95 * sigma:,.0f}"
     return f"{number(gain, 0, '+')}{spread} {currency}/h"
 
@@ -34,7 +34,7 @@ def is_a_move(move: "pd.DataFrame | None") -> bool:
 
 
 def of_next_move(move: "pd.DataFrame | None", worth: str = "") -> Section:
-    """Each set point in the unit of its own meter, since that is what an operator enters."""
+    """Tabulate the move with each set point in its own meter's unit, since that is what an operator enters."""
     rows = []
     for name, row in () if move is None else move.iterrows():
         now, target, change, unit = _step(row)
@@ -49,7 +49,7 @@ def of_next_move(move: "pd.DataFrame | None", worth: str = "") -> Section:
 
 
 def _step(row: Any) -> list[str]:
-    """Now, target, change and unit. A change too small to show is empty."""
+    """Format one set point's value now, target, change and unit. A change too small to show is empty."""
     prefix = "tag_" if row["tag"] and not math.isnan(row["tag_target"]) else ""
     now, target, unit = (row[prefix + key] for key in ("current", "target", "unit"))
     size = max(abs(now), abs(target))
@@ -61,7 +61,7 @@ def _step(row: Any) -> list[str]:
 
 
 def of_move(best: "Optimum") -> list[Section]:
-    """The next move, and the limits that it backs off from."""
+    """Tabulate the next move, and the limits that it backs off from."""
     worth = ""
     if (own := best.objective) and own.next_move is not None and is_a_move(best.next_move):
         worth = f"{own.change_to(own.next_move, own.move_sigma)} of {own.name}"
@@ -86,13 +86,13 @@ def of_move(best: "Optimum") -> list[Section]:
 
 
 def of_advice(best: "Optimum") -> list[Section]:
-    """All that the terminal shows."""
+    """List all the tables that the terminal shows of an optimum."""
     faults = [of_faults(best.reconciliation)] if best.reconciliation else []
     return faults if best.verdict == "do_not_act" else [*of_move(best), *faults, *of_optimum(best)]
 
 
 def set_points_of(result: Any) -> Iterator[tuple[str, float, float, str]]:
-    """Now and at the optimum, each in the unit of its tag, or else in that of the plant file's system."""
+    """Yield each set point now and at the optimum, in its tag's unit or else in the plant file's system."""
     system, move = UnitSystem.of(result), result.next_move
     for name, row in result.setpoints.iterrows():
         own = (

@@ -33,7 +33,7 @@ class Section:
 
     @property
     def width(self) -> str:
-        """The share of a page that it needs."""
+        """The share of a page that the table needs: "half" or "whole"."""
         columns = zip(self.headers, *self.rows, strict=True)
         letters = sum(2 + max(map(len, [*header.split(), *cells]), default=0) for header, *cells in columns)
         return "half" if letters <= _HALF_PAGE else "whole"
@@ -56,7 +56,7 @@ def number(value: float | None, decimals: int, sign: str = "") -> str:
 
 
 def significant(value: float | None, digits: int = 5) -> str:
-    """With an exponent only where zeros would be hard to count."""
+    """Format a number to so many digits, with an exponent only where zeros would be hard to count."""
     if value is None or math.isnan(value):
         return ""
     if value and not 1e-4 <= abs(value) < 1e12:
@@ -66,12 +66,12 @@ def significant(value: float | None, digits: int = 5) -> str:
 
 
 def decimals_of(unit: str) -> int:
-    """For a set point."""
+    """Return the decimals with which a set point in this unit is shown."""
     return _DECIMALS.get(unit, 3)
 
 
 def digits_of(spread: float, value: float = 1.0) -> int:
-    """The decimals that show two digits of a sigma, or five of a value that has none."""
+    """Return the decimals that show two digits of a sigma, or five of a value that has none."""
     if spread > 1e-9 * abs(value):
         return 1 - math.floor(math.log10(spread))
     return 4 - math.floor(math.log10(abs(value))) if abs(value) > 1e-12 else 0
@@ -116,7 +116,7 @@ def of_faults(state: "Reconciliation") -> Section:
 
 
 def estimate_of(row: Any, column: str) -> list[str]:
-    """A value and its sigma, to the same decimals."""
+    """Format a value and its sigma to the same decimals."""
     decimals = digits_of(row["sigma"], row[column])
     return [number(row[column], decimals), number(row["sigma"], decimals)]
 

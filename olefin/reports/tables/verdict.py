@@ -25,13 +25,13 @@ _SEARCHES = {"LineUp", "Plan", "CyclicSchedule"}
 
 
 def reasons_of(result: "Result") -> list[str]:
-    """The findings that set the verdict."""
+    """List the messages of the findings that set the verdict."""
     verdict = result.verdict
     return _messages(finding for finding in result.findings if finding.severity == verdict)
 
 
 def lesser_warnings_of(result: "Result") -> list["Finding"]:
-    """The findings that are neither reasons nor routine, worst first."""
+    """List the findings that are neither reasons nor routine, worst first."""
     reasons = reasons_of(result)
     return [f for f in result.findings if f.severity != "note" and f.message not in reasons]
 
@@ -41,7 +41,7 @@ def notes_of(result: "Result") -> list[str]:
 
 
 def brief_notes_of(result: "Result") -> Iterator[str]:
-    """Of many notes of one kind, only the first is given in full."""
+    """Yield the routine notes. Of many of one kind, only the first is given in full."""
     notes = [finding for finding in result.findings if finding.severity == "note"]
     for code in dict.fromkeys(note.code for note in notes):
         own = _messages(note for note in notes if note.code == code)
@@ -55,28 +55,28 @@ def _messages(findings: Iterable["Finding"]) -> list[str]:
 
 
 def is_withheld(result: "Result") -> bool:
-    """Whether what the result proposes must not be shown as advice."""
+    """Tell whether what the result proposes must not be shown as advice."""
     return result.verdict == "do_not_act" and not _kinds(result) & _EVIDENCE
 
 
 def is_distrusted(result: "Result") -> bool:
-    """Whether its figures are withheld for being wrong, and not just for being the best of an unfinished search."""
+    """Tell whether the figures are withheld for being wrong, and not just as the best of an unfinished search."""
     grave = {finding.code for finding in result.findings if finding.severity == "do_not_act"}
     return is_withheld(result) and not (grave == {"no_answer"} and _kinds(result) & _SEARCHES)
 
 
 def _kinds(result: "Result") -> set[str]:
-    """By name, since the classes would bring Pyomo with them."""
+    """Name the result's classes. Importing them would bring Pyomo in."""
     return {kind.__name__ for kind in type(result).__mro__}
 
 
 def summary_of(result: "Result") -> str:
-    """Empty where it would promise a gain that is not to be believed."""
+    """Return the summary, or nothing where it would promise a gain that is not to be believed."""
     return "" if is_distrusted(result) else result.summary()
 
 
 def as_no_advice(sections: Iterable[Section]) -> list[Section]:
-    """Orders are left out, and the rest is labelled."""
+    """Leave out the tables that tell what to enter, and label the other proposals as no advice."""
     return [
         section if section.role == "evidence" else replace(section, title=NOT_ADVICE + section.title)
         for section in sections

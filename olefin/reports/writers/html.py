@@ -39,7 +39,7 @@ def html_of(page: Page, result: Result) -> str:
 
 
 def _plotly_script() -> str:
-    """From the package's data, without importing it."""
+    """Read plotly.js from the package's data, without importing plotly."""
     package = find_spec("plotly")
     assert package is not None and package.origin is not None
     return (Path(package.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")

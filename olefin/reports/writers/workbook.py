@@ -21,7 +21,7 @@ _PARTLY_LABELLED = ("Bottlenecks", "YieldVectors")  # their unit column is not f
 
 
 def sheets_of(result: Result) -> dict[str, pd.DataFrame]:
-    """The first sheet says what the numbers are, and how far to trust them."""
+    """Collect a result's sheets. The first says what the numbers are, and how far to trust them."""
     origin, is_stopped = origin_of(result), result.verdict == "do_not_act"
     rows: list[tuple[str, Any]] = [("verdict", result.verdict)] * result._is_study
     rows += [("DO NOT ACT" if is_stopped else "warning", text) for text in verdict.reasons_of(result)]
@@ -45,7 +45,7 @@ def sheets_of(result: Result) -> dict[str, pd.DataFrame]:
 
 
 def figures_of(result: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """The fields that are single values, with those of the results that it holds."""
+    """Yield the fields that are single values, with those of the results that this one holds."""
     for name, value in _public(result):
         if isinstance(value, Result):
             yield from figures_of(value, f"{prefix}{name} ")
@@ -118,7 +118,7 @@ def _with_unit(result: Any, name: Any, table: str = "") -> Any:
 
 
 def _units(result: Any, table: str) -> dict[Any, str]:
-    """Of the columns whose names do not say."""
+    """Return the units of the columns whose names do not state one."""
     match type(result).__name__, table:
         case "WhatIf", _:  # it names its own, but for the money
             return {}
