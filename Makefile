@@ -26,6 +26,7 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python scripts/import_cycles.py olefin
 
 docs: .venv/installed-docs
 	PATH="$(CURDIR)/$(BIN):$$PATH" python -m docs.site
