@@ -19,6 +19,7 @@ def main():
             press(page, "Reconcile and optimise")
             go_to(page, "Flowsheet")
             page.wait_for_selector("#flowsheet .box")
+            page.wait_for_selector(".checks:not([data-level=waiting])")
             idle(page)
             page.screenshot(path=PICTURE)
     Image.open(PICTURE).convert("RGB").quantize(200, Image.Quantize.MAXCOVERAGE, 1).save(

@@ -20,7 +20,10 @@ _SCRATCH = TemporaryDirectory()
 
 
 def toy(folder, history=False):
-    """With its data. `history` adds history.csv, in which one set point moves, and the run store of that."""
+    """Write the plant and its data.
+
+    `history` adds history.csv, in which one set point moves, its run store, and that store after two hours.
+    """
     shutil.copytree(_toy(), folder)
     if history:
         shutil.copytree(_history(), folder, dirs_exist_ok=True)
@@ -65,5 +68,7 @@ def _history():
     twin.setpoints["F1-T-OUT"] += move.target - move.before
     rows = pd.concat([before, twin.record("4 h", STEP)])
     write_tables(folder / "history.csv", {"": rows.rename_axis("time")})
+    replay(plant, rows, folder / "olefin.db", end="2024-01-05T02:00Z")
+    shutil.copy(folder / "olefin.db", folder / "olefin.early")
     replay(plant, rows, folder / "olefin.db")
     return folder

@@ -184,9 +184,16 @@ def test_a_networks_column_is_matched_and_its_balances_follow_the_file(workbench
 def test_a_plants_cycles_earnings_and_balances_are_the_commands(workbench, visit):
     folder = toy(workbench.root / "cycles", history=True)
     store = (folder / "olefin.db").read_bytes()
+    (folder / "olefin.db").replace(folder / "olefin.late")
+    (folder / "olefin.early").replace(folder / "olefin.db")
     page = visit("cycles/plant.toml", "trends")
     page.get_by_label("Tag").first.select_option(SCRIPT)
     expect(section(page, "onerror")).to_be_visible()
+    early, run = chart(page, "tag")["measured"]["y"], page.get_attribute("#trends .report", "data-run")
+    (folder / "olefin.late").replace(folder / "olefin.db")  # the cycle has gone on, and nothing is pressed
+    expect(page.locator("#trends .report")).not_to_have_attribute("data-run", run)
+    idle(page)
+    assert len(chart(page, "tag")["measured"]["y"]) > len(early)
     history = command("history", "--store", folder / "olefin.db")
     for key in ("measured", "reconciled"):
         assert chart(page, "tag")[key]["y"] == [own[key] for own in history["meters"] if own["tag"] == SCRIPT]

@@ -1,5 +1,7 @@
 """A user at the flowsheet screen."""
 
+import re
+
 from tests.app.serving import settled
 
 
@@ -74,7 +76,8 @@ class Board:
 
     def solve(self):
         self.screen.locator(".tools button").last.click()
-        self.screen.locator(".stage:not(.is-stale) .caption", has_text=" flows ").wait_for()
+        solved = re.compile("(Reconciled|Simulated) flows")
+        self.screen.locator(".stage:not(.is-stale) .caption", has_text=solved).wait_for()
 
     def labels(self):
         """Each pipe's lines, by its id."""
