@@ -134,13 +134,13 @@ class _Trends:
         self._wide = wide.reindex(starts).astype(float)
 
     def _series(self, name: str) -> list[np.ndarray]:
-        """To seven digits, which keeps the page small."""
+        """Return a tag's readings, reconciled values and sigmas to seven digits, which keeps the page small."""
         own = [self._wide[key, name].to_numpy() for key in ("measured", "reconciled", "sigma")]
         size = np.median(abs(own[1][~np.isnan(own[1])])) if not np.isnan(own[1]).all() else 0.0
         return [values.round(6 - int(np.log10(size or 1.0))) for values in own]
 
     def chart(self, key: str, names: list[str]) -> Chart:
-        """Of one tag, or with a menu of several."""
+        """Chart one tag over time, or several with a menu to choose from."""
         measured, reconciled, sigma = self._series(names[0])
         traces = [
             dots("measured", self._x, measured, ORANGE, size=6),

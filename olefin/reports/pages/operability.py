@@ -156,7 +156,7 @@ def _plane(
     remark: str = "",
     width: Width = "whole",
 ) -> Chart:
-    """With one quantity, each region is a row of intervals."""
+    """Chart regions in the plane of the first two quantities. With only one, each region is a row of intervals."""
     x, *y = (axis(titled(own, units.get(own)), zeroline=False) for own in names[:2])
     traces = [trace | {"showlegend": trace.get("showlegend", True)} for trace in traces if len(trace["x"])]
     if traces:  # plotly leaves no room beside a line
@@ -186,7 +186,7 @@ def _points(name: str, table: pd.DataFrame, names: list[str], shade: str, **styl
 
 
 def _path(name: str, outline: pd.DataFrame, rows: list[str]) -> tuple[list[float], list[float]]:
-    """All the rings of one region, with a gap between each two."""
+    """Join all the rings of one region into one line, with a gap between each two."""
     is_interval, x, y = outline.shape[1] == 4, [], []
     rows += [name] * is_interval
     for _, ring in outline.groupby(["part", "ring"]):
@@ -218,7 +218,7 @@ def _outlines(
     prefix: str = "",
     **style: Any,
 ) -> list[Trace]:
-    """Of many, a few evenly spaced ones."""
+    """Draw an outline for each value of `key`, or if there are many, for a few evenly spaced ones."""
     names = list(times or dict.fromkeys(outlines[key]))
     chosen = np.unique(
         np.linspace(0, len(names) - 1, min(len(names), _MOST_OUTLINES + 1)).round().astype(int)
