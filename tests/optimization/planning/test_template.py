@@ -134,6 +134,13 @@ def test_a_slip_is_named_with_its_place(toy, write, rows, words):
         olefin.what_if(toy, None, write("cases.csv", SHEET + rows + "\n"))
 
 
+def test_a_cargos_species_are_all_by_mass_if_any_feeds_are(tmp_path):
+    plant = toy_plant(changes={"fresh_propane.minor_species.C2H6": "2 wt%"})
+    planning.write_template(plant, tmp_path / "t.xlsx")
+    headers = [cell.value for cell in openpyxl.load_workbook(tmp_path / "t.xlsx")["Cargoes"][4]]
+    assert headers[-2:] == ["C2H6 (wt%)", "C3H8 (wt%)"]
+
+
 def test_a_later_format_and_an_empty_sheet_are_refused(write):
     with pytest.raises(InputError, match="format 2 needs a later olefin"):
         read_cases(

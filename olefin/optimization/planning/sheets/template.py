@@ -200,8 +200,9 @@ def _lay_out_cargoes(page: _Sheet, lists: _Lists, plant: Plant, inputs: Sequence
     }
     columns |= {"Sample": ("An analysis of the plant file's, in place of lumps.", samples)} if samples else {}
     stated: set[str] = set()
+    unit = "wt%" if any(feed.config["by_mass"] for feed in feeds) else "mol%"  # a cargo cannot mix the two
     for feed in feeds:
-        unit, lumps = "wt%" if feed.config["by_mass"] else "mol%", dict(feed.config.get("lumps", ()))
+        lumps = dict(feed.config.get("lumps", ()))
         hint = "Empty is none." + " But the feed's main species is then the rest." * (not lumps)
         for part in (part for part in lumps or feed.config["species"] if part not in stated):
             stated.add(part)
