@@ -351,8 +351,9 @@ def _number(value: float) -> str:
 
 
 def _table(title: str, remark: str, keys: list[Key]) -> str:
-    for key in (key for key in keys if not key.meaning):
-        raise ValueError(f"{title}: the key {key.name} has no description")
+    for key in keys:
+        if not key.meaning:
+            raise ValueError(f"{title}: the key {key.name} has no description")
     if remark is None:
         raise ValueError(f"{title} has no description")
     rows = [

@@ -1,4 +1,4 @@
-"""One vocabulary of changes for every study: what each key means for a built plant, and whether its layout survives."""
+"""Changes to a built plant: what each key means, and whether the plant must be built again for it."""
 
 import os
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -45,7 +45,7 @@ class Change:
 
 
 def read_changes(plant: "Plant", description: Description, changes: Mapping[str, Any]) -> Change:
-    """`changes` have their keys spelt as `Vocabulary` gives them."""
+    """Check changes, and sort them into inputs, results to hold and layout. Keys are as `Vocabulary` spells them."""
     held, stated = dict[str, float](), Changes()
     for key, given in changes.items():
         if given is None:
@@ -74,7 +74,7 @@ def read_changes(plant: "Plant", description: Description, changes: Mapping[str,
 
 
 def results_named(plant: "Plant", key: str) -> list[str]:
-    """The result of this name, or for a group each member's. None if it is an input, or no quantity."""
+    """List the result that a key names, or for a group each member's. It is empty for an input or an unknown key."""
     owner, _, own = key.partition(".")
     names = [f"{member}.{own}" for member in plant.groups[owner]] if owner in plant.groups else [key]
     return names if all(plant.has(name) and not plant.quantities[name].is_input for name in names) else []
@@ -88,7 +88,7 @@ def _value(plant: "Plant", name: str, given: Any) -> float:
 
 
 def inputs_set_by(keyed: Mapping[str, Any], changed: PlantSpec) -> dict[str, float]:
-    """A change outranks a reconciled value, even where it repeats the plant file's."""
+    """Give the inputs that changes set, in SI. They outrank reconciled values, even if they repeat the file's."""
     keys = {key.removesuffix(".value") for key in dotted(keyed)}
     names = {name for name, setting in changed.settings.items() if setting.key in keys}
     for feed in (changed.units[name] for name in changed.feeds):
@@ -106,12 +106,12 @@ def inputs_set_by(keyed: Mapping[str, Any], changed: PlantSpec) -> dict[str, flo
 
 
 def _lumps(spec: PlantSpec, feed: str) -> list[str]:
-    """They add up to one, so a change of one moves all."""
+    """List a feed's PIONA lumps. They add up to one, so a change of one moves all."""
     return [f"{feed}.{key}" for key in spec.units[feed].inputs if piona_key(key)]
 
 
 def tidied(plant: "Plant", key: str, value: Any) -> Any:
-    """What a spreadsheet makes of a price or a header's name. A file gets its full path."""
+    """Normalise a price or a header's name as a spreadsheet gives it, and give a file its full path."""
     if key.endswith(f".{PIONA}") and (isinstance(value, os.PathLike) or is_path(value)):
         return str(plant.folder / value)
     if not isinstance(value, str):
@@ -130,7 +130,7 @@ def tidied(plant: "Plant", key: str, value: Any) -> Any:
 
 
 def _layout_changes(own: PlantSpec, description: Description, keyed: Changes, spec: PlantSpec) -> Changes:
-    """As few as give the new layout, so that cases which differ only in numbers share one model."""
+    """Keep only the changes that the new layout needs, so that cases which differ in numbers share one model."""
     if spec.layout == own.layout:
         return {}
     given, kept = dotted(description.portable()), Changes()
@@ -156,7 +156,7 @@ def _nothing_of(spec: PlantSpec, species: str) -> str:
 
 
 class Vocabulary:
-    """All that a study may change. A unit must be in the description, if only as "off", so that a slip adds none."""
+    """The keys that a study may change. A unit must be in the description, if only as "off", so a slip adds none."""
 
     def __init__(self, plant: "Plant", description: Description) -> None:
         self._plant, self._description, spec = plant, description, plant.spec
@@ -185,7 +185,7 @@ class Vocabulary:
         self._keyed = dict.fromkeys(own for key in self._short for own in description.file_keys(key))
 
     def key(self, given: str) -> str:
-        """As it was written, but for its capitals and spaces."""
+        """Correct a key's capitals and spaces, or refuse it with the nearest spelling."""
         if self._is_known(given):
             return given
         choices = [*self._short, *self._keyed, *self._limit_keys()]
@@ -222,7 +222,7 @@ class Vocabulary:
 
 
 def idle_changes(plant: "Plant", change: Change, moved: Collection[str] = ()) -> Iterator[str]:
-    """A change that does nothing would pass for one that is worth nothing. `moved` are an optimiser's decisions."""
+    """Warn of changes with no effect, which would seem to be worth nothing. `moved` are an optimiser's decisions."""
     spec, used = plant.spec, {limit.key for limit in plant.limits}
     used |= {setting.key for name, setting in spec.settings.items() if plant.has(name)}
     for unit in spec.units.values():

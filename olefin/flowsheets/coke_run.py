@@ -23,6 +23,10 @@ if TYPE_CHECKING:
 
 _STEP = 1.5e-3  # m of coke, where it grows fastest
 _MOST_STEPS = 200
+# In the measure of `_excess`, where 1e-3 is 0.1 % of the pressure drop or 0.1 K of the metal.
+_REACHED, _OVERSHOOT, _NEAR = 1e-4, 1e-3, 0.01
+# Of the estimated time to the limit. An exact run steps short of it, because the pressure drop rises ever faster.
+_SHORT_OF_LIMIT, _PAST_LIMIT = 0.7, 1.5
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -126,8 +130,9 @@ def followed_furnaces(plant: Plant, furnaces: Sequence[str] | None) -> list[str]
     names = running if furnaces is None else [furnaces] if isinstance(furnaces, str) else list(furnaces)
     if not names:
         raise InputError("name at least one furnace")
-    for name in (name for name in names if name not in running):
-        raise InputError(f"'{name}' is not a running furnace{suggestion(name, running)}")
+    for name in names:
+        if name not in running:
+            raise InputError(f"'{name}' is not a running furnace{suggestion(name, running)}")
     return names
 
 
@@ -151,11 +156,10 @@ def follow_run(coil: Any, step: float = _STEP, is_exact: bool = True) -> Iterato
         for _ in range(_MOST_STEPS):
             yield seconds / DAY
             before, rates = _excess(coil), exposure_rates(coil)
-            if max(before.values()) > -1e-4:
+            if max(before.values()) > -_REACHED:
                 return
-            # Short of the estimate, because the pressure drop rises ever faster.
-            short = 0.7 if max(before.values()) < -0.01 else 1
-            span = min(step / _rates(coil).max(), to_limit * (short if is_exact else 1.5))
+            short = _SHORT_OF_LIMIT if max(before.values()) < -_NEAR else 1
+            span = min(step / _rates(coil).max(), to_limit * (short if is_exact else _PAST_LIMIT))
             while True:
                 move_to(exposed(span * rates))
                 move_to(ahead := exposed(span * (rates + exposure_rates(coil)) / 2))
@@ -164,7 +168,7 @@ def follow_run(coil: Any, step: float = _STEP, is_exact: bool = True) -> Iterato
                 to_limit = min(
                     (-after[key] / slope for key, slope in slopes.items() if slope > 0), default=math.inf
                 )
-                if max(after.values()) < 1e-3 or not is_exact:
+                if max(after.values()) < _OVERSHOOT or not is_exact:
                     break
                 span += to_limit
             seconds, grown = seconds + span, ahead

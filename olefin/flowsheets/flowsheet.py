@@ -60,8 +60,9 @@ class Flowsheet:
         **tables: object,
     ) -> None:
         known = format2.PlantFile.model_fields
-        for key in (key for key in tables if key not in known):
-            raise InputError(f"unknown table '{key}'{suggestion(key, known)}")
+        for key in tables:
+            if key not in known:
+                raise InputError(f"unknown table '{key}'{suggestion(key, known)}")
         kinetics = os.fspath(kinetics)
         self.tables: dict[str, Any] = {
             "name": name,

@@ -188,8 +188,9 @@ def furnace_flowsheet(
 def solve_run(furnace: Any, run: Run) -> None:
     """Fix a furnace at a run's conditions and solve it."""
     molar_mass = sum(furnace.gas.species[j].molar_mass * share for j, share in run.feed.items() if share)
-    for key in (key for key in run.values if key in PHYSICAL_INPUTS and not hasattr(furnace.coil, key)):
-        raise InputError(f"{_HEADERS[key]} needs the physical furnace")
+    for key in run.values:
+        if key in PHYSICAL_INPUTS and not hasattr(furnace.coil, key):
+            raise InputError(f"{_HEADERS[key]} needs the physical furnace")
     furnace.inlet.fix()
     for j, flow in furnace.stream("inlet").flow_mol_comp.items():
         flow.fix(run.values["feed_flow"] * run.feed.get(j, 0.0) / molar_mass)

@@ -18,7 +18,7 @@ class CrossedLimits(InputError):
 
 
 class Limits(tuple[Limit, ...]):
-    """The plant file's limits, and then those that the units set. `stated` has the first by quantity and side."""
+    """The plant file's limits, and then the units' own. `stated` has the file's, by quantity and side."""
 
     stated: dict[str, dict[str, Limit]]
 
@@ -31,7 +31,7 @@ class Limits(tuple[Limit, ...]):
 
 
 def read_limits(spec: PlantSpec, quantities: Quantities) -> Limits:
-    """A unit's own entry overrides its groups', and a narrower group's those of `furnaces`."""
+    """Read the plant's limits. A unit's own entry outranks its groups', and a narrower group's that of `furnaces`."""
     groups, stated = spec.groups, dict[str, dict[str, Limit]]()
     rank = {name: k for k, name in enumerate(groups)}
     for owner in sorted(spec.tables.limits, key=lambda owner: rank.get(owner, len(rank))):
@@ -56,7 +56,7 @@ def read_limits(spec: PlantSpec, quantities: Quantities) -> Limits:
 
 
 def _entries(table: Mapping[str, Any], place: str, prefix: str = "") -> Iterator[tuple[str, LimitEntry]]:
-    """TOML makes nested tables of a key such as yield.C2H4."""
+    """Flatten the nested tables that TOML makes of a key such as yield.C2H4, and check each entry."""
     for key, entry in table.items():
         inner = (
             {k: v for k, v in entry.items() if isinstance(v, Mapping)} if isinstance(entry, Mapping) else {}

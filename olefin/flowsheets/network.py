@@ -9,9 +9,11 @@ import pyomo.environ as pyo
 from olefin.errors import InputError
 from olefin.plant_data.files.streams import Network
 
+_MOST_FRACTION = 1.1  # a pure stream's analyser may read a little above one
+
 
 def build_network(network: Network) -> Any:
-    """Its variables are `flow[stream]`, `state[stream, property]` and `leak[node]`, which is fixed at zero."""
+    """Build the model, with the variables `flow[stream]`, `state[stream, property]` and `leak[node]`, fixed at 0."""
     streams, nodes = {stream.name: stream for stream in network.streams}, network.nodes
     properties = [key for key in network.units if key != "flow"]
     entering, leaving = defaultdict(list), defaultdict(list)
@@ -24,11 +26,13 @@ def build_network(network: Network) -> Any:
     }
 
     def whole(key: str) -> float | None:
-        """A header's unit, such as ppm, may mean any scale. Without one, small readings are shares of one."""
+        """Find a fraction's upper bound: 100 in %, 1 if it has no unit and small readings, and otherwise none."""
         if network.units[key]:
             return 100.0 if "%" in network.units[key] else None
         return (
-            1.0 if all(s.readings[key].value <= 1.1 for s in streams.values() if key in s.readings) else None
+            1.0
+            if all(s.readings[key].value <= _MOST_FRACTION for s in streams.values() if key in s.readings)
+            else None
         )
 
     wholes = {key: whole(key) for key in properties}
@@ -60,7 +64,7 @@ def build_network(network: Network) -> Any:
         return capacity * m.state[name, key] + slope / 2 * m.state[name, key] ** 2
 
     def accumulation(node: str, key: str) -> Any:
-        """A leak carries the mean content of the node's streams."""
+        """Give what enters a node less what leaves. A leak carries the mean content of the node's streams."""
         around = entering[node] + leaving[node]
         leaked = m.leak[node] * sum(content(name, key) for name in around) / len(around)
         carried = [
@@ -100,7 +104,7 @@ def build_network(network: Network) -> Any:
 
 
 def open_nodes(network: Network) -> set[str]:
-    """The nodes linked to the surroundings. In a closed loop nothing could make up for a steady leak."""
+    """Find the nodes linked to the surroundings. In a closed loop nothing could make up for a steady leak."""
     neighbours = defaultdict(set)
     for stream in network.streams:
         neighbours[stream.source].add(stream.target)

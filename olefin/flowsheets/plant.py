@@ -201,16 +201,17 @@ class Plant(PlantContents):
         """
         if state is None:
             return {}
-        if getattr(state, "_plant_identity", None) is None:
+        if (identity := getattr(state, "_plant_identity", None)) is None:
             raise InputError(
                 "the state must be the result of olefin.reconcile on a plant, or of olefin.load_state for a saved one"
             )
-        then, now = as_fingerprint(state._plant_identity, self.spec), self.fingerprint()
-        for name in (name for name in now | then if _differ(then.get(name), now.get(name))):
-            raise InputError(
-                f"{name} differs from the plant that the state was reconciled on; reconcile again, "
-                "or leave the plant as it was and pass a new value in `changes`"
-            )
+        then, now = as_fingerprint(identity, self.spec), self.fingerprint()
+        for name in now | then:
+            if _differ(then.get(name), now.get(name)):
+                raise InputError(
+                    f"{name} differs from the plant that the state was reconciled on; reconcile again, "
+                    "or leave the plant as it was and pass a new value in `changes`"
+                )
         check_tags(self.tags, state)
         return state._inputs
 

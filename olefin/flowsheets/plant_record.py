@@ -46,12 +46,12 @@ class PlantRecord:
 
 
 def money_of(plant: Plant) -> dict[str, Any]:
-    """As plain data: numbers, but for the prices that have tiers or take-or-pay."""
+    """Give the plant's prices as plain data: numbers, or tables for those with tiers or take-or-pay."""
     return {key: x.written() if isinstance(x, Price) else x for key, x in plant._economics.present().items()}
 
 
 def priced(plant: Plant, money: Mapping[str, Any]) -> AbstractContextManager[None]:
-    """With those of these that the plant has. They are in no equation, so nothing needs solving again."""
+    """Give the plant these prices within a `with` block. They are in no equation, so nothing is solved again."""
     return plant._economics.priced(money)
 
 

@@ -169,7 +169,7 @@ def _absent(entry: Any) -> Quantity:
 
 
 def _of_idle(network: Network, spec: PlantSpec, unit: UnitSpec, running: Mapping[str, Any]) -> dict[str, Any]:
-    """It has the quantities of the units of its type that run, so that its tags and limits stay valid."""
+    """Give an idle unit the quantities of its type, without values, so that its tags and limits stay valid."""
     found: dict[str, Any] = {}
     for name in (name for name in running if spec.units[name].type is unit.type):
         found |= running[name]
@@ -185,7 +185,7 @@ def _of_idle(network: Network, spec: PlantSpec, unit: UnitSpec, running: Mapping
 
 
 def _of_stream(network: Network, state: Any, reported: str) -> dict[str, Any]:
-    """A stream that this line-up does not have has no flow, and nothing else."""
+    """Give a stream's quantities. One that this line-up lacks has a flow of zero, and no other values."""
     if state is not None:
         return {**stream_quantities(state), reported: flow_quantity(state.flow_mass)}
     other = stream_quantities(network.state(network.pipes[0].source))

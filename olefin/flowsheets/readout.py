@@ -21,6 +21,7 @@ from olefin.unit_models.cracking.coil_profile import places_along, profile_table
 from olefin.unit_models.plant_unit import state_of
 
 _Pipe = tuple[tuple[str, str, str | None], Any]  # its name, from and to; and its state
+_NO_FLOW = 1e-9  # kg/s; a solver's round-off
 
 
 class _Layout(NamedTuple):
@@ -49,8 +50,8 @@ class Readout:
             table["phase"] = np.where(is_liquid, "liquid", "gas")
             table = table.assign(temperature_degC=temperature - 273.15, pressure_bar_abs=pressure / 1e5)
         total = masses.sum(axis=1, keepdims=True)
-        shares = 100 * masses / np.where(total > 1e-9, total, np.nan)
-        present = (abs(masses) > 1e-9).any(axis=0)
+        shares = 100 * masses / np.where(total > _NO_FLOW, total, np.nan)
+        present = (abs(masses) > _NO_FLOW).any(axis=0)
         return table.assign(
             **{f"{j}_wt_percent": shares[:, k] for k, j in enumerate(self.layout.species) if present[k]}
         )
@@ -98,7 +99,7 @@ def readout_of(plant: Plant) -> Readout:
 
 
 def _pipes(plant: Plant) -> Iterator[_Pipe]:
-    """Each pipe and any arc that was added to the model, and then each product or waste that none takes."""
+    """Yield each pipe and any arc added to the model, and then each product or waste that no pipe takes."""
     network, spec, fs = plant.network, plant.spec, plant.model.fs
     labels = {id(block): spec.units[name].label for name, block in plant.units.items()}
     named = {id(s): (n, s) for n in spec.products if (s := product_state(network, spec, n)) is not None}
@@ -134,7 +135,7 @@ def _pipes(plant: Plant) -> Iterator[_Pipe]:
 
 
 def _as_in_format_1(plant: Plant) -> Iterator[_Pipe]:
-    """Programs know the rows of such a plant, which show its manifolds and its furnaces' exchangers."""
+    """Yield the rows that programs expect of a format 1 plant, with its manifolds and its furnaces' exchangers."""
     headers = {
         plant.spec.units[name].label: unit for name, unit in plant.units.items() if name in plant.headers
     }

@@ -69,7 +69,7 @@ _ENTRY_POINTS = "olefin.units"
 
 
 def _data_class(given: type) -> Any:
-    """IDAES declares each unit as two classes, and a user may name either."""
+    """Give a unit's data class. IDAES declares each unit as two classes, and a user may name either."""
     return getattr(given, "_ComponentDataClass", given)
 
 
@@ -78,7 +78,7 @@ def _is_unit(given: Any) -> bool:
 
 
 def _block_class(given: type) -> Any:
-    """The class that builds it, if it was declared."""
+    """Find the block class that IDAES declared for a unit's data class, or None."""
     members = vars(sys.modules.get(given.__module__, object)).values()
     return next(
         (c for c in (given, *members) if getattr(c, "_ComponentDataClass", None) is _data_class(given)), None
@@ -86,7 +86,7 @@ def _block_class(given: type) -> Any:
 
 
 def type_name(given: type) -> str:
-    """The name by which a description knows a class."""
+    """Give the name by which a description knows a class of unit."""
     if not _is_unit(given):
         raise InputError(f"{given!r} is no type of unit: derive it from PlantUnit, or take one of IDAES's")
     built_in = (name for name, own in BUILT_IN_TYPES.items() if own is _data_class(given))
@@ -94,13 +94,14 @@ def type_name(given: type) -> str:
 
 
 def named_types(given: UnitTypes) -> dict[str, type]:
-    """A user's types by name. Of a module, each class of unit that it defines or imports."""
+    """Collect a user's types by name. A module gives each class of unit that it defines or imports."""
     if isinstance(given, Mapping):
         found = dict(given)
         for own in found.values():
             type_name(own)
-        for name in (name for name in found if name in BUILT_IN_TYPES or name in SECTIONS):
-            raise InputError(f"'{name}' is a built-in type; give yours another name")
+        for name in found:
+            if name in BUILT_IN_TYPES or name in SECTIONS:
+                raise InputError(f"'{name}' is a built-in type; give yours another name")
         return found
     found = {}
     items: Any = [given] if isinstance(given, str | type | ModuleType | Path) else given or ()
@@ -117,7 +118,7 @@ def named_types(given: UnitTypes) -> dict[str, type]:
 
 
 def _imported(name: str) -> ModuleType:
-    """By a module's name, which may lie in the working folder, or by its file."""
+    """Import a module by its file, or by its name, which is also looked for in the working folder."""
     folder, module = (Path(name).parent, Path(name).stem) if name.endswith(".py") else (Path(), name)
     if name.endswith(".py") and not Path(name).is_file():
         raise InputError(f"{name}: no such file of units")
@@ -140,7 +141,7 @@ def installed_types() -> dict[str, Any]:
 
 
 def given_type(name: str, types: Mapping[str, type]) -> Any:
-    """The class as the user or a package gave it."""
+    """Find a type's class among the built-in ones, the user's and those of installed packages."""
     if name in BUILT_IN_TYPES or name in types:
         return BUILT_IN_TYPES.get(name) or types[name]
     if name in installed_types():
@@ -159,13 +160,13 @@ def unit_type(name: str, types: Mapping[str, type]) -> type[PlantUnit]:
 
 
 def reference_to(given: type) -> dict[str, str]:
-    """How another process finds a type, and knows that it has the same one."""
+    """Describe a type so that another process can import it, and check that it has the same source."""
     return {"module": given.__module__, "name": given.__qualname__, "digest": _digest(given)}
 
 
 @cache
 def _digest(given: type) -> str:
-    """Of the files that hold the class and its bases, as they were when it was first asked for."""
+    """Hash the source files of a class and its bases, as they were when it was first asked for."""
     digest = hashlib.sha256()
     for own in _data_class(given).__mro__:
         if own is _data_class(given) or own.__module__.partition(".")[0] not in ("olefin", "idaes", "pyomo"):
@@ -185,7 +186,7 @@ def check_portable(types: Mapping[str, type]) -> None:
 
 
 def imported_types(references: Mapping[str, Mapping[str, str]]) -> dict[str, type]:
-    """For a worker, whose job comes from the user's own process."""
+    """Import the types that a worker's job refers to. The job comes from the user's own process."""
     found = {}
     for name, reference in references.items():
         try:
@@ -198,7 +199,7 @@ def imported_types(references: Mapping[str, Mapping[str, str]]) -> dict[str, typ
 
 
 def matching_types(references: Mapping[str, Mapping[str, str]], types: Mapping[str, type]) -> dict[str, type]:
-    """The types that were referred to, refused if their source differs."""
+    """Find the types that are referred to, and refuse any whose source differs."""
     found = {name: given_type(name, types) for name in references}
     for name, reference in references.items():
         if _digest(found[name]) != reference["digest"]:

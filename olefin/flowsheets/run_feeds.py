@@ -16,7 +16,7 @@ _WHOLE = 0.02  # within which a feed adds up to 100 %
 
 
 class FeedColumns:
-    """Those whose headers start with `feed`."""
+    """The columns of a table of runs whose headers start with `feed`."""
 
     def __init__(self, table: Table, mechanism: Mechanism) -> None:
         self._table, self._mechanism = table, mechanism
@@ -41,7 +41,7 @@ class FeedColumns:
             self.columns[species.get(name, name.upper())] = table.require(column.name)
 
     def read(self, row: Row) -> tuple[dict[str, float], tuple[str, ...]]:
-        """A row's mole fractions, and the warnings on them."""
+        """Read a row's feed as mole fractions, with any warnings."""
         table = self._table
         rules = {j: share_rule(c) or ANY_FRACTION for j, c in self.columns.items() if row[c]}
         shares = {j: read_cell(table, row, self.columns[j], rule) for j, rule in rules.items()}
@@ -72,7 +72,7 @@ def mole_fractions(shares: Mapping[str, float], is_mass: bool, mechanism: Mechan
 
 
 def share_rule(column: Column) -> Input | None:
-    """Whether its header's unit is that of a share by moles or by mass. None if it is neither."""
+    """Tell from a column's unit whether it holds mole fractions or mass fractions, or give None."""
     for rule in (ANY_FRACTION, ANY_MASS_FRACTION) if column.unit else ():
         try:
             parse_unit(column.unit or "", rule.kind)
@@ -83,7 +83,7 @@ def share_rule(column: Column) -> Input | None:
 
 
 def read_cell(table: Table, row: Row, column: Column, rule: Input) -> float:
-    """A filled cell in SI, by the unit in its column's header."""
+    """Read a filled cell in SI, by the unit in its column's header."""
     with at(f"{table.path}, column '{column.header}'"):
         unit = parse_unit(column.unit or "", rule.kind)
     number = table.number(row, column)

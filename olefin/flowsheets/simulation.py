@@ -25,6 +25,9 @@ if TYPE_CHECKING:
 
 _BOUNDARIES: WeakKeyDictionary[Plant, list[list[Any]]] = WeakKeyDictionary()
 _WET = 0.05  # of a product's mass
+_ROUND_OFF = 1e-6  # of the largest pipe's flow: a species that is absent may be this far below zero
+_UNSEEN = 1e-3  # in a quantity's displayed unit: an optimum on a limit may pass it by this much
+_LAST_DAY = 0.99  # days; a hair under one, so that an optimum on a limit of one day is not warned of
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -150,7 +153,7 @@ def shown_quantities(plant: Plant) -> dict[str, Quantity]:
 def operation_of(plant: Plant) -> Operation:
     """Copy the model's present solution into a result."""
     fs, readout = plant.model.fs, readout_of(plant)
-    if readout.flows.min() < -1e-6 * readout.flows.sum(axis=1).max():
+    if readout.flows.min() < -_ROUND_OFF * readout.flows.sum(axis=1).max():
         pipe, species = divmod(int(readout.flows.argmin()), readout.flows.shape[1])
         raise SolveError(
             f"the equations converged on a negative flow of {readout.layout.species[species]} in "
@@ -238,10 +241,14 @@ def _closure(plant: Plant) -> dict[str, float]:
 def _overloads(plant: Plant, values: Mapping[str, float]) -> Iterator[str]:
     for limit in (limit for limit in plant.limits if limit.origin == "equipment"):
         quantity, value = plant.quantities[limit.name], values[limit.name]
-        if limit.beyond(value) > 1e-3 * (unit := quantity.kind.unit).factor:
+        if limit.beyond(value) > _UNSEEN * (unit := quantity.kind.unit).factor:
             words = f"{limit.name} is {unit.show(value)}, which breaks a limit ({limit.words})"
             yield Notice(f"The plant cannot run so: {words}.", "overload", limit.name)
-        elif quantity.owner in plant.furnaces and quantity.key == "days_left" and unit.from_si(value) < 0.99:
+        elif (
+            quantity.owner in plant.furnaces
+            and quantity.key == "days_left"
+            and unit.from_si(value) < _LAST_DAY
+        ):
             words = (
                 f"{limit.name} is under a day. To keep a furnace running, give days_left or run_length a min."
             )

@@ -48,7 +48,7 @@ def read_tags(tables: PlantFile, quantities: Quantities) -> dict[str, Tag]:
 
 
 def check_tags(tags: Mapping[str, Tag], state: Any) -> None:
-    """Advice allows for each meter's bias in a saved state, so its tags must still mean what they did."""
+    """Refuse a saved state whose tags have changed their meaning, since advice allows for each meter's bias in it."""
     if not getattr(state, "_file", ""):
         return
     table = state.table[state.table["measured"].notna()]

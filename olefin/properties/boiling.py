@@ -9,7 +9,7 @@ from olefin.plant_data.toml_file import Section
 
 
 class Boiling(Section):
-    """The functions take K and Pa, as numbers or as Pyomo expressions without units."""
+    """A species' boiling data. The methods take K and Pa, as numbers or as Pyomo expressions without units."""
 
     critical_temperature: float = Field(gt=0)  # K
     critical_pressure: float = Field(gt=1e5)  # Pa
@@ -21,7 +21,7 @@ class Boiling(Section):
         return 5.373 * (1 + self.acentric_factor)
 
     def log_vapour_pressure(self, temperature: Any) -> Any:
-        """Wilson's straight line, which carries on smoothly above the critical point."""
+        """Give ln of the vapour pressure in Pa by Wilson's line, which stays smooth above the critical point."""
         return log(self.critical_pressure) + self._steepness * (1 - self.critical_temperature / temperature)
 
     def boiling_point(self, pressure: Any) -> Any:
@@ -38,5 +38,5 @@ class Boiling(Section):
 
 
 def water_vapour_pressure(temperature: Any) -> Any:
-    """Pa, by the equation in Perry's handbook. Wilson's line is too rough for cold water."""
+    """Give water's vapour pressure in Pa, by Perry's handbook. Wilson's line is too rough for cold water."""
     return exp(73.649 - 7258.2 / temperature - 7.3037 * log(temperature) + 4.1653e-6 * temperature**2)

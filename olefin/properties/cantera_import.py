@@ -21,7 +21,7 @@ _SHORT_LIFE = 1e-4  # s at 1050 K
 
 
 def kinetics_text(path: Path, newest_format: int) -> str:
-    """The text of a kinetics file with the reactions of hydrogen and hydrocarbons. Steam is taken to be inert."""
+    """Write the reactions of hydrogen and hydrocarbons as the text of a kinetics file. Steam is taken as inert."""
     gas = _solution(path)
     kept = [s for s in gas.species() if s.composition.keys() <= {"C", "H"} and not s.charge]
     names, radicals = _built_in_names(kept), _radicals(gas, kept)
@@ -80,7 +80,7 @@ def _heat_of_formation(species: Any) -> float:
 
 
 def _built_in_names(kept: list[Any]) -> dict[str, str]:
-    """Units and tags know the built-in species by name. An isomer is told by its heat of formation."""
+    """Match Cantera's species to the built-in ones, telling isomers apart by their heats of formation."""
     pairs = sorted(
         (abs(_heat_of_formation(species) - CALORIE * own.data.heat_of_formation), species.name, name)
         for name, own in built_in_species().items()
@@ -96,7 +96,7 @@ def _built_in_names(kept: list[Any]) -> dict[str, str]:
 
 
 def _mixture(gas: Any) -> np.ndarray:
-    """A trace of everything, so that each rate can be divided by its reactants' concentrations."""
+    """Make a cracked gas with a trace of every species, so that each rate can be divided by its concentrations."""
     fractions = np.full(gas.n_species, 1e-20)
     for formula, share in _COLLIDERS.items():
         if isomers := [species for species in gas.species() if _formula(species) == formula]:
@@ -105,7 +105,7 @@ def _mixture(gas: Any) -> np.ndarray:
 
 
 def _radicals(gas: Any, kept: list[Any]) -> set[str]:
-    """Those with an odd electron, and others that last no longer, such as carbenes."""
+    """Find the radicals: species with an odd electron, and others as short-lived, such as carbenes."""
     gas.TPX = 1050, _PRESSURE, _mixture(gas)
     is_brief = dict(
         zip(gas.species_names, gas.destruction_rates * _SHORT_LIFE > gas.concentrations, strict=True)
@@ -114,7 +114,7 @@ def _radicals(gas: Any, kept: list[Any]) -> set[str]:
 
 
 def _reactions(gas: Any, names: Mapping[str, str]) -> Iterator[tuple[str, str]]:
-    """Each equation with its rates. Duplicates are summed, and a third body or a fall-off goes into the rate."""
+    """Yield each equation with its rates. Duplicates are summed, and a third body or fall-off enters the rate."""
     reactions, mixture, summed = gas.reactions(), _mixture(gas), dict[str, Any]()
     states = []
     for temperature in _TEMPERATURES:
@@ -158,7 +158,7 @@ def _arrhenius(constants: np.ndarray) -> str:
 
 
 def _entry(name: str, species: Any) -> str:
-    """It boils like the built-in hydrocarbon that is nearest in mass, for want of its own data."""
+    """Write a new species' table. For want of data, it boils like the built-in hydrocarbon nearest in mass."""
     boilers = [own for own in built_in_species().values() if own.is_fuel and own.data.boiling]
     like = min(boilers, key=lambda own: abs(1e3 * own.molar_mass - species.molecular_weight))
     assert like.data.boiling is not None
@@ -174,7 +174,7 @@ def _entry(name: str, species: Any) -> str:
 
 
 def fitted_heat_capacity(temperatures: np.ndarray, theirs: np.ndarray, like: Species) -> np.ndarray:
-    """A species' five coefficients, from its heat capacities in J/(kmol K), starting from those of one `like` it."""
+    """Fit a species' five coefficients to its heat capacities in J/(kmol K), starting from those of `like`."""
 
     def misfit(logs: np.ndarray) -> np.ndarray:
         a, b, c, d, e = np.exp(logs)

@@ -31,11 +31,16 @@ _RANGE_KINDS = {"outlet_temperature": units.TEMPERATURE, "steam_ratio": units.MA
 _Positive = Annotated[float, Field(gt=0)]
 _HEAVY_FEEDS = {"C4": "butane", "C5+": "naphtha"}
 _SCREENING_SHARE, _ANOTHER_FEED = 0.1, 0.5  # of the moles, beyond what was checked
+_RANGE_MARGIN, _FEED_MARGIN = (
+    0.05,
+    0.02,
+)  # of a range, and a mole fraction: a reading's error is no extrapolation
+_NO_CHANGE = 1e-9  # moles; the round-off of fractions that cancel
 
 
 @dataclass(frozen=True)
 class YieldError:
-    """One sigma of what the kinetics predict for some species together."""
+    """The error, at one sigma, of the yield that the kinetics predict for some species together."""
 
     name: str
     species: tuple[str, ...]
@@ -45,18 +50,45 @@ class YieldError:
 
 @dataclass(frozen=True, repr=False)
 class Mechanism:
+    """A checked reaction scheme, as `load_mechanism` gives it.
+
+    Attributes
+    ----------
+    name, source, accuracy : str
+        Text for the results: what it is called, where it comes from, and how well it is known to fit.
+    species : dict of str to Species
+        The species that flow, by name.
+    radicals : dict
+        Each radical's count of atoms by element.
+    reactions : tuple of Reaction
+        Each direction of each reaction.
+    checked_range : dict
+        The least and the most, in SI, at which it was compared with a plant: of `outlet_temperature`, `steam_ratio`
+        and each `feed.SPECIES`.
+    errors : tuple
+        The stated errors of its yields, each with its `species` and its `sigma`.
+    rate_errors : tuple of dict
+        Independent errors of the rates. Each is one sigma of ln(rate), by reaction number.
+    piona : dict of str to str
+        The species that stands for each lump of a naphtha's analysis, such as P5 or I6.
+    heat_transfer : {"effective", "physical"}
+        The furnace model in which the rates were tuned.
+    whole : Mechanism or None
+        If this is a result of `for_feeds`, the scheme that it is a part of.
+    """
+
     name: str = ""
     source: str = ""
     accuracy: str = ""
     species: dict[str, Species] = field(default_factory=built_in_species)
     radicals: dict[str, Counter[str]] = field(default_factory=dict)
     reactions: tuple[Reaction, ...] = ()
-    checked_range: dict[str, tuple[float, float]] = field(default_factory=dict)  # SI
+    checked_range: dict[str, tuple[float, float]] = field(default_factory=dict)
     errors: tuple[YieldError, ...] = ()
-    rate_errors: tuple[dict[int, float], ...] = ()  # independent; each is one sigma of ln(rate), by reaction
-    piona: dict[str, str] = field(default_factory=dict)  # the species that stands for P5, I6, N6 and so on
-    heat_transfer: str = "effective"  # of the furnace in which the rates were tuned
-    whole: "Mechanism | None" = None  # of which this is the part that some feeds need
+    rate_errors: tuple[dict[int, float], ...] = ()
+    piona: dict[str, str] = field(default_factory=dict)
+    heat_transfer: str = "effective"
+    whole: "Mechanism | None" = None
 
     def __repr__(self) -> str:
         return f"<Mechanism '{self.name}': {len(self.reactions)} reactions, {len(self.radicals)} radicals>"
@@ -69,7 +101,7 @@ class Mechanism:
 
     @cached_property
     def digest(self) -> str:
-        """Equal for mechanisms that give the same results."""
+        """A short hash, which is equal for mechanisms that give the same results."""
         if self.whole:
             return self.whole.digest
         later: list[Any] = [(r.number, r.exponent, r.moles) for r in self.reactions if r.exponent or r.moles]
@@ -79,13 +111,24 @@ class Mechanism:
 
     @property
     def notes(self) -> list[str]:
-        """For every result that rests on these kinetics."""
+        """The note on these kinetics' accuracy, which every result that rests on them carries."""
         return [Notice(f"The {self.name} kinetics {self.accuracy}.", "kinetics_accuracy")] * bool(
             self.accuracy
         )
 
     def notes_in(self, heat_transfers: Collection[str]) -> list[str]:
-        """For furnaces with these `heat_transfers`. Tuned rates make up for the furnace in which they were tuned."""
+        """Warn if the rates were tuned in another furnace model, whose errors the tuning makes up for.
+
+        Parameters
+        ----------
+        heat_transfers : collection of str
+            The models in use: "physical", "effective" or both.
+
+        Returns
+        -------
+        list of str
+            The note, or nothing.
+        """
         is_tuned = bool(self.checked_range) and any(r.multiplier != 1 for r in self.reactions)
         words = (
             f"The {self.name} kinetics were tuned with the {self.heat_transfer} heat_transfer. With the other, "
@@ -96,7 +139,18 @@ class Mechanism:
         )
 
     def for_feeds(self, fed: Collection[str]) -> "Mechanism":
-        """Without the PIONA lumps that are neither `fed` nor made, and their reactions, which could never run."""
+        """Drop the PIONA lumps that are neither fed nor made, and their reactions, which could never run.
+
+        Parameters
+        ----------
+        fed : collection of str
+            The species in the feeds.
+
+        Returns
+        -------
+        Mechanism
+            A smaller scheme with the same results, or the whole one if nothing can be dropped.
+        """
         whole = self.whole or self
         absent = set(whole.piona.values()) - {*fed, *built_in_species()}
         while True:
@@ -118,35 +172,91 @@ class Mechanism:
         )
 
     def members(self, name: str) -> tuple[str, ...]:
-        """The species that a `name` stands for: itself, a family, or a cut such as C4 or C5+."""
+        """List the species that a name stands for.
+
+        Parameters
+        ----------
+        name : str
+            Hydrogen or a hydrocarbon, a family such as "aromatic", or a cut such as "C4" or "C5+".
+
+        Returns
+        -------
+        tuple of str
+            The species.
+
+        Raises
+        ------
+        InputError
+            If the name is none of those.
+        """
         return _members(name, self.species)
 
     def changes(self, names: list[str]) -> dict[int, float]:
-        """For each reaction that changes it, the change in the total moles of the named species."""
+        """Work out how many moles of some species each reaction makes.
+
+        Parameters
+        ----------
+        names : list of str
+            Species or radicals, which are counted together.
+
+        Returns
+        -------
+        dict of int to float
+            The net moles by reaction number, for the reactions that change their total.
+        """
         totals = {r.number: sum(r.change.get(name, 0) for name in names) for r in self.reactions}
-        return {number: moles for number, moles in totals.items() if abs(moles) > 1e-9}
+        return {number: moles for number, moles in totals.items() if abs(moles) > _NO_CHANGE}
 
     def checked(self, key: str, is_lenient: bool = False) -> tuple[float, float]:
-        """The range of a furnace's quantity in which these kinetics met a plant, or with a margin round it."""
+        """Give the range of a furnace's quantity in which these kinetics were compared with a plant.
+
+        Parameters
+        ----------
+        key : str
+            "outlet_temperature", "steam_ratio" or "feed.SPECIES".
+        is_lenient : bool, optional
+            Widen each side by 5 % of the range, and a feed's by 2 mol% more.
+
+        Returns
+        -------
+        tuple of float
+            The least and the most in SI. They are infinite if the kinetics state no such range.
+        """
         is_feed = key.startswith("feed.")
         if key not in self.checked_range and not (is_feed and any("feed." in k for k in self.checked_range)):
             return -math.inf, math.inf
         low, high = self.checked_range.get(key, (0.0, 0.0))
-        margin = (0.05 * (high - low) + 0.02 * is_feed) * is_lenient
+        margin = (_RANGE_MARGIN * (high - low) + _FEED_MARGIN * is_feed) * is_lenient
         return low - margin, high + margin
 
     def is_another_feed(self, furnace: Mapping[str, float]) -> bool:
-        """Whether most of a `furnace`'s `feed.<species>` lie beyond the checked range, as a naphtha's do.
+        """Tell whether a feed is so unlike those checked that the other checked ranges say nothing of it.
 
-        The temperatures and steam ratios of that range then say nothing of this furnace.
+        Parameters
+        ----------
+        furnace : mapping of str to float
+            The feed's mole fractions, under keys such as "feed.C2H6". Other keys are ignored.
+
+        Returns
+        -------
+        bool
+            True if over half of its moles lie beyond the checked range, as a naphtha's do.
         """
         shares = ((x, self.checked(key)[1]) for key, x in furnace.items() if key.startswith("feed."))
         return sum(max(x - most, 0.0) for x, most in shares) > _ANOTHER_FEED
 
     def extrapolations(self, furnaces: Mapping[str, Mapping[str, float]]) -> list[str]:
-        """Sentences on the furnaces whose conditions lie where these kinetics were not compared with a plant.
+        """Warn of furnaces that run where these kinetics were not compared with a plant.
 
-        Each furnace gives its `outlet_temperature`, its `steam_ratio`, and each `feed.<species>`.
+        Parameters
+        ----------
+        furnaces : mapping
+            By name, each furnace's `outlet_temperature`, `steam_ratio` and `feed.SPECIES`, in SI.
+
+        Returns
+        -------
+        list of str
+            A sentence for each range that is left, which names the furnaces.
         """
         outside: dict[str, dict[str, None]] = defaultdict(dict)
         for name, values in furnaces.items():
@@ -218,6 +328,11 @@ def load_mechanism(kinetics: str | os.PathLike[str] = "published") -> Mechanism:
     kinetics : str or path
         The name of a built-in scheme, a kinetics file, or a Cantera mechanism that ends in `.yaml` or `.yml`.
 
+    Returns
+    -------
+    Mechanism
+        The scheme, with its species, reactions and stated errors.
+
     Raises
     ------
     InputError
@@ -234,7 +349,7 @@ def load_mechanism(kinetics: str | os.PathLike[str] = "published") -> Mechanism:
 
 
 def kinetics_file_text(kinetics: str | os.PathLike[str]) -> str:
-    """Of a kinetics file that gives the same as `load_mechanism` does, and needs no other file."""
+    """Give the text of a kinetics file that is equivalent to `kinetics`, and needs no other file."""
     if kinetics in BUILT_IN:
         return f'format = {FORMAT}\nbased_on = "{kinetics}"\n'
     path = Path(kinetics)
@@ -242,7 +357,7 @@ def kinetics_file_text(kinetics: str | os.PathLike[str]) -> str:
 
 
 def imported(path: Path) -> tuple[Mechanism, str]:
-    """A Cantera mechanism, checked, and the text of a kinetics file that gives the same."""
+    """Import and check a Cantera mechanism. Return it, and the text of an equivalent kinetics file."""
     from olefin.properties.cantera_import import kinetics_text  # few runs need its libraries
 
     with at(path):
@@ -279,8 +394,8 @@ def _mechanism(file: _KineticsFile, fallback_name: str) -> Mechanism:
                 if moles:
                     raise InputError("a reaction with fractions cannot be reversed")
                 own.append(Reaction(-entry.number, right, left, back.A, unit.to_si(back.E), 1.0, back.n))
-            for name in (j for r in own for j in r.reactants if j in species and not species[j].is_gas):
-                raise InputError(f"{name} is a solid, and has no concentration")
+            if solids := [j for r in own for j in r.reactants if j in species and not species[j].is_gas]:
+                raise InputError(f"{solids[0]} is a solid, and has no concentration")
         reactions |= {reaction.number: reaction for reaction in own}
     for number, multiplier in _by_reaction("multipliers", file.multipliers, reactions).items():
         reactions[number] = replace(reactions[number], multiplier=multiplier)

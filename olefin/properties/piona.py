@@ -19,11 +19,12 @@ _FEWEST_CARBONS = {"P": 1, "I": 4, "O": 2, "N": 3, "A": 6}
 _SUMS, _ROUNDING, _USUAL_GAP = (90.0, 105.0), 0.05, 6.0  # wt%; a laboratory leaves some peaks unnamed
 _MUCH, _MOST = 0.15, 0.5  # of the feed, at carbon numbers that the scheme lacks
 _GAS_OIL, _MOST_GAS_OIL = 15, 0.05  # carbons, and their share
+_LAST_DIGIT = 0.011  # wt%, by which a subtotal printed to two decimals may miss the sum of its parts
 
 
 @dataclass(frozen=True)
 class Lumped:
-    """An analysis as a scheme sees it. The shares are by mass, and add up to one."""
+    """An analysis in a reaction scheme's lumps. The shares are by mass, and add up to one."""
 
     shares: dict[str, float]  # of each of the scheme's lumps, such as P5, with the zeros
     mass_fractions: dict[str, float]  # of the species that stand for them, without the zeros
@@ -31,13 +32,13 @@ class Lumped:
 
 
 def piona_key(name: str) -> tuple[str, int] | None:
-    """The family's letter and the carbon number of a key such as P5, N6-1 or A10+. None if it is no such key."""
+    """Read the family's letter and the carbon number from a key such as P5, N6-1 or A10+, or else give None."""
     found = _KEY.fullmatch(name.strip())
     return (found[1].upper(), int(found[2])) if found else None
 
 
 def lumps_of(mechanism: Mechanism) -> dict[str, str]:
-    """The species that stands for each lump. Kinetics that have none are refused."""
+    """Give the species that stands for each lump, and refuse kinetics that have none."""
     if not mechanism.piona:
         raise InputError(
             f'the {mechanism.name} kinetics have no lumps for a naphtha; use kinetics = "full_calibrated"'
@@ -46,7 +47,7 @@ def lumps_of(mechanism: Mechanism) -> dict[str, str]:
 
 
 def lump_for(name: str, mechanism: Mechanism) -> str:
-    """The scheme's lump that takes a key's mass: its own, or else the nearest of its family."""
+    """Find the scheme's lump that takes a key's mass: its own, or else the nearest of its family."""
     if (key := piona_key(name)) is None:
         raise InputError("write a family's letter (P, I, O, N or A) and a carbon number, as in I6 or N6-1")
     family, carbons = key
@@ -60,7 +61,7 @@ def lump_for(name: str, mechanism: Mechanism) -> str:
 
 
 def weight_percent(given: Any) -> float:
-    """Of an entry such as 17.2 or "17.2 wt%"."""
+    """Read an entry such as 17.2 or "17.2 wt%" as a number in wt%."""
     if isinstance(given, bool) or not isinstance(given, int | float | str):
         raise InputError(f"should be a number in wt%, not {given!r}")
     try:
@@ -118,7 +119,7 @@ def _refuse_subtotals(given: Mapping[str, float]) -> None:
     for name in (name for name in given if "-" in name and given[name]):
         parts[name.partition("-")[0]].append(name)
     for whole, names in parts.items():
-        if given.get(whole) and abs(given[whole] - sum(given[name] for name in names)) < 0.011:
+        if given.get(whole) and abs(given[whole] - sum(given[name] for name in names)) < _LAST_DIGIT:
             raise InputError(f"{whole} is the sum of {' and '.join(names)}; give it or its parts, not both")
 
 
@@ -136,7 +137,7 @@ def _on_sum(total: float) -> list[Notice]:
 
 
 def _on_branching(shares: Mapping[str, float]) -> list[Notice]:
-    """A PONA analysis gives all paraffins as P. Taken for normal ones, they would make too much ethylene."""
+    """Warn of a PONA analysis, whose paraffins would all count as normal ones and make too much ethylene."""
     families = {lump[0] for lump, share in shares.items() if share}
     words = "the analysis has no isoparaffins, so all its paraffins count as normal ones, which give more ethylene"
     return [Notice(words, "no_isoparaffins")] * ({"P", "N"} <= families and "I" not in families)

@@ -41,7 +41,7 @@ _Rows = list[list[_Cell]]
 
 
 def read_analyses(path: Path) -> dict[str, Any]:
-    """One analysis in wt% by keys such as P5, or several under their samples' names."""
+    """Read a table as one analysis in wt% by keys such as P5, or as several under their samples' names."""
     grid = open_grid(path, None, LARGEST_IN_MEMORY)
     lines = list(islice(grid.filled(), _MOST_ROWS + 1))
     with at(path):
@@ -51,8 +51,7 @@ def read_analyses(path: Path) -> dict[str, Any]:
         texts = [cell.text for row in rows for cell in row]
         reader = _Reader(grid.decimal or decimal_mark(texts, grid.usual_decimal)[0], not grid.is_sheet)
         if not any(_BY_MASS.search(fold(text)) for text in _on_the_analysis(rows)):
-            for text in filter(_is_other_basis, texts):
-                raise InputError(f"the analysis must be in wt%, but the table says '{text}'")
+            _refuse_other_basis(texts)
         if (found := reader.read(rows)) is None:
             reader.has_whole_rows = False
             found = reader.read([list(column) for column in zip_longest(*rows, fillvalue=_Cell())], True)
@@ -65,7 +64,7 @@ def read_analyses(path: Path) -> dict[str, Any]:
 
 
 def _on_the_analysis(rows: _Rows) -> Iterator[str]:
-    """Without the rows and columns of other properties: sulphur in wt% does not make a table in vol% one by mass."""
+    """Yield the cells of the analysis alone, so that sulphur in wt% cannot make a table in vol% pass as by mass."""
     heading = next((row for row in rows if sum(bool(_key(cell.text)) for cell in row) > 1), [])
     first = next((k for k, cell in enumerate(heading) if _key(cell.text)), 0)
     others = {
@@ -86,8 +85,13 @@ def _is_other_basis(text: str) -> bool:
     return bool(_OTHER_BASIS.search(fold(text)))
 
 
+def _refuse_other_basis(texts: list[str]) -> None:
+    if text := next(filter(_is_other_basis, texts), None):
+        raise InputError(f"the analysis must be in wt%, but the table says '{text}'")
+
+
 def _word(text: str) -> str:
-    """Without its unit, its spaces and its hyphens."""
+    """Reduce a heading to one word, without its unit, spaces and hyphens."""
     return re.sub(r"(wt|mass|weight)?%|[-\s.,:/]", "", fold(Column(0, text).name))
 
 
@@ -101,7 +105,7 @@ def _carbons(text: str) -> str | None:
 
 
 def _key(text: str) -> str | None:
-    """Of a heading such as N6-1, iP6, nC5 or C6 aromatics."""
+    """Read a heading such as N6-1, iP6, nC5 or C6 aromatics as a PIONA key, or else give None."""
     name = re.sub(r"(?<=\d)[ _.](?=\d)", "-", Column(0, text).name)
     if piona_key(bare := re.sub(r"\s+|(wt)?\s*%", "", name)):
         return bare.upper()
@@ -121,7 +125,7 @@ class _Reader:
         self._decimal, self.has_whole_rows = decimal, has_whole_rows
 
     def read(self, rows: _Rows, is_turned: bool = False) -> dict[str, Any] | None:
-        """None if no row is a heading of families or of keys."""
+        """Read the table under the first heading of families or of keys. Give None if there is no such row."""
         for k, row in enumerate(rows):
             if sum(bool(_key(cell.text)) for cell in row) > 1:
                 return self._samples(row, self._under(row, rows[k + 1 :]), is_turned)
@@ -130,7 +134,7 @@ class _Reader:
         return None
 
     def _under(self, heading: list[_Cell], rows: _Rows) -> _Rows:
-        """A row that is cut short or runs over has lost cells, or has its decimal commas taken for separators."""
+        """Give the rows under a heading, and refuse one that has lost cells or was split at its decimal commas."""
         width = max(k for k, cell in enumerate(heading, start=1) if cell.text)
         for row in rows if self.has_whole_rows else ():
             is_remark = not any(cell.text for cell in row[1:]) and not _carbons(row[0].text)
@@ -149,15 +153,15 @@ class _Reader:
     def _samples(self, heading: list[_Cell], rows: _Rows, is_turned: bool) -> dict[str, Any]:
         keys = {k: key for k, cell in enumerate(heading) if (key := _key(cell.text))}
         keys = {k: key for k, key in keys.items() if not _is_other_basis(heading[k].text)}
-        for k in (k for k, key in keys.items() if list(keys.values()).count(key) > 1):
-            raise InputError(f"line {heading[k].line}: {keys[k]} appears twice")
+        for k, key in keys.items():
+            if list(keys.values()).count(key) > 1:
+                raise InputError(f"line {heading[k].line}: {key} appears twice")
         named = [k for k, cell in enumerate(heading) if cell.text and re.fullmatch(_SAMPLE, _word(cell.text))]
         before = list(range(min(keys, default=0)))[:: -1 if is_turned else 1]
         found: dict[str, Any] = {}
         for row in rows:
             texts = [_at(row, k).text for k in keys]
-            for text in filter(_is_other_basis, texts):
-                raise InputError(f"the analysis must be in wt%, but the table says '{text}'")
+            _refuse_other_basis(texts)
             if all(not text or is_unit(text) for text in texts) or not any(
                 re.match(r"[\d.,]", t) for t in texts
             ):
@@ -176,11 +180,11 @@ class _Reader:
         families = {k: family for k, cell in enumerate(heading) if (family := _family(cell.text))}
         if "I" not in families.values():
             raise InputError("the table must give the isoparaffins apart from the normal ones")
-        for k in (k for k in families if _is_other_basis(heading[k].text)):
-            raise InputError(f"the analysis must be in wt%, but the table says '{heading[k].text}'")
+        _refuse_other_basis([heading[k].text for k in families])
         words = [_word(heading[k].text) for k in families]
-        for word in (word for word in words if words.count(word) > 1):
-            raise InputError(f"there are two entries for {word}; keep one analysis, in wt%")
+        for word in words:
+            if words.count(word) > 1:
+                raise InputError(f"there are two entries for {word}; keep one analysis, in wt%")
         label = max(
             (k for k in range(len(heading) + 1) if k not in families),
             key=lambda k: sum(bool(_carbons(_at(r, k).text)) for r in rows),
@@ -199,9 +203,9 @@ class _Reader:
                 by_carbon[carbons] = {k: self._number(_at(row, k), heading[k].text) for k in families}
                 for k, value in by_carbon[carbons].items():
                     found[families[k] + carbons] = found.get(families[k] + carbons, 0.0) + value
-                for k in self._numbers(
-                    row, set(range(min(families), len(heading))) - {label, *families, *uncounted}
-                ):
+                others = set(range(min(families), len(heading))) - {label, *families, *uncounted}
+                if stray := list(self._numbers(row, others)):
+                    k = stray[0]
                     raise InputError(f"line {row[k].line}: '{heading[k].text}' is no family of a PIONA table")
             elif not re.fullmatch(_NOT_COUNTED, _word(name)) and len([*self._numbers(row, {*families})]) > 1:
                 raise InputError(f"line {line}: '{name}' is no carbon number")

@@ -18,16 +18,30 @@ _ROUNDING = 2e-3  # atoms by which fractions, as written, may fail to balance
 
 @dataclass(frozen=True)
 class Reaction:
-    """One direction: rate = multiplier * factor * T^exponent * exp(-energy / RT) * concentrations in mol/L.
+    """One direction of a reaction.
 
-    A reactant stands once for each of its moles. So does a product, unless `moles` gives each one's.
+    Its rate in mol/(L s) is `multiplier * factor * T**exponent * exp(-energy / RT)`, times its reactants'
+    concentrations in mol/L.
+
+    Attributes
+    ----------
+    number : int
+        Its number in the kinetics file. A reverse reaction has the negative.
+    reactants, products : tuple of str
+        Each species stands once for each of its moles, unless `moles` gives the products'.
+    factor, exponent, energy : float
+        Arrhenius's A in mol, L, s and K; the power of the temperature; and E in J/mol.
+    multiplier : float
+        The factor from a calibration.
+    moles : tuple of float
+        Each product's coefficient if any is a fraction, and otherwise empty.
     """
 
-    number: int  # that of a reverse reaction is negative
+    number: int
     reactants: tuple[str, ...]
     products: tuple[str, ...]
     factor: float
-    energy: float  # J/mol
+    energy: float
     multiplier: float = 1.0
     # The digests in saved results rest on the repr, so what came later stays out of it.
     exponent: float = field(default=0.0, repr=False)
@@ -45,6 +59,7 @@ class Reaction:
 
     @property
     def equation(self) -> str:
+        """The reaction as text, such as "C2H6 -> CH3 + CH3"."""
         made = [f"{moles:.12g} {name}" for moles, name in zip(self.moles, self.products, strict=False)]
         return f"{' + '.join(self.reactants)} -> {' + '.join(made or self.products)}"
 
@@ -56,7 +71,7 @@ class Sides(NamedTuple):
 
 
 def sides_of(equation: str, elements: Mapping[str, Counter[str]], radicals: Collection[str]) -> Sides:
-    """Of an equation such as "2 CH3 -> C2H6", in species with these `elements`."""
+    """Read and balance an equation such as "2 CH3 -> C2H6", whose species have these `elements`."""
     if equation.count("->") != 1 or "<->" in equation:
         raise InputError("write the equation like 'C2H6 -> 2 CH3', and any reverse rate under `reverse`")
     left, right = (_terms(side, elements) for side in equation.split("->"))
@@ -98,7 +113,7 @@ def _balanced(
     elements: Mapping[str, Counter[str]],
     radicals: Collection[str],
 ) -> tuple[float, ...]:
-    """The products' moles, without the rounding that would make mass, or radicals, from nothing."""
+    """Adjust the products' fractions to balance exactly, so that rounding makes no mass and no radicals."""
     moles = np.array([own for own, _ in right])
     rows = [[elements[j][element] for _, j in right] for element in "CHON"]
     wanted = [sum(own * elements[j][element] for own, j in left) for element in "CHON"]

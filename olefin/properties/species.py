@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
+from pyomo.core.expr.numvalue import NumericValue
 from pyomo.environ import cosh, log, sinh, tanh
 
 from olefin.errors import InputError
@@ -63,41 +64,64 @@ class SpeciesEntry(Section):
 
 @dataclass(frozen=True)
 class Species:
-    """The functions take a temperature in K, as a number or as a Pyomo expression without units."""
+    """A pure component, as an ideal gas or a solid.
+
+    Attributes
+    ----------
+    name : str
+        Its name in plant files and results, such as "C2H4".
+    data : SpeciesEntry
+        Its entry in the data file, with the keys of a kinetics file's `species` table.
+    """
 
     name: str
     data: SpeciesEntry
 
     @cached_property
     def elements(self) -> Counter[str]:
+        """The count of its atoms, by element."""
         return elements_of(self.data.formula)
 
     @cached_property
     def molar_mass(self) -> float:
+        """Its molar mass, in kg/mol."""
         return sum(_ATOMIC_MASS[element] * count for element, count in self.elements.items())
 
     @property
     def is_gas(self) -> bool:
+        """Whether it is anything but a solid."""
         return not self.data.solid
 
     @property
     def is_fuel(self) -> bool:
-        """Hydrogen or a hydrocarbon."""
+        """Whether it is hydrogen or a hydrocarbon."""
         return "H" in self.elements and set(self.elements) <= {"C", "H"}
 
     @property
     def family(self) -> Family | None:
-        """Of a hydrocarbon. One that states none is a paraffin if its formula allows, and else an olefin."""
+        """A hydrocarbon's family. If its data state none, it is "paraffin" if its formula allows, or else "olefin"."""
         if not (self.is_fuel and self.elements["C"]):
             return None
         return self.data.family or ("paraffin" if _is_paraffin(self.elements) else "olefin")
 
     @property
     def is_unsaturated(self) -> bool:
+        """Whether it is a hydrocarbon other than a paraffin or a naphthene, and so makes coke."""
         return self.family not in (None, "paraffin", "naphthene")
 
-    def heat_capacity(self, temperature: Any) -> Any:
-        """J/(mol K)"""
+    def heat_capacity(self, temperature: NumericValue) -> NumericValue:
+        """Give the heat capacity at constant pressure.
+
+        Parameters
+        ----------
+        temperature : float or Pyomo expression
+            In K, without Pyomo's units.
+
+        Returns
+        -------
+        float or Pyomo expression
+            In J/(mol K).
+        """
         if self.data.solid:
             a, b, c = self.data.heat_capacity
             return CALORIE * (a + b * temperature + c / temperature**2)
@@ -105,12 +129,34 @@ class Species:
         x, y = c / temperature, e / temperature
         return 1e-3 * (a + b * (x / sinh(x)) ** 2 + d * (y / cosh(y)) ** 2)
 
-    def enthalpy(self, temperature: Any) -> Any:
-        """J/mol, from the elements at 298.15 K."""
+    def enthalpy(self, temperature: NumericValue) -> NumericValue:
+        """Give the enthalpy, from the elements at 298.15 K.
+
+        Parameters
+        ----------
+        temperature : float or Pyomo expression
+            In K, without Pyomo's units.
+
+        Returns
+        -------
+        float or Pyomo expression
+            In J/mol.
+        """
         return self._integral(temperature) + self._enthalpy_constant
 
-    def entropy(self, temperature: Any) -> Any:
-        """J/(mol K) at one pressure, from an arbitrary zero."""
+    def entropy(self, temperature: NumericValue) -> NumericValue:
+        """Give the entropy at constant pressure, from an arbitrary zero.
+
+        Parameters
+        ----------
+        temperature : float or Pyomo expression
+            In K, without Pyomo's units.
+
+        Returns
+        -------
+        float or Pyomo expression
+            In J/(mol K).
+        """
         if self.data.solid:
             a, b, c = self.data.heat_capacity
             return CALORIE * (a * log(temperature) + b * temperature - c / 2 / temperature**2)

@@ -25,7 +25,7 @@ def saturation_temperature(pressure: float) -> float:
 
 @dataclass(frozen=True, kw_only=True)
 class SteamLevels:
-    """Pa and K in, J/kg out."""
+    """The steam system's pressures in Pa and temperatures in K, and the enthalpies that follow in J/kg."""
 
     pressure: float = 110e5
     temperature: float = 773.15
@@ -60,7 +60,7 @@ class SteamLevels:
 
     @cached_property
     def isentropic_drops(self) -> tuple[float, float]:
-        """From the high pressure to the low one, and to the condenser."""
+        """The isentropic enthalpy drops from the high pressure to the low one, and to the condenser."""
         return self._drop(self.low_pressure), self._drop(self.condenser_pressure)
 
     def _drop(self, pressure: float) -> float:

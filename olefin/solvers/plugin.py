@@ -79,7 +79,7 @@ class _Plugin(OptSolver):
 
     @property
     def options(self) -> Any:
-        """As in `ipopt_v2`, another name for `config.solver_options`."""
+        """The solver's options. As in `ipopt_v2`, this is another name for `config.solver_options`."""
         return self.config.solver_options
 
     @options.setter
@@ -87,8 +87,8 @@ class _Plugin(OptSolver):
         self.config.solver_options = Bunch(**_plain(options))
 
     def _refuse_unknown(self, given: Mapping[str, Any], known: set[str]) -> None:
-        for name in sorted(given.keys() - known):
-            every = [*_SOLVE_KEYWORDS, *sorted(known)]
+        if unknown := given.keys() - known:
+            name, every = min(unknown), [*_SOLVE_KEYWORDS, *sorted(known)]
             raise InputError(f"{self.name} does not take {name}{suggestion(name, every)}")
 
     def available(self, exception_flag: bool = False) -> bool:
@@ -122,7 +122,7 @@ class _Plugin(OptSolver):
             return False
 
     def executable(self) -> str | None:
-        """The library that does the executable's work. It cannot be run as a program."""
+        """Give the path of the library that does the executable's work. It cannot be run as a program."""
         found = sorted(Path(ca.__file__).parent.glob(f"*casadi_nlpsol_{self.library}.*"))
         return str(found[0]) if found else None
 
@@ -239,7 +239,7 @@ _SOLVE_KEYWORDS = list(inspect.signature(_Plugin.solve).parameters)[2:-1]
 
 
 class Ipopt(_Plugin):
-    """`SolverFactory("olefin.ipopt")`"""
+    """The solver behind `SolverFactory("olefin.ipopt")`."""
 
     library, library_version = "ipopt", (3, 14, 0)
 
@@ -255,7 +255,7 @@ class Ipopt(_Plugin):
 
 
 class Bonmin(_Plugin):
-    """`SolverFactory("olefin.bonmin")`. The option `starts` asks for searches from several points."""
+    """The solver behind `SolverFactory("olefin.bonmin")`. The option `starts` repeats its search from other points."""
 
     library, library_version = "bonmin", (1, 8, 0)
     capabilities = _Plugin.capabilities | {"integer"}
@@ -294,7 +294,7 @@ def _after_branching(search: Search, cause: str) -> Solution:
 
 
 def _plain(settings: Any) -> dict[str, Any]:
-    """IDAES passes Pyomo's ConfigDict, which is no plain mapping."""
+    """Copy settings into a dict. IDAES passes Pyomo's ConfigDict, which is no plain mapping."""
     return {} if settings is None else dict(settings.items())
 
 

@@ -10,9 +10,10 @@ from olefin.unit_models.cracking.firebox import Firebox
 from olefin.unit_models.cracking.furnace import Furnace
 from olefin.unit_models.cracking.transfer_line import TransferLine
 from olefin.unit_models.declarations import Demand, Input, ModelError, Quantity, Trade
+from olefin.unit_models.initialization import define
 from olefin.unit_models.piping.fresh_feed import FreshFeed
 from olefin.unit_models.piping.vaporiser import Vaporiser
-from olefin.unit_models.plant_unit import PlantUnit, define
+from olefin.unit_models.plant_unit import PlantUnit
 from olefin.unit_models.separation.chilling_train import ChillingTrain
 from olefin.unit_models.separation.column import Column
 from olefin.unit_models.separation.compressor import CompressorTrain

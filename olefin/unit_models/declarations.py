@@ -7,14 +7,18 @@ from functools import cache, cached_property, partial
 from typing import Any, Literal, get_args
 
 import pyomo.environ as pyo
+from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.units_container import UnitsError
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.numvalue import NumericValue
 
 from olefin.errors import InputError
 from olefin.plant_data import units
 from olefin.plant_data.units import Kind, parse_value
-from olefin.properties.variables import u
+from olefin.properties.variables import Term, u
 
 ZERO_CELSIUS = 273.15
+ROUND_OFF = 1e-12  # by which an optimum at the end of a range, or a sum of shares, may pass it
 Role = Literal["set_point", "optional_set_point", "operating", "parameter", "capacity", "price"]
 
 
@@ -60,10 +64,12 @@ class Input:
 
     @property
     def low(self) -> float:
+        """The least plausible value, in SI."""
         return self.plausible[0]
 
     @property
     def high(self) -> float:
+        """The greatest plausible value, in SI."""
         return self.plausible[1]
 
     @cached_property
@@ -79,9 +85,27 @@ class Input:
         return self.unmetered_sigma is not None or self.role in ("set_point", "operating")
 
     def check(self, value: float, unit: units.Unit | None = None) -> float:
-        """Return a value in SI if it is plausible. The refusal shows it in `unit`."""
+        """Check that a value is plausible.
+
+        Parameters
+        ----------
+        value : float
+            The value in SI.
+        unit : Unit, optional
+            The unit in which a refusal shows it. By default it is the kind's usual one.
+
+        Returns
+        -------
+        float
+            The value, or the end of the range if only round-off puts it outside.
+
+        Raises
+        ------
+        InputError
+            If it lies outside the plausible range.
+        """
         unit, nearest = unit or self.kind.unit, min(max(value, self.low), self.high)
-        if abs(value - nearest) < 1e-12:  # the round-off of an optimum that lies at the end of the range
+        if abs(value - nearest) < ROUND_OFF:
             return nearest
         if value < 0 <= self.low and self.kind == units.FLOW:
             raise InputError(f"the flow is negative ({unit.show(value)})")
@@ -109,26 +133,34 @@ class Quantity:
     Parameters
     ----------
     kind : Kind
-        What it measures.
+        What it measures, such as `POWER` of `olefin.plant_data.units`.
     expression : Pyomo expression
         Its value in SI. In a plant it is None where this line-up does not have the quantity.
     rule : Input, optional
         The range outside which a reading or a limit is refused.
-    is_reported : bool
+    is_reported : bool, optional
         Whether every result shows it. Otherwise it is shown when a tag or a limit names it.
     determines : str, optional
         The unit's input that a meter or a controller on this quantity settles.
     instrument : str, optional
         A name that it shares with the other quantities of one instrument, such as an analyser.
+
+    Attributes
+    ----------
+    owner, key : str
+        Its unit's name, and its own name within that unit. The plant fills in these and the next two.
+    is_input : bool
+        Whether it specifies the plant, or is a result.
+    setting : Setting or None
+        For an input that the description gives, its `value` in SI and any prior's `sigma`.
     """
 
     kind: Kind
-    expression: Any
+    expression: NumericValue
     rule: Input | None = None
     is_reported: bool = True
     determines: str = ""
     instrument: str = ""
-    # The plant fills these in, and gives `determines` and `instrument` their owner's name.
     owner: str = ""
     key: str = ""
     is_input: bool = False
@@ -157,7 +189,7 @@ class ModelError:
     """
 
     name: str
-    shifts: Sequence[tuple[Any, Any, float]]
+    shifts: Sequence[tuple[ConstraintData, VarData, float]]
     is_shared: bool = False
     unless_estimated: str = ""
 
@@ -178,19 +210,35 @@ class Demand:
     """
 
     utility: str
-    amount: Any
-    takes: Sequence[Any] = ()
+    amount: Term
+    takes: Sequence[VarData] = ()
 
 
 @dataclass(frozen=True)
 class Supply:
-    """A utility that a unit offers. `amount` is the held variable that the sum of its demands replaces."""
+    """A utility that a unit offers.
 
-    amount: Any = None
-    temperature: Any = None  # K, against which a caller's approach is taken
+    Parameters
+    ----------
+    amount : pyomo.Var, optional
+        A fixed variable of the unit. The plant frees it, and sets it equal to the sum of the demands.
+    temperature : Pyomo expression, optional
+        The utility's temperature in K, against which each user's approach is taken.
+    cools : bool, optional
+        Whether a positive demand takes heat away.
+    is_refrigerant : bool, optional
+        Whether it is a refrigeration level, which can be credited with cold.
+    gives : sequence of pyomo.Var, optional
+        Variables, such as the fuel's composition, that each demand's `takes` follow.
+    conditions : mapping of str to float, optional
+        Constants in SI that its users need, such as the temperature at which boiler water boils.
+    """
+
+    amount: VarData = None
+    temperature: NumericValue = None
     cools: bool = False
     is_refrigerant: bool = False
-    gives: Sequence[Any] = ()
+    gives: Sequence[VarData] = ()
     conditions: Mapping[str, float] = field(default_factory=dict)
 
 
@@ -214,7 +262,7 @@ class Trade:
 
     item: str
     price: str
-    amount: Any
+    amount: NumericValue
     per: Literal["t", "MWh", "each"] | None = None
     otherwise: float | str | None = None
 
@@ -232,7 +280,7 @@ class Trade:
         return per
 
     @property
-    def per_hour(self) -> Any:
+    def per_hour(self) -> NumericValue:
         """The amount as a plain number of tonnes, MWh or items an hour."""
         size, si = _BASES[self.basis]
         return self.amount * (size / si)
@@ -259,7 +307,10 @@ def celsius(low: float, high: float) -> tuple[float, float]:
 def composition_quantities(
     gas: Any, flows: Mapping[str, Any], among: Sequence[str] | None = None, instrument: str = ""
 ) -> dict[str, OnRequest]:
-    """Each species' share by moles, and under "mass." by mass: of the whole, or of the species `among`."""
+    """Make the quantities for each species' mole fraction, and under "mass." its mass fraction.
+
+    The fractions are of the whole, or of the species `among`.
+    """
     basis = {j: flows[j] for j in among or flows}
 
     @cache
@@ -276,7 +327,7 @@ def composition_quantities(
 
 
 def stream_quantities(state: Any, instrument: str = "composition") -> dict[str, OnRequest]:
-    """What every stream gives."""
+    """Make the quantities that every stream has: its flows, temperature, pressure and composition."""
     gas, flows = state.params, dict(state.flow_mol_comp.items())
     return {
         "flow": lambda: flow_quantity(gas.mass_flow(flows), is_reported=False),
@@ -291,7 +342,7 @@ def under(prefix: str, quantities: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _pyomo_units() -> Iterator[tuple[Kind, Any]]:
-    """The first kind with some units is the one that a variable with those units is taken for."""
+    """Pair each kind with its Pyomo units. A variable is taken for the first kind that has its units."""
     # K and Pa may be levels or differences, and only absolute units show both truly.
     yield replace(units.TEMPERATURE, spellings=("K", "degC", "degF")), u.K
     yield replace(units.PRESSURE, spellings=("kPa", *units.PRESSURE.spellings)), u.Pa
@@ -326,7 +377,7 @@ def units_of(kind: Kind) -> Any:
 
 
 def kind_of(expression: Any) -> Kind:
-    """From its Pyomo units. One that plants have no word for is a plain number in those units."""
+    """Infer an expression's kind from its Pyomo units. If no kind has them, it is a plain number in those units."""
     for kind, own in _PYOMO_UNITS.items():
         if kind not in (units.WOBBE, units.GROWTH) and _has_units(expression, own):
             return kind

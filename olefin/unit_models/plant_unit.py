@@ -1,28 +1,24 @@
-"""The base of every unit model: its options, streams, declarations and initialisation."""
+"""The base of every unit model: its options, streams and declarations."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from contextlib import suppress
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, ClassVar
 
 import pyomo.environ as pyo
-from idaes.core import UnitModelBlockData
-from idaes.core.initialization import ModularInitializerBase
+from idaes.core import StateBlockData, UnitModelBlockData
 from idaes.core.util.config import is_physical_parameter_block
 from idaes.core.util.misc import add_object_reference
 from idaes.core.util.tables import create_stream_table_dataframe
-from pyomo.common.config import ConfigValue
+from pyomo.common.config import ConfigDict, ConfigValue
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.numvalue import NumericValue
 from pyomo.network import Port
-from scipy.optimize import brentq
 
-from olefin.errors import InputError, SolveError
+from olefin.errors import InputError
 from olefin.plant_data.toml_file import Section
-from olefin.properties.variables import add_variable, u
+from olefin.properties.cracked_gas import CrackedGasData
+from olefin.properties.variables import Term, add_variable, u
 from olefin.solvers.limit import Limit
-from olefin.solvers.quiet import undisturbed
-from olefin.solvers.specification import restoring, variables_of
-from olefin.solvers.square.newton import solve_square, solve_toward
-from olefin.solvers.values import evaluated
 from olefin.unit_models.declarations import (
     Demand,
     Input,
@@ -34,28 +30,17 @@ from olefin.unit_models.declarations import (
     kind_of,
     units_of,
 )
-
-
-class PlantUnitInitializer(ModularInitializerBase):
-    """`unit.initialize()` behind IDAES's newer interface."""
-
-    def fix_initialization_states(self, model: Any) -> None:
-        """The unit does this itself, because some of its inlet states are results."""
-
-    def precheck(self, model: Any) -> None:
-        """The unit does this itself too."""
-
-    def initialization_routine(self, model: Any, **_: Any) -> None:
-        model.initialize()
-
-    def postcheck(self, model: Any, results_obj: Any = None, exclude_unused_vars: bool = False) -> Any:
-        return super().postcheck(model, results_obj, exclude_unused_vars=True)
+from olefin.unit_models.initialization import PlantUnitInitializer, initialize_unit
+from olefin.unit_models.initialization import define as define  # programs import it from here
 
 
 class PlantUnit(UnitModelBlockData):
-    """A steady-state unit. Its own variables have no time index; its ports do, as IDAES requires.
+    """The base class of a steady-state unit model, in SI.
 
-    A subclass needs only `build`. The other declarations tell a plant what can be set, tagged, limited and priced.
+    A subclass needs only `build`, which calls `super().build()` and then adds the ports, variables and equations.
+    The other declarations tell a plant what can be set, tagged, limited and priced. The unit's own variables have
+    no time index; its ports do, as IDAES requires. Its IDAES options are `property_package`, a `CrackedGas`, and
+    `options`, an instance of its `Options`.
 
     Attributes
     ----------
@@ -67,6 +52,21 @@ class PlantUnit(UnitModelBlockData):
         The outlets that need no pipe, because they leave the plant or return to a utility.
     brought : tuple of str
         The ports that enter with no pipe, such as air or a utility's hydrogen.
+    alternatives : tuple of str
+        Inputs of which exactly one must be given.
+    share_table : str
+        The option, such as a composition, whose entries are inputs.
+    phase_option : str
+        The IDAES option that the plant sets to the phase of what is piped in. If it is `liquid`, the outlets have
+        that phase too.
+    takes_any_inlets : bool
+        Whether the unit gets a port for each pipe to it, named in `config.inlets`.
+    is_boundary : bool
+        Whether what it gives enters the plant, and what it takes leaves.
+    is_explicit : bool
+        Whether `estimate` comes so near that the unit needs no solve of its own in a cold start.
+    default_initializer : type
+        Runs `initialize()` for IDAES's newer interface.
     """
 
     default_initializer = PlantUnitInitializer
@@ -76,27 +76,51 @@ class PlantUnit(UnitModelBlockData):
     )
     CONFIG.declare("options", ConfigValue(None, description="An instance of the unit's Options"))
 
-    Options: ClassVar[Any] = Section
+    Options: ClassVar[type[Section]] = Section
     inputs: ClassVar[Mapping[str, Input]] = {}
     wastes: tuple[str, ...] = ()
     brought: tuple[str, ...] = ()
 
     # How the built-in units are fitted to their place in a plant.
-    alternatives: ClassVar[tuple[str, ...]] = ()  # inputs of which exactly one is given
-    share_table: ClassVar[str] = ""  # an option such as a composition, whose entries are inputs
-    phase_option: ClassVar[str] = ""  # takes the phase of what is piped in: `liquid` is the outlets' too
-    takes_any_inlets: ClassVar[bool] = False  # it gets a port for each pipe, in `config.inlets`
-    is_boundary: ClassVar[bool] = False  # what it gives enters the plant, and what it takes leaves
-    is_explicit: ClassVar[bool] = False  # `estimate` comes so near that the unit needs no solve of its own
+    alternatives: ClassVar[tuple[str, ...]] = ()
+    share_table: ClassVar[str] = ""
+    phase_option: ClassVar[str] = ""
+    takes_any_inlets: ClassVar[bool] = False
+    is_boundary: ClassVar[bool] = False
+    is_explicit: ClassVar[bool] = False
 
     @classmethod
-    def configuration(cls, options: Any, given: Collection[str]) -> dict[str, Any]:
-        """The IDAES options that follow from a plant's `options` for this unit, and from which inputs are `given`."""
+    def configuration(cls, options: Section, given: Collection[str]) -> dict[str, Any]:
+        """Translate a plant file's keys for this unit into its IDAES options.
+
+        Parameters
+        ----------
+        options : Section
+            The unit's `Options`, as the plant gives them.
+        given : collection of str
+            The keys of the inputs that the plant gives.
+
+        Returns
+        -------
+        dict
+            The IDAES options. By default they are `options`, and each of its fields that `CONFIG` has too.
+        """
         return {"options": options} | {name: value for name, value in options if name in cls.CONFIG}
 
     @classmethod
-    def inputs_for(cls, config: Any) -> Mapping[str, Input]:
-        """The inputs of a unit with these IDAES options. Override it where they differ from `inputs`."""
+    def inputs_for(cls, config: ConfigDict) -> Mapping[str, Input]:
+        """List the unit's inputs. Override it if they depend on the options.
+
+        Parameters
+        ----------
+        config : ConfigDict
+            The unit's IDAES options.
+
+        Returns
+        -------
+        mapping of str to Input
+            By default, `inputs`.
+        """
         return cls.inputs
 
     def build(self) -> None:
@@ -122,35 +146,90 @@ class PlantUnit(UnitModelBlockData):
                 self.add_parameter(name, rule.start, units_of(rule.kind), rule.doc, rule.scale)
 
     @cached_property
-    def gas(self) -> Any:
+    def gas(self) -> CrackedGasData:
         """The property package, with `species` and functions of molar flows such as `mass_flow`."""
         return self.config.property_package
 
     @cached_property
-    def options(self) -> Any:
-        """The unit's `Options`, as the plant gives them or else by default."""
+    def options(self) -> Section:
+        """The unit's `Options`, as the plant gives them or else by default.
+
+        For a type checker, declare `options: Options` in the subclass.
+        """
         return self.config.options or self.Options()
 
-    def add_state(self, name: str, liquid: bool = False) -> Any:
-        """Add the state of a stream inside the unit, which has no port, and return it."""
+    def add_state(self, name: str, liquid: bool = False) -> StateBlockData:
+        """Add a stream inside the unit, with no port.
+
+        Parameters
+        ----------
+        name : str
+            The state block is called `NAME_state`.
+        liquid : bool, optional
+            Whether the stream is a liquid.
+
+        Returns
+        -------
+        StateBlockData
+            Its state, with `flow_mol_comp`, `temperature` and `pressure`.
+        """
         states = self.gas.build_state_block(self.flowsheet().time, defined_state=True, liquid=liquid)
         self.add_component(f"{name}_state", states)
         return next(iter(states.values()))
 
-    def add_stream(self, port: str, liquid: bool = False) -> Any:
-        """Add a port whose stream this unit works out, and return the state behind it."""
+    def add_stream(self, port: str, liquid: bool = False) -> StateBlockData:
+        """Add a port whose stream this unit works out.
+
+        Parameters
+        ----------
+        port : str
+            The port's name.
+        liquid : bool, optional
+            Whether the stream is a liquid.
+
+        Returns
+        -------
+        StateBlockData
+            Its state, with `flow_mol_comp`, `temperature` and `pressure`.
+        """
         state = self.add_state(port, liquid)
         self.add_port(port, state.parent_component())
         return state
 
-    def add_inlet(self, port: str, liquid: bool = False) -> Any:
-        """Add a port whose stream an upstream unit decides entirely, and return the state behind it."""
+    def add_inlet(self, port: str, liquid: bool = False) -> StateBlockData:
+        """Add a port whose flows, temperature and pressure an upstream unit decides.
+
+        Parameters
+        ----------
+        port : str
+            The port's name.
+        liquid : bool, optional
+            Whether the stream is a liquid.
+
+        Returns
+        -------
+        StateBlockData
+            Its state.
+        """
         state = self.add_stream(port, liquid)
         self._feed += state_variables(state)
         return state
 
-    def add_outlet(self, port: str, liquid: bool = False) -> Any:
-        """As `add_stream`, for a name that a user chose, which may be any word."""
+    def add_outlet(self, port: str, liquid: bool = False) -> StateBlockData:
+        """Add a port as `add_stream` does, under a name that a plant file chose.
+
+        Parameters
+        ----------
+        port : str
+            Any word. It may clash with the unit's attributes, so find the port again with `stream` or `ports`.
+        liquid : bool, optional
+            Whether the stream is a liquid.
+
+        Returns
+        -------
+        StateBlockData
+            Its state.
+        """
         name = (
             port if port.isidentifier() and not hasattr(self, port) else f"outlet_{len(self._exposed) + 1}_"
         )
@@ -158,51 +237,133 @@ class PlantUnit(UnitModelBlockData):
         self._exposed[port] = self.component(name)
         return state
 
-    def expose(self, name: str, port: Any) -> None:
-        """Offer the port of one of this unit's parts as its own."""
+    def expose(self, name: str, port: Port) -> None:
+        """Offer a port of one of this unit's parts as the unit's own.
+
+        Parameters
+        ----------
+        name : str
+            Its name on this unit.
+        port : Port
+            The part's port.
+        """
         self.add_alias(name, port)
         self._exposed[name] = port
 
-    def hold(self, variable: Any, value: float) -> None:
-        """Make a variable one of the usual inputs, fixed at a default in SI."""
+    def hold(self, variable: VarData, value: float) -> None:
+        """Fix a variable that exists already, and count it among the `usual_inputs`.
+
+        Parameters
+        ----------
+        variable : pyomo.Var
+            Such as an outlet's temperature.
+        value : float
+            Its value in SI.
+        """
         variable.fix(value)
         self._held.append(variable)
 
-    def bind(self, name: str, variable: Any) -> None:
-        """Give the variable behind an input that is declared with `is_alias`."""
+    def bind(self, name: str, variable: VarData) -> None:
+        """Attach an input that is declared with `is_alias=True` to its variable, and fix that at the default.
+
+        Parameters
+        ----------
+        name : str
+            The input's key.
+        variable : pyomo.Var
+            Such as an outlet's temperature.
+        """
         self.hold(variable, self._declared[name].start)
         self.add_alias(name, variable)
 
     def add_parameter(
-        self, name: str, value: float, units: Any, doc: str, typical: float | None = None
+        self, name: str, value: float, units: NumericValue | None, doc: str, typical: float | None = None
     ) -> None:
-        """Add an input as a variable fixed at `value`, in Pyomo's `units`. `typical` is its size, if not `value`."""
+        """Add an input with no range or role, as a fixed variable.
+
+        Parameters
+        ----------
+        name : str
+            Its key, and the variable's name.
+        value : float
+            Its default in SI.
+        units : Pyomo units or None
+            Such as `pyo.units.W`. The input's kind follows from them.
+        doc : str
+            What it means.
+        typical : float, optional
+            Its typical size, for scaling. By default it is `value`.
+        """
         self.hold(add_variable(self, name, units=units, start=value, typical=typical, doc=doc), value)
 
-    def add_heat(self, name: str, doc: str) -> Any:
-        """Add a duty or a power in W that the unit works out, and return it."""
+    def add_heat(self, name: str, doc: str) -> VarData:
+        """Add a duty or a power that the unit works out.
+
+        Parameters
+        ----------
+        name : str
+            The variable's name.
+        doc : str
+            What it means.
+
+        Returns
+        -------
+        pyomo.Var
+            The variable, in W.
+        """
         return add_variable(self, name, units=u.W, start=0, typical=1e6, doc=doc)
 
-    def ports(self) -> dict[str, Any]:
-        """Each port by name."""
+    def ports(self) -> dict[str, Port]:
+        """List the unit's ports.
+
+        Returns
+        -------
+        dict of str to Port
+            The ports by name.
+        """
         own = self.component_objects(Port, descend_into=False)
         renamed = set(map(id, self._exposed.values()))
         return {port.local_name: port for port in own if id(port) not in renamed} | self._exposed
 
-    def stream(self, port: str) -> Any:
-        """The state behind a port, which may belong to a part of this unit."""
+    def stream(self, port: str) -> StateBlockData:
+        """Find the state of the stream at a port.
+
+        Parameters
+        ----------
+        port : str
+            The port's name.
+
+        Returns
+        -------
+        StateBlockData
+            The state, which may belong to a part of this unit.
+        """
         if port not in self._streams:
             self._streams[port] = state_of(
                 self._exposed[port] if port in self._exposed else self.component(port)
             )
         return self._streams[port]
 
-    def add_alias(self, name: str, variable: Any) -> None:
-        """A direct name for a variable that belongs to a state or a part of this unit."""
+    def add_alias(self, name: str, variable: object) -> None:
+        """Give a direct name to a variable that belongs to a state or to a part of this unit.
+
+        Parameters
+        ----------
+        name : str
+            The new attribute of the unit.
+        variable : object
+            The variable, or any other component.
+        """
         add_object_reference(self, name, variable)
 
     def all_inputs(self) -> dict[str, Input]:
-        """Those that are declared, and those that `add_parameter` added."""
+        """List the declared inputs, and those that `add_parameter` added.
+
+        Returns
+        -------
+        dict of str to Input
+            The inputs by key.
+        """
         found, supplied = dict(self._declared), {id(supply.amount) for supply in self.supplies().values()}
         for variable in self._held:
             is_own = variable.parent_block() is self and variable.parent_component() is variable
@@ -211,68 +372,185 @@ class PlantUnit(UnitModelBlockData):
                 found.setdefault(variable.local_name, rule)
         return found
 
-    def variable_of(self, name: str) -> Any:
-        """The variable behind an input."""
+    def variable_of(self, name: str) -> VarData:
+        """Find an input's variable. Override it if that is not the attribute of the same name.
+
+        Parameters
+        ----------
+        name : str
+            The input's key.
+
+        Returns
+        -------
+        pyomo.Var
+            The variable.
+        """
         return getattr(self, name)
 
     def sizes(self, given: Mapping[str, float]) -> Mapping[str, float]:
-        """Defaults in SI that follow from the inputs which a plant has `given`, such as sizes from a flow."""
+        """Work out the defaults that depend on other inputs, such as an exchanger's size from a flow.
+
+        Parameters
+        ----------
+        given : mapping of str to float
+            The inputs that the plant gives, in SI.
+
+        Returns
+        -------
+        mapping of str to float
+            Defaults in SI, by key.
+        """
         return {}
 
     def quantities(self) -> Quantities:
-        """The unit's results by name. By default, each of its own free variables that has no index.
+        """Declare the results that can be tagged, limited and reported. Inputs and ports are quantities anyway.
 
-        Its inputs, and the flow, temperature, pressure and composition at each port, are quantities anyway.
+        Returns
+        -------
+        mapping of str to Quantity
+            By default, each of the unit's own free variables that has no index. A function that makes a `Quantity`
+            may stand for it, and is called only if something names it.
         """
         own = (v for v in self.component_objects(pyo.Var, descend_into=False) if not v.is_indexed())
         return {v.local_name: Quantity(kind_of(v), v) for v in own if not (v.fixed or v.is_reference())}
 
     def limits(self) -> Iterable[Limit]:
-        """What the equipment cannot pass, each on one of the unit's quantities."""
+        """Declare the equipment's own limits. An optimisation obeys them, and a simulation warns if it passes one.
+
+        Returns
+        -------
+        iterable of Limit
+            Each names one of the unit's quantities, and has its value in SI.
+        """
         return ()
 
     def model_errors(self) -> Iterable[ModelError]:
-        """How far the equations may miss the real unit, at the present values. No meter is accused for less."""
+        """Declare how far the equations may miss the real unit. Reconciliation blames no meter for less.
+
+        Returns
+        -------
+        iterable of ModelError
+            The errors at the model's present values.
+        """
         return ()
 
     def demands(self) -> Iterable[Demand]:
-        """What the unit takes from the utilities."""
+        """Declare what the unit takes from the utilities.
+
+        Returns
+        -------
+        iterable of Demand
+            A call on each utility that it uses.
+        """
         return ()
 
     def supplies(self) -> Mapping[str, Supply]:
-        """The utilities that the unit offers, by name."""
+        """Declare the utilities that the unit offers.
+
+        Returns
+        -------
+        mapping of str to Supply
+            By the utility's name.
+        """
         return {}
 
     def use(self, utilities: Mapping[str, Supply]) -> None:
-        """Learn which utilities the plant has, before `demands` and `quantities` are asked for."""
+        """Learn which utilities the plant has. The plant calls this before `demands` and `quantities`.
+
+        Parameters
+        ----------
+        utilities : mapping of str to Supply
+            By the utility's name.
+        """
         self._utilities = utilities
 
-    def heat_from(self, utility: str, heat: Any) -> Demand:
-        """The demand for heat that a utility gives the unit. A coolant that heats gets its cold back."""
+    def heat_from(self, utility: str, heat: NumericValue) -> Demand:
+        """Make the demand for heat from a utility, with the right sign if that utility is a coolant.
+
+        Parameters
+        ----------
+        utility : str
+            The utility's name.
+        heat : Pyomo expression
+            The heat that the unit takes up, in W. It is negative for cooling.
+
+        Returns
+        -------
+        Demand
+            The demand. A refrigerant that heats the unit is credited with the cold.
+        """
         cools = utility in self._utilities and self._utilities[utility].cools
         return Demand(utility, -heat if cools else heat)
 
     def trades(self) -> Iterable[Trade]:
-        """What the unit buys or sells."""
+        """Declare what the unit buys or sells.
+
+        Returns
+        -------
+        iterable of Trade
+            Each is a part of the plant's profit.
+        """
         return ()
 
-    def energy_bought(self) -> Any:
-        """The heat or work in W that comes into the plant here, for its energy for each tonne."""
+    def energy_bought(self) -> Term:
+        """Declare the heat or work that enters the plant at this unit, which `plant.energy` sums.
+
+        Returns
+        -------
+        float or Pyomo expression
+            In W.
+        """
         return 0
 
     def checks(self, values: Mapping[str, float]) -> None:
-        """Raise `InputError` if the unit cannot stand at these values of its inputs, which are in SI."""
+        """Refuse inputs at which the unit cannot run. The plant calls this before any solve.
+
+        Parameters
+        ----------
+        values : mapping of str to float
+            The inputs in SI, by key.
+
+        Raises
+        ------
+        InputError
+            If they cannot be used together.
+        """
 
     def warnings(self) -> Iterable[str]:
-        """What is doubtful about how the unit was specified. Every result repeats it, after the unit's name."""
+        """Declare what is doubtful about how the unit was specified.
+
+        Returns
+        -------
+        iterable of str
+            Phrases that every result repeats after the unit's name.
+        """
         return ()
 
     def exits(self, inlet: str, species: str) -> Collection[str] | None:
-        """The outlets by which a species can leave. None is all, or that the unit may use it up."""
+        """Say by which outlets a species can leave, so that the plant can check that each loop has a purge.
+
+        Parameters
+        ----------
+        inlet : str
+            The port by which it enters.
+        species : str
+            The species' name.
+
+        Returns
+        -------
+        collection of str or None
+            The outlets. None, the default, counts the unit itself as a way out.
+        """
         return None
 
-    def draws(self) -> Mapping[str, Any]:
-        """For each inlet whose mass flow this unit sets, the variable that sets it."""
+    def draws(self) -> Mapping[str, VarData]:
+        """Declare the inlets whose mass flow this unit sets, as a furnace does.
+
+        Returns
+        -------
+        mapping of str to pyomo.Var
+            For each such port, the variable that sets its flow.
+        """
         return {}
 
     def _get_stream_table_contents(self, time_point: float = 0) -> Any:
@@ -282,12 +560,24 @@ class PlantUnit(UnitModelBlockData):
         own = (v for v in self.component_objects(pyo.Var, descend_into=False) if not v.is_indexed())
         return {"vars": {v.local_name.replace("_", " ").capitalize(): v for v in own if not v.fixed}}
 
-    def feed_inputs(self) -> list[Any]:
-        """The inlet states that an upstream unit decides."""
+    def feed_inputs(self) -> list[VarData]:
+        """List the inlet variables that an upstream unit decides.
+
+        Returns
+        -------
+        list of pyomo.Var
+            By default, the states of the ports from `add_inlet`.
+        """
         return self._feed
 
-    def usual_inputs(self) -> list[Any]:
-        """The other variables that, fixed, leave no degree of freedom and are the easiest to solve from."""
+    def usual_inputs(self) -> list[VarData]:
+        """List the other variables that are fixed for the first solve. With the feed they leave no degree of freedom.
+
+        Returns
+        -------
+        list of pyomo.Var
+            By default, the inputs and whatever was passed to `hold`.
+        """
         return self._held
 
     def estimate(self) -> None:
@@ -297,87 +587,30 @@ class PlantUnit(UnitModelBlockData):
         """Give a starting value to an inlet's pressure that follows from an outlet's."""
 
     def is_warm(self) -> bool:
-        """Whether the free variables hold an earlier solution, worth trying before `estimate()`."""
+        """Tell whether the free variables hold an earlier solution.
+
+        Returns
+        -------
+        bool
+            If true, `initialize` tries that solution before `estimate`.
+        """
         return False
 
-    def _solve_from_usual_inputs(self) -> None:
-        if self.is_warm():
-            with suppress(SolveError):
-                return solve_square(self)
-        self.estimate()
-        solve_square(self)
+    def initialize_build(self, *_: object, **__: object) -> None:
+        """Solve from the usual inputs, and then move to whatever the user fixed instead. `initialize()` calls this.
 
-    def initialize_build(self, *_: Any, **__: Any) -> None:
-        """Solve from the usual inputs, then move to the specification that the user fixed instead."""
-        variables = variables_of(self)
-        with undisturbed(), restoring(variables, keep="free"):
-            feed, usual = (
-                [v for v in part if not v.fixed] for part in (self.feed_inputs(), self.usual_inputs())
-            )
-            inputs = set(map(id, self.feed_inputs() + self.usual_inputs()))
-            instead = [(v, v.value) for v in variables if v.fixed and id(v) not in inputs]
-            released = usual if len(usual) == len(instead) else usual + feed
-            if instead and len(released) != len(instead):
-                raise InputError(
-                    f"'{self.name}' is not well specified: fixing {_names([v for v, _ in instead])} "
-                    f"must free as many of its usual inputs, but these are free: {_names(usual) or 'none'}"
-                )
-            for variable in variables:
-                variable.fixed = id(variable) in inputs
-            try:
-                self._solve_from_usual_inputs()
-            except SolveError as error:
-                if not instead:
-                    raise
-                # Only the start has failed, which does not make the user's case infeasible.
-                raise SolveError(f"at the starting values of {_names(released)}, {error}") from None
-            if instead:
-                for variable in released:
-                    variable.unfix()
-                for variable, _value in instead:
-                    variable.fix()
-                solve_toward(self, instead)
-
-
-def define(*constraints: Any) -> None:
-    """In turn, give the variable on each equation's left the value of its right."""
-    for constraint in constraints:
-        for equation in constraint.values():
-            variable, formula = equation.expr.args
-            if isinstance(value := evaluated([formula])[0], complex):
-                raise SolveError(f"'{equation.name}' has no real value at its start")
-            variable.set_value(value, skip_validation=True)
-
-
-def settle(variable: Any, constraint: Any, low: float, high: float) -> bool:
-    """Roughly solve one equation for one variable. False if no root lies in the range."""
-    body, target = constraint.body, constraint.ub
-
-    @cache
-    def residual(value: float) -> float:
-        variable.set_value(value, skip_validation=True)
-        return evaluated([body])[0] - target
-
-    start, reach = min(max(variable.value, low), high), (high - low) / 40
-    while residual(below := max(start - reach, low)) * residual(min(start + reach, high)) > 0:
-        if (reach := 4 * reach) > 4 * (high - low):
-            return False
-    variable.set_value(brentq(residual, below, min(start + reach, high), xtol=1e-3), skip_validation=True)
-    return True
-
-
-def pull(*ports: Any) -> None:
-    """Copy into each inlet the values at the other end of its pipe."""
-    for port in ports:
-        (pipe,) = port.sources()
-        for name, variable in port.vars.items():
-            for index, item in variable.items():
-                if not item.fixed:
-                    item.set_value(pipe.source.vars[name][index].value, skip_validation=True)
+        Raises
+        ------
+        InputError
+            If the variables that were fixed are not as many as the usual inputs that were freed.
+        SolveError
+            If no solution was found. The unit is then left as it was.
+        """
+        initialize_unit(self)
 
 
 def state_of(port: Any) -> Any:
-    """The state behind a port, or None if it carries no stream."""
+    """Find the state of the stream at a port, or None if the port carries no stream."""
     temperature = port.vars.get("temperature")
     return None if temperature is None else next(iter(temperature.values())).parent_block()
 
@@ -388,7 +621,3 @@ def enthalpy_of(states: Sequence[Any]) -> Any:
 
 def state_variables(state: Any) -> list[Any]:
     return [*state.flow_mol_comp.values(), state.temperature, state.pressure]
-
-
-def _names(variables: list[Any]) -> str:
-    return ", ".join(variable.name for variable in variables)

@@ -25,12 +25,13 @@ _NOT_OPTIONS = ("dynamic", "has_holdup", "property_package", "property_package_a
 
 
 class StockUnit(PlantUnit):
-    """Its IDAES options are its options. Each of its variables that is given a value is an input.
+    """A stock IDAES unit in a plant. It keeps its IDAES options, and each variable given a value is an input.
 
     A variable is named as in IDAES, without the time: `heat_duty`, `deltaP`, `outlet.temperature`.
     """
 
     stock: ClassVar[Any]
+    options: Any  # `adapted` makes its class
     CONFIG = PlantUnit.CONFIG()
     CONFIG.declare("specified", ConfigValue((), tuple, description="The variables that are given"))
 
@@ -68,7 +69,7 @@ class StockUnit(PlantUnit):
                 self.hold(variable, variable.value or 0.0)
 
     def _choice(self, key: str, given: Any) -> Any:
-        """A file holds one of IDAES's enumerations by its name."""
+        """Turn the name that a plant file gives into the member of IDAES's enumeration, if the option has one."""
         entry = self.stock._ComponentDataClass.CONFIG.get(key)
         choices = getattr(entry._domain, "_domain", entry._domain)
         if not (isinstance(given, str) and isinstance(choices, type) and issubclass(choices, Enum)):
@@ -106,7 +107,7 @@ class StockUnit(PlantUnit):
                 yield self.heat_from(utility, self._variables[name])
 
     def estimate(self) -> None:
-        """A stream inside, such as a mixed one, starts as the inlets together."""
+        """Start each stream inside the unit, such as a mixed one, as the sum of the inlets."""
         inlets = [s for s in map(self.stream, self._exposed) if s.config.defined_state]
         outside = set(map(id, map(self.stream, self._exposed)))
         for state in self.unit.component_data_objects(pyo.Block):
@@ -132,7 +133,7 @@ def _variables_of(unit: Any) -> Iterator[tuple[str, Any]]:
 
 @cache
 def adapted(stock: Any) -> type[StockUnit]:
-    """The plant's type for a stock unit's class."""
+    """Wrap a stock IDAES unit's class as a type of `PlantUnit`."""
     fields: Mapping[str, Any] = {
         key: (Any, None)
         for key in [*stock._ComponentDataClass.CONFIG, *_EXCHANGES]

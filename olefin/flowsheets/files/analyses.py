@@ -22,7 +22,7 @@ def is_path(entry: Any) -> bool:
 
 
 def with_entries(content: Mapping[str, Any], change: Callable[[str], Any]) -> dict[str, Any]:
-    """A copy of a description of format 2, with `change` applied to each feed's `piona` that is a text."""
+    """Copy a description of format 2, applying `change` to each feed's `piona` that is given as text."""
     found = dict(content)
     for table in ("units", "defaults"):
         for name in table_in(content, table):
@@ -34,7 +34,7 @@ def with_entries(content: Mapping[str, Any], change: Callable[[str], Any]) -> di
 
 
 def numbers_of(text: str, folder: Path) -> dict[str, Any]:
-    """From a file, or from a table that was typed into a cell or after `--set`."""
+    """Read an analysis from a file, or from a table that was typed into a cell or after `--set`."""
     if is_path(text):
         if not (folder / text).suffix and not (folder / text).exists():
             raise InputError(
@@ -49,7 +49,7 @@ def numbers_of(text: str, folder: Path) -> dict[str, Any]:
 
 
 def self_contained(changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Checked changes, with the numbers of each analysis in place of its file."""
+    """Replace each analysis's file in checked changes with its numbers."""
     return {
         key: numbers_of(value, Path()) if key.endswith(f".{PIONA}") and isinstance(value, str) else value
         for key, value in changes.items()
@@ -57,7 +57,7 @@ def self_contained(changes: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def gathered(changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Several keys under a feed's `piona` are a whole analysis. One alone changes that lump."""
+    """Gather several keys under a feed's `piona` into a whole analysis. One such key alone changes that lump."""
     found, parts = dict[str, Any](), defaultdict[str, dict[str, Any]](dict)
     for key, value in changes.items():
         feed, is_part, rest = str(key).partition(f".{PIONA}.")
@@ -79,6 +79,6 @@ def gathered(changes: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def outdated_by(key: str, entry: Mapping[str, Any]) -> list[str]:
-    """The keys of a feed that describe the cargo which a change of this `key` replaces."""
+    """List a feed's keys that describe the old cargo, and so are dropped when `key` changes."""
     whole = [SAMPLE, "composition"] if key == PIONA else []
     return whole + [own for own in entry if piona_key(own)] if key in (PIONA, SAMPLE) else []

@@ -22,7 +22,7 @@ from olefin.unit_models.cracking.furnace_inputs import CONTROLS
 
 
 def read_plant_file(path: str | os.PathLike[str], with_analyses: bool = True) -> dict[str, Any]:
-    """Its contents, with those of the analyses that it names. Format 1 has no `format`, as in an old run store."""
+    """Read a plant file, and the analyses that it names. Format 1 gets no `format` key, as in an old run store."""
     version, content = read_versioned(Path(path), FORMAT)
     with at(path):
         content = (
@@ -33,7 +33,7 @@ def read_plant_file(path: str | os.PathLike[str], with_analyses: bool = True) ->
 
 @dataclass(frozen=True)
 class Description:
-    """`folder` is where kinetics and analyses are looked for, and `types` are the user's own types of unit."""
+    """A plant as plain data, with the `folder` of its kinetics and analyses, and the user's own `types` of unit."""
 
     content: dict[str, Any]
     folder: Path = Path()
@@ -56,7 +56,7 @@ class Description:
         return format2 if "format" in self.content else format1
 
     def file_keys(self, key: str, value: Any = None) -> list[str]:
-        """The keys in this format that a change sets: one, or for a group one for each member."""
+        """List the keys in this format that a change sets: one, or for a group one for each member."""
         owner, _, rest = key.partition(".")
         headers = self._format.headers_in(self.content)
         groups = {
@@ -71,7 +71,7 @@ class Description:
         return [self._format.file_key(self.content, key)]
 
     def by_file_key(self, changes: Mapping[str, Any]) -> dict[str, Any]:
-        """A unit's own change outranks its group's."""
+        """Restate changes by the file's own keys. A unit's own change outranks its group's."""
         check_nesting(changes)
         whole = with_whole_prices(gathered(changes))
         spread = [(self.file_keys(str(key), value), value) for key, value in whole.items()]
@@ -109,14 +109,14 @@ class Description:
         return content
 
     def with_analyses(self) -> "Description":
-        """With each feed's analysis as numbers, so that it needs no file and no later edit of one can reach it."""
+        """Replace each feed's analysis with its numbers, so that a later edit of its file cannot reach the plant."""
         return replace(self, content=with_entries(self.content, partial(numbers_of, folder=self.folder)))
 
     def kinetics_at(self, kinetics: str) -> str:
         return kinetics if kinetics in BUILT_IN else str(self.folder / kinetics)
 
     def read(self) -> PlantSpec:
-        """Checked, and in SI. Errors name their places in the description's own format."""
+        """Check the description, and convert it to SI. Errors name their places in its own format."""
         content = {key: value for key, value in self.with_analyses().content.items() if key != "format"}
         tables = validated(format2.PlantFile, self._format.in_format_2(content))
         if self._format is format2:

@@ -44,6 +44,7 @@ _OF_FORMAT_2_EQUIPMENT |= {"method", "heavy_end"}
 _LAYOUT_KEYS = (("compressor", "stages"), ("refrigeration", "levels"), ("chilling_train", "coolant"))
 _NEEDS_DETAILED = 'this needs recovery.model = "detailed"'
 _NEEDS_FORMAT_2 = "this needs format 2, which `olefin upgrade` writes"
+_SUITED_FEEDS = (0.7, 1.4)  # times the usual feed; beyond, the default exchangers put the steam balance off
 
 
 class _Prices(Section):
@@ -93,7 +94,7 @@ PlantFile = create_model("PlantFile", __base__=_Tables, **_EQUIPMENT_TABLES)
 
 
 def in_format_2(content: Mapping[str, Any]) -> dict[str, Any]:
-    """The same plant, with the same names for its quantities. Values stay as they were written."""
+    """Translate a plant into format 2, with the same names for its quantities and its values as written."""
     file = validated(PlantFile, dict(content))
     _check_recovery_keys(file)
     _check_unit_keys(file)
@@ -153,7 +154,7 @@ def in_format_2(content: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _feeds_in_use(file: Any) -> list[str]:
-    """A price alone does not show that the plant can get a feed, since both prices used to be required."""
+    """List the feeds that the file shows the plant to use. A price alone does not: both used to be required."""
     named = [entry.get("header") for entry in (file.furnace_defaults, *file.furnaces.values())]
     named += [*file.online.headers.values(), *file.schedule.tanks]
     named += [header for headers in file.schedule.feeds.values() for header in headers]
@@ -167,18 +168,18 @@ def _feeds_in_use(file: Any) -> list[str]:
 
 
 def _check_recovery_keys(file: Any) -> None:
-    """A key of the other recovery section would be ignored, and its writer misled."""
+    """Refuse keys of the other recovery model, which would be ignored and mislead their writer."""
     given = set(file.model_fields_set)
     for table in ("recovery", "fuel", "prices"):
         given |= {f"{table}.{key}" for key in getattr(file, table).model_fields_set}
     if file.recovery.model == "simple":
         detailed = {*EQUIPMENT, "recovery.cooling_water", "prices.fuel_import", "prices.steam_export"}
-        for key in sorted(given & detailed):
-            raise InputError(f"{key}: {_NEEDS_DETAILED}")
+        if keys := given & detailed:
+            raise InputError(f"{min(keys)}: {_NEEDS_DETAILED}")
         return
-    for key in sorted(given & {"recovery.fuel_per_recycle", "fuel.wobbe_number"}):
+    if keys := given & {"recovery.fuel_per_recycle", "fuel.wobbe_number"}:
         raise InputError(
-            f"{key}: the detailed recovery section works this out from its balances; leave it out"
+            f"{min(keys)}: the detailed recovery section works this out from its balances; leave it out"
         )
     if "prices.steam" not in given:
         raise InputError("prices.steam: the detailed recovery section needs it, to value its turbines' steam")
@@ -196,13 +197,13 @@ def _check_unit_keys(file: Any) -> None:
             )
         tables[f"furnaces.{name}"] = entry
     for place, entry in tables.items():
-        for key in sorted(entry.keys() & refused.keys()):
-            raise InputError(f"{place}.{key}: {refused[key]}")
+        if keys := entry.keys() & refused.keys():
+            raise InputError(f"{place}.{min(keys)}: {refused[min(keys)]}")
     if file.coking and "law" in file.coking.model_fields_set:
         raise InputError(f"coking.law: {_NEEDS_FORMAT_2}")
     for name in EQUIPMENT:
-        for key in sorted(getattr(file, name).keys() & _OF_FORMAT_2_EQUIPMENT):
-            raise InputError(f"{name}.{key}: {_NEEDS_FORMAT_2}")
+        if keys := getattr(file, name).keys() & _OF_FORMAT_2_EQUIPMENT:
+            raise InputError(f"{name}.{min(keys)}: {_NEEDS_FORMAT_2}")
 
 
 def headers_in(content: Mapping[str, Any]) -> dict[str, Any]:
@@ -215,7 +216,7 @@ def headers_in(content: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def file_key(content: Mapping[str, Any], key: str) -> str:
-    """Where a change goes in this description. The key may be short, as "F1.steam_ratio", or one of format 2."""
+    """Find the file's own key for a change, which may be short, as "F1.steam_ratio", or one of format 2."""
     parts = key.split(".")
     if parts[:2] == ["defaults", "furnace"]:
         return ".".join(["furnace_defaults", *parts[2:]])
@@ -234,9 +235,12 @@ def file_key(content: Mapping[str, Any], key: str) -> str:
 
 
 def warnings_on(content: Mapping[str, Any], spec: Any) -> Iterator[str]:
-    """What only this format needs checked, once the plant has been read."""
-    for name in (j for j in _RECYCLED if not any(j in r.reactants for r in spec.mechanism.reactions)):
-        raise InputError(f"kinetics: no reaction consumes {name}, so it could circle the recycle for ever")
+    """Make the checks that only this format needs, once the plant has been read."""
+    for name in _RECYCLED:
+        if not any(name in reaction.reactants for reaction in spec.mechanism.reactions):
+            raise InputError(
+                f"kinetics: no reaction consumes {name}, so it could circle the recycle for ever"
+            )
     prices = spec.tables.prices
     if prices.get("co2") and "steam" in prices and "emissions" not in content:
         yield Notice(
@@ -251,7 +255,9 @@ def warnings_on(content: Mapping[str, Any], spec: Any) -> Iterator[str]:
         for name in spec.running
         if spec.units[name].config["exchangers"]
         and EXCHANGER_SIZES.keys() - {*usual, *content["furnaces"][name]}
-        and not 0.7 <= spec.units[name].settings["feed_flow"].value / USUAL_FEED <= 1.4
+        and not _SUITED_FEEDS[0]
+        <= spec.units[name].settings["feed_flow"].value / USUAL_FEED
+        <= _SUITED_FEEDS[1]
     ]
     if misfits:
         yield Notice(
@@ -263,7 +269,7 @@ def warnings_on(content: Mapping[str, Any], spec: Any) -> Iterator[str]:
 
 
 def as_fingerprint(identity: dict[str, Any], spec: Any) -> dict[str, Any]:
-    """A state that was saved by release 0.1 told its plant by other keys than a fingerprint has."""
+    """Translate the keys by which release 0.1 told a state's plant into those of a fingerprint."""
     if "fuel.oxygen_basis" not in identity:
         return identity
     then, fuel = dict(identity), spec.units.get("fuel")

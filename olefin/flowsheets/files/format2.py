@@ -54,7 +54,7 @@ class PlantFile(SharedTables):
 
 
 def in_format_2(content: Mapping[str, Any]) -> dict[str, Any]:
-    """The currency may stand among the prices, as it does in format 1."""
+    """Move the currency to the top level, if it stands among the prices as it does in format 1."""
     prices = content.get("prices")
     if isinstance(prices, Mapping) and "currency" in prices:
         rest = {name: price for name, price in prices.items() if name != "currency"}
@@ -63,14 +63,14 @@ def in_format_2(content: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def check_names(tables: PlantFile) -> None:
-    """A change such as "prices.propane" must have one meaning."""
+    """Refuse names that would give a change such as "prices.propane" two meanings."""
     for table in ("units", "groups", "streams"):
-        for name in getattr(tables, table).keys() & {*PlantFile.model_fields, "plant", "furnace_defaults"}:
-            raise InputError(f"{table}.{name}: this name is reserved; choose another")
+        if taken := getattr(tables, table).keys() & {*PlantFile.model_fields, "plant", "furnace_defaults"}:
+            raise InputError(f"{table}.{min(taken)}: this name is reserved; choose another")
 
 
 def table_in(content: Mapping[str, Any], *path: str) -> Mapping[str, Any]:
-    """A table of a description that has not been checked yet. It is empty if it is missing or is no table."""
+    """Find a table in an unchecked description. It is empty if it is missing, or is no table."""
     for step in path:
         content = found if isinstance(found := content.get(step), Mapping) else {}
     return content
@@ -84,7 +84,7 @@ def headers_in(content: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def file_key(content: Mapping[str, Any], key: str) -> str:
-    """Where a change goes in this description. The key may be short, as "F1.steam_ratio", or one of format 1."""
+    """Find the file's own key for a change, which may be short, as "F1.steam_ratio", or one of format 1."""
     parts = key.split(".")
     if parts[0] == "furnace_defaults":
         return ".".join(["defaults", "furnace", *parts[1:]])

@@ -24,7 +24,7 @@ class DataTable(DataOptions):
 
     @property
     def options(self) -> dict[str, Any]:
-        """As `read_data` takes them."""
+        """The keywords for `read_data`."""
         return self.model_dump(include=set(DataOptions.model_fields), exclude_none=True)
 
     def checks_with(self, own: TagChecks) -> TagChecks:
@@ -33,7 +33,7 @@ class DataTable(DataOptions):
 
 
 class Controller(Section):
-    """It holds one tag's reading at a set point. The numbers are readings, in that tag's unit."""
+    """A controller that holds one tag's reading at a set point. The numbers are in that tag's unit."""
 
     node: str | None = Field(default=None, description="of the set point, on the OPC UA server")
     min: float = Field(description="the least set point")

@@ -11,14 +11,14 @@ from olefin.plant_data.toml_file import at
 
 
 def price_of(key: str) -> str:
-    """The key of the price of which this key is a term, or else the key itself."""
+    """Give the key of the price to which a term's key belongs. Any other key is returned as it is."""
     table, _, rest = key.partition(".")
     name, _, term = rest.rpartition(".")
     return f"prices.{name}" if table == "prices" and name and term in TERMS else key
 
 
 def with_whole_prices(changes: Mapping[str, Any]) -> dict[str, Any]:
-    """With keys such as "prices.ethane.take_or_pay" gathered in a table for their price, and all as plain data."""
+    """Gather keys such as "prices.ethane.take_or_pay" into a table for their price, as plain data."""
     found, terms = dict[str, Any](), dict[str, dict[str, Any]]()
     for key, value in changes.items():
         if (price := price_of(str(key))) == str(key):
@@ -40,7 +40,7 @@ def material_of(given: Any) -> dict[str, Any]:
 
 
 def amended(old: Any, new: Any) -> Any:
-    """The density and the heating value are the material's, so they outlast a contract."""
+    """Apply a change to a price. The material's density and heating value outlast a new contract."""
     if isinstance(new, Mapping) and "price" not in new and old is not None:
         return {**terms_of(old), **new}
     return {**kept, **terms_of(new)} if (kept := material_of(old)) else new

@@ -81,7 +81,7 @@ class TankEntry(Section):
         return self
 
     def meters(self) -> dict[str, Meter]:
-        """Its gauge, and any meter of its trade, in t/h."""
+        """Give the tank's gauge and any meter of its deliveries, with their factors to t and t/h."""
         if not (self.tag and self.unit and self.sigma is not None):
             if self.tag or self.unit or self.sigma is not None or self.traded:
                 raise InputError("a tank's gauge needs all of tag, unit and sigma, and traded needs a gauge")

@@ -92,7 +92,7 @@ class Correlation(Section):
 
 
 def _as_float(given: Any) -> Any:
-    """Any other form is checked once the plant is built, when it is known what the price is for."""
+    """Check a price that is a plain number. Other forms wait until the plant knows what the price is for."""
     is_number = isinstance(given, Real) and not isinstance(given, bool)
     return read_price(given, Basis()).rates[0] if is_number else given
 
@@ -175,10 +175,11 @@ class SharedTables(Section):
 
     @model_validator(mode="after")
     def _passing_over_tanks(self) -> Self:
-        """Only a balance over time reads a tank's tags. A steady state has no use for them."""
+        """Add the tanks' tags to `ignored_tags`, since only a balance over time reads them."""
         own = [meter.tag for tank in self.schedule.tanks.values() for meter in tank.meters().values()]
         taken = [*map(fold, self.tags), *map(fold, own)]
-        for tag in (tag for tag in own if taken.count(fold(tag)) > 1):
-            raise InputError(f"schedule.tanks: the tag '{tag}' is in use for something else too")
+        for tag in own:
+            if taken.count(fold(tag)) > 1:
+                raise InputError(f"schedule.tanks: the tag '{tag}' is in use for something else too")
         vars(self)["ignored_tags"] = list(dict.fromkeys([*self.ignored_tags, *own]))
         return self

@@ -28,7 +28,7 @@ _STRING_OR_COMMENT = re.compile(
 
 
 def upgraded(path: Path, folder: Path) -> tuple[str, list[str]]:
-    """The text of the new file, which is to lie in `folder`, and any warnings. It describes the same plant."""
+    """Write the same plant in format 2, for a file in `folder`. Return its text, and any warnings."""
     content = read_plant_file(path)
     with at(path):
         if "format" in content:
@@ -60,7 +60,7 @@ def _comments(text: str) -> Iterator[str]:
 
 
 def _edited(text: str, wanted: dict[str, Any]) -> str | None:
-    """The old text with its tables renamed and its keys mended, if that gives just what is wanted."""
+    """Rename the old text's tables and mend its keys. Give None unless that reads back as `wanted`."""
     names = {name: f"units.{name}" for name in _MOVED} | {
         "furnaces": "units",
         "furnace_defaults": "defaults.furnace",
@@ -88,7 +88,7 @@ def _edited(text: str, wanted: dict[str, Any]) -> str | None:
 
 
 def _is_table(item: Any) -> bool:
-    """One on a single line is written anew."""
+    """Tell whether an item is a table over several lines. One on a single line is written anew."""
     return isinstance(item, dict) and not isinstance(item, tomlkit.items.InlineTable)
 
 
@@ -104,7 +104,7 @@ def _mend(table: Any, wanted: dict[str, Any]) -> None:
 
 
 def _set(table: Any, key: str, item: Any) -> None:
-    """A new key goes before the comments that end a table, which are about the next one."""
+    """Set a key. A new one goes before the comments that end a table, which are about the next table."""
     body = getattr(getattr(table, "value", table), "body", None) if key not in table else None
     ending = []
     while body and body[-1][0] is None and isinstance(table, tomlkit.items.Table):

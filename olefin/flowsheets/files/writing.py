@@ -12,7 +12,7 @@ _WIDTH = 110
 
 
 def inline(value: Any) -> Any:
-    """On one line, or for a long list on one line an entry."""
+    """Make a TOML item that is written on one line."""
     if isinstance(value, Mapping):
         entries = ", ".join(
             f"{tomlkit.key(key).as_string()} = {inline(item).as_string()}" for key, item in value.items()
@@ -29,7 +29,7 @@ def inline(value: Any) -> Any:
 
 
 def _table(content: Mapping[str, Any]) -> Any:
-    """An entry that is too long for a line gets a table of its own."""
+    """Make a TOML table, in which an entry that is too long for a line gets a table of its own."""
     table, later = tomlkit.table(), {}
     for key, value in content.items():
         is_long = len(key) + len((item := inline(value)).as_string()) > _WIDTH

@@ -16,7 +16,7 @@ _KEY_LUMP, _LEAST_KEY = "P5", 0.005  # a naphtha's severity is usually judged by
 
 
 class Analysis:
-    """It fits the feed's options to the kinetics. Every lump is an input, so that all cargoes have one layout."""
+    """A feed's PIONA analysis, fitted to the kinetics. Every lump is an input, so that all cargoes have one layout."""
 
     def __init__(self, feed: UnitSpec, mechanism: Mechanism) -> None:
         self._feed, self._key = feed, feed.option_keys["piona"]
@@ -46,7 +46,7 @@ class Analysis:
         return name, table[name]
 
     def settle(self) -> None:
-        """Once the feed's own keys are read. A lump among them stands, and the others share the rest."""
+        """Set the lumps, after the feed's own keys are read. A lump among those keys stays, and the rest are scaled."""
         feed, shares = self._feed, self._lumped.shares
         stated = {lump: feed.settings[lump].value for lump in shares if lump in feed.settings}
         room, others = 1 - sum(stated.values()), sum(x for lump, x in shares.items() if lump not in stated)

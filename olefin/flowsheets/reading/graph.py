@@ -15,7 +15,7 @@ RESERVED = ("furnaces", "products", "profit")
 
 
 class GraphReader:
-    """`place_of` gives the key by which the plant file's own format knows one of format 2."""
+    """Reads a description's units into a graph. `place_of` turns a key of format 2 into the file's own."""
 
     def __init__(
         self,
@@ -45,7 +45,7 @@ class GraphReader:
                 )
 
     def read(self, outlets: Sequence[End], utilities: bool = True) -> None:
-        """`outlets` are all that the description takes something from, which decides what a section holds."""
+        """Add the units, and expand the sections. A section holds only what the `outlets` in use need."""
         for name, entry in self._entries.items():
             place, kind = self._place_of(f"units.{name}"), entry.get("type")
             if name in RESERVED or "." in name or not name.strip():
@@ -60,11 +60,12 @@ class GraphReader:
         if utilities:
             self._fuel = self._shared("fuel", "fuel_supply")
         known = [*self.graph.units, *self.graph.sections]
-        for name in (name for name in self._entries if name not in known):
-            raise InputError(
-                f"{self._place_of(f'units.{name}')}: give it a type, since no section of this plant has a member "
-                f"of this name{suggestion(name, known)}"
-            )
+        for name in self._entries:
+            if name not in known:
+                raise InputError(
+                    f"{self._place_of(f'units.{name}')}: give it a type, since no section of this plant has a member "
+                    f"of this name{suggestion(name, known)}"
+                )
 
     def _add(self, name: str, kind: str, section: str = "", usual: Mapping[str, Any] | None = None) -> None:
         place, own = self._place_of(f"units.{name}"), dict(self._entries.get(name, {}))
@@ -85,10 +86,11 @@ class GraphReader:
             )
 
     def _shared(self, name: str, kind: str, section: str = "") -> str:
-        """The plant's one utility of this kind, added if it has none."""
+        """Name the plant's one utility of this kind, adding it if there is none."""
         family: Any = Fuel if issubclass(BUILT_IN_TYPES[kind], Fuel) else BUILT_IN_TYPES[kind]
-        for unit in (unit for unit in self.graph.units.values() if issubclass(unit.type, family)):
-            return unit.name
+        for unit in self.graph.units.values():
+            if issubclass(unit.type, family):
+                return unit.name
         self._add(name, kind, section, {})
         return name
 
@@ -114,7 +116,7 @@ class GraphReader:
         self.illustrative += layout.illustrative
 
     def end(self, text: str, is_inlet: bool = False) -> End:
-        """A section's port stands for that of one of its members."""
+        """Resolve "unit" or "unit.port" to a pipe's end. A section's port leads to that of one of its members."""
         end, graph = End.of(text), self.graph
         if end.unit in graph.sections:
             ports = {

@@ -85,7 +85,7 @@ def read_plant(
     owners = [*RESERVED, *graph.sections, *(unit.label for unit in graph.units.values())]
     for unit in (unit for unit in graph.units.values() if unit.label != unit.name):
         with at(f"{unit.place}.stream"):
-            _check_name(unit.label, owners[:3] + [unit.label] * (owners.count(unit.label) > 1))
+            _check_name(unit.label, [*RESERVED] + [unit.label] * (owners.count(unit.label) > 1))
     for name, outlet in tables.streams.items():
         with at(f"streams.{name}"):
             _check_name(name, owners)
@@ -96,8 +96,9 @@ def read_plant(
     for name, members in tables.groups.items():
         with at(f"groups.{name}"):
             _check_name(name, [*owners, *streams, *groups])
-            for member in (member for member in members if member not in graph.units):
-                raise InputError(f"unknown unit '{member}'{suggestion(member, graph.units)}")
+            for member in members:
+                if member not in graph.units:
+                    raise InputError(f"unknown unit '{member}'{suggestion(member, graph.units)}")
         groups[name] = tuple(member for member in members if graph.units[member].is_running)
     spec = PlantSpec(
         tables=tables,
@@ -120,7 +121,7 @@ def read_plant(
 
 
 def read_values(graph: Graph, mechanism: Mechanism, place_of: Callable[[str], str]) -> None:
-    """The inputs of a wired graph's units, and the utilities that they name."""
+    """Read the inputs of a wired graph's units, and check the utilities that they name."""
     levels = [
         name
         for u in graph.units.values()
@@ -148,8 +149,8 @@ def _check_name(name: str, taken: Any) -> None:
 def _equip_furnaces(wiring: Wiring, graph: Graph, tables: PlantFile) -> None:
     coils = coils_of(tables)
     fuel, *others = wiring.of_type(Fuel)
-    for other in others:
-        raise InputError(f"{other.place}: the plant has its fuel from {fuel.name} already")
+    if others:
+        raise InputError(f"{others[0].place}: the plant has its fuel from {fuel.name} already")
     coking = tables.coking and tables.coking.growth
     for furnace in wiring.of_type(FurnaceCellData):
         options = furnace.options
@@ -164,7 +165,7 @@ def _equip_furnaces(wiring: Wiring, graph: Graph, tables: PlantFile) -> None:
 
 
 def _main_species(wiring: Wiring, graph: Graph, header: str) -> str:
-    """Of a header's balance feed. With none, it is a furnace's usual key species."""
+    """Find the main species of a header's balance feed, or with no such feed a furnace's usual key species."""
     if make_up := wiring.make_up.get(header):
         return str(graph.units[make_up.unit].config["species"][0])
     return str(FurnaceCellData.CONFIG.key_species)
@@ -225,8 +226,9 @@ def _furnaces(
         place = unit.option_keys.get("allowed_headers")
         if unit.name in tables.schedule.feeds:
             allowed, place = tables.schedule.feeds[unit.name], f"schedule.feeds.{unit.name}"
-        for name in (name for name in allowed or () if name not in headers):
-            raise InputError(f"{place}: unknown header '{name}'{suggestion(name, headers)}")
+        for name in allowed or ():
+            if name not in headers:
+                raise InputError(f"{place}: unknown header '{name}'{suggestion(name, headers)}")
         if allowed is None:
             allowed = in_use if header == OFF else [header]
         keys = (unit.config["control"], "steam_ratio", "feed_flow")
@@ -252,7 +254,7 @@ def _assumptions(graph: Graph, illustrative: list[str]) -> Iterator[str]:
 
 
 def _check_tables(spec: PlantSpec) -> None:
-    """The names in the tables that only some studies read."""
+    """Check the names in the `online` and `schedule` tables, and that `setpoints` can apply."""
     tables = spec.tables
     for furnace, name in tables.online.headers.items():
         if name not in spec.headers:
@@ -261,10 +263,11 @@ def _check_tables(spec: PlantSpec) -> None:
             )
     stored = [*spec.feeds, *(feed.price for feed in spec.feeds.values())]
     stored += [name for name, product in spec.products.items() if product.is_sold]
-    for name in (name for name in tables.schedule.tanks if name not in stored):
-        raise InputError(
-            f"schedule.tanks: '{name}' is no feed, and no product that is sold{suggestion(name, stored)}"
-        )
+    for name in tables.schedule.tanks:
+        if name not in stored:
+            raise InputError(
+                f"schedule.tanks: '{name}' is no feed, and no product that is sold{suggestion(name, stored)}"
+            )
     for name, header in spec.headers.items() if tables.setpoints == "per_header" else ():
         if len({spec.furnaces[furnace].set_points for furnace in header.furnaces}) > 1:
             raise InputError(f"setpoints: per_header needs the furnaces on {name} to hold the same quantity")

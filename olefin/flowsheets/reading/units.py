@@ -25,11 +25,12 @@ _NOT_FOR_THIS_FURNACE = {
 
 
 def parse_setting(given: Any, rule: Input, key: str = "") -> Setting:
-    """A value such as "27 t/h", or a prior such as { value = "3 mol%", sigma = "1 mol%" }."""
+    """Read a value such as "27 t/h", or a prior such as { value = "3 mol%", sigma = "1 mol%" }."""
     if not isinstance(given, Mapping):
         return Setting(rule.check(parse_value(given, rule.kind)), key=key)
-    for unknown in given.keys() - {"value", "sigma"}:
-        raise InputError(f"unknown key '{unknown}'{suggestion(unknown, ['value', 'sigma'])}")
+    for name in given:
+        if name not in ("value", "sigma"):
+            raise InputError(f"unknown key '{name}'{suggestion(name, ['value', 'sigma'])}")
     if len(given) < 2:
         raise InputError("a prior needs both value and sigma")
     with at("sigma"):
@@ -50,7 +51,7 @@ def read_options(unit: UnitSpec) -> None:
 
 
 def given_values(unit: UnitSpec, inputs: Collection[str] = ()) -> dict[str, tuple[str, Any]]:
-    """Each key that is no option, with the table that gives it and its value."""
+    """Collect each of a unit's keys that is no option, with the table that gives it and its value."""
     found: dict[str, tuple[str, Any]] = {}
     for place, keys in unit.layers:
         own = {key: value for key, value in keys.items() if key not in unit.type.Options.model_fields}
@@ -63,7 +64,7 @@ def given_values(unit: UnitSpec, inputs: Collection[str] = ()) -> dict[str, tupl
 
 
 def _flat(keys: Mapping[str, Any], inputs: Collection[str], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """TOML makes a table of a key such as outlet.temperature."""
+    """Flatten the nested tables that TOML makes of a key such as outlet.temperature."""
     for key, value in keys.items():
         name = f"{prefix}{key}"
         if isinstance(value, Mapping) and value and name not in inputs and not value.keys() & _OF_A_VALUE:
@@ -73,7 +74,7 @@ def _flat(keys: Mapping[str, Any], inputs: Collection[str], prefix: str = "") ->
 
 
 def read_inputs(unit: UnitSpec, mechanism: Mechanism, place_of: Any) -> None:
-    """Once it is wired, since its place in the plant decides which inputs it has."""
+    """Read a unit's inputs. It must be wired first, since its place in the plant decides which it has."""
     with at(unit.place):
         unit.inputs = _inputs_of(unit, mechanism)
     given = {
@@ -127,7 +128,7 @@ _PROBED: dict[tuple[Any, ...], dict[str, Input]] = {}
 
 
 def _inputs_of(unit: UnitSpec, mechanism: Mechanism) -> dict[str, Input]:
-    """A user's unit may add inputs as it is built, so one is built to see."""
+    """List a unit's inputs. A user's unit may add some as it is built, so one is built to find them."""
     if unit.type_name in BUILT_IN_TYPES:
         return dict(unit.type.inputs_for(unit.type.CONFIG(unit.config)))
     key = (unit.type, repr(unit.config), mechanism.digest, *mechanism.species)

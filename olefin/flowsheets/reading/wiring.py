@@ -23,7 +23,7 @@ _DIRECT = "direct"  # a balance feed's outlet to its header
 
 
 class Wiring:
-    """Changes the graph in place. `make_up` gives the outlet of the feed that closes a header's balance."""
+    """Wires a graph's units together, in place. `make_up` gives the feed outlet that closes each header's balance."""
 
     def __init__(self, graph: Graph, end_of: Callable[..., End]) -> None:
         self._graph, self._units, self._pipes = graph, graph.units, graph.pipes
@@ -61,7 +61,7 @@ class Wiring:
         self._pipes[self._pipes.index(old)] = new
 
     def header_reached(self, pipe: Pipe) -> str | None:
-        """By following it for as long as there is one way on."""
+        """Follow a pipe downstream to a header, for as long as there is only one way on."""
         for _ in self._units:
             if self._is(name := pipe.target.unit, HeaderData):
                 return name
@@ -79,9 +79,9 @@ class Wiring:
             if header not in (*headers, OFF):
                 place = furnace.option_keys["header"]
                 raise InputError(f"{place}: unknown header '{header}'{suggestion(header, [*headers, OFF])}")
-            for pipe in self._into(name):
+            if pipes := self._into(name):
                 raise InputError(
-                    f"pipes: {name} takes its feed from its header alone, not from {pipe.source}"
+                    f"pipes: {name} takes its feed from its header alone, not from {pipes[0].source}"
                 )
             furnace.is_running = header != OFF
             if furnace.is_running:
@@ -93,7 +93,7 @@ class Wiring:
                     raise InputError(f"{furnace.option_keys['to']}: {error}") from None
 
     def _name_outlets(self, feed: UnitSpec) -> None:
-        """The names do not depend on the line-up."""
+        """Name a feed's outlets, in a way that does not depend on the line-up."""
         headers = [header.name for header in self.of_type(HeaderData) if header.options.balance == feed.name]
         for header in headers:
             own = [p for p in self._from(feed.name) if p.source.port in ("", _DIRECT)]
@@ -121,7 +121,7 @@ class Wiring:
         feed.config["trade"] = (feed.name, feed.options.price or feed.name)
 
     def _fit_header(self, header: UnitSpec) -> None:
-        """Whether it passes on a liquid, which no line-up changes, and which furnace follows what arrives."""
+        """Decide whether a header passes on a liquid, and which furnace takes the rest if it has no balance feed."""
         takers = [pipe.target.unit for pipe in self._from(header.name)]
         furnaces = [name for name in takers if self._is(name, FurnaceCellData)]
         heating, feed = header.options.heating, self._units.get(header.options.balance)
@@ -136,14 +136,14 @@ class Wiring:
             header.config["liquid"] = True
 
     def _stays_liquid(self, header: UnitSpec) -> bool:
-        """Its balance feed, on the way to it."""
+        """Tell whether a header's balance feed reaches it without passing a vaporiser."""
         pipe = next(pipe for pipe in self._pipes if pipe.source == self.make_up[header.name])
         while (name := pipe.target.unit) != header.name and not self._is(name, VaporiserData):
             pipe = self._from(name)[0]
         return name == header.name
 
     def _add_mixers(self) -> None:
-        """Before an inlet that several pipes lead to, or any furnace, so that every line-up has the same one."""
+        """Put a mixer before each inlet that several pipes or any furnace lead to, so that every line-up has it."""
         inlets = [End(target.unit, target.port or "inlet") for _, target in self._pipes]
         counts = Counter(inlets)
         is_effluent = {
@@ -165,7 +165,7 @@ class Wiring:
             self._pipes.append(Pipe(End(name), target))
 
     def _pass_pressures_upstream(self) -> None:
-        """From a compressor's suction, through the quench tower and any mixers, to the coils."""
+        """Let a compressor's suction set the pressure back through the quench tower and any mixers to the coils."""
         waiting = [tower.name for tower in self.of_type(QuenchTowerData)]
         for tower in waiting:
             for _, target in self._from(tower):
@@ -212,7 +212,7 @@ class Wiring:
         return nx.descendants(graph, "") if names else set()
 
     def _line_from_feed(self, pipe: Pipe) -> list[Pipe]:
-        """The pipes from a feed to this one's end, if nothing joins or leaves them."""
+        """List the pipes from a feed to this pipe's end, if nothing joins or leaves them on the way."""
         line = [pipe]
         while not self._is(name := line[-1].source.unit, FreshFeedData):
             if len(before := self._into(name)) != 1 or len(self._from(name)) != 1 or before[0] in line:
@@ -221,7 +221,7 @@ class Wiring:
         return line
 
     def _in_place_of(self, header: UnitSpec) -> str:
-        """Where its recycles go."""
+        """Name the unit that takes an idle header's recycles."""
         running = [other.name for other in self.of_type(HeaderData) if other.is_running]
         choices = [unit.name for unit in self.of_type(HeaderData | Fuel)]
         for _ in choices:

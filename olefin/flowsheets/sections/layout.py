@@ -9,7 +9,7 @@ from olefin.plant_data.units import PRESSURE
 
 
 class PressureChain(NamedTuple):
-    """Inputs by name. A gas cannot enter a column that stands above the pressure at which it arrives."""
+    """A check that a column's pressure is not above that of its gas: the `source` less the `drops`, all by name."""
 
     column: str
     source: str
@@ -28,7 +28,7 @@ class PressureChain(NamedTuple):
 
 @dataclass
 class Layout:
-    """Each unit is written as in a plant file. `prefix` goes before every name but those of the `shared` units."""
+    """A section's units and pipes, as in a plant file. `prefix` goes before every name but the `shared` units'."""
 
     prefix: str = ""
     units: dict[str, dict[str, Any]] = field(default_factory=dict)

@@ -49,7 +49,7 @@ FORMAT_1_DEBUTANISER = {"light_key": "C4H6", "heavy_key": "C5H10"}
 
 
 class _Recovery(Section):
-    """A section is its options. `expand` gives the units for the cuts that a plant uses."""
+    """A recovery section's options. `expand` gives its units, for the cuts that a plant uses."""
 
     heaviest: Literal["c3_plus", "c4_plus", "gasoline"] = Field(
         default="gasoline",
@@ -83,7 +83,7 @@ class _Recovery(Section):
         return layout
 
     def _add_heavy_end(self, layout: Layout, has_fuel_oil: bool) -> None:
-        """What condenses before the columns joins the heaviest cut."""
+        """Blend what condenses before the columns into the heaviest cut."""
         for name in ("quench", "compressor"):
             layout.units[layout.prefix + name]["heavy_end"] = True
         layout.add("blender", "mixer", layout.ports[self.heaviest].removeprefix(layout.prefix), pumped=True)
@@ -211,7 +211,7 @@ def _c3_splitter(layout: Layout, source: str) -> None:
 
 
 def _finish_cuts(layout: Layout, cuts: Collection[str]) -> None:
-    """A converter or a vaporiser is there only if the plant takes the cut that it makes."""
+    """Add the C4 converter and the vaporisers, each only if the plant takes the cut that it makes."""
     ports = layout.ports
 
     def take(cut: str) -> str:

@@ -11,14 +11,15 @@ from typing import Any, get_args
 import pyomo.environ as pyo
 from idaes.core import declare_process_block_class
 from pyomo.common.config import ConfigValue, In, PositiveFloat
+from pyomo.core.expr.numvalue import NumericValue
 
 from olefin.errors import InputError
-from olefin.properties.variables import add_pressure, add_temperature, add_variable, u
+from olefin.properties.variables import Term, add_pressure, add_temperature, add_variable, u
 from olefin.solvers.compile.model_cache import unchanged
 from olefin.solvers.scaling import set_longest_step
 from olefin.solvers.square.cascade import mark_cascade
 from olefin.unit_models.cracking.coil_coking import add_coking, estimate_coking, without_forecast
-from olefin.unit_models.cracking.coil_geometry import PUBLISHED_COIL, mesh
+from olefin.unit_models.cracking.coil_geometry import PUBLISHED_COIL, TubeSection, mesh
 from olefin.unit_models.cracking.coil_heating import (
     BOUNDS,
     PARAMETERS,
@@ -44,7 +45,27 @@ COIL_CONFIG.declare(
 
 @declare_process_block_class("Coil")
 class CoilData(PlantUnit):
-    """Give the inlet flows and temperature, the outlet pressure, and the outlet or firebox temperature."""
+    """A cracking coil: steady plug flow of an ideal gas, heated by a firebox at one temperature.
+
+    Fix the inlet's flows and temperature, the outlet's pressure, and either the outlet's or the firebox's
+    temperature. Its IDAES options are `sections`, each a `TubeSection`, by default those of the published coil;
+    `refinement`, where 2 halves the mesh's elements; `coking`, a `CokingRate` with which it forecasts the end of
+    the run; and `heat_transfer`, "effective" by default or "physical".
+
+    The methods take a point `k` of the mesh. The inlet is point 0, and `mesh[k].position` is any other's distance
+    from it in m.
+
+    Attributes
+    ----------
+    firebox_temperature : pyomo.Var
+        As a thermocouple in the firebox reads, in K.
+    heat_duty : pyomo.Var
+        The heat taken up, in W.
+    pressure_drop : pyomo.Expression
+        From inlet to outlet, in Pa.
+    coke_thickness : pyomo.Var
+        In m, where a section's `coke_share` is 1.
+    """
 
     CONFIG = COIL_CONFIG()
 
@@ -72,40 +93,167 @@ class CoilData(PlantUnit):
         outlet = [self.outlet_state, self.outlet_flow, self.outlet_temperature, self.outlet_pressure]
         mark_cascade(self, ends=[self.inlet_state, *firebox, *outlet])
 
-    def section_at(self, k: int) -> Any:
+    def section_at(self, k: int) -> TubeSection:
+        """Find the tube section in which a point lies.
+
+        Parameters
+        ----------
+        k : int
+            A point after the inlet.
+
+        Returns
+        -------
+        TubeSection
+            The section.
+        """
         return self.config.sections[self.mesh[k].section]
 
-    def flow_at(self, k: int, j: str) -> Any:
+    def flow_at(self, k: int, j: str) -> NumericValue:
+        """Give one species' flow at a point.
+
+        Parameters
+        ----------
+        k : int
+            The point.
+        j : str
+            The species.
+
+        Returns
+        -------
+        pyomo.Var
+            In mol/s.
+        """
         reacts = k and j in self.gas.mechanism.reacting
         return self.flow[k, j] if reacts else self.stream("inlet").flow_mol_comp[j]
 
-    def flows_at(self, k: int) -> dict[str, Any]:
+    def flows_at(self, k: int) -> dict[str, NumericValue]:
+        """Give every species' flow at a point.
+
+        Parameters
+        ----------
+        k : int
+            The point.
+
+        Returns
+        -------
+        dict of str to pyomo.Var
+            In mol/s, by species.
+        """
         return {j: self.flow_at(k, j) for j in self.gas.species}
 
-    def temperature_at(self, k: int) -> Any:
+    def temperature_at(self, k: int) -> NumericValue:
+        """Give the gas's temperature at a point.
+
+        Parameters
+        ----------
+        k : int
+            The point.
+
+        Returns
+        -------
+        pyomo.Var
+            In K.
+        """
         return self.temperature[k] if k else self.stream("inlet").temperature
 
-    def pressure_at(self, k: int) -> Any:
+    def pressure_at(self, k: int) -> NumericValue:
+        """Give the gas's pressure at a point.
+
+        Parameters
+        ----------
+        k : int
+            The point.
+
+        Returns
+        -------
+        pyomo.Var
+            In Pa.
+        """
         return self.pressure[k] if k else self.stream("inlet").pressure
 
-    def slope(self, k: int, value_at: Callable[[int], Any]) -> Any:
-        """The change of a quantity over one metre, at point k."""
+    def slope(self, k: int, value_at: Callable[[int], Term]) -> NumericValue:
+        """Differentiate a quantity along the coil, by collocation.
+
+        Parameters
+        ----------
+        k : int
+            A point after the inlet.
+        value_at : callable
+            Gives the quantity at any point.
+
+        Returns
+        -------
+        Pyomo expression
+            Its change over one metre.
+        """
         return sum(factor * value_at(point) for point, factor in self.mesh[k].slope.items())
 
-    def thickness_at(self, k: int) -> Any:
+    def thickness_at(self, k: int) -> NumericValue:
+        """Give the coke's thickness at a point.
+
+        Parameters
+        ----------
+        k : int
+            A point after the inlet.
+
+        Returns
+        -------
+        Pyomo expression
+            In m.
+        """
         return self.section_at(k).coke_share * self.coke_thickness + self.coke_growth[k]
 
     # These take the open bore, so that the end of a run is forecast by the same laws.
 
-    def flow_area(self, k: int, bore: Any) -> Any:
+    def flow_area(self, k: int, bore: Term) -> NumericValue:
+        """Give the open cross-section of all the parallel tubes.
+
+        Parameters
+        ----------
+        k : int
+            A point after the inlet.
+        bore : Pyomo expression
+            The open bore there, in m.
+
+        Returns
+        -------
+        Pyomo expression
+            In m2.
+        """
         return self.section_at(k).tubes * math.pi / 4 * bore**2
 
-    def friction_factor(self, k: int, bore: Any) -> Any:
-        """Fanning's, for turbulent flow in a smooth tube."""
+    def friction_factor(self, k: int, bore: Term) -> NumericValue:
+        """Give Fanning's friction factor, for turbulent flow in a smooth tube.
+
+        Parameters
+        ----------
+        k : int
+            A point after the inlet.
+        bore : Pyomo expression
+            The open bore there, in m.
+
+        Returns
+        -------
+        Pyomo expression
+            0.046 Re^-0.2.
+        """
         return 0.046 * (self.flow_mass / self.flow_area(k, bore) * bore / self.viscosity) ** -0.2
 
-    def resistance(self, k: int, bore: Any) -> Any:
-        """1/U through metal, coke and gas film, on the outside area."""
+    def resistance(self, k: int, bore: Term) -> NumericValue:
+        """Give the resistance to heat, 1/U, through the metal, the coke and the gas film.
+
+        Parameters
+        ----------
+        k : int
+            A heated point.
+        bore : Pyomo expression
+            The open bore there, in m.
+
+        Returns
+        -------
+        Pyomo expression
+            In m2 K/W, on the outside area.
+        """
         outside, metal_bore = self.section_at(k).outside_diameter * u.m, self.section_at(k).metal_bore * u.m
         layers = (
             pyo.log(outside / metal_bore) / (2 * self.tube_conductivity)
@@ -114,8 +262,23 @@ class CoilData(PlantUnit):
         )
         return outside * layers / self.heat_transfer_factor
 
-    def pressure_loss(self, k: int, bore: Any, volume_at: Callable[[int], Any]) -> Any:
-        """Over one metre, by acceleration, wall friction and bends."""
+    def pressure_loss(self, k: int, bore: Term, volume_at: Callable[[int], Term]) -> NumericValue:
+        """Give the pressure lost to acceleration, wall friction and bends.
+
+        Parameters
+        ----------
+        k : int
+            A point after the inlet.
+        bore : Pyomo expression
+            The open bore there, in m.
+        volume_at : callable
+            Gives the volume flow at any point, in m3/s.
+
+        Returns
+        -------
+        Pyomo expression
+            In Pa, over one metre.
+        """
         section, loss = self.section_at(k), 2 * self.friction_factor(k, bore) * u.m / bore
         if radius := section.bend_radius:
             right_angles = section.length / radius / (math.pi / 2)
@@ -124,12 +287,38 @@ class CoilData(PlantUnit):
             self.flow_mass / self.flow_area(k, bore) ** 2 * (self.slope(k, volume_at) + loss * volume_at(k))
         )
 
-    def mach_squared_at(self, k: int, bore: Any, volume: Any, pressure: Any) -> Any:
-        """Against the isothermal speed of sound."""
+    def mach_squared_at(self, k: int, bore: Term, volume: Term, pressure: Term) -> NumericValue:
+        """Give the square of the gas's speed over the isothermal speed of sound.
+
+        Parameters
+        ----------
+        k : int
+            A point after the inlet.
+        bore : Pyomo expression
+            The open bore there, in m.
+        volume, pressure : Pyomo expression
+            The volume flow in m3/s, and the pressure in Pa.
+
+        Returns
+        -------
+        Pyomo expression
+            The flow chokes as this nears 1.
+        """
         return self.flow_mass / self.flow_area(k, bore) ** 2 * volume / pressure
 
-    def heated_area(self, k: int) -> Any:
-        """The outside area of one metre."""
+    def heated_area(self, k: int) -> NumericValue:
+        """Give the outside area of one metre of all the parallel tubes.
+
+        Parameters
+        ----------
+        k : int
+            A point after the inlet.
+
+        Returns
+        -------
+        Pyomo expression
+            In m2.
+        """
         return self.section_at(k).tubes * math.pi * self.section_at(k).outside_diameter * u.m**2
 
     def _add_tubes(self) -> None:

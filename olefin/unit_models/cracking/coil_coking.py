@@ -19,7 +19,7 @@ from olefin.properties.variables import add_pressure, add_temperature, add_varia
 from olefin.solvers.scaling import set_longest_step, set_typical
 from olefin.unit_models.cracking.coil_heating import flux_lost_per_kelvin
 from olefin.unit_models.cracking.coking_rate import DAY, CokingRate
-from olefin.unit_models.plant_unit import define
+from olefin.unit_models.initialization import define
 
 _REFERENCE = 1100.0  # K
 _MM = 1e-3 * u.m
@@ -58,14 +58,14 @@ def add_coking(coil: Any, law: CokingRate) -> None:
     over_run = (block.next_run.wall_rise - block.clean.wall_rise) / u.K
 
     def thickening(run: Any, first_bore: Any) -> Any:
-        """In mm, until the pressure drop's limit. Thick coke counts as the flat layer that insulates as well."""
+        """Give the coke in mm that reaches the pressure drop's limit, as the flat layer that insulates as well."""
         flat = clean_bore(hottest) / 2 * pyo.log(first_bore / run.bore[hottest])
         return (flat if law.exponent else run.growth) / _MM
 
     per_mm = smooth_max(over_run / thickening(block.next_run, clean_bore(hottest)), _LEAST_RISE, 0.05)
 
     def time_left(run: Any, first_bore: Any, metal_temperature: Any) -> Any:
-        """In seconds, to the first limit. Past one, it is negative."""
+        """Give the seconds until the first limit. They are negative once a limit is passed."""
         to_metal_limit = (coil.metal_temperature_limit - metal_temperature) / u.K / per_mm
         exposure = thickness = smooth_min(thickening(run, first_bore), to_metal_limit, 0.1) * _MM
         if law.exponent:
@@ -124,7 +124,7 @@ def _add_pressures(block: Any, coil: Any, bore_at: Callable[[int], Any]) -> None
 
 
 def _add_run(run: Any, coil: Any, first_bore: Callable[[int], Any], first_pressure: Any) -> None:
-    """The coil when its pressure drop reaches the limit."""
+    """Add to `run` the bores and pressures that the coil has when its pressure drop reaches the limit."""
     law, hottest = coil.config.coking, coil.heated_points.last()
     size = 10 if law.exponent else 1
     add_variable(
@@ -166,7 +166,7 @@ def _add_wall_rise(block: Any, coil: Any, bore_at: Callable[[int], Any]) -> None
     last = coil.heated_points.last()
 
     def passed(k: int, surface: Any, factor: Any = 1) -> Any:
-        """The flux through the other bore. A physical tube takes less from the flue gas as it gets hotter."""
+        """Give the heat flux at the other bore. A physical tube takes less from the flue gas as it gets hotter."""
         now, then = coil.resistance(k, coil.bore[k]), coil.resistance(k, bore_at(k))
         loss = factor * flux_lost_per_kelvin(coil, surface)
         flux = (surface - coil.temperature[k]) / now
@@ -195,7 +195,7 @@ def _add_wall_rise(block: Any, coil: Any, bore_at: Callable[[int], Any]) -> None
 
 @contextmanager
 def without_forecast(coil: Any) -> Iterator[None]:
-    """The forecast does not act on the coil, so the coil can be solved without it."""
+    """Deactivate the forecast within the block. It does not act on the coil, which then solves faster."""
     parts = list(coil.coking.component_objects(pyo.Block, descend_into=False))
     try:
         for part in parts:
@@ -219,20 +219,20 @@ def estimate_coking(coil: Any) -> None:
 
 
 def exposure_rates(coil: Any) -> np.ndarray:
-    """How fast coke would grow on a clean tube, in the gas as it is."""
+    """Work out how fast coke would grow at each point on a clean tube in today's gas, in m/s."""
     rates, bores = (np.array([v.value for v in part.values()]) for part in (coil.coking.rate, coil.bore))
     return rates * (_clean_bores(coil) / bores) ** coil.config.coking.exponent
 
 
 def growth_after(coil: Any, exposure: np.ndarray, growth: np.ndarray, thickness: float) -> np.ndarray:
-    """The `coke_growth` after more exposure, of a coil that had this `growth` and this `coke_thickness`."""
+    """Work out `coke_growth` after more exposure, from this `growth` and this `coke_thickness`."""
     law, clean = coil.config.coking, _clean_bores(coil)
     bare = clean - 2 * thickness * np.array([coil.section_at(k).coke_share for k in coil.points])
     return (bare - law.bore_after(law.exposure(bare - 2 * growth, clean) + exposure, clean)) / 2
 
 
 def growth_over_run(coil: Any, share: float) -> np.ndarray:
-    """The coke after a share of a whole run."""
+    """Work out the coke's thickness at each point after a share of a whole run, in m."""
     law, clean, run = coil.config.coking, _clean_bores(coil), coil.coking.next_run
     at_drop_limit = law.exposure(np.array([bore.value for bore in run.bore.values()]), clean)
     whole = pyo.value(coil.coking.run_length * _exposure_rate(coil, coil.heated_points.last()))
@@ -240,7 +240,7 @@ def growth_over_run(coil: Any, share: float) -> np.ndarray:
 
 
 def friction_slopes(coil: Any) -> np.ndarray:
-    """In proportion to how much more coke at each point would add to the pressure drop."""
+    """Weigh each point by how much more coke there would add to the pressure drop."""
     return np.array(
         [
             point.weight
@@ -253,7 +253,7 @@ def friction_slopes(coil: Any) -> np.ndarray:
 
 
 def thickness_rate(coil: Any) -> float:
-    """How fast `coke_thickness` must rise to stand for the coil's growth, whose profile is another."""
+    """Work out the rise of `coke_thickness`, in m/s, that stands for growth which has another profile."""
     rates = np.array([rate.value for rate in coil.coking.rate.values()])
     slopes, shares = friction_slopes(coil), [coil.section_at(k).coke_share for k in coil.points]
     if coil.config.coking.exponent and any(shares):

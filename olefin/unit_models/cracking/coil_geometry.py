@@ -10,13 +10,30 @@ from numpy.polynomial import Legendre, Polynomial
 
 from olefin.errors import InputError
 
+_BLOCKED = 0.9  # of the bore; coke that takes more leaves no flow to solve for
+
 
 @dataclass(frozen=True, kw_only=True)
 class TubeSection:
-    """Equal tubes in parallel. Lengths are in metres.
+    """One section of a coil: equal tubes in parallel.
 
-    A section with a `bend_radius` is a bend, which turns through length / bend_radius radians.
-    Its coke is `coke_share` times the coil's coke thickness.
+    Parameters
+    ----------
+    tubes : int
+        The number of tubes.
+    outside_diameter, wall, length : float
+        Each tube's outside diameter, the thickness of its metal, and its length, in m.
+    heated : bool, optional
+        Whether it lies in the firebox.
+    bend_radius : float, optional
+        In m. With it the section is a bend, which turns through `length / bend_radius` radians.
+    coke_share : float, optional
+        Its coke, as a multiple of the coil's `coke_thickness`.
+
+    Raises
+    ------
+    InputError
+        If a size is not above zero, the wall leaves no bore, or the bend is tighter than the tube's own radius.
     """
 
     tubes: int
@@ -40,12 +57,13 @@ class TubeSection:
 
     @property
     def metal_bore(self) -> float:
+        """The inside diameter of a clean tube, in m."""
         return self.outside_diameter - 2 * self.wall
 
 
 def check_coke(sections: Sequence[TubeSection], thickness: float) -> None:
     for number, section in enumerate(sections, start=1):
-        if 2 * section.coke_share * thickness > 0.9 * section.metal_bore:
+        if 2 * section.coke_share * thickness > _BLOCKED * section.metal_bore:
             raise InputError(f"{1e3 * thickness:.4g} mm of coke fills section {number}")
 
 
@@ -71,10 +89,10 @@ class Point:
 
 
 def mesh(sections: Sequence[TubeSection], refinement: float = 1.0) -> dict[int, Point]:
-    """Radau elements that start short and grow, with a boundary at the end of every section.
+    """Lay out Radau elements that start short and grow, with a boundary at the end of every section.
 
-    Secondary products start as high powers of the distance, and a long first element would make them
-    negative. So the first elements are short and of low order.
+    Secondary products start as high powers of the distance, and a long first element would make them negative. So
+    the first elements are short and of low order.
     """
     total = sum(section.length for section in sections)
     points: dict[int, Point] = {}

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import pyomo.environ as pyo
 
 from olefin.properties.variables import add_temperature, add_variable, u
-from olefin.unit_models.plant_unit import define
+from olefin.unit_models.initialization import define
 
 HeatTransfer = Literal["physical", "effective"]
 
@@ -52,20 +52,20 @@ BOUNDS |= {"emissivity": (0.05, 1), "thermocouple_view": (0, 1), "peak_flux_fact
 
 
 def film_coefficient(coil: Any, k: int, bore: Any) -> Any:
-    """Dittus and Boelter's Nu = 0.023 Re^0.8 Pr^0.4, written with the friction factor; or the source's."""
+    """Give the film's h by Dittus and Boelter's Nu = 0.023 Re^0.8 Pr^0.4, or in an effective furnace as f G cp."""
     film = coil.friction_factor(k, bore) * coil.heat_capacity_flow[k] / coil.flow_area(k, bore)
     return film / (2 * coil.prandtl_number**0.6) if coil.is_physical else film
 
 
 def flux_onto(coil: Any, surface: Any) -> Any:
-    """By convection and radiation, onto a tube whose surface has this temperature."""
+    """Give the heat flux by convection and radiation onto a tube whose `surface` has this temperature."""
     flue, factor = coil.flue_temperature, coil.exchange_factor if coil.is_physical else coil.emissivity
     radiation = _STEFAN_BOLTZMANN * factor * (flue**4 - surface**4)
     return coil.firebox_coefficient * (flue - surface) + radiation
 
 
 def flux_lost_per_kelvin(coil: Any, surface: Any) -> Any:
-    """As the surface of a tube in the physical furnace gets hotter."""
+    """Give the fall in that flux for each kelvin that the surface warms, in the physical furnace."""
     return coil.firebox_coefficient + 4 * _STEFAN_BOLTZMANN * coil.exchange_factor * surface**3
 
 
@@ -97,7 +97,7 @@ def add_heating(coil: Any) -> list[Any]:
 
 
 def _add_exchange_factor(coil: Any) -> None:
-    """For one row of tubes that is fired from both sides. All areas are over the tubes' own."""
+    """Add the radiant exchange factor of one row of tubes fired from both sides, on the tubes' own area."""
     add_variable(coil, "exchange_factor", units=None, start=0.5, doc="from flue gas to tubes, on their area")
     pitch = coil.tube_pitch
     gap = pyo.sqrt(pitch**2 - 1)
@@ -128,7 +128,7 @@ def _add_metal(coil: Any) -> None:
 
 
 def estimate_heating(coil: Any, outlet_temperature: float) -> None:
-    """Rough temperatures outside a coil whose gas has a profile."""
+    """Set rough starting temperatures for the wall and the firebox, from the gas's profile."""
     heated = coil.heated_points
     coil.firebox_temperature.set_value(outlet_temperature + 150)
     coil.wall_temperature.set_values(dict.fromkeys(heated, outlet_temperature + 145))

@@ -116,7 +116,7 @@ def march(coil: Any) -> None:
     radicals, balances = (block.log_carrier, block.radical_ratio), (block.pool_balance, block.radical_balance)
 
     def radicals_alone(points: list[int]) -> list[Stage]:
-        """At given flows, the ratios at a given level are nearly linear, and then so is the level."""
+        """Solve the radicals at fixed flows: the ratios and the carrier's level in turn, each nearly linear."""
         pairs = [*zip(balances, radicals, strict=True)][::-1] * 2
         return [Stage(at(points, b), at(points, v), at(points, v)) for b, v in pairs if at(points, v)]
 

@@ -15,7 +15,7 @@ _CONDITIONS = 8  # the columns before the species' flows
 
 
 def places_along(coil: Any) -> list[tuple[float, float]]:
-    """Each point's position, and the bore of its metal."""
+    """List each point's position, and the bore of its clean tube."""
     return [
         (0.0, np.nan),
         *((point.position, coil.section_at(k).metal_bore) for k, point in coil.mesh.items()),
@@ -23,7 +23,7 @@ def places_along(coil: Any) -> list[tuple[float, float]]:
 
 
 def variables_along(coil: Any) -> list[list[Any]]:
-    """What `profile_table` takes the values of. They are found once, since a plant is read out often."""
+    """List at each point the variables whose values `profile_table` takes, to be read many times."""
 
     def at(k: int) -> list[Any]:
         is_heated = k in coil.heated_points
@@ -47,7 +47,7 @@ def variables_along(coil: Any) -> list[list[Any]]:
 def profile_table(
     places: Sequence[tuple[float, float]], values: np.ndarray, species: list[str], dry_gas: list[str]
 ) -> pd.DataFrame:
-    """It has the analysed species, and any other of the dry gas that is present."""
+    """Tabulate the profiles, with the analysed species and any other that is present in the dry gas."""
     positions, metal_bores = np.array(places).T
     gas, pressure, bore, rate, wall, flux, peak, offset = values[:, :_CONDITIONS].T
     dry = pd.DataFrame(values[:, _CONDITIONS:], columns=species)[dry_gas]

@@ -15,11 +15,16 @@ from olefin.solvers.square.newton import solve_square, solve_toward
 from olefin.unit_models.cracking.coil_geometry import check_coke
 from olefin.unit_models.cracking.coil_heating import estimate_heating
 from olefin.unit_models.cracking.coil_kinetics import march
-from olefin.unit_models.plant_unit import define
+from olefin.unit_models.initialization import define
 
 _COOLER = (50, 100, 150)  # K
 _EASY_MACH_SQUARED = 0.2
 _TYPICAL_FRACTION = 0.02  # of one species in the gas
+_LIKE_FLOWS = (0.2, 2)  # times the flow for which a coil was scaled; beyond, it starts afresh
+_ROUND_OFF = 1e-6  # mol/s, by which a recycle's absent species may lie below zero
+_NEAR_CHOKING = (
+    0.8  # of the bound on the Mach number squared, from which the choking pressure is worth a solve
+)
 
 
 def start_coil(coil: Any) -> None:
@@ -43,18 +48,22 @@ def holds_profile(coil: Any, feed: Any) -> bool:
     _check_inputs(coil, feed)
     last = [coil.flow[len(coil.mesh), j] for j in coil.gas.mechanism.reacting]
     flow = sum(variable.value for variable in feed.flow_mol_comp.values())
-    return any(variable.value for variable in last) and 0.2 < _TYPICAL_FRACTION * flow / size_of(last[0]) < 2
+    least, most = _LIKE_FLOWS
+    return (
+        any(variable.value for variable in last)
+        and least < _TYPICAL_FRACTION * flow / size_of(last[0]) < most
+    )
 
 
 def _check_inputs(coil: Any, feed: Any) -> None:
     flows = [variable.value for variable in feed.flow_mol_comp.values()]
-    if not sum(flows) > 0 or min(flows) < -1e-6:
+    if not sum(flows) > 0 or min(flows) < -_ROUND_OFF:
         raise InputError(f"'{coil.name}' needs inlet flows that are not negative, and not all zero")
     check_coke(coil.config.sections, coil.coke_thickness.value)
 
 
 def _assume_profile(coil: Any) -> None:
-    """Plausible temperatures and volume flows, along which the kinetics can be integrated."""
+    """Set plausible temperatures and volume flows, along which the kinetics can be integrated."""
     inlet, outlet = coil.stream("inlet"), coil.stream("outlet")
     first, last, pressure = inlet.temperature.value, outlet.temperature.value, outlet.pressure.value
     feed = {j: flow.value for j, flow in inlet.flow_mol_comp.items() if flow.value}
@@ -83,7 +92,10 @@ def _solve_from_profile(coil: Any) -> None:
 
 
 def _solve_at_easy_pressure(coil: Any, factor: float) -> None:
-    """A hot profile can use up the feed within one element, and a low pressure can choke the flow."""
+    """Solve a cooler coil at a higher pressure, and move from there to the case that is wanted.
+
+    A hot profile can use up the feed within one element, and a low pressure can choke the flow.
+    """
     outlet = coil.stream("outlet")
     temperature, pressure = outlet.temperature.value, outlet.pressure.value
     outlet.pressure.set_value(factor * pressure)
@@ -107,10 +119,10 @@ def _solve_at_easy_pressure(coil: Any, factor: float) -> None:
 
 
 def _choking_pressure(coil: Any, wanted: float) -> float:
-    """The outlet pressure at which the fastest gas reaches its bound, or zero if that is far or not found."""
+    """Find the outlet pressure at which the flow chokes, or zero if that is far below or is not found."""
     pressure = coil.stream("outlet").pressure
     fastest = max(coil.mach_squared.values(), key=lambda variable: variable.value)
-    if fastest.value * (pressure.value / wanted) ** 2 > 0.8 * fastest.ub:
+    if fastest.value * (pressure.value / wanted) ** 2 > _NEAR_CHOKING * fastest.ub:
         with suppress(SolveError), restoring(variables_of(coil)):
             pressure.unfix()
             fastest.fix()

@@ -7,14 +7,25 @@ from idaes.core import declare_process_block_class
 
 from olefin.properties.species import FLUE_GASES, STANDARD_TEMPERATURE
 from olefin.properties.variables import u
-from olefin.unit_models.plant_unit import PlantUnit, define
+from olefin.unit_models.initialization import define
+from olefin.unit_models.plant_unit import PlantUnit
 
 ConvectionBank: Any
 
 
 @declare_process_block_class("ConvectionBank")
 class ConvectionBankData(PlantUnit):
-    """Give the flue gas and `preheat_duty`. A negative `steam_duty` means that the flue gas cannot supply it."""
+    """A convection bank, in which the flue gas preheats the feed and then heats boiler water and steam.
+
+    Fix the gas at `flue`, and `preheat_duty`.
+
+    Attributes
+    ----------
+    preheat_duty : pyomo.Var
+        The heat given to the feed and the dilution steam, in W.
+    steam_duty : pyomo.Var
+        The heat given to boiler water and steam, in W. It is negative if the flue gas cannot supply the preheat.
+    """
 
     def build(self) -> None:
         super().build()

@@ -5,6 +5,7 @@ from typing import Any
 import pyomo.environ as pyo
 from idaes.core import declare_process_block_class
 from pyomo.common.config import ConfigValue, In
+from pyomo.core.base.var import VarData
 
 from olefin.plant_data.units import ATMOSPHERE
 from olefin.properties.species import CALORIE
@@ -27,7 +28,18 @@ FUEL_FROM_HEADER = ConfigValue(False, bool, description="Take `fuel_fraction` in
 
 @declare_process_block_class("Firebox")
 class FireboxData(PlantUnit):
-    """Give the Wobbe number, the flue's oxygen, and two of temperature, heat duty and fuel flow."""
+    """A firebox at one temperature, in which fuel gas burns completely with humid air.
+
+    Fix `wobbe_number`, `oxygen`, and two of `temperature`, `heat_duty` and `fuel_flow`. Its IDAES options are
+    `oxygen_basis`, "wet" or "dry", and `fuel_from_header`, with which `fuel_fraction` replaces the Wobbe number.
+
+    Attributes
+    ----------
+    wobbe_number, oxygen : pyomo.Var
+        The fuel's Wobbe number in J/Nm3, and the mole fraction of oxygen in the flue gas.
+    temperature, heat_duty, fuel_flow : pyomo.Var
+        The flue gas's temperature in K, the heat given to the coil in W, and the fuel in kg/s.
+    """
 
     CONFIG = PlantUnit.CONFIG()
     CONFIG.declare("oxygen_basis", OXYGEN_BASIS())
@@ -109,12 +121,24 @@ class FireboxData(PlantUnit):
         self._fuel_inputs = [self.wobbe_number]
         return {"CH4": x, "H2": 1 - x}
 
-    def fuel_inputs(self) -> list[Any]:
-        """What describes the fuel: its Wobbe number, or its composition."""
+    def fuel_inputs(self) -> list[VarData]:
+        """List the variables that describe the fuel.
+
+        Returns
+        -------
+        list of pyomo.Var
+            Its Wobbe number, or its mole fractions.
+        """
         return self._fuel_inputs
 
-    def supply_inputs(self) -> list[Any]:
-        """The inputs that do not depend on the coil."""
+    def supply_inputs(self) -> list[VarData]:
+        """List the inputs that do not depend on the coil.
+
+        Returns
+        -------
+        list of pyomo.Var
+            The `fuel_inputs`, the oxygen, the heat loss, and the conditions of the fuel and the air.
+        """
         fuel, air = self.stream("fuel"), self.stream("air")
         conditions = [fuel.temperature, fuel.pressure, air.temperature, air.pressure]
         return [*self._fuel_inputs, self.oxygen, self.heat_loss, *conditions]
@@ -123,7 +147,13 @@ class FireboxData(PlantUnit):
         return [self.stream("flue").temperature, self.heat_duty, *self.supply_inputs()]
 
     def flame_temperature(self) -> float:
-        """What the flue gas would reach if it gave no heat away. The `supply_inputs` must be fixed."""
+        """Work out the adiabatic flame temperature. The `supply_inputs` must be fixed.
+
+        Returns
+        -------
+        float
+            In K. The model is left as it was.
+        """
         with restoring(variables_of(self)):
             self.estimate()
             self.temperature.unfix()
@@ -134,7 +164,7 @@ class FireboxData(PlantUnit):
             return self.temperature.value
 
     def estimate(self) -> None:
-        """With the right proportions, the equations are nearly linear in the flows."""
+        """Start the flows in about the right proportions, where the equations are nearly linear."""
         fuel = max(self.heat_duty.value + self.heat_loss.value, 1.0) / 2.5e5
         self.fuel_moles.set_value(fuel)
         self.dry_air.set_value(8 * fuel)

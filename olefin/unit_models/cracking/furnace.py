@@ -21,10 +21,22 @@ Furnace: Any
 
 @declare_process_block_class("Furnace")
 class FurnaceData(PlantUnit):
-    """Give the feed, `steam_ratio`, `inlet_temperature`, `outlet_pressure`, the firebox's Wobbe number and
-    oxygen, and one of `outlet_temperature`, `firebox_temperature` and `fuel_flow`.
+    """A cracking furnace: the feed and its dilution steam are preheated, and pass through a coil in a firebox.
 
-    `preheat_duty` is the heat that the convection bank must supply, with a liquid feed's latent heat.
+    Fix the `inlet`, `steam_ratio`, `inlet_temperature`, `outlet_pressure`, the firebox's `wobbe_number` and
+    `oxygen`, and one of `outlet_temperature`, `firebox_temperature` and `fuel_flow`. It has the IDAES options of
+    `Coil` and `Firebox`, and `liquid_feed`.
+
+    Attributes
+    ----------
+    coil, firebox : pyomo.Block
+        Its `Coil` and its `Firebox`.
+    steam_ratio : pyomo.Var
+        Dilution steam per hydrocarbon, by mass.
+    inlet_temperature, outlet_temperature, outlet_pressure : pyomo.Var
+        At the ends of the coil, in K and Pa.
+    preheat_duty : pyomo.Var
+        The heat that the convection bank must supply, with a liquid feed's latent heat, in W.
     """
 
     CONFIG = COIL_CONFIG()

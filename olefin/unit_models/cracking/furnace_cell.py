@@ -35,13 +35,16 @@ from olefin.unit_models.cracking.furnace_results import ANALYSED, cracking_depth
 from olefin.unit_models.cracking.transfer_line import TransferLine
 from olefin.unit_models.cracking.yield_errors import yield_errors
 from olefin.unit_models.declarations import Demand, Input, ModelError, Quantities, Supply
-from olefin.unit_models.plant_unit import PlantUnit, define, pull, state_variables
+from olefin.unit_models.initialization import define, pull
+from olefin.unit_models.plant_unit import PlantUnit, state_variables
 
 FurnaceCell: Any
 
 OFF = "off"
 _USUAL_EXPANSION = 1.6  # moles of cracked gas from one of feed
 _FIRING_STEP = 20.0  # K, in the search for the temperature that gives a conversion or a severity
+_MOST_FIRINGS, _NEAR_ENOUGH = 15, 1.0  # steps of that search, and K; Newton's method does the rest
+_USUAL_SLOPES = {"conversion": 0.007, "severity": -0.005}  # for each K, before a step has measured it
 
 
 @declare_process_block_class("FurnaceCell")
@@ -73,6 +76,8 @@ class FurnaceCellData(PlantUnit):
             min_length=1,
             description="the species that its outlet analyser scales to 100 %",
         )
+
+    options: Options
 
     CONFIG = FurnaceData.CONFIG()
     CONFIG.declare("exchangers", ConfigValue(False, bool))
@@ -110,8 +115,9 @@ class FurnaceCellData(PlantUnit):
     def build(self) -> None:
         super().build()
         config, species = self.config, self.gas.species
-        for name in (name for name in (config.key_species, *self.options.analysed) if name not in species):
-            raise InputError(f"unknown species '{name}'{suggestion(name, species)}")
+        for name in (config.key_species, *self.options.analysed):
+            if name not in species:
+                raise InputError(f"unknown species '{name}'{suggestion(name, species)}")
         shared: tuple[str, ...] = ("property_package", "sections", "coking", "heat_transfer")
         shared += ("oxygen_basis", "fuel_from_header", "liquid_feed")
         self.furnace = furnace = Furnace(**{key: config[key] for key in shared})
@@ -205,7 +211,7 @@ class FurnaceCellData(PlantUnit):
         return {"inlet": self.furnace.feed_flow}
 
     def exchanged_flows(self) -> list[Any]:
-        """All that it draws from the rest of the plant or gives to it. Two furnaces' flows add up."""
+        """List the flows and heats that it exchanges with the rest of the plant. These add up over furnaces."""
         states = [*map(self.furnace.stream, ("inlet", "steam", "fuel", "flue")), self.stream("outlet")]
         heats = (
             [self.transfer_line.steam_duty, self.convection_bank.steam_duty] if self.config.exchangers else []
@@ -213,12 +219,12 @@ class FurnaceCellData(PlantUnit):
         return [flow for state in states for flow in state.flow_mol_comp.values()] + heats
 
     def surroundings(self) -> list[Any]:
-        """What the rest of the plant decides, but for the feed's flows."""
+        """List the variables that the rest of the plant decides, other than the feed's flows."""
         pressure = [self.stream("outlet").pressure] if self.config.exchangers else []
         return [*state_variables(self.stream("inlet"))[-2:], *pressure, *self.furnace.firebox.fuel_inputs()]
 
     def start_from(self, twin: Any) -> None:
-        """A solved furnace with the same coil and feed is start enough."""
+        """Copy starting values and scales from a solved furnace with the same coil and feed."""
         sources, targets = variables_of(twin), variables_of(self)
         for source, target in zip(sources, targets, strict=True):
             if not target.fixed:
@@ -244,13 +250,13 @@ class FurnaceCellData(PlantUnit):
             self.furnace.initialize()
 
     def _find_temperature(self) -> None:
-        """By secant steps. Conversion rises with temperature, and propylene over ethylene falls."""
+        """Find the outlet temperature that gives the conversion or the severity, by secant steps."""
         control, reading, rule = self.config.control, self.outlet_temperature, CONTROLS["outlet_temperature"]
         wanted, depth = self.firing.expr.args
-        slope = 0.007 if control == "conversion" else -0.005  # for each K
-        for _ in range(15):
+        slope = _USUAL_SLOPES[control]
+        for _ in range(_MOST_FIRINGS):
             before, now = reading.value, pyo.value(depth)
-            if abs(step := (wanted.value - now) / slope) < 1:
+            if abs(step := (wanted.value - now) / slope) < _NEAR_ENOUGH:
                 return
             after = min(max(before + math.copysign(min(abs(step), _FIRING_STEP), step), rule.low), rule.high)
             if after == before:
@@ -266,7 +272,7 @@ class FurnaceCellData(PlantUnit):
         )
 
     def _coil_outlet_pressure(self) -> float:
-        """The quench tower's, plus the transfer line's loss. A fixed guess would choke a hard-driven coil."""
+        """Estimate the quench tower's pressure plus the line's loss. A fixed guess would choke a hard-driven coil."""
         furnace, line, quench = self.furnace, self.transfer_line, self.stream("outlet").pressure.value
         feed, steam = furnace.feed_flow.value, furnace.steam_ratio.value * furnace.feed_flow.value
         made = sum(flow.value for flow in line.stream("inlet").flow_mol_comp.values())

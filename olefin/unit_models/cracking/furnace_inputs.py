@@ -10,7 +10,7 @@ _DIFFERENCE = units.TEMPERATURE_DIFFERENCE
 
 
 def _of_parts(inputs: dict[str, Input], *made_here: str) -> dict[str, Input]:
-    """Their variables belong to the coil, firebox or exchangers, which give the parameters their defaults."""
+    """Mark inputs as aliases of variables of the coil, firebox or exchangers, which hold their defaults."""
     return {
         name: replace(
             rule, is_alias=name not in made_here, default=0.0 if rule.role == "parameter" else rule.default
@@ -124,6 +124,6 @@ USUAL_FEED = 27 / 3.6
 
 
 def furnace_input(furnace: Any, key: str) -> Any:
-    """The variable behind an input, in a furnace on its own."""
+    """Find an input's variable in a `Furnace`, its coil or its firebox."""
     owner = next(part for part in (furnace, furnace.coil, furnace.firebox) if hasattr(part, key))
     return getattr(owner, key)

@@ -30,7 +30,7 @@ def analysed_fraction(state: Any, species: str, analysed: Sequence[str] = ANALYS
 
 
 def cracking_depths(furnace: Any, key_species: str) -> dict[str, Any]:
-    """The measures of how hard a furnace cracks, besides its outlet temperature."""
+    """Give a furnace's conversion and severity, as expressions."""
     fed, made, gas = (
         furnace.stream("inlet").flow_mol_comp,
         furnace.stream("outlet").flow_mol_comp,

@@ -7,14 +7,26 @@ from idaes.core import declare_process_block_class
 from pyomo.common.config import ConfigValue, PositiveFloat
 
 from olefin.properties.variables import u
-from olefin.unit_models.plant_unit import PlantUnit, define
+from olefin.unit_models.initialization import define
+from olefin.unit_models.plant_unit import PlantUnit
 
 TransferLine: Any
 
 
 @declare_process_block_class("TransferLine")
 class TransferLineData(PlantUnit):
-    """Give the inlet flows and temperature, and the outlet pressure. The gas is quenched at once."""
+    """A transfer-line exchanger, which quenches the gas at once and raises steam, and the line after it.
+
+    Fix the inlet's flows and temperature, and the outlet's pressure. The IDAES option `flow_area` is that of the
+    coil's last tubes, in m2.
+
+    Attributes
+    ----------
+    conductance, resistance : pyomo.Var
+        U times the area in W/K, and the velocity heads that are lost.
+    steam_duty : pyomo.Var
+        The heat given to the boiling water, in W.
+    """
 
     CONFIG = PlantUnit.CONFIG()
     CONFIG.declare("flow_area", ConfigValue(0.184, PositiveFloat, description="m2, of the coil's last tubes"))

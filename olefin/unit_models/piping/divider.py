@@ -13,9 +13,10 @@ from olefin.plant_data.toml_file import Section
 from olefin.plant_data.units import SHARE
 from olefin.properties.variables import add_variable
 from olefin.solvers.limit import Limit
-from olefin.unit_models.declarations import Input, Quantities, Quantity, flow_quantity
+from olefin.unit_models.declarations import ROUND_OFF, Input, Quantities, Quantity, flow_quantity
+from olefin.unit_models.initialization import define
 from olefin.unit_models.piping.shares import rest_of
-from olefin.unit_models.plant_unit import PlantUnit, define
+from olefin.unit_models.plant_unit import PlantUnit
 
 Divider: Any
 
@@ -74,12 +75,12 @@ class DividerData(PlantUnit):
         return (Limit(port, "min", 0.0, origin="physics") for port in self.config.outlets)
 
     def checks(self, values: Mapping[str, float]) -> None:
-        if (total := sum(values.values())) > 1 + 1e-12:
+        if (total := sum(values.values())) > 1 + ROUND_OFF:
             raise InputError(f"the shares add up to {100 * total:.4g} %")
 
     def exits(self, inlet: str, species: str) -> Collection[str]:
         define(self.whole)
-        return [port for port, share in self.share.items() if share.value > 1e-12]
+        return [port for port, share in self.share.items() if share.value > ROUND_OFF]
 
     def estimate(self) -> None:
         define(self.whole, self.branch_flow, self.branch_condition)

@@ -20,6 +20,7 @@ from olefin.solvers.limit import Limit
 from olefin.unit_models.declarations import (
     ANY_FRACTION,
     ANY_MASS_FRACTION,
+    ROUND_OFF,
     Input,
     Quantities,
     Quantity,
@@ -28,8 +29,9 @@ from olefin.unit_models.declarations import (
     composition_quantities,
     flow_quantity,
 )
+from olefin.unit_models.initialization import define
 from olefin.unit_models.piping.shares import REST, rest_of, value_in
-from olefin.unit_models.plant_unit import PlantUnit, define
+from olefin.unit_models.plant_unit import PlantUnit
 
 FreshFeed: Any
 
@@ -54,22 +56,28 @@ _FACTOR = Input(units.NUMBER, 1.0, (0, 100), doc="on this family's lumps, agains
 
 
 def _as_name(given: Any) -> Any:
-    """A spreadsheet or the command line makes a number of a sample's name such as 17."""
+    """Turn a sample's name such as 17, which a spreadsheet or the command line made a number, back into text."""
     return str(given) if type(given) is int else given
 
 
 def _factors(lumps: Collection[tuple[str, str]]) -> dict[str, str]:
-    """The input that corrects each family's total. The n-paraffins need none, since the shares add up to one."""
+    """Name the input that corrects each family's total. The n-paraffins need none, as the shares add up to one."""
     return {lump[0]: f"{FAMILY_NAMES[lump[0]]}_factor" for lump, _ in lumps if lump[0] != "P"}
 
 
 @declare_process_block_class("FreshFeed")
 class FreshFeedData(PlantUnit):
-    """Give `flow_mass` for each outlet and `mole_fraction` of each minor species. The main one is the rest.
+    """A fresh feed of one composition, drawn through one or more outlets.
 
-    With `lumps`, give each lump's share in its place. The shares are scaled to add up to one.
+    Fix `flow_mass` for each outlet, and the `mole_fraction` of each minor species; the main one is the rest. The
+    IDAES options name the `species`, main one first, and the `outlets`. With `by_mass` it takes `mass_fraction`
+    instead, and with `lumps` each PIONA lump's share, scaled to add up to one. Unlike a feed and a separator, it
+    stays regular when the total flow is zero.
 
-    Unlike a feed and a separator, it stays regular when the total flow is zero.
+    Attributes
+    ----------
+    flow_mass : pyomo.Var
+        The flow through each outlet, in kg/s.
     """
 
     class Options(Section):
@@ -247,7 +255,7 @@ class FreshFeedData(PlantUnit):
             factors = {family: values[name] for family, name in _factors(self.config.lumps).items()}
             if not any(values[lump] * factors.get(lump[0], 1) for lump, _ in self.config.lumps):
                 raise InputError("its factors leave nothing of the analysis")
-        elif (total := sum(values[j] for j in self.config.species[1:])) > 1 + 1e-12:
+        elif (total := sum(values[j] for j in self.config.species[1:])) > 1 + ROUND_OFF:
             raise InputError(
                 f"the minor species add up to {100 * total:.4g} {'wt%' if self.config.by_mass else 'mol%'}"
             )

@@ -12,9 +12,10 @@ from olefin.plant_data.toml_file import Section
 from olefin.plant_data.units import FLOW, POWER
 from olefin.properties.variables import add_variable, u
 from olefin.unit_models.declarations import Demand, Quantities, Quantity, flow_quantity, stream_quantities
+from olefin.unit_models.initialization import define
 from olefin.unit_models.piping.mixer import mean_temperature
 from olefin.unit_models.piping.vaporiser import VAPOUR_TEMPERATURE
-from olefin.unit_models.plant_unit import PlantUnit, define, enthalpy_of
+from olefin.unit_models.plant_unit import PlantUnit, enthalpy_of
 
 Header: Any
 
@@ -24,9 +25,9 @@ _PRESSURE = 8e5  # valves lie between it and the coils, so no result depends on 
 
 @declare_process_block_class("Header")
 class HeaderData(PlantUnit):
-    """Each taker sets its own flow, so one inlet's flow must be free to close the balance.
+    """A feed header. Each furnace sets what it draws, so the balance feed's flow is free to close the balance.
 
-    With no balance feed, one taker's flow is free instead. Liquids are vaporised here, or else by the takers.
+    With no balance feed, one furnace's flow is free instead. Liquids are vaporised here, or else by the furnaces.
     """
 
     class Options(Section):
@@ -49,6 +50,8 @@ class HeaderData(PlantUnit):
         stream: str | None = Field(
             default=None, description="the name under which its flow and composition go; by default its own"
         )
+
+    options: Options
 
     CONFIG = PlantUnit.CONFIG()
     CONFIG.declare("inlets", ConfigValue(("inlet",), tuple, description="The names of the ports"))

@@ -12,7 +12,8 @@ from olefin.plant_data import units
 from olefin.plant_data.toml_file import Section
 from olefin.solvers.limit import Limit
 from olefin.unit_models.declarations import Demand, Input, Quantities, Quantity, celsius, pressure_drop
-from olefin.unit_models.plant_unit import PlantUnit, define, enthalpy_of
+from olefin.unit_models.initialization import define
+from olefin.unit_models.plant_unit import PlantUnit, enthalpy_of
 
 Heater: Any
 Valve: Any
@@ -48,6 +49,8 @@ class HeaterData(_InLine):
             default="steam",
             description="`steam`, `fuel`, `power`, `quench_water`, `cooling_water` or a refrigeration level",
         )
+
+    options: Options
 
     inputs = {
         "outlet_temperature": Input(

@@ -10,7 +10,8 @@ from pyomo.common.config import ConfigValue
 
 from olefin.errors import InputError
 from olefin.plant_data.toml_file import Section
-from olefin.unit_models.plant_unit import PlantUnit, define, enthalpy_of
+from olefin.unit_models.initialization import define
+from olefin.unit_models.plant_unit import PlantUnit, enthalpy_of
 
 Mixer: Any
 
@@ -18,7 +19,7 @@ _SHARPNESS = 30  # an inlet a tenth above the lowest pressure counts a seventeen
 
 
 def mean_temperature(states: list[Any]) -> float:
-    """A start for the temperature of a mixture."""
+    """Estimate a mixture's temperature as the molar mean of its streams'."""
     moles = [max(sum(flow.value for flow in state.flow_mol_comp.values()), 1e-9) for state in states]
     return sum(n * state.temperature.value for n, state in zip(moles, states, strict=True)) / sum(moles)
 

@@ -8,15 +8,16 @@ from olefin.plant_data.toml_file import at
 from olefin.plant_data.units import Kind, parse_value
 
 REST = "rest"
+_WHOLE = 1e-6  # within which shares add up to one; any more is a slip, which the rest would hide
 
 
 def value_in(entry: Any) -> Any:
-    """Of an entry that may be a prior."""
+    """Take the value from an entry, which may be a prior with a sigma."""
     return entry.get("value") if isinstance(entry, Mapping) else entry
 
 
 def rest_of(name: str, table: Mapping[str, Any], kind: Kind) -> str:
-    """The entry that is the rest. In a table that adds up to the whole, it is the largest one with no sigma."""
+    """Find the entry that is the rest. In a table that adds up to the whole, it is the largest with no sigma."""
     rests = [key for key, entry in table.items() if entry == REST]
     if len(rests) > 1:
         raise InputError(f"{name}: only one entry can be the rest, not {' and '.join(rests)}")
@@ -27,7 +28,7 @@ def rest_of(name: str, table: Mapping[str, Any], kind: Kind) -> str:
         with at(f"{name}.{key}"):
             shares[key] = parse_value(value_in(entry), kind)
     plain = [key for key in shares if not isinstance(table[key], Mapping)]
-    if not plain or abs(sum(shares.values()) - 1) > 1e-6:
+    if not plain or abs(sum(shares.values()) - 1) > _WHOLE:
         raise InputError(
             f'{name}: the entries add up to {kind.unit.show(sum(shares.values()))}; write "{REST}" for one of them'
         )

@@ -11,7 +11,8 @@ from pyomo.common.config import ConfigValue
 from olefin.plant_data.toml_file import Section
 from olefin.plant_data.units import POWER
 from olefin.unit_models.declarations import Demand, Quantities, Quantity, Supply
-from olefin.unit_models.plant_unit import PlantUnit, define, enthalpy_of
+from olefin.unit_models.initialization import define
+from olefin.unit_models.plant_unit import PlantUnit, enthalpy_of
 from olefin.unit_models.utilities.refrigeration import APPROACH, warmest_first
 
 Vaporiser: Any
@@ -22,7 +23,15 @@ WARMEST_LEVEL = "refrigeration"
 
 @declare_process_block_class("Vaporiser")
 class VaporiserData(PlantUnit):
-    """Turns any liquids into one gas, at 60 degC and 8 bar unless the outlet is fixed otherwise."""
+    """A vaporiser, which turns the liquids at its `inlets` into one gas.
+
+    The gas leaves at 60 degC and 8 bar, unless the outlet is fixed otherwise.
+
+    Attributes
+    ----------
+    duty : pyomo.Var
+        The heat added, in W.
+    """
 
     class Options(Section):
         heating: str = Field(
@@ -30,6 +39,8 @@ class VaporiserData(PlantUnit):
             description="`steam`, `fuel`, `quench_water`, or a refrigeration level, which gets its cold back and "
             f"sets the outlet's temperature. `{WARMEST_LEVEL}` is the warmest level",
         )
+
+    options: Options
 
     CONFIG = PlantUnit.CONFIG()
     CONFIG.declare("inlets", ConfigValue(("inlet",), tuple, description="The names of the ports"))

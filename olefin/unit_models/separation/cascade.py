@@ -65,18 +65,18 @@ class Cascade:
         yield f"{self.name}_spread", exp(self._log_k(self.pinch, self._kept) - self["log_k"]) - 1
 
     def _leads(self) -> dict[str, Any]:
-        """Each volatility over the lost key's, less the kept key's. One that falls behind that key counts as it."""
+        """Give how far each relative volatility leads the kept key's. One that falls behind counts as that key."""
         spread = self["spread"]
         logs = {j: self._log_k(self.pinch, {j: 1}) - self["log_k"] for j in self._beyond}
         leads = {j: above_zero(exp(own) - 1 - spread, 0.01) for j, own in logs.items()}
         return dict.fromkeys(self._kept, 0) | leads
 
     def _root(self) -> tuple[Any, Any]:
-        """Underwood's root lies between the keys' volatilities: this far from the lost one, and from the kept."""
+        """Give the distances of Underwood's root from the lost key's volatility, and from the kept key's."""
         return self["spread"] / (1 + exp(-self["root"])), self["spread"] / (1 + exp(self["root"]))
 
     def flow_rules(self) -> Rules:
-        """The outward flow by Underwood's equation, and how much of the lost key circles in the pinch."""
+        """Yield the outward flow by Underwood's equation, and the flow of the lost key that circles in the pinch."""
         spread, (behind, ahead), leads = self["spread"], self._root(), self._leads()
         carried = {j: self._product[j] * (1 + spread + lead) / (lead + ahead) for j, lead in leads.items()}
         yield (
@@ -89,7 +89,7 @@ class Cascade:
         return sum(self._product[j] for j in self._lost)
 
     def phases(self) -> tuple[Flows, Flows]:
-        """The pinch's liquid and vapour, as `Equilibrium` wants them. No flow in them can turn negative."""
+        """Give the pinch's liquid and vapour, scaled as `Equilibrium` needs. No flow in them can turn negative."""
         back = {j: self._product[j] / (self["spread"] + lead) for j, lead in self._leads().items()}
         outward = {j: n + self._product[j] for j, n in back.items()} | self._gases
         circling = {j: share * self["circling"] for j, share in self._lost.items()}
@@ -98,7 +98,7 @@ class Cascade:
         return pair if self._is_top else pair[::-1]
 
     def heat(self, species: Mapping[str, Species], product_departure: Any) -> Any:
-        """Of the condenser or the reboiler, from the energy balance between the pinch and the product."""
+        """Give the condenser's or the reboiler's duty, from the energy balance between the pinch and the product."""
         temperatures, flow = (self.pinch.temperature, self.end.temperature), sum(self._product.values())
         sensible = sum(
             n * (species[j].enthalpy(temperatures[0]) - species[j].enthalpy(temperatures[1]))
@@ -110,11 +110,11 @@ class Cascade:
         )
 
     def pace(self) -> Any:
-        """What a stage does to ln of the keys' ratio, far from the pinch."""
+        """Give the change in ln of the keys' ratio over one stage, far from the pinch."""
         return log((1 + self._root()[0]) * (1 + self._loss() / self["circling"]))
 
     def stages(self, margin: Any) -> Any:
-        """Underwood's count. `margin` is ln(exp(d) - 1), where the root lies d beyond the feed stage's."""
+        """Count the stages by Underwood. `margin` is ln(exp(d) - 1), where the root lies d beyond the feed stage's."""
         spread, impurity = self["spread"], self._loss() / self["circling"]
         at_feed = (1 + exp(margin)) * exp(-self["root"])
         span = self._root()[0] * (1 / impurity + at_feed / (spread + impurity))
@@ -123,7 +123,7 @@ class Cascade:
         return (near + polishing) / self.pace()
 
     def _polishing_volatility(self) -> Any:
-        """Its ln on the stages that take out the last of the lost key.
+        """Give ln of the keys' relative volatility on the stages that remove the last of the lost key.
 
         There the kept key's K is about 1, which lies somewhere between the pinch and the end.
         """

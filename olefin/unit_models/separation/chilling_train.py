@@ -14,7 +14,8 @@ from olefin.plant_data.toml_file import Section
 from olefin.properties.species import STANDARD_TEMPERATURE
 from olefin.properties.variables import u
 from olefin.unit_models.declarations import Demand, Input, Quantities, Quantity, Supply, pressure_drop
-from olefin.unit_models.plant_unit import PlantUnit, define, enthalpy_of
+from olefin.unit_models.initialization import define
+from olefin.unit_models.plant_unit import PlantUnit, enthalpy_of
 from olefin.unit_models.utilities.refrigeration import APPROACH, warmest_first
 
 ChillingTrain: Any
@@ -22,16 +23,24 @@ ChillingTrain: Any
 
 @declare_process_block_class("ChillingTrain")
 class ChillingTrainData(PlantUnit):
-    """Give the dry gas at `inlet`, and the demethaniser's overhead at `tail_gas`, which gives back its cold.
+    """The chilling train and cold box, which condense the hydrocarbons and share out the hydrogen.
 
-    `hydrogen_used` leaves as `process_hydrogen`. Of the rest, `hydrogen_recovery` is product, and what remains
-    joins the tail gas as `fuel_gas`.
+    Fix the dry gas at `inlet`, and at `tail_gas` the demethaniser's overhead, which gives back its cold.
+    `hydrogen_used` leaves as `process_hydrogen`. Of the rest, the share `hydrogen_recovery` is the product
+    `hydrogen`, and what remains joins the tail gas as `fuel_gas`. The hydrocarbons leave as `condensate`.
+
+    Attributes
+    ----------
+    duty : pyomo.Var
+        The heat given to refrigerant, in W.
     """
 
     class Options(Section):
         coolant: str = Field(
             default="ethylene_high", description="the coldest refrigeration level that it uses"
         )
+
+    options: Options
 
     inputs = {
         "hydrogen_recovery": Input(
@@ -89,7 +98,7 @@ class ChillingTrainData(PlantUnit):
         return {"hydrogen": Supply(self.hydrogen_used)}
 
     def demands(self) -> Iterator[Demand]:
-        """The duty is spread evenly over the fall in temperature, and each level takes what it can reach."""
+        """Spread the duty evenly over the fall in temperature, and give each level the part that it can reach."""
         upper = warm = self.stream("inlet").temperature
         cold = self.stream("condensate").temperature
         for level, temperature in warmest_first(self._utilities).items():
@@ -112,10 +121,11 @@ class ChillingTrainData(PlantUnit):
 
     def _check_condensate(self) -> None:
         state, species = self.stream("condensate"), self.gas.species
-        flows = {j: flow.value for j, flow in state.flow_mol_comp.items() if species[j].data.boiling}
+        boiling = {j: own.data.boiling for j, own in species.items() if own.data.boiling}
+        flows = {j: state.flow_mol_comp[j].value for j in boiling}
         if not (total := sum(flows.values())) > 0:
             return
-        critical = sum(n * species[j].data.boiling.critical_temperature for j, n in flows.items()) / total
+        critical = sum(n * boiling[j].critical_temperature for j, n in flows.items()) / total
         if critical <= state.temperature.value:
             most, show = max(flows, key=flows.__getitem__), units.TEMPERATURE.unit.show
             raise SolveError(

@@ -23,7 +23,8 @@ from olefin.unit_models.declarations import (
     Quantities,
     pressure_drop,
 )
-from olefin.unit_models.plant_unit import PlantUnit, define, enthalpy_of
+from olefin.unit_models.initialization import define
+from olefin.unit_models.plant_unit import PlantUnit, enthalpy_of
 from olefin.unit_models.separation.column_gilliland import Gilliland, logistic
 from olefin.unit_models.separation.column_keys import Keys
 from olefin.unit_models.separation.column_pinches import Pinches
@@ -34,11 +35,27 @@ Column: Any
 _MOST_LOSS = 0.2  # of a key; a feed that is purer than the specification is still separated this well
 _MOST_REFLUX = math.log(50)  # about ln(vapour over least vapour, less one)
 _METHODS: dict[str, Any] = {"pinch": Pinches, "gilliland": Gilliland}
+_NEAR_CRITICAL = 0.9  # of a key's critical pressure; above it the shortcuts cannot tell liquid from vapour
+_MOST_GAS = 1e-3  # of the feed's moles: the trace of hydrogen that a total condenser may pass
 
 
 @declare_process_block_class("Column")
 class ColumnData(PlantUnit):
-    """Give the inlet, `pressure`, `stages`, `heavy_in_top` and `light_in_bottom`. The reflux follows."""
+    """A shortcut distillation column, with the ports `inlet`, `top` and `bottom`.
+
+    Fix the inlet, `pressure`, `stages`, `heavy_in_top` and `light_in_bottom`; the reflux follows. Its IDAES options
+    are `light_key`, `heavy_key`, `liquid_feed`, `liquid_top` (a total condenser), and `method`, which is "pinch"
+    or, by default outside a plant, "gilliland".
+
+    Attributes
+    ----------
+    pressure, stages : pyomo.Var
+        The pressure at the top in Pa, and the ideal stages, with the reboiler and a partial condenser.
+    heavy_in_top, light_in_bottom : pyomo.Var
+        The most of each key in the other's product, as mole fractions.
+    condenser_duty, reboiler_duty : pyomo.Var
+        In W.
+    """
 
     class Options(Section):
         light_key: str = Field(
@@ -56,6 +73,8 @@ class ColumnData(PlantUnit):
         method: Literal["pinch", "gilliland"] = Field(
             default="pinch", description="for its heat. `gilliland` is format 1's, and is rougher"
         )
+
+    options: Options
 
     CONFIG = PlantUnit.CONFIG()
     CONFIG.declare("light_key", ConfigValue("C3H6", str))
@@ -217,12 +236,14 @@ class ColumnData(PlantUnit):
         for key, given in ((keys.light, self.config.light_key), (keys.heavy, self.config.heavy_key)):
             if not pyo.value(self._fed(key)) > 0:
                 raise SolveError(f"the feed of '{name}' has no {given}, which is one of its keys")
-            if self.pressure.value > 0.9 * (critical := self.key_order.boiling[key].critical_pressure):
+            if self.pressure.value > _NEAR_CRITICAL * (
+                critical := self.key_order.boiling[key].critical_pressure
+            ):
                 raise InputError(
                     f"the pressure of '{name}' is too near the critical {critical / 1e5:.1f} bar of {key}"
                 )
         gases = sum(feed.flow_mol_comp[j].value for j in self.key_order.gases)
-        if self.config.liquid_top and gases > 1e-3 * pyo.value(feed.flow_mol):
+        if self.config.liquid_top and gases > _MOST_GAS * pyo.value(feed.flow_mol):
             raise InputError(
                 f"the feed of '{name}' holds gas that cannot condense; it needs liquid_top=False"
             )

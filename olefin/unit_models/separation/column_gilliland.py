@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 from olefin.errors import SolveError
 from olefin.properties.variables import add_temperature, add_variable, u
 from olefin.solvers.scaling import set_longest_step, set_typical
-from olefin.unit_models.plant_unit import define, settle
+from olefin.unit_models.initialization import define, settle
 
 
 def logistic(x: Any) -> Any:
@@ -15,7 +15,7 @@ def logistic(x: Any) -> Any:
 
 
 class Gilliland:
-    """Adds its equations to a column, and starts them."""
+    """The equations of the `gilliland` method for one column, and their starting values."""
 
     # Root mean squares against stage-by-stage calculations: shares of the vapour and the two duties, and K at each end.
     errors = (0.11, 0.10, 0.10, 0.5, 2.5)
@@ -36,7 +36,7 @@ class Gilliland:
         set_longest_step(column.feed_bubble_point, 20)
 
         def partial_pressure(port: str) -> Any:
-            """Of the species that can condense. Hydrogen only dilutes them."""
+            """Give the partial pressure of the species that can condense. Hydrogen only dilutes them."""
             own, flows = sum(self._flows(port).values()), column.stream(port).flow_mol_comp
             return top.pressure * own / (own + sum(flows[j] for j in keys.gases))
 
@@ -127,7 +127,7 @@ class Gilliland:
         column.real_fluid_heat = pyo.Expression(expr=0 * u.W)
 
     def start_ends(self, is_first: bool) -> None:
-        """The temperatures and the volatilities: at first the feed's, and then the products'."""
+        """Start the end temperatures and the volatilities: the first time from the feed, later from the products."""
         column = self._column
         if is_first:
             define(column.non_ideality)
@@ -140,7 +140,7 @@ class Gilliland:
         define(column.volatility)
 
     def start_reflux(self) -> float | None:
-        """If the column has too few stages, returns the least that would do."""
+        """Start the reflux. If the column has too few stages, return the least that would do."""
         column = self._column
         define(column.feed_condition)
         settle(column.root, column.underwood, -30, 30)

@@ -9,10 +9,11 @@ from olefin.unit_models.separation.peng_robinson import Constants
 
 
 class Keys:
-    """`gases` never condense and leave at the top. Water and solids are in no list, and leave at the bottom.
+    """The species of a column, sorted by their volatility against its two keys.
 
-    Underwood's equations take a species that may lie between the keys as the nearer key, so one root is enough.
-    A key may be a cut, such as C4. `members` then gives its species, and its middle one stands for it.
+    `gases` never condense and leave at the top. Water and solids are in no list, and leave at the bottom.
+    Underwood's equations take a species that may lie between the keys as the nearer key, so one root is enough. A
+    key may be a cut, such as C4. `members` then gives its species, and its middle one stands for it.
     """
 
     def __init__(self, species: Mapping[str, Species], light: str, heavy: str) -> None:
@@ -58,7 +59,7 @@ class Keys:
         return sorted(members, key=lambda j: self.boiling[j].boiling_point(ATMOSPHERE))
 
     def exits(self, species: str) -> list[str]:
-        """Where more than a trace of it goes."""
+        """List the outlets by which more than a trace of a species leaves."""
         if species in self.like_light or species in self.like_heavy:
             return ["top", "bottom"]
         return ["top" if species in self._tops else "bottom"]

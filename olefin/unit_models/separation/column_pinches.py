@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 from olefin.errors import SolveError
 from olefin.properties.variables import u
-from olefin.unit_models.plant_unit import define
+from olefin.unit_models.initialization import define
 from olefin.unit_models.separation.cascade import Cascade
 from olefin.unit_models.separation.peng_robinson import Equilibrium, Flows, Phase, Rules, Unknowns, Variables
 
@@ -60,7 +60,7 @@ class _Interior:
         return self._feed.departure(*self._inlet), top, self.bottom.departures()[0]
 
     def departure_gained(self) -> Any:
-        """The products' less the feed's, in W."""
+        """Give the products' enthalpy departure from the ideal gas, less the feed's, in W."""
         feed, top, bottom = (sum(n.values()) * h for n, h in zip(self.flows, self._departures(), strict=True))
         return top + bottom - feed
 
@@ -77,11 +77,11 @@ class _Interior:
         return self.rectifying.heat(self._species, top), self.stripping.heat(self._species, bottom)
 
     def skew_rules(self) -> Rules:
-        """The feed is on its best stage when the cascade with the slower pace stands further from its pinch."""
+        """Put the feed on its best stage, where the cascade with the slower pace is further from its pinch."""
         yield "skew", log(self.stripping.pace() / self.rectifying.pace()) / 2
 
     def flow_rules(self, margin: Any) -> Rules:
-        """At the least reflux both cascades have the feed stage's root. More reflux moves them apart."""
+        """Yield each cascade's root and flows. The roots meet at the least reflux, and more moves them apart."""
         root, skew = self._all["feed_root"], self._all["skew"]
         yield "rectifying_root", root + log(1 + exp(margin + skew))
         at_feed = (
@@ -97,7 +97,7 @@ class _Interior:
 
 
 class Pinches:
-    """Adds its equations to a column, and starts them."""
+    """The equations of the `pinch` method for one column, and their starting values."""
 
     # Root mean squares against stage-by-stage calculations: shares of the vapour and the two duties, and K at each end.
     errors = (0.03, 0.03, 0.03, 0.3, 0.5)
@@ -166,7 +166,7 @@ class Pinches:
             ) from None
 
     def start_ends(self, is_first: bool) -> None:
-        """The temperatures and the volatilities: at first the pure keys', and then the products'."""
+        """Start the end temperatures and the volatilities: the first time from pure keys, later from the products."""
         column, keys = self._column, self._column.key_order
         with self._starting() as start:
             for end, key, cascade in zip(
@@ -182,7 +182,7 @@ class Pinches:
         define(column.volatility)
 
     def start_reflux(self) -> float | None:
-        """If the column has too few stages, returns the least that would do."""
+        """Start the reflux. If the column has too few stages, return the least that would do."""
         column, numbers = self._column, self._numbers
         most, stages, margin = column.extra_reflux.ub, column.stages.value, -2.0
 

@@ -38,7 +38,7 @@ def column_limits(column: Any, utilities: Mapping[str, Supply]) -> Iterator[Limi
 
 
 def column_errors(column: Any, sizes: Sequence[float]) -> Iterator[ModelError]:
-    """`sizes` are the method's, in the order below. The duties' errors come on top of the vapour's."""
+    """Yield a shortcut method's errors, whose `sizes` are in the order below. The duties' add to the vapour's."""
     parts = (
         ("vapour", column.traffic, column.vapour),
         ("condenser duty", column.condenser, column.condenser_duty),
@@ -53,7 +53,7 @@ def column_errors(column: Any, sizes: Sequence[float]) -> Iterator[ModelError]:
 
 
 def _approaches(column: Any, utilities: Mapping[str, Supply]) -> dict[str, Any]:
-    """A utility that is bought, or fired, has no temperature."""
+    """Give each exchanger's temperature approach. There is none to a utility that is bought or fired."""
     found = {}
     if (coolant := utilities.get(column.options.coolant)) and coolant.temperature is not None:
         found["condenser_approach"] = column.top_temperature - coolant.temperature

@@ -14,7 +14,8 @@ from olefin.properties.species import GAS_CONSTANT
 from olefin.properties.variables import add_pressure, add_temperature, add_variable, u
 from olefin.solvers.limit import Limit
 from olefin.unit_models.declarations import Demand, Input, ModelError, Quantities, Quantity, flow_quantity
-from olefin.unit_models.plant_unit import PlantUnit, define, enthalpy_of
+from olefin.unit_models.initialization import define
+from olefin.unit_models.plant_unit import PlantUnit, enthalpy_of
 from olefin.unit_models.separation.heavy_end import GasolineDrum, is_gasoline
 from olefin.unit_models.separation.quench_tower import water_carried
 from olefin.unit_models.utilities.cooling_water import above_cooling_water, water_cooled
@@ -30,7 +31,18 @@ _SUCTION = Input(
 
 @declare_process_block_class("CompressorTrain")
 class CompressorTrainData(PlantUnit):
-    """Give the inlet and the outlet pressure. Only water condenses, unless it has a `heavy_end`."""
+    """The cracked-gas compressor: stages of equal pressure ratio, each with a cooler and a drum; then dryers.
+
+    Fix the `inlet` and `discharge_pressure`. Its IDAES options include the number of `stages`, and `heavy_end`,
+    with which `gasoline` condenses as well as water.
+
+    Attributes
+    ----------
+    discharge_pressure, efficiency : pyomo.Var
+        The pressure after the last cooler in Pa, and the polytropic efficiency as a fraction.
+    power, cooling_duty : pyomo.Var
+        The shaft power, and the heat given to cooling water, in W.
+    """
 
     class Options(Drive):
         stages: int = Field(default=5, ge=1, le=10, description="of equal pressure ratio")
@@ -104,7 +116,7 @@ class CompressorTrainData(PlantUnit):
         )
 
     def _gas_after(self, stage: int) -> dict[str, Any]:
-        """With the steam of the inlet."""
+        """Give the flows that leave a stage's drum, but with the inlet's steam still in them."""
         flows = dict(self.stream("inlet").flow_mol_comp.items())
         return flows | self._drums[stage - 1].left if stage and self._drums else flows
 
@@ -172,7 +184,7 @@ class CompressorTrainData(PlantUnit):
         yield Limit("volume_load", "max", 1.0, key="volume_capacity")
 
     def model_errors(self) -> Iterator[ModelError]:
-        """An ideal gas takes 2 % more power than Peng and Robinson's."""
+        """State an error of 2 %, by which an ideal gas takes more power than Peng and Robinson's."""
         yield ModelError("power", [(self.total_power, self.power, 0.02 * self.power.value)])
 
     def demands(self) -> Iterator[Demand]:

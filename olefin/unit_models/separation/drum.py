@@ -9,7 +9,8 @@ from idaes.core import declare_process_block_class
 from olefin.plant_data.units import POWER
 from olefin.solvers.limit import Limit
 from olefin.unit_models.declarations import Demand, Quantities, Quantity, pressure_drop
-from olefin.unit_models.plant_unit import PlantUnit, define
+from olefin.unit_models.initialization import define
+from olefin.unit_models.plant_unit import PlantUnit
 from olefin.unit_models.separation.quench_tower import add_knock_out, water_exits
 from olefin.unit_models.utilities.cooling_water import above_cooling_water, water_cooled
 

@@ -20,19 +20,21 @@ from olefin.unit_models.declarations import (
     flow_quantity,
     pressure_drop,
 )
-from olefin.unit_models.plant_unit import PlantUnit, define
+from olefin.unit_models.initialization import define
+from olefin.unit_models.plant_unit import PlantUnit
 
 Hydrogenator: Any
 
 
 def _by_species(reactions: Mapping[str, Any], species: Mapping[str, Species]) -> dict[str, Any]:
-    """A species' own reaction outranks its cut's."""
+    """Expand each cut's reaction to the cut's species. A species' own reaction outranks its cut's."""
     cuts = {j: f"C{own.elements['C']}" for j, own in species.items() if own.family}
     found = {}
     for reactant, products in reactions.items():
         named = products if reactant in cuts.values() else (reactant, *products)
-        for name in (name for name in named if name not in species):
-            raise InputError(f"reactions: unknown species '{name}'{suggestion(name, species)}")
+        for name in named:
+            if name not in species:
+                raise InputError(f"reactions: unknown species '{name}'{suggestion(name, species)}")
         if reactant in species:
             found[reactant] = products
             continue
@@ -44,7 +46,18 @@ def _by_species(reactions: Mapping[str, Any], species: Mapping[str, Species]) ->
 
 @declare_process_block_class("Hydrogenator")
 class HydrogenatorData(PlantUnit):
-    """Needs only its inlet. It draws just the hydrogen that reacts, and leaves at its inlet's temperature."""
+    """A hydrogenation reactor with its cooler. Fix only its `inlet`.
+
+    It draws just the hydrogen that reacts, and its outlet has the inlet's temperature. The IDAES option `reactions`
+    gives each reactant's wanted and unwanted product, and `liquid` the stream's phase.
+
+    Attributes
+    ----------
+    conversion, selectivity : pyomo.Var
+        The fraction of each reactant that reacts, and the fraction of that which becomes the wanted product.
+    hydrogen_used, duty : pyomo.Var
+        The hydrogen in mol/s, and the heat given to cooling water in W.
+    """
 
     class Options(Section):
         reactions: dict[str, Annotated[list[str], Field(min_length=2, max_length=2)]] = Field(

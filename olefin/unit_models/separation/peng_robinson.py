@@ -31,7 +31,7 @@ def above_zero(x: Any, width: float) -> Any:
 
 
 class Constants(NamedTuple):
-    """`size` is b, and the root of a / RT is `pull` / sqrt(T) - `offset`."""
+    """A species' or a mixture's constants. `size` is b, and the root of a / RT is `pull` / sqrt(T) - `offset`."""
 
     size: Any
     pull: Any
@@ -53,7 +53,7 @@ class Constants(NamedTuple):
 
 
 class Unknowns(dict[str, Any]):
-    """By name: numbers while a start is sought, and variables in the model."""
+    """The unknowns by name, as plain numbers while starting values are sought."""
 
     def follow(self, rules: Rules) -> None:
         """Give each number its value in turn. The later rules see it."""
@@ -62,7 +62,7 @@ class Unknowns(dict[str, Any]):
 
 
 class Variables(Unknowns):
-    """Makes a variable on `block` of each name that is asked for."""
+    """The unknowns as Pyomo variables. One is added to `block` for each name that is asked for."""
 
     def __init__(self, block: Any) -> None:
         super().__init__()
@@ -85,7 +85,7 @@ class Variables(Unknowns):
             self._block.add_component(f"{name}_equation", Constraint(expr=self[name] == formula))
 
     def start_at(self, numbers: Unknowns) -> None:
-        """Those that have a number take it, and their scale from it."""
+        """Give each variable its starting value and its scale from the number of the same name, if there is one."""
         for name in self._own.keys() & numbers.keys():
             variable = self._own[name]
             variable.set_value(numbers[name], skip_validation=True)
@@ -116,7 +116,7 @@ class Phase:
         yield name, self._packing(packing, temperature, pressure)
 
     def _packing(self, x: Any, temperature: Any, pressure: Any) -> Any:
-        """The cubic as a quadratic whose coefficients hold x. Where its root would vanish, the last one stands.
+        """Solve the cubic as a quadratic whose coefficients hold x. Where the root would vanish, keep the last one.
 
         It is exact up to about 0.8 of the critical pressure, and never lets the two phases become one.
         """
@@ -140,7 +140,7 @@ class Phase:
         return GAS_CONSTANT * temperature * (z - 1 - held * mean.pull / sqrt(temperature) / mean.size)
 
     def log_fugacity(self, temperature: Any, pressure: Any) -> tuple[Any, Any, Any]:
-        """ln of a species' coefficient is the first, plus the second by its size and the third by its attraction."""
+        """Give a, b and c such that ln of a species' fugacity coefficient is a + b size + c attraction."""
         mean, x, z, held = self._terms(temperature, pressure)
         by_size = (z - 1 + held * mean.attraction(temperature) / mean.size) / mean.size
         return -log(z * (1 - x)), by_size, -2 * held / mean.size
@@ -172,7 +172,7 @@ class Equilibrium:
         return base + by_size * own.size + by_attraction * own.attraction(self.temperature)
 
     def departures(self) -> tuple[Any, Any]:
-        """Of the liquid and of the vapour."""
+        """Give the enthalpy departures of the liquid and of the vapour, in J/mol."""
         at = (self.temperature, self.pressure)
         return self.liquid.departure(*at), self.vapour.departure(*at)
 
@@ -201,12 +201,12 @@ class Equilibrium:
         return Constraint(expr=log(sum(vapour.values()) / sum(liquid.values())) == 0)
 
     def begin(self, flows: Flows, temperature: float) -> None:
-        """A first start, with both phases of one composition."""
+        """Set first starting values, with the same composition in both phases."""
         self._all[f"{self.name}_temperature"] = temperature
         self._all.follow(self.rules(flows, flows))
 
     def improve(self, phases: Callable[[], tuple[Flows, Flows]]) -> float:
-        """One pass of substitution, and a step in temperature, whose length it returns."""
+        """Make one pass of substitution and one step in temperature, and return that step's length in K."""
         self._all.follow(self.rules(*phases()))
         known = phases()
         liquid, vapour = (sum(flows.values()) for flows in known)

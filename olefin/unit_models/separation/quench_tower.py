@@ -24,7 +24,8 @@ from olefin.unit_models.declarations import (
     celsius,
     pressure_drop,
 )
-from olefin.unit_models.plant_unit import PlantUnit, define, enthalpy_of
+from olefin.unit_models.initialization import define
+from olefin.unit_models.plant_unit import PlantUnit, enthalpy_of
 from olefin.unit_models.separation.heavy_end import GasolineDrum, is_fuel_oil, is_gasoline
 from olefin.unit_models.utilities.cooling_water import above_cooling_water, water_cooled
 
@@ -32,14 +33,14 @@ QuenchTower: Any
 
 
 def water_carried(gas: Any, flows: Mapping[str, Any], temperature: Any, pressure: Any) -> Any:
-    """The steam that stays in a gas: all of it, or as much as saturates the gas."""
+    """Give the flow of steam that stays in a gas: all of it, or as much as saturates the gas."""
     dry = gas.gas_flow({j: flow for j, flow in flows.items() if j != "H2O"})
     saturated = water_vapour_pressure(temperature / u.K) * u.Pa
     return dry * smooth_min(flows["H2O"] / dry, saturated / (pressure - saturated), 1e-6)
 
 
 def add_knock_out(unit: Any, liquids: Sequence[Any] = ()) -> None:
-    """The balances of a unit whose gas leaves saturated at `outlet`, and whose water and solids leave at `water`.
+    """Add the balances of a unit whose gas leaves saturated at `outlet`, and its water and solids at `water`.
 
     The unit itself works out the `liquids`, which are the states of the hydrocarbons that it condenses.
     """
@@ -67,7 +68,16 @@ def water_exits(gas: Any, species: str) -> list[str]:
 
 @declare_process_block_class("QuenchTower")
 class QuenchTowerData(PlantUnit):
-    """Give the inlet flows and temperature, and the outlet's temperature and pressure."""
+    """The water quench. The gas leaves saturated, and the rest of its steam leaves as `water` with the solids.
+
+    Fix the inlet's flows and temperature, and the outlet's temperature and pressure. With the IDAES option
+    `heavy_end`, `fuel_oil` and `gasoline` condense too.
+
+    Attributes
+    ----------
+    duty : pyomo.Var
+        The heat taken up by the circulating water, in W.
+    """
 
     class Options(Section):
         heavy_end: bool = Field(
@@ -109,7 +119,7 @@ class QuenchTowerData(PlantUnit):
         add_knock_out(self, self._add_heavy_end() if self.config.heavy_end else ())
 
     def _add_heavy_end(self) -> list[Any]:
-        """The primary fractionator takes all the fuel oil. The gasoline is in equilibrium with the top gas."""
+        """Add the liquid outlets: all the fuel oil, and gasoline in equilibrium with the top gas."""
         species, (inlet, outlet) = self.gas.species, map(self.stream, ("inlet", "outlet"))
         oil, gasoline = liquids = [self.add_stream(port, liquid=True) for port in ("fuel_oil", "gasoline")]
         oils = {j: n for j, n in inlet.flow_mol_comp.items() if is_fuel_oil(species[j])}

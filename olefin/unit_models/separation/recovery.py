@@ -24,7 +24,7 @@ _BY_CARBON = {2: ("ethylene", "C2H4"), 3: ("propylene", "C3H6"), 4: ("propane_re
 
 
 def _route(species: Species) -> tuple[str, str]:
-    """The outlet of a species, and what it is there once hydrogenated."""
+    """Give a species' outlet, and the species that it becomes once it is hydrogenated."""
     if species.name in _BY_NAME:
         return _BY_NAME[species.name]
     if not species.is_gas:
@@ -35,7 +35,12 @@ def _route(species: Species) -> tuple[str, str]:
 
 @declare_process_block_class("Recovery")
 class RecoveryData(PerfectSplit):
-    """A ready perfect split. Acetylene and propyne become olefins, and the C4s butanes that join the propane."""
+    """A recovery section as a perfect split with complete hydrogenation. Fix only its `inlet`.
+
+    Acetylene and propyne become olefins, and the C4s become butanes that join the propane. The outlets are
+    `hydrogen`, `fuel_gas`, `ethylene`, `propylene`, `gasoline`, `ethane_recycle`, `propane_recycle`, `water` and
+    `carbon`. They are ideal gases at 298.15 K and 8 bar.
+    """
 
     wastes = WASTES
 

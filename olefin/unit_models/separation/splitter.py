@@ -16,16 +16,21 @@ from olefin.plant_data.toml_file import Section
 from olefin.properties.species import STANDARD_TEMPERATURE, Species
 from olefin.properties.variables import add_variable, u
 from olefin.unit_models.declarations import Input, Quantities, Quantity, Trade
-from olefin.unit_models.plant_unit import PlantUnit, define
+from olefin.unit_models.initialization import define
+from olefin.unit_models.plant_unit import PlantUnit
 
 Splitter: Any
 Routes = dict[str, tuple[str, str]]  # each species' outlet, and what it is there
 
 _CARBONS = re.compile(r"C(\d+)(\+?)")
+_BY_NAME, _BY_CARBONS = (
+    2000,
+    1000,
+)  # the ranks of such claims, above any range's, which is its least carbon number
 
 
 class PerfectSplit(PlantUnit):
-    """The outlets are ideal gases at 298.15 K, so `heat_duty` holds no latent heat."""
+    """The base of the perfect splits. The outlets are ideal gases at 298.15 K, so `heat_duty` has no latent heat."""
 
     CONFIG = PlantUnit.CONFIG()
     CONFIG.declare("liquid_feed", ConfigValue(False, bool))
@@ -40,7 +45,7 @@ class PerfectSplit(PlantUnit):
     is_explicit = True
 
     def add_split(self, ports: Collection[str], routes: Routes) -> None:
-        """A species that its route hydrogenates takes the hydrogen from wherever that goes."""
+        """Add the outlets and their balances. Any hydrogenation draws its hydrogen from the outlet that H2 takes."""
         species, inlet = self.gas.species, self.add_inlet("inlet", self.config.liquid_feed)
         self._routes, entering = routes, inlet.flow_mol_comp
         outlets = {port: self.add_outlet(port) for port in ports}
@@ -103,6 +108,8 @@ class SplitterData(PerfectSplit):
             '`C5+` those with five or more, and `"rest"` all that is left',
         )
 
+    options: Options
+
     def build(self) -> None:
         super().build()
         outlets = self.options.outlets
@@ -110,7 +117,7 @@ class SplitterData(PerfectSplit):
 
 
 def _outlets_of(outlets: Mapping[str, Any], species: Mapping[str, Species]) -> dict[str, str]:
-    """A species' own name outranks a carbon number, that a range of them, and that the rest."""
+    """Give each species its outlet. Its own name outranks a carbon number, then a range of them, then the rest."""
     claims: dict[str, dict[float, str]] = {j: {} for j in species}
     for port, names in outlets.items():
         for name in [None] if names == "rest" else names:
@@ -127,13 +134,13 @@ def _members(name: str | None, species: Mapping[str, Species], place: str) -> tu
     if name is None:
         return -1, list(species)
     if name in species:
-        return 2e3, [name]
+        return _BY_NAME, [name]
     if not (match := _CARBONS.fullmatch(name)):
         raise InputError(f"{place}: unknown species '{name}'{suggestion(name, [*species, 'C4', 'C5+'])}")
     least, is_range = int(match[1]), bool(match[2])
     carbons = {
         j: entry.elements["C"] for j, entry in species.items() if entry.is_fuel and entry.elements["C"]
     }
-    return least if is_range else 1e3, [
+    return least if is_range else _BY_CARBONS, [
         j for j, n in carbons.items() if n == least or (is_range and n > least)
     ]

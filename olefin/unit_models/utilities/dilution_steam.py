@@ -11,14 +11,24 @@ from olefin.plant_data import units
 from olefin.properties.species import STANDARD_TEMPERATURE
 from olefin.properties.variables import u
 from olefin.unit_models.declarations import Demand, Input, Quantities, Quantity, Supply, flow_quantity
-from olefin.unit_models.plant_unit import PlantUnit, define, enthalpy_of
+from olefin.unit_models.initialization import define
+from olefin.unit_models.plant_unit import PlantUnit, enthalpy_of
 
 DilutionSteam: Any
 
 
 @declare_process_block_class("DilutionSteam")
 class DilutionSteamData(PlantUnit):
-    """Give the waters and `steam_flow`. All but water leaves with the blowdown, and make-up fills the gap."""
+    """The dilution-steam generator, which boils the process water again.
+
+    Fix the waters at its `inlets`, and `steam_flow`. All but water leaves with the `blowdown`, and `make_up` water
+    closes the balance.
+
+    Attributes
+    ----------
+    steam_flow, duty : pyomo.Var
+        The steam to all furnaces in kg/s, and the heat from low-pressure steam in W.
+    """
 
     CONFIG = PlantUnit.CONFIG()
     CONFIG.declare(

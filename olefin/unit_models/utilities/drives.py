@@ -12,7 +12,11 @@ Share: Any = in_si(units.SHARE)
 
 
 class Drive(Section):
-    """Neither key is in the repr, on which the fingerprints of saved states rest. A motor is in the config."""
+    """The options of a compressor's drive.
+
+    Neither key is in the repr, on which the fingerprints of saved states rest. A motor shows in the unit's config
+    instead.
+    """
 
     drive: Literal["turbine", "motor"] = Field(
         default="turbine", repr=False, description="a motor's electricity is bought at the price `power`"
@@ -30,5 +34,5 @@ class Drive(Section):
 
 
 def drive_demand(config: Any, power: Any) -> Demand:
-    """For this shaft power."""
+    """Make the demand for this shaft power: on the turbines' steam, or on electricity for a motor."""
     return Demand("power", power) if config.motor is None else Demand("electricity", power / config.motor)

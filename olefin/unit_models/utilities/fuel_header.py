@@ -12,7 +12,8 @@ from olefin.plant_data.units import ATMOSPHERE
 from olefin.properties.species import STANDARD_TEMPERATURE
 from olefin.properties.variables import add_variable, u
 from olefin.unit_models.declarations import Demand, Input, Quantities, Quantity, Supply, Trade, flow_quantity
-from olefin.unit_models.plant_unit import define, enthalpy_of
+from olefin.unit_models.initialization import define
+from olefin.unit_models.plant_unit import enthalpy_of
 from olefin.unit_models.utilities.fuel_supply import KCAL, Fuel
 
 FuelHeader: Any
@@ -24,7 +25,15 @@ _ANY_WOBBE_NUMBER = Input(units.WOBBE, None, (5000 * KCAL, 20000 * KCAL))
 
 @declare_process_block_class("FuelHeader")
 class FuelHeaderData(Fuel):
-    """Give the plant's gas at `inlet` and `heat_demand`, as a lower heating value."""
+    """The fuel-gas header. It imports methane when the plant's own gas falls short, and exports a surplus.
+
+    Fix the plant's gas at `inlet`, and `heat_demand`.
+
+    Attributes
+    ----------
+    heat_demand, imported_heat, exported_heat : pyomo.Var
+        What the fireboxes release, what is bought and what is sold, as lower heating values in W.
+    """
 
     brought, wastes = ("imported",), ("burnt", "exported")
 

@@ -23,7 +23,7 @@ WOBBE_NUMBER = Input(
 
 
 class Fuel(PlantUnit):
-    """What the plant's one fuel unit has, of either kind. Any cut may be piped to it, to be burnt."""
+    """The base of the fuel supply and the fuel header. A plant has one of them, and any cut may be piped to it."""
 
     class Options(Section):
         oxygen_basis: Literal["wet", "dry"] = Field(
@@ -45,7 +45,7 @@ class Fuel(PlantUnit):
         self.add_parameter("heat_demand", 2.5e8, u.W, "heat released in all fireboxes", 1e6)
 
     def energy_bought(self) -> Any:
-        """All that is fired, the plant's own gas too."""
+        """Count all the fuel that is fired, the plant's own gas too."""
         return self.heat_demand
 
     def as_methane(self, heat: Any) -> Any:

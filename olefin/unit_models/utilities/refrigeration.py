@@ -14,7 +14,8 @@ from olefin.plant_data.toml_file import in_si
 from olefin.properties.variables import add_variable, u
 from olefin.solvers.limit import Limit
 from olefin.unit_models.declarations import Demand, Input, Quantities, Quantity, Supply
-from olefin.unit_models.plant_unit import PlantUnit, define
+from olefin.unit_models.initialization import define
+from olefin.unit_models.plant_unit import PlantUnit
 from olefin.unit_models.utilities.cooling_water import above_cooling_water, water_cooled
 from olefin.unit_models.utilities.drives import Drive, drive_demand
 
@@ -42,14 +43,24 @@ Temperature: Any = in_si(units.TEMPERATURE)
 
 
 def warmest_first(utilities: Mapping[str, Supply]) -> dict[str, float]:
-    """Each refrigeration level's temperature in K."""
+    """List the refrigeration levels, warmest first, each with its temperature in K."""
     levels = {name: own.conditions["temperature"] for name, own in utilities.items() if own.is_refrigerant}
     return dict(sorted(levels.items(), key=lambda level: -level[1]))
 
 
 @declare_process_block_class("Refrigeration")
 class RefrigerationData(PlantUnit):
-    """Give `duty` at each level. A negative one is cold given back, which saves that level's power."""
+    """A refrigeration system, which gives the shaft power for a duty at each temperature level.
+
+    Fix `duty` at each level. The IDAES option `levels` gives their temperatures in K.
+
+    Attributes
+    ----------
+    duty : pyomo.Var
+        The heat taken up at each level, in W. A negative one is cold given back, which saves that level's power.
+    power : pyomo.Var
+        The total shaft power, in W.
+    """
 
     class Options(Drive):
         levels: dict[str, Temperature] = Field(

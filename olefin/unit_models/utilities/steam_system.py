@@ -15,7 +15,8 @@ from olefin.properties.steam import SteamLevels, saturation_temperature
 from olefin.properties.variables import add_variable, u
 from olefin.solvers.limit import Limit
 from olefin.unit_models.declarations import Demand, Input, Quantities, Supply, Trade, flow_quantity
-from olefin.unit_models.plant_unit import PlantUnit, define
+from olefin.unit_models.initialization import define
+from olefin.unit_models.plant_unit import PlantUnit
 
 SteamSystem: Any
 Pressure: Any = in_si(units.PRESSURE)
@@ -24,7 +25,18 @@ Temperature: Any = in_si(units.TEMPERATURE)
 
 @declare_process_block_class("SteamSystem")
 class SteamSystemData(PlantUnit):
-    """Give `heat_raised`, `shaft_power` and `heating_duty`. A shortfall is imported, and a surplus exported."""
+    """The steam balance. High-pressure steam drives the turbines, and their extraction heats the process.
+
+    Fix `heat_raised`, `shaft_power` and `heating_duty`. With the IDAES option `letdown`, steam may bypass the
+    turbines.
+
+    Attributes
+    ----------
+    heat_raised, shaft_power, heating_duty : pyomo.Var
+        The heat from the furnaces' exchangers, the turbines' power, and the heat from low-pressure steam, in W.
+    imported, exported : pyomo.Var
+        The shortfall and the surplus of high-pressure steam, in kg/s.
+    """
 
     class Options(Section):
         pressure: Pressure = Field(
