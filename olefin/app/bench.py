@@ -19,6 +19,7 @@ from olefin.messages import listing
 from olefin.reports.page import Item
 
 _MOST_RUNS, _MOST_JOBS = 40, 20
+_REST = 3  # times its own duration, before a study runs again by itself
 
 
 class Study(NamedTuple):
@@ -133,7 +134,9 @@ class Bench:
     def has_rested(self, study: Study) -> bool:
         """Limit the reruns on a growing file to a quarter of a worker's time."""
         runs = filter(None, (self.runs.get(study.key), self._failures.get(study.key)))
-        return all(run.study != study or time.time() - run.time.timestamp() > 3 * run.seconds for run in runs)
+        return all(
+            run.study != study or time.time() - run.time.timestamp() > _REST * run.seconds for run in runs
+        )
 
     def forgive(self, key: tuple[str, ...]) -> None:
         self._failures.pop(key, None)

@@ -135,7 +135,7 @@ class DataScreen(Views):
             others = {key: value for key, value in table_in(content, "data").items() if key not in _OPTIONS}
             self._save_plant(self.subject.file, old, version, content | {"data": others | options})
         self.discard_options()
-        self.tab.tell("Saved. Every study now reads the data so.")
+        self.tab.tell("Saved. Every study now reads the data with these settings.")
 
     @edit
     async def save_matches(self, fields: dict[str, str], version: str) -> None:

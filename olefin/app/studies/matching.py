@@ -25,6 +25,11 @@ from olefin.reports.tables.sections import Section, significant
 
 MOST_OPEN = 200  # columns that are offered at once; a whole historian's export has thousands
 _NEAR = math.log(1.5)  # of a reading to the value at the plant file's inputs
+_GOOD = 1.0  # the least score of a suggestion that is filled in
+_LIKE_TAG, _LIKE_STREAM = (
+    0.75,
+    0.6,
+)  # the least likeness of two names; a stream's is in words, so it differs more
 _CLEAR = 0.25  # in score, by which a suggestion must lead the next
 _SHORT = {
     "temperature": "t ti tt tc tic temp",
@@ -112,7 +117,7 @@ def _best(scored: list[tuple[float, Offer]], unit: str) -> Offer:
     for score, offer in sorted(scored, key=lambda pair: -pair[0]):
         ranked.setdefault(offer.reads, (score, offer))
     top = list(ranked.values())[:3]
-    if top and top[0][0] >= 1 and (len(top) == 1 or top[0][0] - top[1][0] >= _CLEAR):
+    if top and top[0][0] >= _GOOD and (len(top) == 1 or top[0][0] - top[1][0] >= _CLEAR):
         return top[0][1]
     return Offer(unit=unit, why="Perhaps " + ", ".join(offer.reads for _, offer in top) if top else "")
 
@@ -140,7 +145,7 @@ class _OfPlant:
         """Yield each candidate's score, its quantity, the tag that it resembles, and the reason."""
         words, entries = _words(column), self._entries
         for tag in absent:
-            if (likeness := _likeness(column, tag)) >= 0.75:
+            if (likeness := _likeness(column, tag)) >= _LIKE_TAG:
                 why = f"Its name is like {tag}, which has no column"
                 yield 2 * likeness - 0.5 + (likeness == 1), entries[tag].quantity, tag, why
         for name, own in self._words.items():
@@ -197,7 +202,7 @@ class _OfNetwork:
                 continue
             likeness, like = max((_likeness(column, name), name) for name in (stream.name, tag))
             reading = stream.readings.get("flow")
-            if likeness >= 0.6 and not (reading and distance(mean, reading.value) > _NEAR):
+            if likeness >= _LIKE_STREAM and not (reading and distance(mean, reading.value) > _NEAR):
                 why = f"Its name is like {like}" + ", which has no column" * (like == tag)
                 scored.append((2 * likeness - 0.5 + (likeness == 1), Offer(stream.name, unit, "", why)))
         return _best(scored, unit)

@@ -22,6 +22,7 @@ from olefin.reports.drawing.charts import BLUE, Chart, axis, line
 from olefin.reports.page import Page
 
 _MOST_POINTS, _CHARTS = 2000, 3
+_RISING = 0.9  # the share of a totaliser's steps that go up, allowing for resets and idle spells
 _MOST_TRIED, _MOST_OFFERED, _FEWEST_ROWS = 24, 4, 12
 
 
@@ -53,6 +54,7 @@ def trends(subject: Subject, tags: Sequence[str]) -> Answer:
     spare = (tag for tag in moving if tag not in tags)
     wanted = (tag if tag in data.signals else next(spare, "") for tag in [*tags, *[""] * _CHARTS][:_CHARTS])
     layout: dict[str, Any] = {"dragmode": "select", "selectdirection": "h", "showlegend": False}
+    layout["margin"] = {"l": 72, "r": 14, "t": 10, "b": 10}  # so that the charts' times line up
     if subject.start or subject.end:
         band = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below", "line": {"width": 0}}
         ends = {"x0": subject.start[:19] or first, "x1": subject.end[:19] or last}
@@ -72,7 +74,7 @@ def trends(subject: Subject, tags: Sequence[str]) -> Answer:
 def _swing(signal: Signal) -> float:
     """Return a signal's spread over its noise, or 0 for a totaliser, which only ever rises."""
     steps = np.diff(values := signal.values[~signal.is_bad])
-    if len(values) < 3 or (steps > 0).mean() > 0.9:
+    if len(values) < 3 or (steps > 0).mean() > _RISING:
         return 0.0
     return float(values.std() / (np.median(abs(steps)) or np.inf))
 

@@ -17,7 +17,6 @@ from olefin.online import audit, read_history
 from olefin.online.storage.schema import cycles as stored_cycles
 from olefin.online.storage.store import Store
 from olefin.reports.drawing.charts import BLUE, ORANGE, RED, Chart, axis, dots, line
-from olefin.reports.page import Part
 
 
 class Stored(NamedTuple):
@@ -61,8 +60,7 @@ def cycles(name: str, plant: str, last: int, tag: str) -> Answer:
     tags = list(dict.fromkeys(meters["tag"]))
     if tags:
         tag = tag if tag in tags else next(iter(meters["tag"][meters["suspect"]][::-1]), tags[0])
-        part = Part("Measured against reconciled", [_of_tag(history, tag)], is_evidence=True)
-        page = replace(page, parts=[part, *page.parts])
+        page = replace(page, lead=[_of_tag(history, tag), *page.lead])  # in view of its menu
     return Answer(history, page, Stored(plants, chosen or "", tags, tag))
 
 
@@ -78,7 +76,8 @@ def _of_tag(history: Any, tag: str) -> Chart:
     ]
     x = axis("Time, UTC" if own["time"].str.endswith("+00:00").all() else "Time", type="date")
     y = axis(f"Mean in {own['unit'].iloc[-1]}" if own["unit"].iloc[-1] else "Mean")
-    return Chart("tag", tag, traces, x, y, "Only a cycle that passed gives a reconciled value.", "whole", 280)
+    remark = "Only a cycle that passed gives a reconciled value."
+    return Chart("tag", f"{tag}, measured against reconciled", traces, x, y, remark, "whole", 280)
 
 
 def earnings(name: str, plant: str) -> Answer:
