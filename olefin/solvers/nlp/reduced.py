@@ -31,6 +31,8 @@ _SAME_SLOPES, _SAME_CURVATURE = 1e-6, 2e-3
 _SHORT = 0.02  # a step this short is taken on trust, since a merit function refuses some good ones
 _FLAT, _SADDLE = 1e-8, 1e-5  # curvatures: as good as none, and surely downhill
 _PUSH, _MOST_PUSHES = 0.1, 3  # off a saddle, in a decision's size
+_FIRST_RADIUS = 0.5  # of the trust region, in the decisions' sizes
+_LEAST_SIZE = 0.01  # of a decision's typical value
 _NO_STEP = "no step was found toward the limits"
 
 
@@ -83,6 +85,16 @@ def minimize(
         return answer
 
 
+def _sizes(values: np.ndarray, lower: np.ndarray, upper: np.ndarray, typical: np.ndarray) -> np.ndarray:
+    """Choose the unit in which each decision's steps are counted: its range, within reason.
+
+    A decision that stands outside a narrow range must be able to get there within the first trust region.
+    """
+    outside = np.maximum(lower - values, values - upper)
+    wanted = np.maximum(upper - lower, outside / _FIRST_RADIUS)
+    return np.where(upper > lower, np.clip(wanted, _LEAST_SIZE * typical, typical), typical)
+
+
 @dataclass(frozen=True)
 class _Slopes:
     """The derivatives of the outputs, and then of all variables, against the decisions, as an implicit matrix."""
@@ -128,8 +140,7 @@ class _Search:
                 if np.isfinite([lower, upper]).any():
                     self._release(k)
         self.lower, self.upper = np.vstack([bounds, own]).T
-        span, typical = np.diff(spans[model.inputs]).ravel(), typical_sizes(decisions)
-        self.sizes = np.where(span > 0, np.clip(span, 1e-2 * typical, typical), typical)
+        self.sizes = _sizes(model.z[model.inputs], *spans[model.inputs].T, typical_sizes(decisions))
         is_limited = np.isfinite(self.lower) | np.isfinite(self.upper)
         self.watched = np.flatnonzero(is_limited[: self.count])
         self.duals, self.prices = np.zeros(len(self.lower)), np.zeros(len(self.lower))
