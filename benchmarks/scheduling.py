@@ -9,8 +9,7 @@ import time
 import tomllib
 
 import olefin
-from benchmarks.speed.against_release import checkout_of
-from benchmarks.speed.processes import CHECKOUT, run
+from benchmarks.speed.processes import CHECKOUT, checkout_of, run
 from olefin.example import FOLDER
 from tests.flowsheets.plants import small_plant
 from tests.optimization.scheduling.test_line_up import COKED, enumerated

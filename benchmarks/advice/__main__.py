@@ -15,7 +15,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from benchmarks.advice.faults import PLANTS, SOUND_FROM, case, plant_of
-from benchmarks.speed.against_release import checkout_of
+from benchmarks.speed.processes import checkout_of
 from olefin import SolveError
 from olefin.solvers.specification import size_of
 from tests.released import RELEASED

@@ -8,7 +8,7 @@ import sys
 from importlib.metadata import distributions
 from pathlib import Path
 
-from benchmarks.speed.pairs import PAIRS, SWARM_ITERATIONS
+from benchmarks.speed.pairs import PAIRS, SWARM_ITERATIONS, USUAL
 
 _LIBRARIES = ("olefin", "pyomo", "idaes-pse", "casadi", "numpy", "scipy", "cantera", "pyomo-pounce")
 
@@ -28,21 +28,23 @@ def machine():
 
 def main():
     parser = argparse.ArgumentParser("python -m benchmarks.speed", description=__doc__)
-    parser.add_argument("pairs", nargs="*", metavar="PAIR", help=f"{', '.join(PAIRS)}; all by default")
+    parser.add_argument(
+        "pairs", nargs="*", metavar="PAIR", help=f"{', '.join(PAIRS)}; by default the first six"
+    )
     parser.add_argument("--repeats", type=int, default=3, metavar="N")
     parser.add_argument(
         "--swarm-iterations", type=int, default=SWARM_ITERATIONS, metavar="N", help="fewer, for a trial"
     )
     given = parser.parse_args()
-    for name in set(given.pairs) - set(PAIRS):
-        parser.error(f"unknown pair '{name}'; choose from {', '.join(PAIRS)}")
+    if unknown := [name for name in given.pairs if name not in PAIRS]:
+        parser.error(f"unknown pair '{unknown[0]}'; choose from {', '.join(PAIRS)}")
     if min(given.repeats, given.swarm_iterations) < 1:
         parser.error("--repeats and --swarm-iterations must be at least 1")
     sys.stdout.reconfigure(line_buffering=True)
     print(f"{machine()}\nTimes are medians, with their ranges.")
-    for name in given.pairs or PAIRS:
+    for name in given.pairs or USUAL:
         print(f"\n{name}: {PAIRS[name].__doc__}")
-        PAIRS[name](given.repeats, *([given.swarm_iterations] if name == "cycle" else []))
+        PAIRS[name](given.repeats, *([given.swarm_iterations] if name == "swarm" else []))
 
 
 if __name__ == "__main__":

@@ -1,12 +1,15 @@
 """Child processes with one BLAS thread. `python -m benchmarks.speed.processes cycle.product 3` runs one side."""
 
 import importlib
+import io
 import json
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -29,7 +32,8 @@ class Run:
 def run(*arguments, folder=CHECKOUT):
     """Python with these arguments, from start to exit."""
     command, start = [sys.executable, *map(str, arguments)], time.perf_counter()
-    options = {"env": os.environ | _ONE_THREAD, "cwd": folder, "text": True}
+    # Python keeps its byte code, as it does for any installed package.
+    options = {"env": os.environ | _ONE_THREAD | {"PYTHONDONTWRITEBYTECODE": ""}, "cwd": folder, "text": True}
     with (
         tempfile.TemporaryFile("w+") as log,
         subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, **options) as child,
@@ -44,9 +48,21 @@ def run(*arguments, folder=CHECKOUT):
     return Run(seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10), printed, errors)
 
 
-def side(function, *arguments):
+@contextmanager
+def checkout_of(commit):
+    """A folder with that commit's files, or with no commit this one."""
+    if commit is None:
+        yield CHECKOUT
+        return
+    archive = subprocess.run(["git", "archive", commit], cwd=CHECKOUT, capture_output=True, check=True).stdout
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+        yield folder
+
+
+def side(function, *arguments, folder=CHECKOUT):
     """Call a function of this package, such as "cycle.product", with whole numbers or text."""
-    return run("-m", "benchmarks.speed.processes", function, *arguments)
+    return run("-m", "benchmarks.speed.processes", function, *arguments, folder=folder)
 
 
 if __name__ == "__main__":
