@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.var import VarData
 from scipy import sparse
 
 from olefin.errors import InputError
@@ -18,11 +19,28 @@ from olefin.solvers.square.derivatives import linearize
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Classification(Result):
-    """`classes` and `redundancy` come from the Jacobian's rank. The rest reads only its pattern."""
+    """What a set of meters can determine in a model.
+
+    `classes` and `redundancy` come from the Jacobian's rank. The rest reads only its pattern, so trust the classes
+    where the two disagree.
+
+    Attributes
+    ----------
+    classes : Series
+        By variable: "redundant" or "nonredundant" if it is measured, and else "observable" or "unobservable".
+    redundancy : int
+        The number of independent checks on the readings.
+    occurrence : dict of str to tuple of str
+        The variables of each equation.
+    calculation_order : DataFrame
+        The steps of the tearing method of Oliveira Jr. (2006), with the columns `action`, `variable`, `equation`
+        and `class`. An action is to "solve" an equation for its one unknown, to "guess" a variable, to "check" a
+        guess against an equation, or to leave an equation "spare".
+    """
 
     classes: pd.Series
     redundancy: int
-    occurrence: dict[str, tuple[str, ...]]  # the variables of each equation
+    occurrence: dict[str, tuple[str, ...]]
     calculation_order: pd.DataFrame
     _undetermined: np.ndarray  # for the unobservable variables
 
@@ -31,7 +49,13 @@ class Classification(Result):
         return f"{counts}; degree of redundancy {self.redundancy}."
 
     def occurrence_matrix(self) -> pd.DataFrame:
-        """One where a variable (column) occurs in an equation (row)."""
+        """Tabulate which variables occur in which equations.
+
+        Returns
+        -------
+        DataFrame
+            1 where a variable (column) occurs in an equation (row), and else 0.
+        """
         matrix = pd.DataFrame(0, list(self.occurrence), self.classes.index)
         for equation, names in self.occurrence.items():
             matrix.loc[equation, list(names)] = 1
@@ -40,15 +64,49 @@ class Classification(Result):
     def fewest_additions(
         self, candidates: Sequence[str] | None = None, most: int = 1
     ) -> list[tuple[str, ...]]:
-        """Up to `most` smallest sets of new meters that make every variable observable."""
+        """Find the smallest sets of new meters that make every variable observable.
+
+        Parameters
+        ----------
+        candidates : sequence of str, optional
+            The names of the variables that could be measured. By default, all.
+        most : int
+            How many such sets to return at most.
+
+        Returns
+        -------
+        list of tuple of str
+            The sets, which are all of one size. One empty set if everything is observable already.
+
+        Raises
+        ------
+        InputError
+            If a candidate is unknown, or all of them together are not enough.
+        """
         unknown = list(self.classes.index[self.classes == "unobservable"])
         return smallest_sets(unknown, self._undetermined, candidates, list(self.classes.index), most)
 
 
-def classify(block: Any, measured: Sequence[Any]) -> Classification:
-    """Classify a block's unfixed and measured variables at their present values.
+def classify(block: BlockData, measured: Sequence[VarData]) -> Classification:
+    """Classify a block's variables as redundant, nonredundant, observable or unobservable. No reading is needed.
 
-    For a nonlinear model those values should satisfy the equations, and the verdict is local.
+    Parameters
+    ----------
+    block : Pyomo block
+        The model, which is left as it was. A nonlinear one is classified at its current values, which should
+        satisfy its equations.
+    measured : sequence of Pyomo variables
+        The variables that have a meter, whether fixed or not.
+
+    Returns
+    -------
+    Classification
+        The class of each unfixed or measured variable.
+
+    Raises
+    ------
+    InputError
+        If something measured is not a variable, or a variable of a nonlinear model has no value.
     """
     for variable in measured:
         if not is_variable(variable):
@@ -58,8 +116,8 @@ def classify(block: Any, measured: Sequence[Any]) -> Classification:
             variable.unfix()
         variables = list({id(v): v for v in [*variables_of(block), *measured] if not v.fixed}.values())
         local = linearize(block, variables)
-        for variable in () if local.is_linear else (v for v in local.variables if v.value is None):
-            raise InputError(f"'{variable}' has no value, and a nonlinear model is classified at its values")
+        if not local.is_linear and (unset := [v for v in local.variables if v.value is None]):
+            raise InputError(f"'{unset[0]}' has no value, and a nonlinear model is classified at its values")
         model, _ = by_elimination(block, measured, variables)
     names = {id(variable): variable.name for variable in local.variables}
     is_unknown = np.diff(model.undetermined.indptr) > 0
@@ -86,11 +144,7 @@ def classify(block: Any, measured: Sequence[Any]) -> Classification:
 def _calculation_order(
     occurrence: dict[str, tuple[str, ...]], known: set[str], position: dict[str, int]
 ) -> pd.DataFrame:
-    """The ordering and tearing of Oliveira Jr. (2006).
-
-    Each step will "solve" an equation for its one unknown, "guess" a variable, "check" a guess against an
-    equation, or leave an equation "spare". It is greedy, so it may leave a guess unchecked that need not be.
-    """
+    """Order and tear the equations (Oliveira Jr. 2006). The method is greedy, so it may leave a guess unchecked."""
     unknowns = {equation: set(names) - known for equation, names in occurrence.items()}
     steps: list[tuple[str, str | None, str | None]] = []
     while any(unknowns.values()):

@@ -18,10 +18,14 @@ from olefin.solvers.values import set_values
 
 COLUMNS = ["source", "status", "reason", "chi_square"]
 _WIDE = 100  # bounds of one sign that are further apart than this factor are searched on a log scale
+_MOST_EVALUATIONS = 100  # in one short local fit
 
 
 class Misfit:
-    """The parameters are the fit's held variables. `rows` are `COLUMNS` and their values, for every point."""
+    """Chi-square as a function of a fit's held variables, scaled to the unit cube.
+
+    `rows` records every point that was tried: the `COLUMNS`, and then the parameters' values.
+    """
 
     def __init__(self, fit: Fit, box: Box, touched: list[Any]) -> None:
         self.fit, self.box, self._touched = fit, box, touched
@@ -43,12 +47,12 @@ class Misfit:
         return np.where(self._is_wide, logarithmic, self.box.scaled(values)).clip(0, 1)
 
     def places_under(self, ceiling: float) -> np.ndarray:
-        """Best first."""
+        """List the points tried so far whose chi-square is at most the ceiling, the best first."""
         rows = sorted((row for row in self.rows if row[3] <= ceiling), key=lambda row: row[3])
         return self._place(np.array([row[len(COLUMNS) :] for row in rows]).reshape(-1, len(self.box)))
 
     def _compiled(self) -> Any:
-        """A plain regression has nothing else to fit, so its errors cost one call of its compiled formulas."""
+        """Compile the errors of a plain regression into one function. None if there is more to fit at each point."""
         fit, count = self.fit, len(self.fit.measurements)
         with keeping_specification(fit.held):
             for variable in fit.held:
@@ -83,7 +87,7 @@ class Misfit:
         return chi_square
 
     def visit(self, place: np.ndarray, source: str = "swarm") -> float:
-        """NaN where the model fails."""
+        """Evaluate and record chi-square at a point. It is NaN where the model fails."""
         try:
             with numerical_failures():
                 found = self._solve(place) if self._errors is None else (self._errors(place) ** 2).sum()
@@ -92,7 +96,7 @@ class Misfit:
             return self._record(source, self._values(place), np.nan, str(error))
 
     def descend(self, place: np.ndarray, free: list[int], source: str) -> tuple[float, np.ndarray]:
-        """Visit where a fit of the `free` parameters ends. It is short, since a full one can wander for long."""
+        """Run a short local fit of the `free` parameters, and visit its end. A full fit can wander for long."""
         place = place.copy()
 
         def errors(moved: np.ndarray) -> np.ndarray:
@@ -105,7 +109,9 @@ class Misfit:
                 self._solve(place, free)
                 place[free] = self._place(np.array([variable.value for variable in self.fit.held]))[free]
             elif free:
-                place[free] = optimize.least_squares(errors, place[free], bounds=(0, 1), max_nfev=100).x
+                place[free] = optimize.least_squares(
+                    errors, place[free], bounds=(0, 1), max_nfev=_MOST_EVALUATIONS
+                ).x
         return self.visit(place, source), place
 
     def polish(self, places: np.ndarray) -> None:

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.var import VarData
 from scipy import optimize, stats
 
 from olefin.errors import InputError, SolveError, suggestion
@@ -22,18 +23,41 @@ from olefin.solvers.specification import is_on_bound, restoring
 from olefin.solvers.values import set_values
 
 _FURTHEST = 64  # linearised radii; a region that goes further is reported as open
+_RAYS = 36  # along which a region's boundary is sought
+_ROUNDING = (
+    1e-10  # of a parameter's information; less is left only by rounding, once the others are taken out
+)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class ParameterEstimate(Result):
-    """A parameter that is not `estimable` was held at its starting value, and has no estimate."""
+    """Fitted parameters with their uncertainty, in the model's own units.
+
+    Attributes
+    ----------
+    parameters : DataFrame
+        A row for each parameter: its `estimate`, `sigma`, the `low` and `high` ends of its interval, its `start`,
+        and whether it is `estimable` and `on_bound`. One that is not estimable was held at its start, and has NaN
+        for the first four.
+    covariance, correlation : DataFrame
+        Between the estimable parameters, from the linearised model.
+    regions : dict of (str, str) to DataFrame
+        For each pair that was asked for, 36 points on the boundary of its joint likelihood region. NaN marks a
+        direction in which no boundary was found.
+    confidence : float
+        The confidence level of the intervals and regions.
+    sigma_scale : float
+        The factor by which `sigma_from_fit` multiplied the readings' sigmas. Otherwise 1.
+    reconciliation : Reconciliation
+        The true value behind each reading, and the global test. No reading is set aside.
+    """
 
     parameters: pd.DataFrame
     covariance: pd.DataFrame
     correlation: pd.DataFrame
-    regions: dict[tuple[str, str], pd.DataFrame]  # points on each boundary; NaN where it is open
+    regions: dict[tuple[str, str], pd.DataFrame]
     confidence: float
-    sigma_scale: float  # what `sigma_from_fit` multiplied the sigmas by
+    sigma_scale: float
     reconciliation: Reconciliation
 
     def summary(self) -> str:
@@ -47,11 +71,11 @@ class ParameterEstimate(Result):
 @study
 @task("estimation")
 def estimate_parameters(
-    block: Any,
+    block: BlockData,
     measurements: Sequence[Measurement],
-    parameters: Mapping[str, Any],
+    parameters: Mapping[str, VarData],
     *,
-    free: Sequence[Any] = (),
+    free: Sequence[VarData] = (),
     correlations: Mapping[tuple[str, str], float] | None = None,
     sigma_from_fit: bool = False,
     largest_relative_sigma: float = 1.0,
@@ -59,17 +83,49 @@ def estimate_parameters(
     likelihood_intervals: bool = False,
     regions: Sequence[tuple[str, str]] = (),
 ) -> ParameterEstimate:
-    """Fit parameters, and the true value behind each reading. Put each data set in its own part of the block.
+    """Fit a Pyomo model's parameters together with the true value behind each reading.
 
-    A parameter is estimable if its sigma is under `largest_relative_sigma` times its size: the inverse of its
-    scaling factor, or else the larger of its starting value and its estimate.
-    `sigma_from_fit` takes the sigmas as relative weights, and their common scale from the residuals.
-    Intervals are linearised, unless `likelihood_intervals` asks for the profile likelihood's.
-    `regions` are pairs of parameters whose joint likelihood region is wanted.
+    Parameters
+    ----------
+    block : Pyomo block
+        The model, which is left as it was. Give each data set its own part of it.
+    measurements : sequence of Measurement
+        The readings and priors.
+    parameters : mapping of str to Pyomo variable
+        The parameters by name. Each starts from its current value, and stays within its bounds.
+    free : sequence of Pyomo variables
+        Further fixed variables that are unknown.
+    correlations : mapping of (str, str) to float, optional
+        The correlation between the errors of two measurements, by their names. By default errors are independent.
+    sigma_from_fit : bool
+        Whether to take the sigmas as relative weights only, and their common scale from the residuals.
+    largest_relative_sigma : float
+        Parameters are taken in order of the information that each adds, while every sigma stays under this share
+        of its parameter's size. The rest are held. The size is the inverse of the scaling factor, or else the
+        larger of the starting value and the estimate.
+    confidence : float
+        The confidence level of the intervals and regions, between 0 and 1.
+    likelihood_intervals : bool
+        Whether the intervals follow the profile likelihood. By default they come from the linearised sigmas.
+    regions : sequence of (str, str)
+        The pairs of parameters whose joint likelihood region is wanted.
+
+    Returns
+    -------
+    ParameterEstimate
+        The estimates, intervals and regions.
+
+    Raises
+    ------
+    InputError
+        If a parameter has no starting value, a region names one that is unknown or not estimable, or
+        `sigma_from_fit` has no more readings than unknowns.
+    SolveError
+        If the fit does not converge.
     """
     names, variables = list(parameters), list(parameters.values())
-    for name in (name for pair in regions for name in pair if name not in parameters):
-        raise InputError(f"unknown parameter '{name}'{suggestion(name, names)}")
+    if unknown := [name for pair in regions for name in pair if name not in parameters]:
+        raise InputError(f"unknown parameter '{unknown[0]}'{suggestion(unknown[0], names)}")
     for name in names:
         if parameters[name].value is None:
             raise InputError(f"the parameter '{name}' needs a starting value")
@@ -102,7 +158,7 @@ def estimate_parameters(
                 raise InputError(f"a region needs two estimable parameters, unlike {pair[0]} and {pair[1]}")
             rows = [index.index(name) for name in pair]
             shape = np.linalg.cholesky(covariance[np.ix_(rows, rows)] * joint)
-            angles = np.linspace(0, 2 * np.pi, 36, endpoint=False)
+            angles = np.linspace(0, 2 * np.pi, _RAYS, endpoint=False)
             members = [study.chosen[row] for row in rows]
             points = [
                 study.boundary(members, shape @ [np.cos(a), np.sin(a)], joint * scale**2) for a in angles
@@ -150,7 +206,10 @@ def estimate_parameters(
 
 
 class ParameterStudy:
-    """The parameters are the fit's held variables. W's block for them is their Fisher information."""
+    """The estimability and likelihood regions of a fit's held variables, which are the parameters.
+
+    Their block of the matrix W (see `linear.analysis`) is their Fisher information.
+    """
 
     def __init__(self, fit: Fit, sigma_from_fit: bool) -> None:
         self.fit, self.sigma_from_fit, self.first = fit, sigma_from_fit, len(fit.measurements)
@@ -159,6 +218,7 @@ class ParameterStudy:
         self._touched = touched_variables(fit.block, fit.measurements, fit.held)
 
     def fit_estimable(self, sizes: np.ndarray, largest: float) -> None:
+        """Choose the estimable parameters, and leave the model at their best fit."""
         fit, failure = self.fit, None
         with restoring(self._touched):
             try:
@@ -191,7 +251,7 @@ class ParameterStudy:
             if lengths[k] < 1:
                 break
             direction, remaining[:, k] = remaining[:, k] / lengths[k], 0.0
-            if lengths[k] > 1e-10 * np.linalg.norm(signatures[:, k]):  # otherwise it is rounding error
+            if lengths[k] > _ROUNDING * np.linalg.norm(signatures[:, k]):
                 root = np.linalg.inv(np.linalg.qr(signatures[:, [*chosen, k]], mode="r"))
                 if (root**2).sum(axis=1).max() <= 1:
                     chosen.append(k)
@@ -202,6 +262,7 @@ class ParameterStudy:
         return self.fit.evidence().analysis.model.balances.shape[0] - len(self.chosen)
 
     def variance(self) -> float:
+        """Estimate the common factor on the readings' variances. It is 1 unless it is taken from the fit."""
         if not self.sigma_from_fit:
             return 1.0
         if (redundancy := self._redundancy()) < 1:
@@ -209,13 +270,13 @@ class ParameterStudy:
         return self.fit.chi_square() / redundancy
 
     def threshold(self, count: int, confidence: float) -> float:
-        """The rise of the misfit, in variances, at the edge of a region of `count` parameters."""
+        """Return the rise in chi-square, over `variance`, at the edge of a region of `count` parameters."""
         if self.sigma_from_fit:
             return float(count * stats.f.ppf(confidence, count, self._redundancy()))
         return float(stats.chi2.ppf(confidence, count))
 
     def boundary(self, members: list[int], step: np.ndarray, rise: float) -> np.ndarray:
-        """Where the profiled chi-square has risen by `rise` along a ray from the best fit, or meets a bound."""
+        """Find where the profiled chi-square has risen by `rise` along a ray from the best fit, or meets a bound."""
         fit, variables = self.fit, [self.fit.measured[k] for k in members]
         centre, best = np.array([variable.value for variable in variables]), fit.chi_square()
         bounds = np.array(

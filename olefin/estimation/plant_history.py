@@ -1,6 +1,5 @@
 """The rows given to a study, cut down to the latest stretch in which the plant stood in one state."""
 
-import os
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -10,19 +9,21 @@ import numpy as np
 
 from olefin.errors import InputError
 from olefin.estimation.plant_window import (
-    BY_NOISE_ALONE,
     furnace_states,
     in_tag_units,
     is_shut,
+    moves_that_matter,
     plant_snapshot,
+    readings_for,
+    scatters,
     sigma_of,
     tag_checks,
 )
 from olefin.estimation.silent_feeds import reads_feed
 from olefin.flowsheets.plant import Plant
-from olefin.messages import Notice, code_of, counted, listing
+from olefin.messages import Notice, counted, listing
 from olefin.plant_data.conditioning.checks import FROZEN, TagChecks
-from olefin.plant_data.conditioning.levels import MATTERS, rise_of
+from olefin.plant_data.conditioning.levels import rise_of
 from olefin.plant_data.conditioning.pace import Pace
 from olefin.plant_data.conditioning.signals import NO_SAMPLES, Signal
 from olefin.plant_data.conditioning.snapshot import GOOD, STALE, Snapshot
@@ -30,7 +31,6 @@ from olefin.plant_data.conditioning.steadiness import FEWEST
 from olefin.plant_data.exports.dates import SECOND
 from olefin.plant_data.exports.times import seconds_in
 from olefin.plant_data.files.tables import fold
-from olefin.plant_data.loading import as_readings, read_data
 from olefin.plant_data.readings import Readings
 
 _BRIEFEST_STOP = 600 * SECOND  # where rows are further apart, one of them with no feed is no spike
@@ -38,20 +38,17 @@ _ALL_ROWS = 10**17  # microseconds
 
 
 def conditioned(plant: Plant, data: Any) -> tuple[Readings, str]:
-    """The readings to average, with the findings on them as their warnings, and the words for their source.
+    """Cut the data to the latest steady stretch. Return those readings, with findings as warnings, and their source.
 
     If no stretch up to the last row is steady, they are the newest samples, with the finding `unsteady`.
     """
-    table = plant.spec.tables.data
-    data = read_data(data, **table.options) if isinstance(data, str | os.PathLike) else as_readings(data)
-    remarks = tuple(text if code_of(text) else Notice(text, "file_remark") for text in data.warnings)
-    data = in_tag_units(plant, replace(data, warnings=remarks))
+    data = in_tag_units(plant, readings_for(plant, data))
     signals, checks = _watched(plant, data)
     return _Rows(plant, data, signals, checks).conditioned() if checks else (data, data.description)
 
 
 def moved_in(plant: Plant, data: Readings, means: Mapping[str, float]) -> list[str]:
-    """The tags that were not steady over all the rows, which are in their units, or whose `means` stray from them."""
+    """List the tags that were not steady over all the rows, or whose `means` stray from them. Both are in tag units."""
     signals, checks = _watched(plant, data)
     if not checks:
         return []
@@ -59,6 +56,7 @@ def moved_in(plant: Plant, data: Readings, means: Mapping[str, float]) -> list[s
 
 
 def _watched(plant: Plant, data: Readings) -> tuple[dict[str, Signal], dict[str, TagChecks]]:
+    """Select the signals and checks of the tags that must be steady."""
     columns = {fold(column): signal for column, signal in data.signals.items()}
     checks = {name: own for name, own in tag_checks(plant).items() if len(columns.get(fold(name), ()))}
     # An idle furnace's readings swing, but its feed must be seen to stay shut.
@@ -136,7 +134,7 @@ class _Rows:
         return list(dict.fromkeys([*window.moving, *strayed]))
 
     def _peers(self) -> Iterator[tuple[str, list[Signal]]]:
-        """The meters of the same thing on other units, or failing those, of the same kind."""
+        """Pair each tag with the signals of the same thing on other units, or failing those, of the same kind."""
         alike = defaultdict(list)
         quantities = {name: self._plant.quantities[self._plant.tags[name].quantity] for name in self._signals}
         for name, quantity in quantities.items():
@@ -148,29 +146,23 @@ class _Rows:
             yield name, [self._signals[other] for other in names if other != name]
 
     def _judged(self, start: int) -> _Stretch:
+        """Test the stretch from `start` to the last row for steadiness."""
         plant, end = self._plant, self._pace.end
         snapshot, samples = plant_snapshot(plant, self._data, self._checks, min(start, end - 1), end)
-        stretch = _Stretch(start, snapshot, samples, [])
-        # Nothing is written to the plant from here, so a move that is lost in the meter's sigma is let pass.
-        moving = [
-            name
-            for name in snapshot.moving
-            if snapshot.tags.loc[name, "failed_test"] not in BY_NOISE_ALONE or self._scatters(stretch, name)
-        ]
+        moving = moves_that_matter(plant, snapshot, samples)
         for name, signal in self._feeds.items():
             values = np.sort(signal.values[np.searchsorted(signal.times, start) :])
             if self._pace.interval <= _BRIEFEST_STOP and len(values) >= FEWEST:
                 values = values[2:-2]  # which may be spikes
             if len(values) and is_shut(plant, name, values[0]) != is_shut(plant, name, values[-1]):
                 moving.append(name)
-        return replace(stretch, moving=list(dict.fromkeys(moving)))
-
-    def _scatters(self, stretch: _Stretch, name: str) -> bool:
-        values = stretch.values(name)
-        return bool(values.std() > MATTERS * sigma_of(self._plant, name, values))
+        return _Stretch(start, snapshot, samples, list(dict.fromkeys(moving)))
 
     def _has_settled(self, stretch: _Stretch, window: _Stretch) -> bool:
-        """Any ramp looks steady over a short enough stretch, so what moved must also have slowed down."""
+        """Tell whether a stretch is steady, and what moved has slowed down.
+
+        Any ramp looks steady if it is cut short.
+        """
         if stretch.moving or not stretch.snapshot.means:
             return False
         for name in stretch.snapshot.means.keys() & window.moving:
@@ -181,7 +173,7 @@ class _Rows:
         return True
 
     def _refuse_stopped_furnaces(self) -> None:
-        """A furnace that the plant file has running, whose every feed meter has fallen since it was seen to run."""
+        """Refuse the data if a furnace that the plant file has running was seen to run, and has since stopped."""
         plant, by_furnace = self._plant, defaultdict(list)
         for name in self._feeds:
             by_furnace[plant.quantities[plant.tags[name].quantity].owner].append(name)
@@ -217,7 +209,7 @@ class _Rows:
             yield Notice(f"The last window was steady, and was used: {period}.", "steady_stretch", "", "note")
 
     def _on_line_up(self, used: _Stretch) -> Iterator[Notice]:
-        """A meter that shows no feed throughout is judged by the other meters, in the fit."""
+        """Warn of furnaces whose state is in doubt. A meter that shows no feed throughout is left to the fit."""
         plant, means = self._plant, used.snapshot.means
         feeds = {name: plant.quantities[plant.tags[name].quantity].owner for name in self._feeds}
         states = furnace_states(
@@ -263,14 +255,14 @@ class _Rows:
                 len(samples) > 1
                 and not used.moving
                 and self._checks[name].steady
-                and self._scatters(used, name)
+                and scatters(plant, name, samples)
             ):
                 yield Notice(
                     f"{name} was averaged, but scatters by more than twice its sigma.", "scatter", name
                 )
 
     def _kept(self, used: _Stretch, name: str) -> Signal:
-        """A few rows stay as they are, so that a mistake in one can be placed."""
+        """Reduce a tag's samples to what the fit uses. A few rows stay as they are, so that a mistake can be placed."""
         samples = used.samples[name]
         if used.moving:
             return samples.take(np.flatnonzero(~samples.is_bad)[-1:])

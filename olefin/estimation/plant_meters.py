@@ -22,6 +22,10 @@ from olefin.plant_data.toml_file import at
 _NOISE = 4  # sigmas by which a sound meter may read outside what is possible
 _FLOW_FACTOR = 4  # a furnace's flow this far from its usual value has the wrong unit, or the furnace is off
 _UNUSUAL = 3  # wide sigmas from the plant file's value
+_ABOUT_ONE = 0.1  # mol%; an analysis that adds up to within this of 1 mol% is in fractions
+_OTHER_FEED = (
+    0.5  # the mole fraction of another header's feed, beyond the model's, that shows a wrong line-up
+)
 
 
 def refuse_unknown_tags(plant: Plant, data: Readings) -> None:
@@ -32,7 +36,7 @@ def refuse_unknown_tags(plant: Plant, data: Readings) -> None:
 
 
 def meters_of(plant: Plant, data: Readings) -> tuple[list[Measurement], list[str]]:
-    """Of readings that `conditioned` has passed, with its findings and those on the values themselves."""
+    """Turn readings that `conditioned` has passed into measurements. Return its findings too, and any on the values."""
     refuse_unknown_tags(plant, data)
     known = {fold(name): name for name in plant.tags}
     ignored = {fold(name) for name in plant.spec.tables.ignored_tags}
@@ -92,18 +96,18 @@ def _in_tag_unit(plant: Plant, tag: Tag, data: Readings, column: str) -> np.ndar
 
 
 def _usual(plant: Plant, tag: Tag) -> float:
-    """What the tag would read at the plant file's values."""
+    """Return what the tag would read at the plant file's values."""
     return tag.unit.from_si(usual_value(plant, tag.quantity))
 
 
 def _sigma(plant: Plant, tag: Tag, reading: float) -> float:
-    """No meter grows better towards zero. By its share of the reading alone, a dead one would be trusted most."""
+    """Compute a reading's sigma. A relative one has a floor, or a dead meter would be trusted most."""
     least = abs(_usual(plant, tag)) / _FLOW_FACTOR if tag.uncertainty.relative else 0.0
     return tag.uncertainty.sigma(max(abs(reading), least))
 
 
 def _check_possible(plant: Plant, tag: Tag, reading: float, sigma: float) -> None:
-    """A faulty meter is found by the tests. A reading that no plant could give is a mistake in the files."""
+    """Refuse a reading that no plant could give, which is a mistake in the files and not a faulty meter."""
     quantity, value = plant.quantities[tag.quantity], tag.unit.to_si(reading)
     if (rule := quantity.rule) is None:
         return
@@ -136,7 +140,7 @@ def _check_idle(plant: Plant, tag: Tag, reading: float, place: str) -> None:
 
 
 def _distance(plant: Plant, tag: Tag, reading: float) -> tuple[float, float]:
-    """How far a reading of an operating value lies from the plant file's, and how far is unusual, in its unit."""
+    """Return how far an operating value's reading lies from the plant file's, and how far is unusual, in its unit."""
     quantity = plant.quantities[tag.quantity]
     if quantity.rule is None or quantity.rule.unmetered_sigma is None:
         return 0.0, np.inf
@@ -150,7 +154,7 @@ def is_unusual(plant: Plant, tag: Tag, reading: float) -> bool:
 
 
 def _check_together(plant: Plant, meters: list[Measurement], source: str) -> list[str]:
-    """One odd reading may be a faulty meter. The same oddness in every furnace is a wrong unit."""
+    """Warn of each unusual reading, and refuse one that all furnaces share, since that is a wrong unit."""
     by_kind, warnings = defaultdict(list), list[str]()
     by_analyser: dict[str, dict[str, tuple[str, float]]] = defaultdict(dict)
     for meter in meters:
@@ -169,7 +173,7 @@ def _check_together(plant: Plant, meters: list[Measurement], source: str) -> lis
             warnings.append(Notice(f"{name}: the reading is {words}{hint or '.'}", "unusual_reading", name))
     for furnace, species in by_analyser.items():
         names, fractions = zip(*species.values(), strict=True)
-        if len(species) == len(_analysed(plant, furnace)) and abs(100 * sum(fractions) - 1) < 0.1:
+        if len(species) == len(_analysed(plant, furnace)) and abs(100 * sum(fractions) - 1) < _ABOUT_ONE:
             raise InputError(
                 f"{source}: {listing(names)} add up to 1 mol%, not 100; their unit should be mol/mol"
             )
@@ -181,14 +185,18 @@ def _analysed(plant: Plant, furnace: str) -> list[str]:
 
 
 def check_line_up(plant: Plant, meters: list[Measurement], source: str) -> None:
-    """Against the solved model: a furnace whose analyser shows another header's feed is more likely on that one."""
+    """Refuse a furnace whose analyser shows another header's feed. The model must be solved."""
     for meter in meters:
         quantity = plant.quantities[plant.tags[meter.name].quantity]
         if (furnace := plant.furnaces.get(quantity.owner)) is None:
             continue
         excess = meter.unit.to_si(meter.value) - pyo.value(meter.expression)
         for name, header in plant.headers.items():
-            if name != furnace.header and quantity.key == f"feed.{header.main_species}" and excess > 0.5:
+            if (
+                name != furnace.header
+                and quantity.key == f"feed.{header.main_species}"
+                and excess > _OTHER_FEED
+            ):
                 raise InputError(
                     f"{source}, tag '{meter.name}': it reads mostly {name}, but "
                     f"{plant.spec.units[quantity.owner].place}.header is {furnace.header} in {plant.source}; "

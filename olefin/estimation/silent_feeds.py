@@ -18,7 +18,7 @@ _NOTHING = 5e-4  # of the usual feed; a thousandth of it is more likely a wrong 
 
 
 def reads_feed(plant: Plant, tag: Tag) -> bool:
-    """Whether this is the meter which shows that a furnace runs."""
+    """Tell whether a tag is a furnace's feed meter, which shows whether it runs."""
     quantity = plant.quantities[tag.quantity]
     return quantity.owner in plant.furnaces and quantity.key == "feed_flow"
 
@@ -40,7 +40,7 @@ class SilentFeeds:
         self._readings = {meter.name: meter.unit.to_si(meter.value) for meter in meters}
 
     def screen(self) -> None:
-        """Against the solved model, in which every furnace runs. A fit towards no feed would take a minute."""
+        """Refuse readings in which a furnace is plainly off, before the fit, which would take a minute to show it."""
         plant = self._plant
         total = sum(plant[f"{furnace}.feed_flow"].value for furnace in plant.spec.running)
         for name in self._silent:
@@ -66,7 +66,7 @@ class SilentFeeds:
         return self._plant.quantities[self._flows[name]].owner
 
     def _witnesses(self, name: str) -> list[str]:
-        """The meters on its header, on that header's balance feed, and on the main product."""
+        """List the flow meters on the furnace's header, on that header's balance feed, and on the main product."""
         plant = self._plant
         header = plant.headers[plant.furnaces[self._furnace(name)].header]
         made = {

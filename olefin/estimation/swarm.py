@@ -3,10 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.var import VarData
 
 from olefin.errors import InputError
 from olefin.estimation.fit import Fit
@@ -27,21 +28,46 @@ from olefin.solvers.values import set_values
 _LEADERS, _SCATTERED = 3, 10  # points to polish
 _MOST_STEPS, _FINE = 40, 1e-3  # towards an edge, and the last one against the distance from the best fit
 _AT_BOUND = 0.01  # of the region's extent
+_FIRST_STEP = 1e-3  # of the bounds' width, while nothing is known of the region's size
+_BETTER = 1e-9  # the share of chi-square that a point must gain to count as a better fit
+_WALKERS, _BLIND = 10, 0.1  # for each parameter, and the share of their steps that go in any direction
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class SwarmEstimate(Result):
-    """A point is `inside` the joint region of all the parameters if its chi-square is at most `threshold`."""
+    """The best fit that a swarm found, and a map of the parameters' joint likelihood region.
 
-    estimate: ParameterEstimate  # at the best fit, with its linearised sigmas
-    ranges: pd.DataFrame  # the extent of the points inside, which the whole region can only exceed
+    Every chi-square here is with the sigmas as given.
+
+    Attributes
+    ----------
+    estimate : ParameterEstimate
+        What `estimate_parameters` gives from the best fit, with its linearised sigmas.
+    ranges : DataFrame
+        By parameter: its `best` value, and the `low` and `high` of the points inside the region, which the whole
+        region can only exceed. `cut_by_bound` marks a range that reaches a bound.
+    points : DataFrame
+        Every point tried: its `source` ("swarm", "polish", "edge" or "region"), `status`, the `reason` for a
+        failure, `chi_square`, whether it is `inside` the region, and each parameter's value.
+    chi_square : float
+        That of the best fit.
+    threshold : float
+        Chi-square at the region's edge. It follows from the chi-square distribution, or with `sigma_from_fit` from
+        the F distribution.
+    failed : int
+        The number of points at which the model failed.
+    """
+
+    estimate: ParameterEstimate
+    ranges: pd.DataFrame
     points: pd.DataFrame
-    chi_square: float  # with the sigmas as given, like the points' and the threshold
+    chi_square: float
     threshold: float
     failed: int
 
     @property
     def region(self) -> pd.DataFrame:
+        """The rows of `points` that lie inside the region."""
         return self.points[self.points["inside"]]
 
     def summary(self) -> str:
@@ -55,11 +81,11 @@ class SwarmEstimate(Result):
 @study
 @task("estimation")
 def estimate_by_swarm(
-    block: Any,
+    block: BlockData,
     measurements: Sequence[Measurement],
-    parameters: Mapping[str, Any],
+    parameters: Mapping[str, VarData],
     *,
-    free: Sequence[Any] = (),
+    free: Sequence[VarData] = (),
     correlations: Mapping[tuple[str, str], float] | None = None,
     sigma_from_fit: bool = False,
     confidence: float = 0.95,
@@ -68,10 +94,42 @@ def estimate_by_swarm(
     region_points: int = 1500,
     seed: int = 0,
 ) -> SwarmEstimate:
-    """As `estimate_parameters`, but the parameters need bounds in place of good starting values.
+    """Fit parameters by a particle swarm, which needs bounds in place of starting values, and map their joint region.
 
-    The best particles are polished by a local fit. Then the region's edges are sought, and `region_points`
-    more points fill it.
+    Local fits polish the best particles. Each parameter is then pushed to both edges of the likelihood region, and
+    random walks fill it. If the model has equations or other unknowns, each point costs a fit of those.
+
+    Parameters
+    ----------
+    block : Pyomo block
+        The model, which is left as it was.
+    measurements : sequence of Measurement
+        The readings and priors.
+    parameters : mapping of str to Pyomo variable
+        The parameters by name, each with two finite bounds. Bounds of one sign that are over a factor of 100 apart
+        are searched on a log scale.
+    free, correlations, sigma_from_fit
+        As for `estimate_parameters`.
+    confidence : float
+        The confidence level of the region, between 0 and 1.
+    particles, iterations : int
+        The size of the swarm, and the number of its moves.
+    region_points : int
+        The number of further points that fill the region.
+    seed : int
+        The same seed gives the same points.
+
+    Returns
+    -------
+    SwarmEstimate
+        The best fit, and every point tried.
+
+    Raises
+    ------
+    InputError
+        If a parameter lacks a bound or has the name of a column of `points`, or an option is out of range.
+    SolveError
+        If no local fit from the swarm's points converges.
     """
     variables = list(parameters.values())
     touched = touched_variables(block, measurements, [*free, *variables])
@@ -93,7 +151,7 @@ def estimate_by_swarm(
             _stretch(misfit, ceiling)
             _fill(misfit, ceiling, region_points, np.random.default_rng(seed))
             # Back to the best fit, or on to a better one if mapping the region met one.
-            misfit.polish(misfit.places_under(misfit.least * (1 - 1e-9))[:1])
+            misfit.polish(misfit.places_under(misfit.least * (1 - _BETTER))[:1])
             threshold = misfit.least + rise * study.variance()
         best = [variable.value for variable in variables]
         estimate = estimate_parameters(
@@ -129,7 +187,7 @@ def estimate_by_swarm(
 
 
 def _starts(flown: pd.DataFrame) -> pd.DataFrame:
-    """The best points, and the best of the first scatter, since the swarm may have gathered in a wrong valley."""
+    """Pick the best points, and the best of the first scatter, since the swarm may have gathered in a wrong valley."""
     ranked = flown[flown["status"] == Status.OK].sort_values("objective", kind="stable")
     scattered = ranked[ranked["iteration"] == 0]
     return pd.concat(
@@ -146,7 +204,7 @@ def _stretch(misfit: Misfit, ceiling: float) -> None:
     for k, way in product(range(size), (-1, 1)):
         known = misfit.places_under(ceiling)
         place, others = known[np.argmax(way * known[:, k])], [j for j in range(size) if j != k]
-        step = max(np.ptp(known[:, k]) / 4, 1e-3)
+        step = max(np.ptp(known[:, k]) / 4, _FIRST_STEP)
         growth = 2.0
         for _ in range(_MOST_STEPS):
             if place[k] == (way > 0) or step < _FINE * abs(place[k] - known[0, k]):
@@ -161,17 +219,17 @@ def _stretch(misfit: Misfit, ceiling: float) -> None:
 
 
 def _fill(misfit: Misfit, ceiling: float, count: int, random: np.random.Generator) -> None:
-    """A swarm crowds round its best point. These walkers spread over the region under the ceiling instead.
+    """Spread random walkers over the region under the ceiling, since a swarm crowds round its best point.
 
     Each steps along the line between two others, so the steps take on the region's own shape.
     """
     size, known = len(misfit.box), misfit.places_under(ceiling)
-    walkers = known[np.linspace(0, len(known) - 1, 10 * size).astype(int)]
-    jitter = 1e-3
+    walkers = known[np.linspace(0, len(known) - 1, _WALKERS * size).astype(int)]
+    jitter = _FIRST_STEP
     for step in range(count):
         k, (a, b) = step % len(walkers), random.choice(len(walkers), 2, replace=False)
         # Some steps go in any direction, since the walkers may all start at one point or on one line.
-        is_blind = step < 3 * len(walkers) or random.random() < 0.1
+        is_blind = step < 3 * len(walkers) or random.random() < _BLIND
         along = np.exp(random.uniform(np.log(0.1), np.log(2))) * (walkers[a] - walkers[b])
         place = np.clip(walkers[k] + (jitter * random.normal(size=size) if is_blind else along), 0, 1)
         if is_inside := misfit.visit(place, "region") <= ceiling:

@@ -20,23 +20,23 @@ from olefin.plant_data.units import MASS_FRACTION, MOLE_FRACTION, PRESSURE, Kind
 _FAR = 0.15  # as a share of the usual value; a plant may well run nearer than this to its file
 _NEARER = 5  # times, in the right unit
 _SOMEWHAT_NEARER = 2.5  # for gauge and absolute, or moles and mass, which differ by less than other units
-_SIGMAS = 5
+_SIGMAS = 5  # from the usual value; a nearer reading may be noise
 
 
 def usual_value(plant: Plant, quantity: str) -> float:
-    """At the plant file's values, in SI."""
+    """Return a quantity at the plant file's values, in SI."""
     if not (plant.quantities[quantity].is_input or plant.simulator.is_solved):
         plant.initialize()
     return float(pyo.value(plant.quantities[quantity].expression))
 
 
 def distance(reading: float, value: float) -> float:
-    """The logarithm of their ratio."""
+    """Measure how far apart two values are, as the logarithm of their ratio."""
     return abs(math.log(reading / value)) if reading * value > 0 else math.inf
 
 
 def better_unit(plant: Plant, name: str, reading: float) -> str:
-    """The unit in which a tag's reading would be about its usual value. Empty if there is none, or it is already."""
+    """Find the unit in which a tag's reading would be about its usual value. Empty if none is better than its own."""
     tag = plant.tags[name]
     kind, value = plant.quantities[tag.quantity].kind, usual_value(plant, tag.quantity)
     if (own := distance(tag.unit.to_si(reading), value)) <= _FAR:
@@ -51,12 +51,12 @@ def better_unit(plant: Plant, name: str, reading: float) -> str:
 
 
 def unit_hint(plant: Plant, name: str, reading: float) -> str:
-    """The end of a message on this reading."""
+    """Suggest a better unit for a reading, as the end of a message. Empty if there is none."""
     return f". Is it in {unit}?" if (unit := better_unit(plant, name, reading)) else ""
 
 
 def unit_slips(plant: Plant, meters: Sequence[Measurement]) -> dict[tuple[str, str], list[str]]:
-    """Each group of tags that would fit in another unit, under that unit and their own."""
+    """Group the tags that would fit in another unit, by that unit and their own."""
     slips = defaultdict(list)
     for meter in meters:
         usual = meter.unit.from_si(usual_value(plant, plant.tags[meter.name].quantity))
@@ -73,7 +73,10 @@ def unit_slips(plant: Plant, meters: Sequence[Measurement]) -> dict[tuple[str, s
 def wrong_units(
     plant: Plant, meters: Sequence[Measurement], result: Reconciliation, has_many_suspects: bool
 ) -> list[Notice]:
-    """For a fit that is in doubt. One that passes without those tags is not stopped by them."""
+    """Warn of the wrong units that may explain a doubtful fit.
+
+    If it passes without those tags, that is only a caution.
+    """
     is_poor = has_many_suspects or result.passes_global_test is False
     if not (is_poor or result.suspects):
         return []
@@ -93,7 +96,10 @@ def wrong_units(
 
 @contextmanager
 def naming_slips(plant: Plant, meters: Sequence[Measurement]) -> Iterator[None]:
-    """Add them to the error of a fit that fails within. The model must be back at the plant file's values by then."""
+    """Add likely wrong units to the error of a fit that fails.
+
+    The model must be back at the plant file's values by then.
+    """
     try:
         yield
     except SolveError as error:
@@ -108,7 +114,7 @@ def _words(names: list[str], unit: str, stated: str) -> str:
 
 
 def _twin(plant: Plant, name: str) -> str:
-    """The share by mass for a tag that reads one by moles, or the reverse. Empty if there is none."""
+    """Name the mass fraction for a tag that reads a mole fraction, or the reverse. Empty if there is none."""
     stream, _, species = plant.tags[name].quantity.rpartition(".")
     twin = (
         f"{stream.removesuffix('.mass')}.{species}"
@@ -119,7 +125,7 @@ def _twin(plant: Plant, name: str) -> str:
 
 
 def _on_other_basis(plant: Plant, meters: Sequence[Measurement], kind: Kind) -> Iterator[str]:
-    """The tags of this kind that would fit their twins. One stream's are judged together."""
+    """Yield the tags of mole fractions that would fit as mass fractions, or the reverse, judged by whole streams."""
     streams = defaultdict(list)
     for meter in meters:
         quantity = plant.tags[meter.name].quantity

@@ -4,13 +4,13 @@ import itertools
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
 from olefin.errors import InputError, SolveError, suggestion
-from olefin.estimation.least_squares import reconcile_model
+from olefin.estimation.least_squares import FitOptions, reconcile_model
 from olefin.estimation.measurements import Measurement
 from olefin.flowsheets.dynamic import WindowModel
 from olefin.plant_data.toml_file import at
@@ -21,17 +21,70 @@ from olefin.solvers.specification import is_variable
 
 _JITTER = 0.05  # of the sampling interval; any other spacing is a gap
 _WORTHWHILE = 0.1  # the least fall in a parameter's variance that justifies a longer window
+_COLUMNS = [
+    "start",
+    "status",
+    "reason",
+    "chi_square",
+    "chi_square_limit",
+    "redundancy",
+    "suspects",
+    "seconds",
+]
 Builder = Callable[[list[float]], WindowModel]
+
+
+class WindowOptions(FitOptions, total=False):
+    """The keywords that go to `reconcile_model` for each window. Here `strategy` is "none" by default.
+
+    Attributes
+    ----------
+    solver : str
+        "auto" (the default), "ipopt", or the name of any other Pyomo solver that is installed.
+    correlations : mapping of (str, str) to float
+        Between the errors of two samples, each named by its column and its place in the window, as in "flow[0]".
+    keep_solution : bool
+        Whether each window starts from the last one's solution. By default it does not.
+    """
+
+    solver: str
+    correlations: Mapping[tuple[str, str], float]
+    keep_solution: bool
+
+
+class LengthOptions(WindowOptions, total=False):
+    """The keywords that go to `reconcile_windows` for each length.
+
+    Attributes
+    ----------
+    step : int
+        The number of samples from the start of one window to that of the next. By default 1.
+    """
+
+    step: int
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class MovingWindows(Result):
-    """Each table has a row for each window, under the time of its newest sample. A failed one has no numbers."""
+    """The estimates from a moving window. The `status` is "failed" if any window failed.
 
-    windows: (
-        pd.DataFrame
-    )  # start, status, reason, chi_square, chi_square_limit, redundancy, suspects, seconds
-    values: pd.DataFrame  # the parameters, and everything else at the newest sample
+    Each table has a row for each window, under the time of its newest sample. A failed window has no numbers.
+
+    Attributes
+    ----------
+    windows : DataFrame
+        Each window's `start`, `status`, the `reason` for a failure, `chi_square`, `chi_square_limit`, `redundancy`,
+        `suspects`, and the `seconds` that it took.
+    values : DataFrame
+        The parameters, and the measured and reported quantities at the newest sample, in the model's units.
+    sigmas : DataFrame
+        The standard deviations of those values.
+    parameters : tuple of str
+        The columns that are parameters.
+    """
+
+    windows: pd.DataFrame
+    values: pd.DataFrame
     sigmas: pd.DataFrame
     parameters: tuple[str, ...]
 
@@ -43,7 +96,18 @@ class MovingWindows(Result):
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class WindowStudy(Result):
-    table: pd.DataFrame  # by samples in a window
+    """A comparison of window lengths.
+
+    Attributes
+    ----------
+    table : DataFrame
+        By the number of samples in a window: the number of `windows`, how many were `solved`, and the mean `seconds`
+        for one. For each parameter, `NAME mean`, its mean stated `NAME sigma`, and its `NAME scatter` between windows.
+    recommended : int
+        The shortest length beyond which no parameter's variance between windows falls by another tenth.
+    """
+
+    table: pd.DataFrame
     recommended: int
 
     def summary(self) -> str:
@@ -54,16 +118,41 @@ class WindowStudy(Result):
 def reconcile_windows(
     build: Builder,
     records: pd.DataFrame,
-    sigmas: Mapping[str, Any],
+    sigmas: Mapping[str, float | str],
     samples: int,
     *,
     step: int = 1,
-    **options: Any,
+    **options: Unpack[WindowOptions],
 ) -> MovingWindows:
-    """Fit each run of `samples` evenly spaced records, which are indexed by time as a number.
+    """Fit a dynamic model to each run of evenly spaced records, and estimate its parameters and its newest state.
 
-    `build` is called once, with the sample times of a window. `sigmas` names the columns to use; a relative
-    one is of the window's mean. No window straddles a gap. `options` go to `reconcile_model`.
+    Each window is fitted by itself, with no arrival cost. A spacing more than 5 % off the usual one is a gap, which no
+    window straddles.
+
+    Parameters
+    ----------
+    build : callable
+        Called once with a window's sample times, which start at zero. It returns a `WindowModel`.
+    records : DataFrame
+        The readings in the model's units, indexed by time as a number. NaN is no reading.
+    sigmas : mapping of str to float or str
+        The columns to use, each with its sigma: a number, or a share of the window's mean, such as "2%".
+    samples : int
+        The number of samples in a window, at least 2.
+    step : int
+        The number of samples from the start of one window to that of the next.
+    **options : WindowOptions
+        Keywords for `reconcile_model`. Readings are set aside only if you give a `strategy`.
+
+    Returns
+    -------
+    MovingWindows
+        A row for each window. One that does not converge has a status and a reason, and raises nothing.
+
+    Raises
+    ------
+    InputError
+        If the times do not rise, no window fits between the gaps, or a column is not in the records or the model.
     """
     options.setdefault("strategy", "none")
     interval, firsts = _windows(records, samples, step)
@@ -87,7 +176,7 @@ def reconcile_windows(
         for name, item in model.measured.items():
             newest[f"{name}[{samples - 1}]"] = name
             if f"{name}[{samples - 1}]" not in named:
-                newest[f"{name}[{samples - 1}]"], outputs[f"{name}[{samples - 1}]"] = name, item[times[-1]]
+                outputs[f"{name}[{samples - 1}]"] = item[times[-1]]
         end, wanted = window.index[-1], {name: item for name, item in outputs.items() if name not in named}
         try:
             if model.start:
@@ -109,17 +198,7 @@ def reconcile_windows(
             "suspects": result.suspects,
             "seconds": time.perf_counter() - started,
         }
-    columns = [
-        "start",
-        "status",
-        "reason",
-        "chi_square",
-        "chi_square_limit",
-        "redundancy",
-        "suspects",
-        "seconds",
-    ]
-    windows = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="end"), columns)
+    windows = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="end"), _COLUMNS)
     warnings = []
     if failing := int((windows["chi_square"] > windows["chi_square_limit"]).sum()):
         warnings.append(f"{failing} windows fail the global test, so their sigmas are too small.")
@@ -135,11 +214,34 @@ def reconcile_windows(
 
 @study
 def study_window_length(
-    build: Builder, records: pd.DataFrame, sigmas: Mapping[str, Any], lengths: Sequence[int], **options: Any
+    build: Builder,
+    records: pd.DataFrame,
+    sigmas: Mapping[str, float | str],
+    lengths: Sequence[int],
+    **options: Unpack[LengthOptions],
 ) -> WindowStudy:
-    """Compare window lengths by the parameters' stated sigmas, their scatter between windows, and time.
+    """Compare window lengths by the parameters' stated sigmas, their scatter between windows, and the time taken.
 
-    The recommendation is the shortest length beyond which no parameter's scatter falls much further.
+    Parameters
+    ----------
+    build, records, sigmas
+        As for `reconcile_windows`.
+    lengths : sequence of int
+        The numbers of samples in a window to try.
+    **options : LengthOptions
+        Keywords for `reconcile_windows`, such as `step`.
+
+    Returns
+    -------
+    WindowStudy
+        The figures for each length, and a recommendation.
+
+    Raises
+    ------
+    InputError
+        As `reconcile_windows` does.
+    SolveError
+        If fewer than two windows of some length are solved.
     """
     rows = {}
     for samples in sorted(lengths):
@@ -166,7 +268,7 @@ def study_window_length(
 
 
 def _windows(records: pd.DataFrame, samples: int, step: int) -> tuple[float, list[int]]:
-    """The sampling interval, and the first row of each window."""
+    """Find the sampling interval, and the first row of each window."""
     if samples < 2 or step < 1:
         raise InputError("a window needs at least two samples, and a step of at least one")
     if not pd.api.types.is_numeric_dtype(records.index):
@@ -188,7 +290,7 @@ def _windows(records: pd.DataFrame, samples: int, step: int) -> tuple[float, lis
 
 
 def _measurements(
-    model: WindowModel, window: pd.DataFrame, times: list[float], sigmas: Mapping[str, Any]
+    model: WindowModel, window: pd.DataFrame, times: list[float], sigmas: Mapping[str, float | str]
 ) -> list[Measurement]:
     found = []
     for name, given in sigmas.items():

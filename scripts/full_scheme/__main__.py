@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from olefin.estimation.tuning.calibration import spans_of
+from olefin.estimation.tuning.calibration_feeds import spans_of
 from olefin.example import FOLDER
 from olefin.flowsheets.furnace_runs import read_runs
 from olefin.properties.mechanism import Mechanism, load_mechanism

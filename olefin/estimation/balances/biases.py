@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import chdtri, ndtri
 
 from olefin.estimation.balances.one_period import whitened
+from olefin.estimation.linear.suspects import ALIKE, NEARLY
 
 MONTH, FEWEST_DAYS = 30, 3
 LEAST_BIAS = 0.5  # sigmas; a smaller one is not worth a technician's visit, however sure
@@ -22,8 +23,12 @@ _SHARES = 0.6, 0.25, 0.15  # of alpha: the last month; other stretches up to the
 _ODD_DAY = 4.5  # sigmas from the median of five days
 _UNSURE = 0.005  # the chance that the true scatter lies beyond the bound that is taken for it
 _CLEARLY = 8.0  # of chi-square, by which a richer account of a bias must be better
-_NEARLY, _ALIKE = 2 * np.log(100), 0.5  # as for a day's rivals
-_MOST_FOUND = 30
+_MOST_FOUND, _MOST_ROUNDS = 30, 3  # biases, and rounds in which each is tried again
+# What is left of a meter's information, once others are set aside, is rounding error below these shares of it:
+# for setting it aside too, and for testing it. The third is the least information that is any at all.
+_CAN_SET_ASIDE, _CAN_TEST, _LEAST_INFORMATION = 1e-8, 1e-7, 1e-9
+_TIE = 1e-6  # of a test; two meters that differ by less cannot be told apart
+_KEENEST = 0.01  # the least factor on a stated variance, however steady the meter
 
 
 class Day(NamedTuple):
@@ -39,7 +44,10 @@ class Day(NamedTuple):
 
 
 class Bias(NamedTuple):
-    """`size` is at the last of its days, and `first` and `last` count among all the days."""
+    """A lasting bias in one reading.
+
+    `size` is that on its last day, and `first` and `last` count among all the days.
+    """
 
     reading: int
     is_drift: bool
@@ -52,7 +60,10 @@ class Bias(NamedTuple):
 
 
 class History:
-    """A day that has no balance is None. `is_tested` marks the readings that may be accused."""
+    """Each day's whitened balances.
+
+    A day with no balance is None, and `is_tested` marks the readings that may be accused.
+    """
 
     def __init__(self, days: Sequence[Day | None], is_tested: np.ndarray, alpha: float) -> None:
         given = [day for day in days if day is not None]
@@ -85,16 +96,16 @@ class History:
         return self._columns[k]
 
     def biases(self, known: Sequence[int] = ()) -> tuple[list[Bias], "Tests"]:
-        """One meter at a time is found and set aside, so that its bias is not smeared onto its neighbours.
+        """Find the biased meters one at a time, and set each aside so that its bias is not smeared onto its neighbours.
 
-        The `known` are set aside throughout. The tests that come with the biases are of all the other meters.
+        The `known` are set aside throughout. The tests of all the other meters are returned too.
         """
         found: list[int] = []
         while (best := (rest := Tests(self, [*known, *found])).best()) and len(found) < _MOST_FOUND:
             found.append(best.reading)
         # Two biases can make a sound meter between them look the worst, so each choice is tried again.
         biases: dict[int, Bias] = {}
-        for _ in range(3):
+        for _ in range(_MOST_ROUNDS):
             before, biases = list(found), {}
             for k in before:
                 found.remove(k)
@@ -108,7 +119,10 @@ class History:
 
 
 def _windows(days: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each one's first day and the day after its last, with its share of alpha. The first is the last month."""
+    """List the stretches to test, by first day and day after the last, with their shares of alpha.
+
+    The last month leads.
+    """
     lengths = {round(FEWEST_DAYS * 1.4**k) for k in range(20)} | {days}
     groups = [
         [(max(days - MONTH, 0), days)],
@@ -128,7 +142,7 @@ def _running(daily: np.ndarray) -> np.ndarray:
 
 
 class Tests:
-    """Of every meter over every window, with some meters set aside."""
+    """The test of every meter over every window, with some meters set aside."""
 
     def __init__(self, history: History, aside: Sequence[int]) -> None:
         self._history, count, stocks = history, history.count, history.stocks
@@ -138,7 +152,7 @@ class Tests:
         )
         for k in aside:
             column = self._w_column(k)
-            is_seen = column[:, k] > 1e-8 * history.information[:, k]
+            is_seen = column[:, k] > _CAN_SET_ASIDE * history.information[:, k]
             root = np.sqrt(np.where(is_seen, column[:, k], np.inf))[:, None]
             scores -= column / root * scores[:, [k]] / root
             self._taken = np.concatenate([self._taken, (column / root)[:, None]], axis=1)
@@ -146,7 +160,9 @@ class Tests:
         information = history.information[:, :count] - (taken**2).sum(axis=1)
         shared = history.shared - self._taken[:, :, count:].transpose(0, 2, 1) @ taken
         is_seen = (
-            history.is_tested & (information > 1e-7 * history.information[:, :count]) & (information > 1e-9)
+            history.is_tested
+            & (information > _CAN_TEST * history.information[:, :count])
+            & (information > _LEAST_INFORMATION)
         )
         self.information, shared = information * is_seen, shared * is_seen[:, None]
         opening, closing = (
@@ -170,7 +186,7 @@ class Tests:
         return daily / np.where(self.information > 0, self.information, np.nan)
 
     def _without_odd_days(self, scores: np.ndarray, variances: np.ndarray) -> np.ndarray:
-        """A fault of a day or two is for that day's own test. The median of the days around stands in for it."""
+        """Replace an odd day's score by the median of the days around. A brief fault is for that day's own test."""
         days = np.arange(len(scores))[:, None]
         is_seen = self.information > 0
         nearest = np.maximum(np.maximum.accumulate(days * is_seen, axis=0), is_seen.argmax(axis=0))
@@ -180,7 +196,7 @@ class Tests:
         return np.where(abs(scores - usual) > _ODD_DAY * np.sqrt(variances), usual, scores)
 
     def _scatter(self, random: np.ndarray, of_stocks: np.ndarray, links: np.ndarray) -> list[np.ndarray]:
-        """The factors on the variances, where the changes from day to day prove the sigmas too wide or too narrow."""
+        """Find factors on the variances, where the daily changes prove the sigmas too wide or too narrow."""
         biases, scale = self._per_information(self.scores), self._per_information(np.ones_like(random))
         own, gauged = ((x * scale**2)[1:] + (x * scale**2)[:-1] for x in (random, of_stocks))
         squares, gauged = np.diff(biases, axis=0) ** 2, gauged - 2 * links * scale[1:] * scale[:-1]
@@ -190,14 +206,14 @@ class Tests:
             np.nansum(squares / variance, axis=0) / np.maximum(pairs, 1) * freedom / chdtri(freedom, chance)
             for variance, chance in ((own, 1 - _UNSURE), (own + gauged, _UNSURE))
         )
-        keener = np.where(pairs >= 2 * FEWEST_DAYS, np.clip(most, 0.01, 1.0), 1.0)
+        keener = np.where(pairs >= 2 * FEWEST_DAYS, np.clip(most, _KEENEST, 1.0), 1.0)
         # Once the sigmas are shown to be too narrow, the scatter itself is the best guess.
         return [keener, np.where(least > 1, least * chdtri(freedom, _UNSURE) / freedom, 1.0)]
 
     def over(
         self, first: np.ndarray | int, end: np.ndarray | int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each meter's mean bias, its sigma, and its information. NaN for a meter with too few days."""
+        """Return each meter's mean bias over some days, its sigma and its information. NaN with too few days."""
         scores, information, lasting, days = (total[end] - total[first] for total in self._sums)
         variance = self._variances[end] - self._variances[first] + lasting**2
         variance = variance + 2 * (self._links[end - 1] - self._links[first])
@@ -206,12 +222,12 @@ class Tests:
 
     @cached_property
     def limits(self) -> np.ndarray:
-        """Of each window. All meters and windows share alpha."""
+        """The limit on z for each window. All meters and windows share alpha."""
         meters = np.count_nonzero(self.information.any(axis=0))
         return -ndtri(self._history.alpha * self._history.shares / max(meters, 1) / 2)
 
     def best(self) -> Bias | None:
-        """The likeliest single bias, if any test fails."""
+        """Find the likeliest single bias, if any test fails."""
         windows = self._history.windows
         sizes, sigmas, information = self.over(*windows.T)
         excess = np.nan_to_num(abs(sizes) / sigmas / self.limits[:, None]) * (abs(sizes) >= LEAST_BIAS)
@@ -220,17 +236,17 @@ class Tests:
         window = int(excess.max(axis=1).argmax())
         fits, (first, end) = np.nan_to_num(sizes[window] ** 2 * information[window]), windows[window]
         # Among meters whose faults leave the same trace, the one that needs the least bias.
-        k = int(np.argmax(np.where(fits > fits.max() * (1 - 1e-6), information[window], 0.0)))
+        k = int(np.argmax(np.where(fits > fits.max() * (1 - _TIE), information[window], 0.0)))
         noise = sigmas[window, k] ** 2 * information[window, k]
         likeness = abs(self._w_column(k)[first:end, : len(fits)].sum(axis=0))
-        is_rival = (likeness > _ALIKE * np.sqrt(information[window] * information[window, k])) & (
-            fits > fits[k] - _NEARLY * noise
+        is_rival = (likeness > ALIKE * np.sqrt(information[window] * information[window, k])) & (
+            fits > fits[k] - NEARLY * noise
         )
         rivals = [j for j in np.argsort(-fits, kind="stable").tolist() if is_rival[j] and j != k]
         return self._shaped(k, noise, abs(sizes[window, k]) / sigmas[window, k], rivals)
 
     def _shaped(self, k: int, noise: float, z: float, rivals: list[int]) -> Bias:
-        """The simplest account that is not clearly worse: there throughout, begun, begun and ended, or growing."""
+        """Pick the simplest course of a bias that fits: constant, begun, begun and ended, or growing."""
         scores, information, _, days = (total[:, k] for total in self._sums)
         gains, weights, counts = (x[None] - x[:, None] for x in (scores, information, days))
         fits = gains**2 / np.where((counts >= FEWEST_DAYS) & (weights > 0), weights, np.inf)

@@ -15,6 +15,10 @@ CONSUMPTION, PRODUCTION, LOSS = "total consumption", "total production", "unacco
 ONE = ""  # the name of a balance's constant term
 _ZERO = 1e-9  # coefficients are small whole numbers
 _MOST_FLOWS = 5000  # the algebra is dense
+_MOST_KEPT = 16  # reductions, one for each pattern of missing readings
+_CONTRADICTION = (
+    1e-8  # of the largest known flow; a greater misfit among the known flows is no rounding error
+)
 
 Terms = Mapping[str, float]
 # A flow meter's tag, a gauge's, a number in the table, a plant file's value, a leak that is held at zero,
@@ -36,7 +40,10 @@ class Row:
 
 
 class Reduced(NamedTuple):
-    """With y the readings' true values, `balances @ y + imbalance = 0` and the rows are `slopes @ y + offsets`."""
+    """The balances with the unmeasured flows eliminated.
+
+    With y the readings' true values, `balances @ y + imbalance = 0`, and the rows are `slopes @ y + offsets`.
+    """
 
     balances: np.ndarray
     imbalance: np.ndarray
@@ -48,8 +55,9 @@ class Reduced(NamedTuple):
 
 @dataclass
 class Flows:
-    """Rows with a reading come first, and among those the tags'. A name in `equations` that is no row stays hidden.
+    """A linear balance: the rows to report, and the equations among them.
 
+    Rows with a reading come first, and among those the tags'. A name in `equations` that is no row stays hidden.
     `boundary` holds what enters (+1) and what leaves or is stored (-1), each with the meters that read just that.
     """
 
@@ -82,7 +90,7 @@ class Flows:
         self._reduced: dict[bytes, Reduced] = {}
 
     def where(self, *sources: Source) -> np.ndarray:
-        """The readings from these sources."""
+        """Return the positions of the readings from these sources."""
         if sources not in self._where:
             self._where[sources] = np.flatnonzero([row.source in sources for row in self.read])
         return self._where[sources]
@@ -96,9 +104,9 @@ class Flows:
         return np.linalg.cholesky(error_covariance(unit_errors, self.correlations).toarray())
 
     def reduced(self, is_read: np.ndarray) -> Reduced:
-        """What the balances say of the readings that a period has. Periods with the same gaps share it."""
+        """Reduce the balances to the readings that a period has. Periods with the same gaps share the result."""
         if (key := is_read.tobytes()) not in self._reduced:
-            if len(self._reduced) > 16:
+            if len(self._reduced) > _MOST_KEPT:
                 del self._reduced[next(iter(self._reduced))]
             balances, rows, is_known = (part.copy() for part in self._in_readings)
             balances = _eliminated(balances, rows, is_known, np.flatnonzero(~is_read).tolist())
@@ -135,7 +143,7 @@ class Flows:
             slopes, constants = balances[:, :-1], balances[:, -1]
             if (
                 abs(slopes @ np.linalg.lstsq(slopes, constants, rcond=None)[0] - constants).max()
-                > 1e-8 * scale
+                > _CONTRADICTION * scale
             ):
                 raise InputError("the flows that have equal bounds contradict each other")
         return balances, rows, is_known

@@ -56,14 +56,14 @@ class WholePlant(Subject):
             self.flows = plant_flows(self._piped, meters)
 
     def _feeds_of(self, furnace: str) -> dict[str, Signal]:
-        """The good samples of its feed meters."""
+        """Collect the good samples of a furnace's feed meters."""
         tags = self._plant.tags
         names = [name for name in tag_checks(self._plant) if tags[name].quantity == f"{furnace}.feed_flow"]
         signals = {name: self._signals.get(fold(name), NO_SAMPLES) for name in names}
         return {name: own.take(~own.is_bad) for name, own in signals.items() if not own.is_bad.all()}
 
     def _on_idle_headers(self) -> dict[str, str]:
-        """A header that the plant file has idle lacks its pipes, which are needed if its furnace ever ran."""
+        """Start each furnace that ran on a header which the plant file has idle, so that its pipes are built."""
         plant = self._plant
         return {
             f"{name}.header": headers[0]
@@ -75,7 +75,7 @@ class WholePlant(Subject):
         }
 
     def reads(self, edges: np.ndarray) -> list[Read]:
-        """A detour is unmeasured in a period in which each furnace of the headers before it stopped."""
+        """Collect each period's readings. A detour's flow is unknown where all the furnaces before it stopped."""
         reads, plant = super().reads(edges), self._piped
         for detour in detours_of(plant):
             furnaces = [name for header in detour.idle for name in plant.headers[header].furnaces]
@@ -84,7 +84,10 @@ class WholePlant(Subject):
         return reads
 
     def _has_stopped(self, furnace: str, edges: np.ndarray) -> np.ndarray:
-        """In each period. A meter's last word holds while it is silent, and with none the plant file's does."""
+        """Tell for each period whether a furnace stopped in it.
+
+        A meter's last reading holds while it is silent. With no meter, the plant file decides.
+        """
         feeds = self._feeds_of(furnace)
         found = np.full(len(edges) - 1, not feeds and furnace not in self._plant.spec.running)
         for tag, signal in feeds.items():
@@ -134,7 +137,7 @@ class WholePlant(Subject):
         return Outcome(replace(fitted, warnings=warnings), "", state, line_up)
 
     def _trusted(self, line_up: Mapping[str, str], row: Readings) -> Reconciliation | str:
-        """The rigorous fit, or why there is none to go by."""
+        """Fit the rigorous model, or say why its fit cannot be used."""
         try:
             state = reconcile(self._variant(line_up), row, **self._options)
         except OlefinError as error:
@@ -144,7 +147,7 @@ class WholePlant(Subject):
         return state
 
     def _line_up(self, means: Mapping[str, float], linear: Fitted) -> dict[str, str]:
-        """The changes of header that the period's means call for. A feed meter that the flows refute shows none."""
+        """Work out the changes of header that a period's means show. A suspect feed meter is not believed."""
         plant, changes = self._plant, {}
         trusted = [n for n in means if reads_feed(plant, plant.tags[n]) and n not in linear.suspects]
         for name, state in furnace_states(plant, means, trusted).items():
@@ -161,7 +164,7 @@ class WholePlant(Subject):
         return changes
 
     def _variant(self, line_up: Mapping[str, str]) -> Plant:
-        """Each line-up is built once, and one that cannot be is not tried again."""
+        """Build the plant for a line-up once. One that cannot be built is not tried again."""
         if (key := tuple(line_up.items())) not in self._variants:
             try:
                 self._variants[key] = self._plant.variant(line_up)
@@ -173,7 +176,10 @@ class WholePlant(Subject):
         return found
 
     def _moved(self, plant: Plant, start: int, end: int, means: Mapping[str, float]) -> list[str]:
-        """A sample at the period's end belongs to the next, unless it is the average of the time before it."""
+        """List the tags that were not steady in a period.
+
+        A sample at its end belongs to the next, unless it is the average of the time before it.
+        """
         own = {}
         for name in means:
             signal = self._signals[fold(name)]
@@ -191,7 +197,7 @@ class WholePlant(Subject):
         return Readings(signals, source, units, data.is_utc)
 
     def _with_tank(self, tank: Tank, read: Read, linear: Fitted, fitted: Fitted) -> Fitted:
-        """The plant's flow stays as the model has it. The tank's two readings share what is left over."""
+        """Add a tank to a rigorous fit. The plant's flow stays, and the tank's two readings share the imbalance."""
         flows = self.flows
         own, rows = (
             [flows.place[name] for name in tank.flows],
@@ -244,7 +250,7 @@ class WholePlant(Subject):
 
 
 def _meters(plant: Plant) -> dict[str, Meter]:
-    """By the name of the row that each reads. Flows come to t/h, and all else stays in its tag's unit."""
+    """Make the meters, by the name of the row that each reads. Flows come to t/h, and all else keeps its tag's unit."""
     meters = {}
     for name, checks in tag_checks(plant).items():
         tag = plant.tags[name]

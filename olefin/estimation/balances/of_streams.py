@@ -17,9 +17,14 @@ from olefin.plant_data.files.streams import Network, Stream
 from olefin.plant_data.readings import Readings
 from olefin.results import Origin
 
+_SLACK = 1e-9  # of a flow; rounding may put it this far past its bound
+
 
 class StreamTable(Subject):
-    """The linear balance serves, unless the table has more than flows or a period passes a bound."""
+    """A table of streams.
+
+    The linear balance serves, unless the table has more than flows or a period passes a bound.
+    """
 
     def __init__(
         self,
@@ -39,7 +44,7 @@ class StreamTable(Subject):
 
     def refined(self, start: int, end: int, read: Read, linear: Fitted) -> Outcome:
         flows, network, values = self.flows, self._network, linear.values[self._places]
-        slack = 1e-9 * abs(values)
+        slack = _SLACK * abs(values)
         if (
             len(network.units) == 1
             and not ((values < self._low - slack) | (values > self._high + slack)).any()

@@ -19,6 +19,7 @@ from olefin.messages import Notice
 from olefin.plant_data.units import Unit
 
 _LEAST_PIVOT = 1e-6  # of the root of the balances' correlation matrix
+_CLOSES = 1e-7  # of each reading's sigma; a loss that depends less on all of them is zero by construction
 _CLASSES = np.array(["unobservable", "observable", "nonredundant", "redundant"], object)
 
 
@@ -33,7 +34,7 @@ class Read(NamedTuple):
 
 @dataclass(frozen=True)
 class Fitted:
-    """The first three are by row, in the balance's unit. The rest is what the period reports."""
+    """One period's fit. The first three fields are by row, in the balance's unit, and the rest is what it reports."""
 
     values: np.ndarray  # NaN where unknown
     effects: np.ndarray  # of one sigma of each reading
@@ -48,7 +49,7 @@ class Fitted:
 
 
 def whitened(covariance: np.ndarray, *right: np.ndarray) -> list[np.ndarray]:
-    """L^-1 times each, where the balances' covariance is L L'."""
+    """Multiply each array by L^-1, where the balances' covariance is L L'."""
     if not len(covariance):
         return list(right)
     root, failed = linalg.lapack.dpotrf(covariance, lower=True)
@@ -70,7 +71,7 @@ class _Dense(Analysis):
         self.information = np.einsum("ij,ij->j", self._white, self._white)
 
     def mixed(self, effects: np.ndarray) -> np.ndarray:
-        """From the effects of the readings' errors to those of independent ones."""
+        """Convert the effects of the readings' correlated errors to those of independent ones."""
         return effects if self._mixing is None else effects @ self._mixing
 
     @cached_property
@@ -82,7 +83,7 @@ class _Dense(Analysis):
 
     @cached_property
     def _gain(self) -> np.ndarray:
-        """Of the rows, against the whitened residuals."""
+        """The correction of each row for a unit of each whitened residual."""
         return self._reduced.slopes @ (self.covariance @ self._white.T)
 
     def signatures(self, members: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
@@ -100,7 +101,7 @@ class _Dense(Analysis):
 
 
 class Balancer:
-    """Reconciles one period after another. What they all share is worked out once."""
+    """The linear reconciliation of one period after another, with what they share worked out once."""
 
     def __init__(self, flows: Flows, strategy: str, alpha: float) -> None:
         self.flows, self._choose, self._alpha = flows, STRATEGIES[strategy], alpha
@@ -135,7 +136,8 @@ class Balancer:
             doubt, suspects = np.sqrt(sum((shift**2 for shift in shifts), doubt)), tuple(faults.index)
             warnings = [Notice(f"{n}: {why}.", "suspect_meter", n) for n, why in faults["reason"].items()]
             limit = critical_chi_square(alpha, estimate.redundancy)
-            warnings += [MISFIT] * (estimate.chi_square > limit)
+            if estimate.chi_square > limit:
+                warnings.append(MISFIT)
         if not estimate.redundancy:
             warnings.append(Notice("No reading is checked by another.", "no_redundancy"))
         effects = (
@@ -151,7 +153,7 @@ class Balancer:
         return Fitted(values, effects, doubt, names, columns, *tests, suspects, tuple(warnings))
 
     def _add_loss(self, read: Read, values: np.ndarray, effects: np.ndarray, doubt: np.ndarray) -> None:
-        """What the boundary's own meters leave over. A flow that has none counts as it was reconciled."""
+        """Fill in the unaccounted loss from the boundary's raw readings. A flow with no meter counts as reconciled."""
         is_usable = np.append(~np.isnan(read.values), True)[self._gauges]
         gauges = self._gauges[np.arange(len(self._gauges)), is_usable.argmax(axis=1)]
         own, rest = gauges >= 0, gauges < 0
@@ -161,7 +163,7 @@ class Balancer:
         effects[-1] = self._signs[rest] @ effects[self._ends[rest]]
         effects[-1, gauges[own]] += self._signs[own] * read.sigmas[gauges[own]]
         doubt[-1] = doubt[self._ends[rest]].sum()
-        if np.isnan(values[-1]) or not (abs(effects[-1]) > 1e-7 * read.sigmas).any():  # it closes by itself
+        if np.isnan(values[-1]) or not (abs(effects[-1]) > _CLOSES * read.sigmas).any():
             values[-1], effects[-1], doubt[-1] = np.nan, 0.0, 0.0
 
     def _table(
@@ -195,7 +197,7 @@ class Balancer:
 
 
 def replaced_by(state: Reconciliation, linear: Fitted, flows: Flows, sources: Mapping[str, str]) -> Fitted:
-    """With a full reconciliation's values in place of the linear balance's. `sources` names each row there."""
+    """Put a full reconciliation's values in place of the linear balance's. `sources` gives each row's name in it."""
     sensors, table = state._sensors, state.table
     names = {name: source for name, source in sources.items() if source in table.index}
     rows, theirs = [flows.place[name] for name in names], [sensors.rows[source] for source in names.values()]

@@ -18,11 +18,13 @@ from olefin.plant_data.units import FLOW
 
 _TRACE = 1e-3  # of a stream: less water leaves it dry, and less of the rest leaves it water
 _MINOR = 0.01  # of the feeds; an unmetered way in or out below this has the plant file's flow
-_MINOR_SIGMA = 0.5  # of that flow
+_MINOR_SIGMA, _LEAST_SIGMA = 0.5, 1e-6  # of that flow, and of the feeds so that a shut pipe has one too
+_NO_FLOW = 1e-9  # kg/s
+_SAME_FLOW = 1e-6  # the share within which solved flows agree
 
 
 class Tank(NamedTuple):
-    """`sign * (sum of flows - traded) = accumulation`, by the names of the rows."""
+    """A tank's balance, `sign * (sum of flows - traded) = accumulation`, by the names of its rows."""
 
     flows: list[str]
     sign: float
@@ -31,7 +33,7 @@ class Tank(NamedTuple):
 
 
 def tanks_of(plant: Plant) -> Iterator[Tank]:
-    """Those that have a gauge."""
+    """Yield the tanks that have a gauge."""
     for name, entry in plant.spec.tables.schedule.tanks.items():
         if entry.tag:
             feeds = [feed.flow for key, feed in plant.feeds.items() if name in (key, feed.price)]
@@ -40,7 +42,10 @@ def tanks_of(plant: Plant) -> Iterator[Tank]:
 
 
 class Detour(NamedTuple):
-    """A way that a header's recycles take if no furnace draws from any of the `idle`, of which it is the first."""
+    """A route that a header's recycles take if no furnace draws from any of the `idle` headers.
+
+    Its own is the first.
+    """
 
     name: str
     idle: list[str]
@@ -48,7 +53,7 @@ class Detour(NamedTuple):
 
 
 def detours_of(plant: Plant) -> Iterator[Detour]:
-    """In the order in which a line-up would choose among them."""
+    """Yield each header's detours, in the order in which a line-up would choose among them."""
     running, graph = [name for name in plant.headers if name in plant.units], plant.graph
     for header in (name for name in running if not nx.ancestors(graph, name).isdisjoint(plant.furnaces)):
         named, idle = [header], [header]
@@ -62,13 +67,13 @@ def detours_of(plant: Plant) -> Iterator[Detour]:
 
 
 def headers_for(plant: Plant, furnace: str) -> tuple[str, ...]:
-    """Those on which a furnace that the plant file has off may have run."""
+    """List the headers on which a furnace may have run although the plant file has it off."""
     given = plant.spec.tables.online.headers.get(furnace)
     return (given,) if given else plant.furnaces[furnace].allowed_headers
 
 
 def plant_flows(plant: Plant, meters: Mapping[str, Meter]) -> Flows:
-    """Of a plant that stands solved, in t/h. `meters` are by the name of the row that each reads."""
+    """Build the mass balance of a solved plant, in t/h. `meters` are by the name of the row that each reads."""
     pipes, tanks = _Pipes(plant), list(tanks_of(plant))
     of_tanks = {tank.traded: "traded" for tank in tanks} | {tank.accumulation: "stock" for tank in tanks}
     accounts = {feed.flow: "feed" for feed in plant.feeds.values()}
@@ -103,7 +108,7 @@ def plant_flows(plant: Plant, meters: Mapping[str, Meter]) -> Flows:
         name, tags = pipe.strip(), [tag for tag, read in gauged.items() if read == {pipe}]
         rate = FLOW.unit.from_si(flow)
         is_minor = not tags and flow < _MINOR * fed
-        stated = (rate, _MINOR_SIGMA * abs(rate) + 1e-6 * FLOW.unit.from_si(fed))
+        stated = (rate, _MINOR_SIGMA * abs(rate) + _LEAST_SIGMA * FLOW.unit.from_si(fed))
         name = f"{name}.flow" if f"{name}.flow" not in meters else f"{name} in all"
         rows.append(Row(name, "internal", "assumed" if is_minor else "", unit="t/h", stated=stated))
         equations.append({name: -1.0, pipe: 1.0})
@@ -128,7 +133,7 @@ def plant_flows(plant: Plant, meters: Mapping[str, Meter]) -> Flows:
 
 
 class _Pipes:
-    """A pipe's name starts with a space, which keeps it apart from the rows'."""
+    """The pipes that carry more than water, and their nodes. A pipe's name starts with a space, unlike a row's."""
 
     def __init__(self, plant: Plant) -> None:
         self._plant, network = plant, plant.network
@@ -161,7 +166,7 @@ class _Pipes:
         self._add_idle_furnaces()
 
     def is_reused(self, outlet: End) -> bool:
-        """Whether a product goes on to be cracked, and so does not leave."""
+        """Tell whether a product goes on to be cracked, and so does not leave."""
         plant = self._plant
         if outlet.unit not in plant.units:
             return False
@@ -173,7 +178,7 @@ class _Pipes:
         return any(unit in plant.furnaces for unit in reached)
 
     def _flows(self, end: End) -> tuple[float, float]:
-        """Of water and of all else."""
+        """Return the mass flows of water and of all else at a port."""
         species, state = self._plant.spec.mechanism.species, self._plant.network.state(end)
         masses = {j: (flow.value or 0.0) * species[j].molar_mass for j, flow in state.flow_mol_comp.items()}
         water = masses.pop("H2O", 0.0)
@@ -181,9 +186,9 @@ class _Pipes:
 
     def _add(self, end: End, source: str | None, target: End | None) -> None:
         (water, rest), pipe = self._flows(end), f" {end}"
-        if water > 1e-9 and rest < _TRACE * water:
+        if water > _NO_FLOW and rest < _TRACE * water:
             return
-        if water > max(_TRACE * rest, 1e-9):
+        if water > max(_TRACE * rest, _NO_FLOW):
             self._wet.add(pipe)
         self._at[end] = pipe
         if source is not None:
@@ -194,7 +199,7 @@ class _Pipes:
             self.ways.append((pipe, 1.0 if source is None else -1.0, rest))
 
     def _add_idle_furnaces(self) -> None:
-        """One that the plant file has off may have run, if it has a feed meter to show that."""
+        """Add pipes for each furnace that the plant file has off, if a feed meter could show that it ran."""
         plant = self._plant
         metered = {tag.quantity for tag in plant.tags.values()}
         for name in plant.furnaces:
@@ -206,13 +211,13 @@ class _Pipes:
                 self.nodes[self._after(name)][f" {name}"] = 1.0
 
     def _after(self, furnace: str) -> str:
-        """The unit that would take an idle furnace's effluent."""
+        """Find the unit that would take an idle furnace's effluent."""
         plant = self._plant
         alike = [name for name in plant.spec.running if plant.furnaces[name].to == plant.furnaces[furnace].to]
         return next(t.unit for s, t in plant.network.pipes if s.unit == (alike or plant.spec.running)[0])
 
     def terms(self, name: str) -> frozenset[str] | None:
-        """The pipes whose flows add up to a quantity. None if it is no such sum, or counts water too."""
+        """Find the pipes whose flows add up to a quantity. None if it is no such sum, or counts water too."""
         plant = self._plant
         quantity = plant.quantities[name]
         owner, key = quantity.owner, quantity.key
@@ -224,7 +229,7 @@ class _Pipes:
             return None
         value = pyo.value(quantity.expression)
         for ends in self._candidates(owner, key):
-            if abs(sum(sum(self._flows(end)) for end in ends) - value) <= 1e-6 * abs(value) + 1e-9:
+            if abs(sum(sum(self._flows(end)) for end in ends) - value) <= _SAME_FLOW * abs(value) + _NO_FLOW:
                 if not all(end in self._at for end in ends):
                     return None
                 pipes = frozenset(self._at[end] for end in ends)
@@ -232,7 +237,7 @@ class _Pipes:
         return None
 
     def _candidates(self, owner: str, key: str) -> Iterator[list[End]]:
-        """The ports that a name suggests. The solved flows then confirm or refute each guess."""
+        """Yield the ports that a quantity's name suggests. The solved flows then confirm or refute each guess."""
         plant, network = self._plant, self._plant.network
         port = key.removesuffix("flow").rstrip("._")
         named = plant.products[port].outlet if owner == "products" else plant.spec.streams.get(owner)

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from olefin.errors import SolveError
 from olefin.estimation.balances.biases import FEWEST_DAYS, LEAST_BIAS, MONTH, Bias, Day, History
 from olefin.estimation.balances.flows import Flows
 from olefin.estimation.balances.one_period import Read, whitened
+from olefin.estimation.linear.gross_errors import NINE_IN_TEN
 from olefin.estimation.reconciliation import Reconciliation
 from olefin.messages import Notice, listing
 
@@ -27,7 +27,7 @@ class Recalibration(NamedTuple):
 
 
 def day_of_flows(flows: Flows, read: Read, scales: np.ndarray) -> Day | None:
-    """`scales` are the readings' sigmas, and for a leak a size that is about as easy to see."""
+    """Make a day's evidence from its mass balance. `scales` are the sigmas, and for a leak a size as easy to see."""
     is_read = ~np.isnan(read.values)
     reduced = flows.reduced(is_read)
     if not len(reduced.balances):
@@ -52,7 +52,10 @@ def day_of_flows(flows: Flows, read: Read, scales: np.ndarray) -> Day | None:
 
 
 def day_of_state(flows: Flows, state: Reconciliation) -> Day:
-    """A prior or an error of the model is as wrong tomorrow as today, so it must not add up to a meter's fault."""
+    """Make a day's evidence from its rigorous fit.
+
+    A prior or an error of the model is as wrong tomorrow as today, so it must not add up to a meter's fault.
+    """
     sensors = state._sensors
     analysis, errors = sensors.estimate.analysis, sensors.errors
     balances, covariance = analysis.model.balances.toarray(), analysis.covariance.toarray()
@@ -72,9 +75,9 @@ def day_of_state(flows: Flows, state: Reconciliation) -> Day:
 def recalibration(
     flows: Flows, reads: Sequence[Read | None], fitted: Mapping[int, Day], starts: Sequence[str], alpha: float
 ) -> Recalibration:
-    """From each day's readings, and from the rigorous fits of some days. `starts` has the last day's end too.
+    """List the lasting biases, from each day's readings and from the rigorous fits of some days.
 
-    The mass balance goes first, since no error of the model bears on it.
+    The mass balance goes first, since no error of the model bears on it. `starts` has the last day's end too.
     """
     scales = np.array([read.sigmas if read else np.zeros(len(flows.read)) for read in reads])
     scales[:, flows.where("leak")] = -np.median(scales[scales > 0]) if scales.any() else 0.0
@@ -92,7 +95,7 @@ def recalibration(
         biases, rest = history.biases([bias.reading for bias in found])
         found += biases
         sizes, sigmas, _ = rest.over(*history.windows[0])
-        least = np.maximum((rest.limits[0] + ndtri(0.9)) * sigmas, LEAST_BIAS + ndtri(0.9) * sigmas)
+        least = np.maximum((rest.limits[0] + NINE_IN_TEN) * sigmas, LEAST_BIAS + NINE_IN_TEN * sigmas)
         for k in np.flatnonzero(~np.isnan(sizes)).tolist():
             row = flows.read[k]
             if row.name not in tested or least[k] * usual[k] < tested[row.name][3]:

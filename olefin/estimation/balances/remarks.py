@@ -17,7 +17,10 @@ from olefin.plant_data.conditioning.periods import HOUR, Calendar
 from olefin.plant_data.files.options import option, zone_of
 from olefin.plant_data.readings import Readings
 
-_BY_CHANCE = 0.01
+_BY_CHANCE = 0.01  # a count of failed periods that is less likely than this has a cause
+_SURELY = 3  # sigmas, for a total to differ from zero
+_ROUNDING = 1e-9  # of the largest total
+_SPARSE = 1.5  # periods between samples
 
 
 def _some(periods: Sequence[Period]) -> str:
@@ -25,7 +28,7 @@ def _some(periods: Sequence[Period]) -> str:
 
 
 def _is_no_chance(some: Sequence[Period], done: Sequence[Period], alpha: float) -> bool:
-    """Each period fails a test with the chance alpha, so among many a few are to be expected."""
+    """Tell whether more periods failed than chance explains, when each fails with the chance alpha."""
     return len(done) * alpha < 1 or bool(bdtrc(len(some) - 1, len(done), alpha) < _BY_CHANCE)
 
 
@@ -74,7 +77,7 @@ def on_gaps(subject: Subject, reads: Sequence[Read], periods: Sequence[Period]) 
 
 def on_totals(totals: pd.DataFrame) -> Iterator[str]:
     loss, flows = totals.loc[LOSS], totals.drop(LOSS)
-    if abs(loss["total"]) > 3 * loss["sigma"]:
+    if abs(loss["total"]) > _SURELY * loss["sigma"]:
         decimals = max(1 - int(np.floor(np.log10(loss["sigma"]))), 0)
         amount = f"{abs(loss['total']):,.{decimals}f} ± {loss['sigma']:,.{decimals}f} {loss['unit']}"
         yield Notice(
@@ -82,7 +85,9 @@ def on_totals(totals: pd.DataFrame) -> Iterator[str]:
             "unaccounted_loss",
         )
     piped = flows[flows["role"].isin(["feed", "product", "internal"])]
-    if len(backward := piped.index[piped["total"] < -3 * piped["sigma"] - 1e-9 * piped["total"].max()]):
+    if len(
+        backward := piped.index[piped["total"] < -_SURELY * piped["sigma"] - _ROUNDING * piped["total"].max()]
+    ):
         yield Notice(f"On the whole these flowed backwards: {listing(backward)}.", "warning")
     if len(unknown := flows.index[flows["total"].isna()]):
         yield Notice(f"Unobservable, so given no total: {listing(unknown)}.", "unobservable")
@@ -104,7 +109,7 @@ def on_the_zone(data: Readings, calendar: Calendar) -> Iterator[str]:
 
 
 def on_the_pace(interval: float, calendar: Calendar) -> Iterator[str]:
-    """`interval` is the usual time between samples, in hours."""
-    if calendar.length and interval >= 1.5 * calendar.length / HOUR:
+    """Warn of periods shorter than the usual `interval` between samples, which is in hours."""
+    if calendar.length and interval >= _SPARSE * calendar.length / HOUR:
         words = f"The samples are {interval:.4g} h apart, so periods of {calendar.length / HOUR:.4g} h are filled in"
         yield Notice(f"{words} from them, and are not measured one by one.", "file_remark", "", "caution")

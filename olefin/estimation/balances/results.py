@@ -19,7 +19,7 @@ _OF_PERIODS = ("start", "end", "hours", "status", "method", "chi_square", "chi_s
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Period(Result):
-    """One period, reconciled by itself.
+    """One period of a history, reconciled by itself.
 
     Attributes
     ----------
@@ -28,16 +28,23 @@ class Period(Result):
     start, end : str
         In ISO 8601, on the plant's clock.
     hours : float
+        Its length. A day has 23 or 25 when the clocks change.
     is_partial : bool
         Whether the data begin or end within it. `start`, `end` and `hours` are then of the part that they cover.
     method : str
         "rigorous" if a plant's model was fitted, and otherwise "mass_balance".
     reason : str
         Why it has no balance, or no rigorous one.
+    chi_square, chi_square_limit : float
+        The global test and its limit, without the readings that were set aside.
+    redundancy : int
+        The degrees of freedom of that test.
+    suspects : tuple of str
+        The meters and leaks that may be at fault in this period.
     state : Reconciliation or None
-        Of a rigorous period.
-    line_up : dict
-        The changes that make the plant to which `state` belongs. Empty if that is the plant as given.
+        The fit of a rigorous period, which any other study takes.
+    line_up : dict of str to str
+        The changes that make the plant to which `state` belongs, for `Plant.variant`. Empty for the plant as given.
     """
 
     start: str
@@ -57,7 +64,7 @@ class Period(Result):
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """As a reconciliation's, in mean rates."""
+        """The mean rates, with the columns of `Reconciliation.table` and each `tag`. In JSON it is `variables`."""
         columns = self._columns or dict.fromkeys(_OVER_TIME, np.zeros(0))
         return pd.DataFrame(dict(columns), pd.Index(list(self._names), name="name"))
 
@@ -80,19 +87,40 @@ class Period(Result):
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Balance(Result):
-    """Periods that were each reconciled by themselves, and what they tell together.
+    """The periods of a history, each reconciled by itself, with their totals and the meters whose bias lasts.
 
     Attributes
     ----------
+    status : str
+        "ok" if any period has a balance, and else "failed".
+    source : str
+        The file and the span of the readings.
+    timezone : str
+        The zone of the periods. Empty if the times were taken as written.
     periods : tuple of Period
+        Every period, in order.
     totals : DataFrame
         A row for each flow in each day, in each month, and in all.
+
+        - `span` ("day", "month" or "all"), `start`, `end`, and the flow's `name`.
+        - `role`: "feed" from the surroundings, "product" to them, "stock" for a tank's gain, "traded", "internal",
+          "leak" or "sum".
+        - `total`, `unit`: the reconciled amount, such as tonnes.
+        - `sigma`: its error if each meter's error lasts through the span. Quote this one.
+        - `sigma_if_random`: its error if each meter's error is new in each period.
+        - `missing_hours`: the time in which the flow is unknown, which the total lacks.
+        - `yield_percent`, `yield_sigma`: a product, the production or the loss, in % of the consumption.
     recalibrate : DataFrame
         The meters whose bias persists or drifts, the surest first.
+
+        - `tag`, and `kind`: "bias", "drift" or "leak".
+        - `bias`, `bias_sigma`, `unit`: the reading less the truth. A drift's is that of the last day.
+        - `in_sigmas`: the same in the meter's own sigmas. `z` is its test.
+        - `began`, `ended`: the likeliest days. `ended` is missing if the bias is still there.
+        - `rivals`: the meters whose bias would explain the readings nearly as well.
     other_meters : DataFrame
-        The mean bias of each other meter that is checked, over the last 30 days, and the least that would be found.
-    timezone : str
-        Of the periods. Empty if the times were taken as written.
+        Each other meter that is checked: its `tag`, its mean `bias` over the last 30 days with `bias_sigma`, the
+        `detectable_bias` that would be found nine times in ten, and their `unit`.
     """
 
     source: str
@@ -104,7 +132,7 @@ class Balance(Result):
 
     @cached_property
     def over_time(self) -> pd.DataFrame:
-        """Measured against reconciled: a row for each quantity in each period."""
+        """The periods' tables in one: measured against reconciled, for each `start`, `end` and `name`."""
         known = [period for period in self.periods if period.status == "ok"]
         counts = [len(period._names) for period in known]
         columns = {key: np.repeat([getattr(p, key) for p in known], counts) for key in ("start", "end")}

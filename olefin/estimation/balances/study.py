@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from olefin.errors import InputError, OlefinError, suggestion
+from olefin.errors import InputError, OlefinError
 from olefin.estimation.balances import remarks
 from olefin.estimation.balances.of_streams import StreamTable
 from olefin.estimation.balances.one_period import Balancer, Read
@@ -17,7 +17,7 @@ from olefin.estimation.balances.recalibration import MOST_DAYS, day_of_state, re
 from olefin.estimation.balances.results import Balance, Period
 from olefin.estimation.balances.subject import Outcome, Subject
 from olefin.estimation.balances.totals import Totals
-from olefin.estimation.linear.gross_errors import DEFAULT_STRATEGY, STRATEGIES
+from olefin.estimation.linear.gross_errors import DEFAULT_ALPHA, DEFAULT_STRATEGY, check_test
 from olefin.estimation.network import network_in
 from olefin.messages import Notice, listing, progress_bar
 from olefin.plant_data.conditioning.periods import DAY, HOUR, Calendar
@@ -61,13 +61,16 @@ def balance(
     data : Readings, DataFrame or path
         The history of the tags.
     period : str
-        Such as "1 h", "8 h", "1 d", "7 d" or "1 month".
+        The length of a period: "1 month", whole days, or an even part of a day such as "1 h" or "8 h". Weeks
+        ("7 d") begin on Monday.
     day_start : str
         The time on the plant's clock at which a day, a month and the first shift begin, such as "06:00".
     timezone : str, optional
-        Of the plant's clock, and of times that state no zone. By default the plant file's or the data's.
+        The zone of the plant's clock, such as "Europe/Berlin", and of any times that state none. By default it is
+        the plant file's or the data's.
     averages : {"start", "end"}, optional
-        If each row holds the rates' averages over an interval: the end of it at which the row is stamped.
+        If each row holds the rates' averages over an interval, the end of it at which the row is stamped. By default
+        rows are instant values, but those a day or more apart are taken as "start".
     nodes, correlations : str or path, optional
         For a table of streams: tables of splitters, exchangers and tanks, and of correlated errors.
     leaks : bool
@@ -81,15 +84,17 @@ def balance(
     solver : str
         "auto", "ipopt", or the name of any other Pyomo solver that is installed.
 
+    Returns
+    -------
+    Balance
+        The periods, their totals and the meters to recalibrate.
+
     Raises
     ------
     InputError
         If the files or the options cannot be used. A period with no answer raises nothing.
     """
-    if strategy not in STRATEGIES:
-        raise InputError(f"unknown strategy '{strategy}'{suggestion(strategy, STRATEGIES)}")
-    if not 0 < alpha < 1:
-        raise InputError(f"alpha must lie between 0 and 1, not {alpha}")
+    check_test(strategy, alpha)
     options = {"strategy": strategy, "alpha": alpha}
     subject, balancer, calendar = _prepared(
         model, data, period, day_start, timezone, averages, options, nodes, correlations, leaks
@@ -108,8 +113,8 @@ def periods_at(
     averages: str | None = None,
     nodes: _File | None = None,
 ) -> Iterator[Period]:
-    """Those of `balance`'s periods that hold these times. A date alone stands for the start of that day."""
-    options = {"strategy": DEFAULT_STRATEGY, "alpha": 0.05}
+    """Balance only the periods that hold these times. A date alone stands for the start of that day."""
+    options = {"strategy": DEFAULT_STRATEGY, "alpha": DEFAULT_ALPHA}
     subject, balancer, calendar = _prepared(
         model, data, period, day_start, timezone, averages, options, nodes
     )
@@ -146,6 +151,7 @@ def _prepared(
     elif nodes or correlations or leaks:
         raise InputError("nodes, correlations and leaks are for a table of streams, not for a plant")
     else:
+        # A table of streams need not wait for the import of IDAES.
         from olefin.estimation.balances.of_plants import WholePlant
         from olefin.flowsheets.plant import load_plant
 
@@ -155,12 +161,12 @@ def _prepared(
     with at(subject.origin.plant):
         balancer = Balancer(subject.flows, **options)
         subject.flows.reduced(np.ones(len(subject.flows.read), bool))
-        _ = subject.flows.mixing
+        _ = subject.flows.mixing  # both now, so that a fault in the table is an error and not a failed period
     return subject, balancer, Calendar.of(period, day_start, zone)
 
 
 def _on_the_clock(data: Any, options: dict[str, Any], timezone: str | None) -> tuple[Readings, tzinfo | None]:
-    """With the zone of the periods, which is None if the times are taken as written."""
+    """Read the data, and find the zone of the periods. It is None if the times are taken as written."""
     name = validated(DataOptions, {"timezone": timezone or options.get("timezone")}).timezone
     zone = zone_of(name) if name else None
     if isinstance(data, str | os.PathLike):
@@ -181,7 +187,10 @@ def _on_the_clock(data: Any, options: dict[str, Any], timezone: str | None) -> t
 
 
 def _periods(subject: Subject, calendar: Calendar) -> tuple[np.ndarray, list[dict[str, Any]]]:
-    """Their ends, and each one's times. A rate's last sample stands for one interval more, if that ends its period."""
+    """Find the periods' edges, and each one's times as `Period` has them.
+
+    A rate's last sample stands for one interval more, if that ends its period.
+    """
     metered = subject.metered
     first, last = metered.span(calendar.zone)
     if not metered.averages and all(meter.kind == "rate" for meter in metered.meters):

@@ -13,6 +13,8 @@ from olefin.results import Origin
 
 
 class Outcome(NamedTuple):
+    """One period's answer, with the rigorous state behind it if there is one."""
+
     fitted: Fitted
     reason: str = ""  # why a plant has only its mass balance
     state: Reconciliation | None = None
@@ -20,7 +22,7 @@ class Outcome(NamedTuple):
 
 
 class Subject:
-    """Its meters are in the order of the first rows of its flows."""
+    """A table of streams or a plant, as a linear balance with meters. The meters are the first rows of its flows."""
 
     flows: Flows
     metered: Metered
@@ -28,7 +30,7 @@ class Subject:
     warnings: Sequence[str]
 
     def reads(self, edges: np.ndarray) -> list[Read]:
-        """Of the periods between these times."""
+        """Collect the readings of each period between these times."""
         found = self.metered.over(edges)
         stated = np.array([row.stated for row in self.flows.read if not row.tag]).reshape(-1, 2).T
         pairs = zip(
@@ -40,5 +42,5 @@ class Subject:
         return [Read(*row) for row in zip(*parts, strict=True)]
 
     def refined(self, start: int, end: int, read: Read, linear: Fitted) -> Outcome:
-        """The period's best answer, given that of the linear balance."""
+        """Improve a period's linear balance with the full model, where that is needed and possible."""
         raise NotImplementedError

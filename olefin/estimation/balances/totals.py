@@ -12,11 +12,15 @@ from olefin.estimation.balances.one_period import Fitted, Read
 from olefin.plant_data.flow_units import amount_of
 
 _FIGURES = ["total", "sigma", "sigma_if_random", "missing_hours", "yield_percent", "yield_sigma"]
+_SURELY_FED = 3  # sigmas; a consumption nearer to zero gives no yields
 
 
 @dataclass(frozen=True)
 class _Sum:
-    """Of periods that follow one another, by row. A pair is a variance, and the covariance with the consumption."""
+    """The sum of consecutive periods, by row, with what its errors need.
+
+    A "pair" is two arrays: each row's variance, and its covariance with the total consumption.
+    """
 
     first: int
     last: int
@@ -32,7 +36,10 @@ class _Sum:
 
 
 class Totals:
-    """Takes the periods in order. `spans` numbers each one's day, month and so on, the shortest first."""
+    """Running totals, to which the periods are added in order.
+
+    `spans` numbers each period's day and month, shortest first.
+    """
 
     def __init__(self, flows: Flows, hours: np.ndarray, spans: dict[str, np.ndarray]) -> None:
         self._flows, self._elapsed, self._spans = flows, np.append(0.0, np.cumsum(hours)), spans
@@ -75,7 +82,10 @@ class Totals:
         )
 
     def _joined(self, before: _Sum, after: _Sum) -> _Sum:
-        """One reading closes a stock in the first and opens it in the second, so most of its error cancels."""
+        """Add two sums.
+
+        One reading closes a stock in the first and opens it in the second, so most of its error cancels.
+        """
         keys = ("total", "known", "apart", "lasting", "random", "doubt")
         return replace(
             before,
@@ -90,7 +100,11 @@ class Totals:
         others[0] += part.doubt**2
         variance, shared = others + (part.random if part.first == part.last else self._pair(part.lasting))
         missing = np.round(self._elapsed[part.last + 1] - self._elapsed[part.first] - part.known, 6) + 0.0
-        fed = part.total[self._feed] if part.total[self._feed] > 3 * np.sqrt(variance[self._feed]) else np.nan
+        fed = (
+            part.total[self._feed]
+            if part.total[self._feed] > _SURELY_FED * np.sqrt(variance[self._feed])
+            else np.nan
+        )
         shares = np.where(part.apart == 0, part.total / fed, np.nan)
         of_shares = np.maximum(variance - 2 * shares * shared + shares**2 * variance[self._feed], 0.0)
         sigmas = np.sqrt(variance), np.sqrt(others[0] + part.random[0])
@@ -99,7 +113,7 @@ class Totals:
         return figures
 
     def table(self, edges: Sequence[str]) -> pd.DataFrame:
-        """A row for each span and flow. `edges` are the periods' ends."""
+        """Tabulate the totals, with a row for each span and flow. `edges` are the periods' ends."""
         flows, (unit, per_hour) = self._flows, amount_of(self._flows.unit)
         closed = [(span, edges[a], edges[b + 1], f) for span, own in self._closed.items() for a, b, f in own]
         figures = np.array([entry[3] for entry in closed])

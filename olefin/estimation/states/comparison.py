@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from olefin.errors import InputError
+from olefin.estimation.balances.results import Period
 from olefin.estimation.linear.analysis import critical_z
 from olefin.estimation.reconciliation import Reconciliation
 from olefin.estimation.states.profit_split import Split, input_table, no_shares, split_of
@@ -18,27 +19,38 @@ from olefin.messages import Notice, counted, listing, prefixed
 from olefin.results import Origin, Result
 from olefin.solvers.record import study
 
-_ALPHA = 0.05
+_ALPHA = 0.05  # the chance that any of the values is called significant by mistake
+_ROUNDING = 1e-9  # of a value; so small a change is none, even in a value with no sigma
+Comparable = Reconciliation | Period | str | os.PathLike[str]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Comparison(Result):
-    """From A to B. Money is per hour, and is None or empty unless both are rigorous states of a plant.
+    """The changes from a state A to a state B.
+
+    Money is per hour. It is None, and its tables are empty, unless both are rigorous states of a plant.
 
     Attributes
     ----------
     a, b : str
         Where each one's readings came from.
+    currency : str
+        The currency of the profits.
     profit_a, profit_b, profit_change : float or None
+        The profit of each reconciled state, and B's less A's.
     split : DataFrame
-        For `prices`, `feed`, `set_points` and `equipment`: its `change` in profit, as the mean over all orders in
-        which the four can be changed, and the `least` and `most` in any order. The changes add up to `profit_change`.
+        A row for each cause: `prices`, `feed`, `set_points` and `equipment`. `change` is its mean effect on the
+        profit over all orders in which the four can be changed, and `least` and `most` are its extremes. The changes
+        add up to `profit_change`. Empty if a mixture of A and B has no steady state.
     inputs : DataFrame
-        Each price and input that differs, with the `cause` under which it counts.
+        Each price and input that differs: the `cause` under which it counts, `a`, `b`, `change` and `unit`.
     earnings : DataFrame
-        Each sale and cost.
+        Each sale and cost: `a`, `b` and `change`.
     variables : DataFrame
-        Each reconciled value, with the `sigma` of its change, and whether that `is_significant`.
+        Each reconciled value: `a`, `b`, `change`, the `sigma` of that change, `unit`, and whether it
+        `is_significant` at 5 % for all the values together.
+    new_suspects, cleared_suspects : tuple of str
+        The meters that are suspect only in B, and only in A.
     """
 
     a: str
@@ -63,27 +75,33 @@ class Comparison(Result):
             shares = [f"{n.replace('_', ' ')} {round(x):+,}" for n, x in self.split["change"].items()]
             change = f"The profit changed by {round(self.profit_change):+,} {self.currency}/h"
             parts.insert(0, change + (f": {', '.join(shares)}." if shares else "."))
-        parts += [f"New suspects: {listing(self.new_suspects)}."] * bool(self.new_suspects)
-        parts += [f"No longer suspect: {listing(self.cleared_suspects)}."] * bool(self.cleared_suspects)
+        if self.new_suspects:
+            parts.append(f"New suspects: {listing(self.new_suspects)}.")
+        if self.cleared_suspects:
+            parts.append(f"No longer suspect: {listing(self.cleared_suspects)}.")
         return " ".join(parts)
 
 
 @study
-def compare(a: Any, b: Any, plant: Plant | None = None, *, unit_types: UnitTypes = None) -> Comparison:
+def compare(
+    a: Comparable, b: Comparable, plant: Plant | None = None, *, unit_types: UnitTypes = None
+) -> Comparison:
     """Say what changed from one state or period to another, and split the change in profit by its causes.
 
     Parameters
     ----------
-    a, b : Reconciliation, path or period
-        Each is a reconciliation, the path of a saved one, or one of the `periods` of a balance.
+    a, b : Reconciliation, Period, str or path
+        Each is a reconciliation, one of the `periods` of a balance, or the path of a saved state.
     plant : Plant, optional
-        The plant of either, which saves building it again. It is needed if its model was edited.
+        The plant of either. By default each is built again from its state, which takes longer and fails if its
+        model was edited.
     unit_types : optional
-        As for `load_plant`, for a plant that is built again.
+        Your own types of unit, as for `load_plant`, for a plant that is built again.
 
     Returns
     -------
     Comparison
+        The changes from `a` to `b`.
 
     Raises
     ------
@@ -123,23 +141,22 @@ def compare(a: Any, b: Any, plant: Plant | None = None, *, unit_types: UnitTypes
     )
 
 
-def _given(given: Any, name: str) -> tuple[Any, str]:
-    """With the words for its source."""
+def _given(given: Comparable, name: str) -> tuple[Any, str]:
+    """Return the state, or a period that has none, with a description of its source."""
     given = load_state(given) if isinstance(given, str | os.PathLike) else given
     if isinstance(given, Reconciliation):
         return given, ": ".join(filter(None, (given._file, given.source))) or given._origin.plant
-    if not (isinstance(given, Result) and hasattr(given, "state") and hasattr(given, "start")):
+    if not isinstance(given, Period):
         raise InputError(
             f"{name} must be a reconciliation, a saved one or a period, not a {type(given).__name__}"
         )
-    period: Any = given
-    if period.status != "ok":
-        raise InputError(f"{name}, from {period.start}, has no balance: {period.reason or period.status}")
-    return period.state or period, f"{period.start} to {period.end}"
+    if given.status != "ok":
+        raise InputError(f"{name}, from {given.start}, has no balance: {given.reason or given.status}")
+    return given.state or given, f"{given.start} to {given.end}"
 
 
 def _variables(then: pd.DataFrame, now: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """The errors count as independent. A meter's steady bias cancels, so a smaller change may still be real."""
+    """Tabulate the change in each reconciled value, with the errors of the two taken as independent."""
     common = then.index.intersection(now.index, sort=False)
     unlike = common[then.loc[common, "unit"] != now.loc[common, "unit"]]
     if not len(common.difference(unlike)):
@@ -152,7 +169,7 @@ def _variables(then: pd.DataFrame, now: pd.DataFrame) -> tuple[pd.DataFrame, lis
         sigma=np.hypot(a["sigma"], b["sigma"]),
         unit=a["unit"].fillna(b["unit"]),
     )
-    limit = critical_z(_ALPHA, int(table["sigma"].count())) * table["sigma"] + 1e-9 * table["a"].abs()
+    limit = critical_z(_ALPHA, int(table["sigma"].count())) * table["sigma"] + _ROUNDING * table["a"].abs()
     words = f"These are in other units in B than in A, and were left out: {listing(unlike)}."
-    warnings: list[str] = [Notice(words, "other_flowsheet")] * bool(len(unlike))
+    warnings: list[str] = [Notice(words, "other_flowsheet")] if len(unlike) else []
     return table.assign(is_significant=table["change"].abs() > limit).rename_axis("name"), warnings

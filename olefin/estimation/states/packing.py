@@ -11,7 +11,7 @@ from olefin.messages import Notice, code_of, subject_of
 
 
 def packed(value: Any) -> Any:
-    """Of one value, or a tuple of them."""
+    """Convert one value, or a tuple of them, to JSON's types."""
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, tuple | list):
         return [packed(item) for item in value]
@@ -25,7 +25,7 @@ def unpacked(value: Any) -> Any:
 
 
 def packed_numbers(values: Any) -> list[Any]:
-    """A missing one is null, and an infinite one a text."""
+    """Flatten an array to a list, with null for a missing number and a text for an infinite one."""
     numbers = np.asarray(values, float).ravel().tolist()
     return [x if math.isfinite(x) else None if math.isnan(x) else str(x) for x in numbers]
 

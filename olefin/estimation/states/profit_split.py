@@ -21,6 +21,7 @@ from olefin.plant_data.toml_file import at
 
 CAUSES = ("prices", "feed", "set_points", "equipment")
 _SAME_PROFIT = 1e-6  # of all that is sold and bought
+_SAME_INPUT = 1e-9  # of its value
 
 
 class Split(NamedTuple):
@@ -30,14 +31,14 @@ class Split(NamedTuple):
 
 
 class _Side(NamedTuple):
-    state: Reconciliation
+    profit: float
     plant: Plant
     values: dict[str, float]  # every input, in SI
     money: dict[str, Any]
 
 
 def shapley(profits: Mapping[frozenset[str], float]) -> pd.DataFrame:
-    """From the profit with each set of causes changed: each one's mean effect over all orders, its least and most."""
+    """Tabulate each cause's mean effect over all orders, with its extremes, from the profit with each set changed."""
     count, rows = len(CAUSES), {}
     for cause in CAUSES:
         others = [other for other in CAUSES if other != cause]
@@ -50,7 +51,7 @@ def shapley(profits: Mapping[frozenset[str], float]) -> pd.DataFrame:
 
 
 def split_of(a: Reconciliation, b: Reconciliation, plant: Plant | None, unit_types: UnitTypes) -> Split:
-    """`plant` serves each state that fits it. Any other gets its own plant built again."""
+    """Split the change in profit. `plant` serves each state that fits it, and any other has its own built again."""
     known = [plant] if plant else []
     sides = [_side(state, name, known, unit_types) for state, name in ((a, "A"), (b, "B"))]
     causes = {name: _cause(side.plant, name) for side in sides for name in side.plant.inputs()}
@@ -84,7 +85,8 @@ def input_table(rows: Any = ()) -> pd.DataFrame:
 
 
 def _side(state: Reconciliation, name: str, known: list[Plant], unit_types: UnitTypes) -> _Side:
-    if (record := state._plant) is None or state._plant_identity is None:
+    """Find or build a state's plant, and check that it gives the state's profit."""
+    if (record := state._plant) is None or state._plant_identity is None or state.operation is None:
         raise InputError(f"{name} is from an earlier release; reconcile it again")
     own = {key: x for key, x in state._plant_identity.items() if isinstance(x, float)}
     built = {key: x for key, x in state._plant_identity.items() if key not in own}
@@ -106,7 +108,7 @@ def _side(state: Reconciliation, name: str, known: list[Plant], unit_types: Unit
                     "if olefin's equations have changed since, reconcile again"
                 )
         known.append(plant)
-    return _Side(state, plant, own | state._inputs, money)
+    return _Side(profit, plant, own | state._inputs, money)
 
 
 def _profit(plant: Plant, values: Mapping[str, float], money: Mapping[str, float]) -> float:
@@ -131,7 +133,10 @@ def _cause(plant: Plant, name: str) -> str:
 
 
 def _profits(sides: list[_Side], causes: Mapping[str, str], layout: str) -> dict[frozenset[str], float]:
-    """The two ends are the states' own, so that the shares add up to exactly their difference."""
+    """Simulate the profit with each set of causes taken from B.
+
+    The two ends are the states' own profits, so that the shares add up to exactly their difference.
+    """
     a, b = sides
     moneys, solved = [b.money | a.money, a.money | b.money], dict[Any, list[float]]()
     profits = {}
@@ -149,14 +154,14 @@ def _profits(sides: list[_Side], causes: Mapping[str, str], layout: str) -> dict
             # So that a cause which did not change gets exactly nothing.
             for k, side in enumerate(sides):
                 if host.plant is side.plant and values.items() <= side.values.items():
-                    solved[key] = [x - solved[key][k] + side.state.operation.profit for x in solved[key]]
+                    solved[key] = [x - solved[key][k] + side.profit for x in solved[key]]
         profits[changed], profits[changed | {"prices"}] = solved[key]
-    profits[frozenset()], profits[frozenset(CAUSES)] = a.state.operation.profit, b.state.operation.profit
+    profits[frozenset()], profits[frozenset(CAUSES)] = a.profit, b.profit
     return profits
 
 
 def _figures(side: _Side) -> Iterator[tuple[str, tuple[float, str]]]:
-    """Each number of its money with its unit. A price with tiers has several."""
+    """Yield each number in a state's prices and costs, with its unit. A price with tiers has several."""
     currency = side.plant.currency
     for key, value in side.money.items():
         table, _, name = key.partition(".")
@@ -185,7 +190,7 @@ def _changed_inputs(sides: list[_Side], causes: Mapping[str, str]) -> pd.DataFra
     for name in sorted(causes, key=lambda name: CAUSES.index(causes[name])):
         unit = (a.plant if name in a.plant.inputs() else b.plant).quantities[name].kind.unit
         then, now = (side.values.get(name, nothing) for side in sides)
-        if not isclose(then, now, rel_tol=1e-9) and (name in a.values or name in b.values):
+        if not isclose(then, now, rel_tol=_SAME_INPUT) and (name in a.values or name in b.values):
             then, now = unit.from_si(then), unit.from_si(now)
             rows.append([name, causes[name], then, now, now - then, unit.name])
     return input_table(rows)

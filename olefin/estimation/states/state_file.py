@@ -43,7 +43,7 @@ _ANY_PIVOT = 1e-14  # the balances were independent when they were saved
 
 @dataclass(frozen=True, eq=False)
 class _Readout:
-    """The tables that a plant's own would make, so that the file does not depend on the model's layout."""
+    """A plant's stream and coil tables, stored ready-made so that the file does not depend on the model's layout."""
 
     of_streams: pd.DataFrame
     in_full: pd.DataFrame
@@ -65,9 +65,15 @@ def save_state(state: Reconciliation, path: str | os.PathLike[str]) -> None:
     Parameters
     ----------
     state : Reconciliation
-        Of a plant, of a table of streams, or of any other model.
+        The result of reconciling a plant, a table of streams or any other model.
     path : str or path
         A name that ends in .json. The file is replaced whole or not at all.
+
+    Raises
+    ------
+    InputError
+        If the name has another ending, the file cannot be written, or `state` is no reconciliation or was pickled
+        by an earlier release.
     """
     if (path := Path(path)).suffix.lower() != ".json":
         raise InputError(f"{path}: the name of a saved state must end in .json")
@@ -130,7 +136,7 @@ def load_state(path: str | os.PathLike[str]) -> Reconciliation:
 
 
 def _checksum(content: Any) -> str:
-    """Of the values, so that another indentation or order of keys, or 1 for 1.0, does no harm."""
+    """Hash the values, so that another indentation or order of keys, or 1 for 1.0, does no harm."""
     values = json.loads(json.dumps(content), parse_int=float)
     return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
 
@@ -157,7 +163,7 @@ def _as_floats(values: dict[str, Any]) -> dict[str, Any]:
 
 
 def _of_plant(record: PlantRecord) -> dict[str, Any]:
-    """The description is one text, because the order of its units counts."""
+    """Pack a plant's record. Its description becomes one text, because the order of its units counts."""
     record = record.self_contained()
     return asdict(record) | {"description": json.dumps(record.description, default=str)}
 

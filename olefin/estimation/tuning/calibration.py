@@ -1,10 +1,9 @@
-"""Fits a few rate multipliers to measured furnace runs, and writes them as a kinetics file."""
+"""Calibration of the kinetics: a few rate multipliers, fitted to measured runs and written as a kinetics file."""
 
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,6 @@ from olefin.estimation.tuning.calibration_bench import Bench, Trial
 from olefin.estimation.tuning.calibration_errors import stated_errors, widening
 from olefin.estimation.tuning.calibration_factors import factors_of
 from olefin.estimation.tuning.calibration_feeds import has_stayed, probes, range_of, unread_conversions
-from olefin.estimation.tuning.calibration_feeds import spans_of as spans_of
 from olefin.estimation.tuning.calibration_fit import FAIR, WIDEST, Fitted, Fitter, misses_of
 from olefin.estimation.tuning.calibration_history import History
 from olefin.estimation.tuning.calibration_runs import MeasuredRun, of_tables
@@ -23,12 +21,14 @@ from olefin.estimation.tuning.measured_outlets import read_outlets
 from olefin.flowsheets.furnace_runs import coil_and_kinetics, heat_transfer_of, read_runs
 from olefin.flowsheets.plant import Plant
 from olefin.messages import Notice, counted, listing
+from olefin.plant_data.readings import Readings
 from olefin.plant_data.toml_file import at
 from olefin.properties.mechanism import FORMAT, Mechanism, kinetics_file_text, load_mechanism
 from olefin.results import Result
 from olefin.solvers.record import study, task
 
 _POOR = 2.5  # times their sigmas, by which the readings scatter about a fit that needs a second look
+_ON_BOUND = 1e-6  # in the logarithm of a multiplier
 _HEADING = (
     "# Written by `olefin calibrate`. The multipliers are fitted corrections, not measured rate constants.\n"
 )
@@ -36,27 +36,34 @@ _HEADING = (
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Calibration(Result):
-    """Kinetics tuned to some runs.
+    """Kinetics tuned to measured furnace runs. The multipliers are fitted corrections, not rate constants.
 
     Attributes
     ----------
     multipliers : DataFrame
-        Each fitted reaction's factor on its rate in the base kinetics, in the order chosen. `factor_sigma` is one
-        sigma, as a factor, and `moves_with` lists the other reactions that share it.
+        A row for each fitted reaction, by its number, in the order chosen.
+
+        - `equation`, and `multiplier`: the factor on its rate in the base kinetics.
+        - `factor_sigma`: one sigma of the multiplier, as a factor.
+        - `on_bound`: whether it stopped at a factor of 10.
+        - `moves_with`: the other reactions that share it.
     correlation : DataFrame
-        Between the logarithms of those factors.
+        The correlations between the logarithms of the multipliers.
     runs : DataFrame
-        Each run's error `before` and `after` the fit and, if asked for, when `left_out` of it. It is the root mean
-        square over what was measured, in `unit`, at the run's own conditions.
-    checked_range : dict
-        The conditions that the runs span, with those where the base was checked and still holds.
+        Each run's error `before` and `after` the fit and, with cross-validation, when `left_out` of it. It is the root
+        mean square over what was measured, in `unit`, at the run's own conditions.
+    checked_range : dict of str to (str, str)
+        The low and high of each condition that the runs span, with the base's range where that still holds.
+    unit : str
+        The unit of the errors: "mol%", "wt%", or "%" if the readings are of several kinds.
     heat_transfer : str
-        That of the furnace in which the rates were tuned.
+        "physical" or "effective": the model of the furnace in which the rates were tuned.
     periods : DataFrame
-        Of a history: each `furnace`'s time from `start` to `end`, with the `run` that it made, or the `reason` why
-        it made none and its `detail`.
+        From a history: each `furnace`'s time from `start` to `end` in `hours`, with the `run` that it made, or the
+        `reason` why it made none and its `detail`. Otherwise empty.
     offsets : DataFrame
-        Of a history with several furnaces: how much each outlet thermocouple reads above the truth, and its sigma.
+        From a history with several furnaces: how much each outlet thermocouple reads above the truth, as `stated_K`
+        in the plant file and as fitted, `offset_K` with `sigma_K`. Otherwise empty.
     """
 
     multipliers: pd.DataFrame
@@ -74,7 +81,18 @@ class Calibration(Result):
     _caveat: str = ""
 
     def error(self, column: str) -> float:
-        """The root mean square of a `column` of `runs`."""
+        """Compute the root mean square error over all the runs.
+
+        Parameters
+        ----------
+        column : {"before", "after", "left_out"}
+            A column of `runs`. The last exists only after cross-validation.
+
+        Returns
+        -------
+        float
+            The error, in `unit`.
+        """
         return float(np.sqrt((self.runs[column] ** 2).mean()))
 
     def summary(self) -> str:
@@ -90,7 +108,18 @@ class Calibration(Result):
         )
 
     def to_toml(self, name: str) -> str:
-        """The text of a kinetics file with this `name`. It needs no other file."""
+        """Write the tuned kinetics as the text of a kinetics file, which needs no other file.
+
+        Parameters
+        ----------
+        name : str
+            The name by which reports will call these kinetics.
+
+        Returns
+        -------
+        str
+            The text to save, and to name as a plant file's `kinetics`.
+        """
         file = tomlkit.parse(_HEADING + self._base.removeprefix(_HEADING))
         fit = f"fit {len(self.runs)} measured furnace runs to {self.error('after'):.2f} {self.unit}, root mean square"
         source = "; ".join(
@@ -125,7 +154,7 @@ def calibrate(
     coil: str | None = None,
     hold_unmeasured: bool = True,
     heat_transfer: str | None = None,
-    history: Any = None,
+    history: Readings | pd.DataFrame | str | os.PathLike[str] | None = None,
     periods: int = 12,
 ) -> Calibration:
     """Tune a few rates of some kinetics to measured furnace runs, or to the steady periods of a history.
@@ -141,13 +170,13 @@ def calibrate(
     cross_validate : bool
         Whether to predict each run by a choice and a fit that never saw it.
     progress : callable
-        Is given a line of text as each fit begins.
+        Called with a line of text as each fit begins. By default nothing is shown.
     kinetics : str or path, optional
         The base kinetics. By default they are the plant's, or else "published".
     plant : Plant, optional
         The plant whose coil made the runs. Without one it is the published coil.
     coil : str, optional
-        That coil's name, if the plant's furnaces have several. Of a history, only its furnaces are taken.
+        That coil's name, if the plant's furnaces have several. From a history, only furnaces with it are taken.
     hold_unmeasured : bool
         Whether to hold the yields and the feeds that no run measured near the base kinetics. Without that the
         rates have no covariance to state.
@@ -157,6 +186,11 @@ def calibrate(
         The readings of the plant's tags over days or months, in place of the two tables.
     periods : int
         The most steady periods to take from it as runs.
+
+    Returns
+    -------
+    Calibration
+        The multipliers and the errors of the runs. Its `to_toml` gives the kinetics file.
 
     Raises
     ------
@@ -218,7 +252,7 @@ def calibrate(
         "equation": [own.equation for own in chosen],
         "multiplier": np.exp(fitted.values[fitted.chosen]),
         "factor_sigma": np.exp(sigmas),
-        "on_bound": abs(fitted.values[fitted.chosen]) > WIDEST - 1e-6,
+        "on_bound": abs(fitted.values[fitted.chosen]) > WIDEST - _ON_BOUND,
         "moves_with": [", ".join(map(str, own.numbers[1:])) for own in chosen],
     }
     rates = {
@@ -294,6 +328,7 @@ def _on_fit(fitted: Fitted, on_bound: Sequence[int]) -> Iterator[str]:
 
 
 def _caveat(trials: Sequence[Trial], mechanism: Mechanism, is_held: bool) -> str:
+    """Word the kinetics file's caveat for runs in which the C5+ was not measured."""
     heavy = set(mechanism.members("C5+")).intersection(j for trial in trials for j in trial.yields)
     if heavy <= {j for trial in trials for reading in trial.measured.readings for j in reading.species}:
         return ""

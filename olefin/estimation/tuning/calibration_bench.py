@@ -17,7 +17,8 @@ from olefin.unit_models.cracking.furnace_inputs import furnace_input
 
 # What may be in doubt, besides the feed. The first acts too strongly to be taken as linear.
 CONDITIONS = ("outlet_temperature", "steam_ratio", "inlet_temperature", "outlet_pressure", "coke_thickness")
-_LEAST_STEP = 1 / 64
+_LEAST_STEP = 1 / 64  # of the way to new rates
+_FIRST_COKE_STEP, _MOST_COKE_STEPS = 1e-4, 20  # m, and their number
 _COKE_STEP, _COKE_TOLERANCE, _MOST_COKE = 4e-3, 1e-5, 0.25  # m, m, and a share of the narrowest bore
 
 
@@ -64,7 +65,10 @@ class Trial:
 
     @simulating()
     def at(self, logs: np.ndarray, kelvin: float = 0.0) -> Outcome:
-        """With the base rates times exp(`logs`), and the outlet so much hotter. After a failure it is still solved."""
+        """Solve the run with the base rates times exp(`logs`), and the outlet `kelvin` hotter.
+
+        A failure leaves it usable.
+        """
         own, target = self._model, self._start.copy()
         target[: len(self._places) + 1] += np.append(logs[self._places], kelvin)
         if abs(target - self._start).sum() < abs(target - own.z[own.inputs]).sum() / 2:
@@ -88,7 +92,7 @@ class Trial:
 
 
 class Bench:
-    """Gas runs do without the naphtha's lumps. All other runs have them all, so that any cargo fits one model."""
+    """The furnace models that runs share. Gas runs do without the naphtha's lumps, and all others have every lump."""
 
     def __init__(self, mechanism: Mechanism) -> None:
         self.mechanism, self._numbers = mechanism, [reaction.number for reaction in mechanism.reactions]
@@ -110,13 +114,15 @@ class Bench:
 
 
 def _match_coke(model: Any, measured: MeasuredRun) -> None:
-    """By secant steps. A drop below the clean coil's leaves it clean."""
+    """Find the coke thickness that gives a run's pressure drop, by secant steps. A lower drop leaves the coil clean."""
     coil = model.fs.furnace["run"].coil
     most = _MOST_COKE * min(
         s.metal_bore / s.coke_share if s.coke_share else np.inf for s in measured.sections
     )
-    step = 1e-4
-    for _ in range(20 * bool(np.isfinite(most))):
+    if not np.isfinite(most):  # no section cokes
+        return
+    step = _FIRST_COKE_STEP
+    for _ in range(_MOST_COKE_STEPS):
         thickness, drop = coil.coke_thickness.value, pyo.value(coil.pressure_drop)
         if abs(step := max(np.clip(step, -_COKE_STEP, _COKE_STEP), -thickness)) < _COKE_TOLERANCE:
             return

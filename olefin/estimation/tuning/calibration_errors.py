@@ -14,7 +14,7 @@ _LEAST_LEFT = 0.5  # of the whole error
 
 
 def widening(fitted: Fitted) -> float:
-    """From the error on the runs that were fitted to that on a new one, by Akaike's final prediction error."""
+    """Estimate a new run's error over that of the fitted runs, by Akaike's final prediction error."""
     runs = [own.trial.measured.readings for own in fitted.rows if own.is_read.any()]
     values = sum(len(own) - (abs(sum(reading.value for reading in own) - 1) < 1e-9) for own in runs)
     return math.sqrt((values + len(fitted.chosen)) / max(values - len(fitted.chosen), 1))
@@ -23,7 +23,7 @@ def widening(fitted: Fitted) -> float:
 def stated_errors(
     trials: Sequence[Trial], misses: Mapping[str, np.ndarray], logs: np.ndarray, rate_errors: np.ndarray
 ) -> dict[str, str]:
-    """What the `rate_errors` leave unexplained of the `misses`, so that the two together are those misses.
+    """Work out the part of each species' `misses` that the `rate_errors` do not explain, so that nothing counts twice.
 
     An analyser's species have one error in mol%. Anything else has its own, as a share of its yield.
     """

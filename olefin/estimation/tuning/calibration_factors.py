@@ -13,10 +13,11 @@ class Factor(NamedTuple):
 
 
 def factors_of(mechanism: Mechanism) -> list[Factor]:
-    """A reaction moves with its reverse, which keeps their equilibrium. Like reactions of naphtha's lumps move
-    together, since no outlet can tell them apart, and so what one cargo shows holds for the next.
+    """Group the reactions that share a multiplier.
 
-    The published scheme has always been tuned one direction at a time, and still is.
+    A reaction moves with its reverse, which keeps their equilibrium. Like reactions of naphtha's lumps move together,
+    since no outlet can tell them apart, and so what one cargo shows holds for the next. In the published scheme each
+    direction has its own multiplier, as in the shipped `calibrated` kinetics.
     """
     published, lumps = load_mechanism("published").reactions, set(naphtha_lumps(mechanism))
     lumps -= {j for j in lumps if mechanism.species[j].is_unsaturated}

@@ -36,7 +36,7 @@ def naphtha_lumps(mechanism: Mechanism) -> list[str]:
 
 
 def feed_kinds(mechanism: Mechanism) -> dict[str, list[str]]:
-    """The species of each feed that these kinetics can crack: each gaseous paraffin, and naphtha."""
+    """List the species of each feed that these kinetics can crack: each gaseous paraffin, and naphtha."""
     cracked = {j for reaction in mechanism.reactions for j in reaction.reactants}
     gases = {
         j: [j]
@@ -47,12 +47,12 @@ def feed_kinds(mechanism: Mechanism) -> dict[str, list[str]]:
 
 
 def kind_of(run: Run, kinds: Mapping[str, list[str]]) -> str:
-    """The feed that makes up half of it, if one does."""
+    """Name the feed that makes up at least half of a run's moles. Empty if none does."""
     return next((name for name, own in kinds.items() if sum(run.feed.get(j, 0.0) for j in own) >= _MAIN), "")
 
 
 def unread_conversions(mechanism: Mechanism, runs: Sequence[MeasuredRun]) -> list[Notice]:
-    """An analyser's ratios among the products can be met at the wrong conversion."""
+    """Warn of feeds whose conversion was not measured. Ratios among the products can be met at the wrong one."""
     kinds, is_read = feed_kinds(mechanism), dict[str, bool]()
     for own in runs:
         if kind := kind_of(own.run, kinds):
@@ -76,7 +76,7 @@ class Probe:
     was_checked: bool  # the base kinetics have met a plant on this feed
 
     def solved(self, bench: Bench) -> Trial:
-        """Its readings are what the base kinetics give, with their error."""
+        """Simulate the probe, and take the base kinetics' outlet as its readings, with their stated error."""
         try:
             trial = bench.trial(own := self.measured)
         except SolveError:  # a light feed chokes a coil at a heavy one's flow
@@ -93,7 +93,10 @@ class Probe:
 
 
 def probes(mechanism: Mechanism, runs: Sequence[MeasuredRun], holds: bool, watches: bool) -> list[Probe]:
-    """Of the feeds to hold and, if it `watches`, of those on which the base was checked. Butanes are always held."""
+    """Make a probe for each feed to hold and, with `watches`, each that the base was checked on.
+
+    Butanes are always held.
+    """
     kinds, checked, found = feed_kinds(mechanism), mechanism.checked_range, []
     seen = {kind_of(own.run, kinds) for own in runs}
     alike = [own.run for own in runs if own.sections == runs[0].sections]
@@ -121,26 +124,27 @@ def _analysed(species: str, furnace: Any) -> Any:
 
 
 def has_stayed(trial: Trial, logs: np.ndarray) -> bool:
-    """Whether a probe's outlet is still within the base kinetics' error of theirs."""
+    """Tell whether a probe's outlet has moved by no more than the base kinetics' own error."""
     values, sigmas = np.array([(own.value, own.sigma) for own in trial.measured.readings]).T
     return bool(np.linalg.norm(trial.at(logs).values[: len(values)] - values) <= np.linalg.norm(sigmas))
 
 
 def range_of(runs: Sequence[Run], base: Mechanism, stayed: Mapping[str, bool]) -> tuple[Spans, list[Notice]]:
-    """With the base's checked range, but for the kinds of feed on which its outlet has not `stayed`."""
+    """Join the runs' range to the base's checked range, without the feeds on which the outlet has not `stayed`."""
     lost = [kind for kind, is_true in stayed.items() if not is_true]
     gone = {f"feed.{j}" for kind in lost for j in feed_kinds(base)[kind]}
     kept = {key: (low, low if key in gone else high) for key, (low, high) in base.checked_range.items()}
     spans = spans_of(runs, kept if any(stayed.values()) else None)
     words = f"On {listing(lost)} the outlet moved by more than the error of the {base.name} kinetics"
-    notice = Notice(
-        f"{words}, so their checked range was not kept for it.", "extrapolation", severity="minor"
-    )
-    return spans, [notice] * bool(lost and spans != spans_of(runs, base.checked_range))
+    if not lost or spans == spans_of(runs, base.checked_range):
+        return spans, []
+    return spans, [
+        Notice(f"{words}, so their checked range was not kept for it.", "extrapolation", severity="minor")
+    ]
 
 
 def spans_of(runs: Sequence[Run], also: Mapping[str, tuple[float, float]] | None = None) -> Spans:
-    """The conditions that these runs span, and `also` that range, as a kinetics file has them."""
+    """Give the range of conditions that covers these runs and `also`, in the form of a kinetics file."""
     spans = {key: [run.values[key] for run in runs] for key in _RANGED}
     fed = [f"feed.{j}" for run in runs for j in run.feed if run.feed[j]]
     for key in dict.fromkeys([*fed, *(key for key in also or () if key not in _RANGED)]):

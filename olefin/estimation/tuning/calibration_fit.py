@@ -28,6 +28,7 @@ _ESTIMABLE = 0.5  # the runs must cut a multiplier's prior sigma to this share
 _LEAST_GAIN = 4.0  # in chi-square, for one more multiplier
 _ROUGH, FAIR, EXACT = 0.1, 1e-3, 1e-8  # what one more step may still gain, in chi-square
 _MOST_STEPS, _LONGEST_STEP = 60, 1.5
+_LEAST_SHARE, _ENOUGH = 1e-3, 0.15  # of a step in the line search, and of the fall that its slope promises
 _AWAY = 10.0  # K, to either side of a run: the gain rests on slopes
 _EXPLAINED, _MOST_DIRECTIONS = 0.98, (8, 4)  # for the runs, and for the feeds that are held
 
@@ -46,7 +47,7 @@ class Rows:
 
 @dataclass(frozen=True)
 class Fitted:
-    """The `misses` are in sigmas. `slopes` has a column for each factor, and then one for each of `causes`."""
+    """One point of the fit. `misses` are in sigmas, and `slopes` has a column for each factor, then for each cause."""
 
     rows: list[Rows]
     causes: list[Cause]
@@ -77,13 +78,13 @@ class Fitted:
         return float(self.misses @ self.misses + ((self.values / self.priors) ** 2).sum())
 
     def system(self) -> tuple[np.ndarray, np.ndarray]:
-        """The misses with the priors', and their slopes against what is free."""
+        """Return the misses, with the priors' appended, and their slopes against the free unknowns."""
         weights = 1 / self.priors[self.free]
         misses = np.append(self.misses, weights * self.values[self.free])
         return misses, np.vstack([self.slopes[:, self.free], np.diag(weights)])
 
     def misfits(self) -> dict[str, tuple[float, int]]:
-        """Each run's chi-square, with the causes that are its alone, and its number of readings."""
+        """Return each run's chi-square, with the causes that are its alone, and its number of readings."""
         found, parts = {}, np.split(self.misses, np.cumsum([len(own.places) for own in self.rows]))
         for own, misses in zip(self.rows, parts, strict=False):
             if own.is_read.any():
@@ -94,12 +95,12 @@ class Fitted:
 
     @property
     def excess(self) -> float:
-        """By what factor the readings scatter about the fit more than their sigmas allow. At least 1."""
+        """The factor by which the readings scatter about the fit more than their sigmas allow. At least 1."""
         total, count = np.sum(list(self.misfits().values()), axis=0)
         return math.sqrt(max(total / max(count - len(self.chosen), 1), 1.0))
 
     def spread(self, factors: Sequence[int]) -> np.ndarray:
-        """Times its transpose, the covariance of these factors' logs and the causes, were all of them free."""
+        """Compute a root of the covariance of these factors' logs and the causes, as if all of them were free."""
         columns = [*factors, *range(self.first_cause, len(self.values))]
         slopes = self.slopes[:, columns]
         slopes[np.concatenate([own.is_read for own in self.rows]), : len(factors)] /= self.excess
@@ -107,7 +108,7 @@ class Fitted:
 
 
 class Fitter:
-    """`anchors` are the feeds to hold. If it `holds`, the yields that were not measured are held too."""
+    """The stepwise choice of multipliers. `anchors` are the feeds to hold, and `holds` adds the unmeasured yields."""
 
     def __init__(
         self, mechanism: Mechanism, factors: list[Factor], anchors: list[Trial], holds: bool
@@ -164,6 +165,7 @@ class Fitter:
         )
 
     def _at(self, rows: list[Rows], causes: list[Cause], chosen: list[int], values: np.ndarray) -> Fitted:
+        """Evaluate the misses and their slopes at these values of the unknowns."""
         first = self._reactions.shape[1]
         logs, sizes, misses, slopes = self._reactions @ values[:first], values[first:], [], []
         for own in rows:
@@ -176,7 +178,7 @@ class Fitter:
         return Fitted(rows, causes, chosen, values, logs, np.concatenate(misses), np.vstack(slopes))
 
     def _refitted(self, fitted: Fitted, tolerance: float) -> tuple[Fitted, int]:
-        """By Gauss-Newton steps within the bounds, and how many it took."""
+        """Refit the chosen multipliers by Gauss-Newton steps within their bounds, and count the steps."""
         free, count = fitted.free, len(fitted.chosen)
         widest = np.append(np.full(count, WIDEST), np.full(len(fitted.causes), np.inf))
         for steps in range(_MOST_STEPS):
@@ -188,7 +190,7 @@ class Fitter:
                 1 / max(abs(step[:count]).max(initial=0.0) / _LONGEST_STEP, 1.0),
                 2 * misses @ slopes @ step,
             )
-            while share > 1e-3:
+            while share > _LEAST_SHARE:
                 values = fitted.values.copy()
                 values[free] = np.clip(now + share * step, -widest, widest)
                 try:
@@ -196,7 +198,7 @@ class Fitter:
                 except SolveError:
                     share /= 4
                     continue
-                if (rise := trial.chi_square - fitted.chi_square) < 0.15 * share * fall:
+                if (rise := trial.chi_square - fitted.chi_square) < _ENOUGH * share * fall:
                     fitted = trial
                     break
                 share *= max(-share * fall / (2 * (rise - share * fall)), 0.1)  # to the parabola's least
@@ -207,7 +209,7 @@ class Fitter:
         return fitted, steps
 
     def rate_errors(self, fitted: Fitted) -> np.ndarray:
-        """A row for each main independent error of the rates' logs. The rates that were not fitted are in doubt too."""
+        """Find the main independent errors of all the rates' logs, one to a row, whether fitted or not."""
         count = self._reactions.shape[1]
         spread = self._reactions @ fitted.spread(range(count))[:count]
         runs = [own.trial for own in fitted.rows if own.is_read.any()]
@@ -225,6 +227,7 @@ class Fitter:
 
 
 def _best_addition(fitted: Fitted) -> int | None:
+    """Pick the estimable factor that would lower chi-square most. None if none would lower it enough."""
     (misses, slopes), others = fitted.system(), fitted.slopes[:, : fitted.first_cause]
     others = np.vstack([others, np.zeros((len(misses) - len(others), others.shape[1]))])
     basis = np.linalg.qr(slopes)[0]
@@ -236,7 +239,7 @@ def _best_addition(fitted: Fitted) -> int | None:
 
 
 def misses_of(trials: Collection[Trial], fitted: Fitted | None = None) -> dict[str, np.ndarray]:
-    """The model less each reading, in %, at the runs' own conditions but for the thermocouples' fitted offsets."""
+    """Compute the model less each reading, in %, at the runs' own conditions but for the fitted offsets."""
     found = {}
     for trial in trials:
         sizes = fitted.sizes if fitted else {}

@@ -1,7 +1,6 @@
 """Runs for a calibration from the steady periods of a plant's history."""
 
 import math
-import os
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -13,7 +12,7 @@ import pandas as pd
 
 from olefin.errors import InputError, SolveError
 from olefin.estimation.linear.analysis import critical_chi_square
-from olefin.estimation.plant_window import in_tag_units, tag_checks
+from olefin.estimation.plant_window import in_tag_units, readings_for, tag_checks
 from olefin.estimation.tuning.calibration_bench import Bench, Trial
 from olefin.estimation.tuning.calibration_feeds import feed_kinds, kind_of
 from olefin.estimation.tuning.calibration_fit import Fitted
@@ -22,23 +21,20 @@ from olefin.estimation.tuning.furnace_tags import NEEDED, FurnaceTags, Simulated
 from olefin.estimation.tuning.steady_periods import Period, Periods
 from olefin.flowsheets.furnace_runs import coil_and_kinetics, heat_transfer_of
 from olefin.flowsheets.plant import Plant
-from olefin.messages import Notice, code_of, listing
+from olefin.messages import Notice, listing
 from olefin.plant_data.files.tables import fold
-from olefin.plant_data.loading import as_readings, read_data
 
 _OFFSET_SIGMA = 5.0  # K, where the plant file states none
-_FAR = {
-    "analysed": 0.09,
-    "share": 0.09,
-    "depth": 0.3,
-}  # from the base kinetics: no tuning is the cause of more
-_FALSE_ALARM, _MOST_OUTLIERS = 1e-3, 1 / 3
+_LEAST_OFFSET = 2.0  # K; a smaller one is not worth a warning
+# How far each kind of reading may lie from the base kinetics'. Wrong rates cannot explain more.
+_FAR = {"analysed": 0.09, "share": 0.09, "depth": 0.3}
+_FALSE_ALARM, _MOST_OUTLIERS = 1e-3, 1 / 3  # for each run, and the share of the runs that may be dropped
 _SUSPECT = 3.5  # sigmas of a meter's bias
 _BLOCKS = 4  # of one furnace's periods, which are left out in turn
 
 
 class History:
-    """`trials` are the runs that it gave, solved with the base kinetics."""
+    """The runs that a plant's history gives. `trials` holds them, solved with the base kinetics."""
 
     def __init__(
         self, plant: Plant, data: Any, bench: Bench, coil: str | None, heat_transfer: str | None, most: int
@@ -49,12 +45,10 @@ class History:
             coil_and_kinetics(plant, coil, None)
         self._plant, self._bench = plant, bench
         self._heat_transfer = heat_transfer_of(bench.mechanism, plant, coil, heat_transfer)
-        options = plant.spec.tables.data.options
-        data = read_data(data, **options) if isinstance(data, str | os.PathLike) else as_readings(data)
-        self.source, data = data.source, in_tag_units(plant, data)
+        data = in_tag_units(plant, readings_for(plant, data))
+        self.source, self._warnings = data.source, list(data.warnings)
         if not (data.is_dated or data.form):
             raise InputError(f"{self.source}: a history needs the time of each row")
-        self._warnings = [own if code_of(own) else Notice(own, "file_remark") for own in data.warnings]
         columns = {fold(column): signal for column, signal in data.signals.items()}
         signals = {tag: columns[fold(tag)] for tag in tag_checks(plant) if len(columns.get(fold(tag), ()))}
         self._furnaces = self._usable(signals, coil)
@@ -72,12 +66,14 @@ class History:
         self._group()
 
     def _usable(self, tags: Mapping[str, Any], coil: str | None) -> dict[str, FurnaceTags]:
+        """Select the furnaces that have the tags which a run needs, and warn of the rest."""
         plant, found, lacks = self._plant, {}, {}
         for name in plant.furnaces:
             if coil in (None, own_coil := plant.spec.units[name].options.coil):
                 own = FurnaceTags.of(plant, name, tags)
                 missing = [f"its {key}" for key in NEEDED if key not in own.conditions]
-                missing += ["its outlet's composition, yields, conversion or severity"] * (not own.outlets)
+                if not own.outlets:
+                    missing.append("its outlet's composition, yields, conversion or severity")
                 if not missing and own_coil is not None:
                     found[name] = own
                 elif name in plant.spec.running or own.outlets:
@@ -95,6 +91,7 @@ class History:
         return found
 
     def _take(self, period: Period) -> None:
+        """Make a period into a solved run, or raise Unusable."""
         tags, bench = self._furnaces[period.furnace], self._bench
         run = tags.run(
             period.name,
@@ -118,7 +115,7 @@ class History:
         self._taken[period.name] = period
 
     def _simulated(self, tags: FurnaceTags, period: Period) -> Simulated:
-        """At the plant file's values, but for its fresh feeds' analyses."""
+        """Simulate what a furnace is fed, at the plant file's values but with the period's fresh feed analyses."""
         plant = self._plant
         if tags.name not in plant.spec.running:
             raise Unusable("no_reading", "it is off in the plant file, so its feed and pressure must be read")
@@ -143,9 +140,11 @@ class History:
         return self._taken[trial.measured.name].furnace
 
     def _allow_for_offsets(self) -> None:
-        """Only their differences. What all thermocouples share acts like the rates, and the rates must carry it."""
+        """Add the differences between the thermocouples as unknowns. What all share must go into the rates."""
         names = list(dict.fromkeys(map(self._furnace, self.trials)))
-        for name in names * (len(names) > 1):
+        if len(names) == 1:
+            return
+        for name in names:
             sigma = self._furnaces[name].setting("outlet_temperature_offset")[1] or _OFFSET_SIGMA
             for trial in self.trials:
                 trial.kelvin[Cause("offset", name)] = sigma * (
@@ -153,7 +152,7 @@ class History:
                 )
 
     def _group(self) -> None:
-        """A furnace's periods share its instruments, so they are left out together if another has the same feed."""
+        """Group the runs for cross-validation: by furnace if another has the same feed, and else in blocks of time."""
         by_kind, kinds = defaultdict(list), feed_kinds(self._bench.mechanism)
         for trial in self.trials:
             by_kind[kind_of(trial.measured.run, kinds)].append(trial)
@@ -164,7 +163,7 @@ class History:
                 trial.measured = replace(trial.measured, group=group)
 
     def drop_outlier(self, fitted: Fitted) -> bool:
-        """Whether one run disagreed with the fit by far more than its sigmas, and than the others did."""
+        """Drop the one run that disagrees with the fit far more than the others, and return whether there was one."""
         misfits = fitted.misfits()
         worst = max(
             misfits, key=lambda name: misfits[name][0] / critical_chi_square(_FALSE_ALARM, misfits[name][1])
@@ -230,6 +229,8 @@ class History:
                 )
         for name, row in self.offsets(fitted).iterrows():
             has_prior = self._furnaces[str(name)].setting("outlet_temperature_offset")[1]
-            if not has_prior and abs(row["offset_K"] - row["stated_K"]) > max(2 * row["sigma_K"], 2.0):
+            if not has_prior and abs(row["offset_K"] - row["stated_K"]) > max(
+                2 * row["sigma_K"], _LEAST_OFFSET
+            ):
                 words = f"{name}'s outlet thermocouple seems to be off by {row['offset_K']:+.1f} K"
                 yield Notice(f"{words}. Give it that outlet_temperature_offset.", "suspect_meter", str(name))

@@ -51,12 +51,15 @@ class MeasuredRun:
 
 
 def moved(run: Run, key: str, shift: float) -> Run:
+    """Copy a run with one of its conditions shifted."""
     return replace(run, values=run.values | {key: run.values[key] + shift})
 
 
 def of_tables(
     runs: list[Run], outlets: Outlets, sections: Sequence[TubeSection], heat_transfer: str
 ) -> list[MeasuredRun]:
+    """Pair each run of a table with its measured outlet."""
+
     def computed(column: str, furnace: Any) -> Any:
         return outlets.computed(furnace.coil.stream("outlet"))[column]
 

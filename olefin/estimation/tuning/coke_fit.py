@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from olefin.errors import InputError, SolveError
-from olefin.estimation.plant_window import in_tag_units, tag_checks
+from olefin.estimation.plant_window import in_tag_units, readings_for, tag_checks
+from olefin.estimation.reconciliation import Reconciliation
 from olefin.estimation.tuning.coke_history import BLOCK, CONDITIONS, SIGNALS, FurnaceHistory, NoTrend
 from olefin.estimation.tuning.coke_response import CokeResponse
-from olefin.estimation.tuning.coke_trend import Trend, fit_trend
+from olefin.estimation.tuning.coke_trend import LEAST_SPEED, Trend, fit_trend
 from olefin.flowsheets.coke_run import followed_furnaces
 from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.simulation import origin_of
-from olefin.messages import Notice, code_of, listing
+from olefin.messages import Notice, listing
 from olefin.plant_data.exports.dates import SECOND
 from olefin.plant_data.files.tables import fold
-from olefin.plant_data.loading import as_readings, read_data
 from olefin.plant_data.readings import Readings
 from olefin.results import Result
 from olefin.solvers.record import study
@@ -28,6 +28,8 @@ from olefin.unit_models.cracking.coking_rate import DAY
 _LATEST = round(1 / BLOCK)  # the blocks whose conditions the forecast holds
 _MODEL_ERROR = 0.02  # of the reduced coil's pace, as a share
 _LONG_GAP = 2.0  # days
+_OFFSET_READINGS = 7  # the latest of a pyrometer, whose median gives its offset
+_USUAL_FACTORS = 0.1, 10  # a coking factor beyond these more likely comes from a wrong unit or coil
 _SHOWN = {"pressure_drop": ("kPa", 1e-3, 0.0), "metal_temperature": ("degC", 1.0, -273.15)}
 _COLUMNS = (
     "status reason fitted_to run_start decoke_seen days_run coking_factor coking_factor_low coking_factor_high "
@@ -37,20 +39,29 @@ _COLUMNS = (
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class CokeFit(Result):
-    """Each furnace's fitted coking rate and days left. One that was not fitted has its reason, and no numbers.
+    """Each furnace's fitted coking rate, and the days that its run has left.
 
     Attributes
     ----------
     furnaces : DataFrame
-        By furnace: the `coking_factor` for the plant file, and `days_left` from `time`, each with its `_low` and
-        `_high`; the limit that it `ends_on`; and the `metal_temperature_offset_K` that its pyrometer shows.
+        A row for each furnace. One whose `status` is "not_fitted" has a `reason`, and no numbers.
+
+        - `coking_factor`: the value for the plant file, with its interval's `_low` and `_high`.
+        - `days_left`: from `time` to the end of the run, with `_low` and `_high`.
+        - `ends_on`, `fitted_to`: the limit that comes first, and the reading that was fitted. Each is
+          "pressure drop" or "metal temperature".
+        - `run_start`, `days_run`, `decoke_seen`: when the run began, its days on feed, and whether the history
+          shows that decoke.
+        - `metal_temperature_offset_K`: the value for the plant file, if a pyrometer has a tag.
+        - `readings`, `left_out`: how many 6-hour blocks were used, and how many were dropped as spikes.
     trends : DataFrame
-        By furnace and day up to `time`: the `measured` reading, that reading `corrected` to the latest conditions,
-        the `fitted` trend and the `limit`.
+        A row for each `furnace` and `day`, which counts up to 0 at `time`: the `measured` reading, that reading
+        `corrected` to the latest conditions, the `fitted` trend and the `limit`, in `unit` (kPa or degC), and
+        whether it `is_used`.
     confidence : float
         The chance that an interval holds the truth.
     time : str
-        That of the history's last sample.
+        The time of the history's last sample, in ISO 8601.
     """
 
     furnaces: pd.DataFrame
@@ -71,29 +82,34 @@ class CokeFit(Result):
 @study
 def fit_coking(
     plant: Plant,
-    history: Any,
-    state: Any = None,
+    history: Readings | pd.DataFrame | str | os.PathLike[str],
+    state: Reconciliation | None = None,
     *,
     furnaces: Sequence[str] | None = None,
     signal: str | None = None,
     confidence: float = 0.9,
 ) -> CokeFit:
-    """Tune each furnace's coking rate to its present run, and forecast the run's end.
+    """Fit each furnace's coking rate to the history of its present run, and forecast the run's end.
 
     Parameters
     ----------
     plant : Plant
-        It needs a [coking] table, and tags on its furnaces.
-    history : str, path, DataFrame or Readings
-        Dated readings of those tags, best from before the last decoke.
+        A plant with a `coking` table, and tags on its furnaces' pressure drops or metal temperatures.
+    history : Readings, DataFrame, str or path
+        Dated readings of its tags, best from before the last decoke.
     state : Reconciliation, optional
-        It gives each feed's composition and whatever else has no tag. By default those are the plant file's.
-    furnaces : list of str, optional
-        By default all that run.
+        The source of each feed's composition and of whatever else has no tag. By default the plant file is.
+    furnaces : sequence of str, optional
+        The furnaces to fit. By default, all that run.
     signal : {"pressure_drop", "metal_temperature"}, optional
-        What to fit. By default it is the pressure drop, and the metal temperature where that fails.
+        The reading to fit. By default it is the pressure drop, and the metal temperature where that fails.
     confidence : float
-        The chance that an interval holds the truth.
+        The chance that an interval holds the truth, from 0.5 to 0.99.
+
+    Returns
+    -------
+    CokeFit
+        The rates and the days left. A furnace that cannot be fitted is listed with the reason.
 
     Raises
     ------
@@ -106,7 +122,7 @@ def fit_coking(
         raise InputError(f"confidence must lie between 0.5 and 0.99, not {confidence}")
     names = followed_furnaces(plant, furnaces)
     data, end = _dated(plant, history)
-    warnings = [text if code_of(text) else Notice(text, "file_remark") for text in data.warnings]
+    warnings = list(data.warnings)
     rows, trends = dict[str, dict[str, Any]](), []
     with plant.study(state):
         for name in names:
@@ -143,9 +159,8 @@ def fit_coking(
 
 
 def _dated(plant: Plant, history: Any) -> tuple[Readings, int]:
-    """The readings in their tags' units, and the time of the last."""
-    is_file = isinstance(history, str | os.PathLike)
-    data = read_data(history, **plant.spec.tables.data.options) if is_file else as_readings(history)
+    """Read the history in its tags' units, and find the time of its last sample."""
+    data = readings_for(plant, history)
     tags = set(map(fold, tag_checks(plant)))
     ends = [int(own.times[-1]) for name, own in data.signals.items() if fold(name) in tags and len(own)]
     if not ends:
@@ -160,6 +175,7 @@ def _dated(plant: Plant, history: Any) -> tuple[Readings, int]:
 def _fitted(
     plant: Plant, name: str, history: FurnaceHistory, signals: Sequence[str]
 ) -> tuple[CokeResponse, str, Trend]:
+    """Fit the first of the signals that gives a trend, or raise NoTrend with each one's reason."""
     if len(history.is_stopped) and history.is_stopped[-1]:
         raise NoTrend("it has no feed at the end of the history")
     if not (read := [signal for signal in signals if signal in history.blocks]):
@@ -178,14 +194,14 @@ def _fitted(
 
 
 def _metal_offset(history: FurnaceHistory, response: CokeResponse, trend: Trend) -> float:
-    """The latest pyrometer readings less the model, where the pressure drop has given the age."""
+    """Compute the latest pyrometer readings less the model, at the age that the pressure drop has given."""
     if "metal_temperature" not in history.blocks:
         return np.nan
     effects = response.effects(history.conditions)[:, trend.start :]
     raw = history.blocks["metal_temperature"].to_numpy()[trend.start :]
     misses = response.at_reference("metal_temperature", raw, effects, trend.ages)
     misses = (misses - response.reading("metal_temperature", trend.ages))[np.isfinite(raw)]
-    return float(np.median(misses[-7:])) if len(misses) else np.nan
+    return float(np.median(misses[-_OFFSET_READINGS:])) if len(misses) else np.nan
 
 
 def _forecast(
@@ -197,6 +213,7 @@ def _forecast(
     trend: Trend,
     confidence: float,
 ) -> dict[str, Any]:
+    """Make a furnace's row of the result, with intervals from the draws of its trend."""
     random, count = np.random.default_rng(1), len(trend.speed)
     offset = (
         trend.offset
@@ -209,7 +226,7 @@ def _forecast(
             response.age("metal_temperature", response.limits["metal_temperature"] - np.nan_to_num(offset)),
         ]
     )
-    speed = np.maximum(trend.speed, 1e-3) * np.exp(_MODEL_ERROR * random.standard_normal(count))
+    speed = np.maximum(trend.speed, LEAST_SPEED) * np.exp(_MODEL_ERROR * random.standard_normal(count))
     way = np.maximum(ends.min(axis=0) - trend.age, 1e-6)
     days = random.wald(way / speed, (way / trend.walk) ** 2)  # when a walk with a drift first gets that far
     shares = [0.5, (1 - confidence) / 2, (1 + confidence) / 2]
@@ -264,7 +281,7 @@ def _doubts(
         yield notice(
             "a rate that is fitted to the metal holds only with the plant file's coke_conductivity", "minor"
         )
-    if not 0.1 < row["coking_factor"] < 10:
+    if not _USUAL_FACTORS[0] < row["coking_factor"] < _USUAL_FACTORS[1]:
         yield notice(
             f"a coking_factor of {row['coking_factor']:.3g} is unusual, so check the tag's unit and the coil"
         )

@@ -18,6 +18,7 @@ SIGNALS = ("pressure_drop", "metal_temperature")
 CONDITIONS = ("feed_flow", "steam_ratio", "outlet_temperature", "inlet_temperature", "outlet_pressure")
 _MOST_DAYS = 200  # looked back over
 _FROZEN_DAYS, _FROZEN_SAMPLES = 2, 6  # so long without a change is a dead meter, since coke never rests
+_STEAM_RATIOS = 0.05, 2  # nothing cracks beyond these, so such a meter is faulty
 _MICROSECONDS = DAY * SECOND  # in a day
 
 
@@ -27,7 +28,7 @@ class NoTrend(Exception):
 
 @dataclass(frozen=True)
 class FurnaceHistory:
-    """`blocks` has the `SIGNALS` and `CONDITIONS` that were read, by the day of each block's middle, up to 0."""
+    """One furnace's `SIGNALS` and `CONDITIONS`. `blocks` is indexed by the day of each block's middle, up to 0."""
 
     blocks: pd.DataFrame
     is_stopped: np.ndarray
@@ -35,7 +36,7 @@ class FurnaceHistory:
 
     @classmethod
     def of(cls, plant: Plant, data: Readings, furnace: str, end: int) -> "FurnaceHistory":
-        """`data` is in its tags' units, and `end` is the time of day 0."""
+        """Reduce readings in their tags' units to blocks. `end` is the time of day 0."""
         keys = (*SIGNALS, *CONDITIONS, "steam_flow", "inlet_pressure")
         read = {key: own for key in keys if len(own := _medians(plant, data, f"{furnace}.{key}", end))}
         count = max((int(own.index.max()) + 1 for own in read.values()), default=0)
@@ -51,8 +52,8 @@ class FurnaceHistory:
         if "steam_flow" in table and "steam_ratio" not in table:
             feed = table.get("feed_flow", plant[f"{furnace}.feed_flow"].value)
             table["steam_ratio"] = table["steam_flow"] / feed
-        if "steam_ratio" in table:  # nothing cracks without steam, so such a meter is dead
-            table["steam_ratio"] = table["steam_ratio"].where(table["steam_ratio"].between(0.05, 2))
+        if "steam_ratio" in table:
+            table["steam_ratio"] = table["steam_ratio"].where(table["steam_ratio"].between(*_STEAM_RATIOS))
         if "pressure_drop" not in table and {"inlet_pressure", "outlet_pressure"} <= set(table):
             table["pressure_drop"] = table["inlet_pressure"] - table["outlet_pressure"]
         table.loc[is_stopped] = np.nan
@@ -61,12 +62,12 @@ class FurnaceHistory:
 
     @property
     def conditions(self) -> pd.DataFrame:
-        """In a block with no reading, the furnace stood as it did before."""
+        """The conditions in each block. One with no reading has those of the block before."""
         return self.blocks[[key for key in CONDITIONS if key in self.blocks]].ffill().bfill()
 
 
 def _medians(plant: Plant, data: Readings, quantity: str, end: int) -> pd.Series:
-    """Of the good samples of the quantity's tags, by the number of blocks back from the end."""
+    """Take the median of a quantity's good samples in each block, numbered back from the end."""
     columns, found = {fold(column): signal for column, signal in data.signals.items()}, []
     for name, checks in tag_checks(plant).items():
         if (tag := plant.tags[name]).quantity != quantity or fold(name) not in columns:

@@ -21,13 +21,15 @@ from olefin.unit_models.cracking.coil_coking import friction_slopes, without_for
 
 _STEP = 2e-3  # m of coke
 _BEYOND_DROP, _BEYOND_METAL = 1.1, 60.0  # how far past its limits the run is followed
+_NODES = 0, 0.2, 0.55  # shares of the run, at which the conditions' effects are worked out
+_BOTH_WAYS = 0.3  # of a condition's furthest move; if it went as far the other way, both sides are tried
 # A condition that moved less than this has a straight effect.
 _SMALL = {"feed_flow": 0.02, "steam_ratio": 0.02, "outlet_temperature": 0.002}
 _SMALL |= {"inlet_temperature": 0.005, "outlet_pressure": 0.02}
 
 
 def targets_at(cell: Any, conditions: Mapping[str, float]) -> list[tuple[Any, float]]:
-    """The coil's inputs at some conditions. The rest, and the feed's composition, are as the furnace has them."""
+    """List the coil's inputs at some conditions. The rest, and the feed's composition, are as the furnace has them."""
     furnace, coil = cell.furnace, cell.furnace.coil
     feed, steam = (conditions.get(key, getattr(furnace, key).value) for key in ("feed_flow", "steam_ratio"))
     flows = {
@@ -44,7 +46,7 @@ def targets_at(cell: Any, conditions: Mapping[str, float]) -> list[tuple[Any, fl
 
 
 class CokeResponse:
-    """Of a solved furnace, which is left as it was. `history` has the conditions that it must cover, by key."""
+    """The response of a solved furnace, which is left as it was. `history` has the conditions that it must cover."""
 
     def __init__(self, cell: Any, reference: Mapping[str, float], history: pd.DataFrame) -> None:
         coil, self._reference = cell.furnace.coil, dict(reference)
@@ -66,7 +68,7 @@ class CokeResponse:
                     profiles.append([variable.value for variable in growth])
             if len(ages) < 3:
                 raise SolveError("even a clean coil is at a limit, or cannot be solved")
-            nodes = sorted({int(np.searchsorted(ages, share * ages[-1])) for share in (0, 0.2, 0.55)})
+            nodes = sorted({int(np.searchsorted(ages, share * ages[-1])) for share in _NODES})
             self._nodes, self._effects = np.array(ages)[nodes], []
             for k in nodes:
                 solve_toward(coil, list(zip(growth, profiles[k], strict=True)))
@@ -74,7 +76,7 @@ class CokeResponse:
         self._ages, self._curves = _extended(np.array(ages), np.array(rows))
 
     def _effect(self, cell: Any, key: str, seen: pd.Series) -> np.ndarray:
-        """Slope and curvature against ln(condition), of ln(drop), the metal, and ln of each one's pace."""
+        """Find the slope and curvature, against one condition, of ln(drop), the metal, and ln of each one's pace."""
         coil, usual = cell.furnace.coil, self._reference[key]
         slopes = friction_slopes(coil)
 
@@ -90,7 +92,7 @@ class CokeResponse:
         if abs(far) < _SMALL[key]:
             moves = [_SMALL[key]]
         else:
-            moves = [low, high] if min(-low, high) > 0.3 * abs(far) else [far / 2, far]
+            moves = [low, high] if min(-low, high) > _BOTH_WAYS * abs(far) else [far / 2, far]
         base, changes = now(), []
         with restoring(variables_of(coil)):
             for move in moves:
@@ -101,7 +103,7 @@ class CokeResponse:
         return np.vstack([terms, np.zeros((2 - len(moves), len(base)))])
 
     def effects(self, conditions: pd.DataFrame) -> np.ndarray:
-        """By node, row of `conditions` and output. Those of the conditions add up."""
+        """Add up the conditions' effects, as an array by node, row of `conditions` and output."""
         total = np.zeros((len(self._nodes), len(conditions), 2 * len(SIGNALS)))
         for key in conditions:
             moves = _distance(key, conditions[key].to_numpy(), self._reference[key])
@@ -113,13 +115,13 @@ class CokeResponse:
         return np.sum(shares * effects[:, :, output], axis=0)
 
     def pace(self, signal: str, effects: np.ndarray, ages: np.ndarray) -> np.ndarray:
-        """How many days of age each day adds."""
+        """Compute how many days of age each day adds."""
         return np.exp(self._at(effects, ages, len(SIGNALS) + SIGNALS.index(signal)))
 
     def at_reference(
         self, signal: str, readings: np.ndarray, effects: np.ndarray, ages: np.ndarray
     ) -> np.ndarray:
-        """What the readings would have been at the reference conditions."""
+        """Correct readings to the reference conditions."""
         effect = self._at(effects, ages, SIGNALS.index(signal))
         return readings * np.exp(-effect) if signal == "pressure_drop" else readings - effect
 
@@ -130,7 +132,7 @@ class CokeResponse:
         return np.interp(ages, self._ages, np.gradient(self._curves[SIGNALS.index(signal)], self._ages))
 
     def age(self, signal: str, readings: Any) -> np.ndarray:
-        """At which a reading is first reached."""
+        """Find the age at which each reading is first reached."""
         return np.interp(readings, np.maximum.accumulate(self._curves[SIGNALS.index(signal)]), self._ages)
 
 
@@ -143,7 +145,7 @@ def _readings(coil: Any) -> list[float]:
 
 
 def _extended(ages: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A smooth curve, which goes on straight past both ends: a real coil may be smoother than the clean model."""
+    """Smooth the curves, and extend them straight past both ends: a real coil may be smoother than the clean model."""
     curve, inner = PchipInterpolator(ages, rows), np.linspace(0, 1, 200) ** 2 * ages[-1]
     before, after = (
         curve(at) + far * curve(at, 1) for at, far in ((0, -ages[-1]), (ages[-1], 10 * ages[-1]))

@@ -21,11 +21,21 @@ _NOISES = np.geomspace(0.5, 2.0, 9)  # times the scatter from one reading to the
 _WALKS = np.geomspace(0.08, 1.0, 7)  # over many days, the scatter that each adds, as a share of its growth
 _MEMORIES = (0.1, 1.0, 3.0)  # days
 _MOST_READINGS, _DRAWS = 120, 4000
+_DEAD, _WRONG_UNIT = 0.4, 1.5  # times a clean coil's pressure drop, and times its limit
+_START_SIGMA = 0.3  # days, of the age just after a decoke that was seen
+_EXACT, _RIDGE = (
+    1e6,
+    1e-9,
+)  # precisions: of an offset that is held at zero, and the least, to keep a fit regular
+_MOST_STEPS, _SPEED_TOLERANCE, _AGE_TOLERANCE = 40, 1e-4, 1e-2  # the tolerances are a share, and days
+LEAST_SPEED = 1e-3  # of the model's pace; slower than this, the reading does not rise
+_CLEAR_RISE = 0.1  # of the median speed, above which 97.5 % of the draws must lie
+_FALL_AT_BREAK, _FALL_IN_RUN = 0.2, 0.5  # of the way to a clean coil's reading, for a fall to be a decoke
 
 
 @dataclass(frozen=True)
 class Trend:
-    """`speed`, `age` and `offset` are draws from their joint distribution, each with its `walk`."""
+    """A fitted run. `speed`, `age` and `offset` are draws from their joint distribution, each with its `walk`."""
 
     speed: np.ndarray  # days of age in a day at the reference conditions
     age: np.ndarray  # now
@@ -41,6 +51,7 @@ class Trend:
 def fit_trend(
     history: FurnaceHistory, response: CokeResponse, signal: str, random: np.random.Generator
 ) -> Trend:
+    """Fit the speed of coking and the coil's age to one signal since the last decoke, or raise NoTrend."""
     raw, effects = history.blocks[signal].to_numpy(), response.effects(history.conditions)
     level, ages = raw, np.zeros(len(raw))
     for _ in range(3):
@@ -48,10 +59,10 @@ def fit_trend(
         ages = np.nan_to_num(response.age(signal, level))
     clean = float(response.reading(signal, 0.0))
     if signal == "pressure_drop":  # no coil passes its feed with less: the meter is dead, or the feed is off
-        level = np.where(level > 0.4 * clean, level, np.nan)
+        level = np.where(level > _DEAD * clean, level, np.nan)
         if np.isfinite(raw).any() and not np.isfinite(level).any():
             raise NoTrend("its pressure drop reads far below a clean coil's, so check the tag's unit")
-        if np.nanmedian(np.append(level, 0.0)) > 1.5 * response.limits[signal]:
+        if np.nanmedian(np.append(level, 0.0)) > _WRONG_UNIT * response.limits[signal]:
             raise NoTrend("its pressure drop reads far above its limit, so check the tag's unit")
     start, unseen = _run_start(history, level, clean, signal)
     raw, effects, level = raw[start:], effects[:, start:], level[start:]
@@ -61,14 +72,17 @@ def fit_trend(
     # An unknown offset leaves a metal temperature no age of its own. That takes a start at a known one.
     is_metal = signal == "metal_temperature"
     precision = np.zeros(3)
-    precision[1:] = (0.3 + unseen) ** -2 if is_metal else 0.0, _OFFSET_SIGMA**-2 if is_metal else 1e6
+    precision[1:] = (
+        (_START_SIGMA + unseen) ** -2 if is_metal else 0.0,
+        _OFFSET_SIGMA**-2 if is_metal else _EXACT,
+    )
     if is_metal and np.isinf(unseen):
         precision[1] = (0.5 * float(response.age("pressure_drop", response.limits["pressure_drop"]))) ** -2
     guess, ages = np.array([1.0, 0.0, 0.0]), BLOCK * np.cumsum(is_running)  # speed, first age and offset
     used = np.flatnonzero(is_used)
     used = used[np.unique(np.linspace(0, len(used) - 1, min(len(used), _MOST_READINGS)).round().astype(int))]
     noise = _scatter(level[used], signal)
-    for _ in range(40):
+    for _ in range(_MOST_STEPS):
         added = BLOCK * is_running * response.pace(signal, effects, ages)
         clock = np.cumsum(added) - added / 2
         ages = guess[1] + guess[0] * clock
@@ -76,18 +90,18 @@ def fit_trend(
         slopes = response.slope(signal, ages[used])
         columns = np.column_stack([slopes * clock[used], slopes, np.ones(len(used))])
         misses = level[used] - response.reading(signal, ages[used]) - guess[2]
-        normal = columns.T @ columns / noise**2 + np.diag(precision + 1e-9)
+        normal = columns.T @ columns / noise**2 + np.diag(precision + _RIDGE)
         step = np.linalg.solve(normal, columns.T @ misses / noise**2 - precision * guess)
-        if abs(step[0]) < 1e-4 * guess[0] and abs(step[1]) < 1e-2:
+        if abs(step[0]) < _SPEED_TOLERANCE * guess[0] and abs(step[1]) < _AGE_TOLERANCE:
             break
         step /= max(1.0, 2 * abs(step[0]) / guess[0], 4 * abs(step[1]) / max(ages[-1], 4.0) * is_metal)
         guess += step
-        if guess[0] < 1e-3:
+        if guess[0] < LEAST_SPEED:
             raise NoTrend(f"its {signal.replace('_', ' ')} does not rise")
     speed, first, offset, wander, walk = _draws(
         columns, misses, slopes, clock[used], added.sum(), guess, precision, noise, random
     )
-    if np.quantile(speed, 0.025) <= 0.1 * np.median(speed):
+    if np.quantile(speed, 0.025) <= _CLEAR_RISE * np.median(speed):
         raise NoTrend(f"its {signal.replace('_', ' ')} has not yet risen clear of its scatter")
     age = first + speed * added.sum() + wander
     return Trend(speed, age, offset, walk, start, bool(np.isfinite(unseen)), ages, level, is_used)
@@ -104,7 +118,7 @@ def _draws(
     noise: float,
     random: np.random.Generator,
 ) -> np.ndarray:
-    """Of the three parameters, the walk's present value and its size, in the model that is linear about `guess`."""
+    """Draw the three parameters, and the walk's present value and size, from the model linearised about `guess`."""
     cases, times = [], np.append(clock, now)
     for memory in _MEMORIES:
         # The covariance of the integral of a rate that forgets exponentially.
@@ -114,7 +128,7 @@ def _draws(
         own, missed, link = axes.T @ columns, axes.T @ misses, axes.T @ (slopes * shape[-1, :-1])
         for sigma, walk in product(noise * _NOISES, guess[0] * _WALKS):
             weights = 1 / (sigma**2 + walk**2 * np.maximum(sizes, 0))
-            normal = own.T * weights @ own + np.diag(precision + 1e-9)
+            normal = own.T * weights @ own + np.diag(precision + _RIDGE)
             covariance = np.linalg.inv(normal)
             step = covariance @ (own.T @ (weights * missed) - precision * guess)
             left, gain = missed - own @ step, walk**2 * weights * link
@@ -144,21 +158,22 @@ def _check_length(is_read: np.ndarray, is_running: np.ndarray) -> None:
 
 
 def _scatter(values: np.ndarray, signal: str) -> float:
-    """The sigma of white noise, which neither a trend nor a few steps move."""
+    """Estimate the sigma of the white noise, in a way that neither a trend nor a few steps affect."""
     steps = np.diff(values)
+    # 70 % of normal errors lie within 1.036 sigmas, and a step has the noise of two readings.
     spread = np.quantile(abs(steps - np.median(steps)), 0.7) / 1.036 / np.sqrt(2) if len(steps) else 0.0
     return max(float(spread), _LEAST_NOISE[signal])
 
 
 def _spikes(values: np.ndarray, signal: str) -> np.ndarray:
-    """Far from the median of their neighbours, once the trend is taken out."""
+    """Mark the values that lie far from the median of their neighbours, once the trend is taken out."""
     rise = np.median(np.diff(values))
     flat = values - rise * np.arange(len(values))
     return abs(flat - median_filter(flat, 7, mode="mirror")) > 5 * _scatter(values, signal) + 3 * abs(rise)
 
 
 def _run_start(history: FurnaceHistory, level: np.ndarray, clean: float, signal: str) -> tuple[int, float]:
-    """The first block after the last decoke, and for how many days before it the furnace may have run unseen.
+    """Find the first block after the last decoke, and for how many days before it the furnace may have run unseen.
 
     A decoke is a fall in the reading across a stop or a gap, or any fall of over half the way to a clean coil's.
     A stop with no fall is none.
@@ -173,7 +188,7 @@ def _run_start(history: FurnaceHistory, level: np.ndarray, clean: float, signal:
         is_break, fall = is_stopped[between].any(), before - after
         if is_break:  # a young coil's metal warms so fast that later readings would hide the fall
             fall = before - min(after, values[k])
-        share = 0.2 if is_break or history.is_blank[between].any() else 0.5
+        share = _FALL_AT_BREAK if is_break or history.is_blank[between].any() else _FALL_IN_RUN
         if fall > max(least, share * (before - lowest)) and (is_break or k < len(read) - 1):
             found.append((k, bool(is_break), values[k - 1] - values[k]))
     if found:

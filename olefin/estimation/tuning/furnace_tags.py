@@ -38,6 +38,7 @@ _MODEL = 0.001  # of a fraction: no kinetics follow a plant more closely
 _WHOLE, _MOST_UNREAD, _DISAGREE = 0.02, 0.05, 4.0  # shares of an analysis, and sigmas
 _UNREAD_SIGMA, _UNREAD_SHARE, _TRACE = 0.005, 0.3, 0.002  # of a feed's species that no analyser reads
 _UNREAD_COKE = 2e-3  # m
+_ABSENT = 1e-6  # of a simulated feed's main species
 
 
 class Unusable(Exception):
@@ -57,7 +58,7 @@ class Simulated(NamedTuple):
 
 @dataclass(frozen=True)
 class FurnaceTags:
-    """Each has only tags that the history has."""
+    """One furnace's tags, by their part in a run. Only tags that the history has are listed."""
 
     plant: Plant
     name: str
@@ -116,19 +117,22 @@ class FurnaceTags:
 
     @property
     def needed(self) -> list[list[str]]:
-        """A period needs one of each. A feed that is read at all is never guessed: that analyser shows the line-up."""
+        """The groups of tags of which a period needs one each.
+
+        A feed that is read at all is never guessed, since its analyser shows the line-up.
+        """
         return [*(self.conditions[key] for key in NEEDED), *([tag] for tag in (*self.feed, *self.fresh))]
 
     def key(self, tag: str) -> str:
         return self.plant.quantities[self.plant.tags[tag].quantity].key
 
     def sigma(self, tag: str, value: float) -> float:
-        """In SI, of a value in SI."""
+        """Return a tag's sigma at a value, both in SI."""
         own = self.plant.tags[tag]
         return own.uncertainty.at(own.unit.from_si(value)) * own.unit.factor
 
     def setting(self, key: str) -> tuple[float | None, float | None]:
-        """The plant's value of one of its inputs, and its sigma if it has a prior."""
+        """Return the plant's value of one of this furnace's inputs, and its sigma if it has a prior."""
         setting, name = self.plant.furnaces[self.name].settings.get(key), f"{self.name}.{key}"
         value, sigma = (setting.value, setting.sigma) if setting else (None, None)
         return self.plant[name].value if name in self.plant.inputs() else value, sigma
@@ -141,7 +145,7 @@ class FurnaceTags:
         heat_transfer: str,
         simulated: Callable[[], Simulated],
     ) -> MeasuredRun:
-        """From the tags' `means` in SI. Raises Unusable."""
+        """Make a run from the tags' `means` in SI, or raise Unusable."""
         read = self._conditions(means)
         stated, sigmas = self._stated(read, heat_transfer, simulated)
         feed, other_feeds = self._feed(name, means, mechanism, simulated)
@@ -167,7 +171,7 @@ class FurnaceTags:
         return MeasuredRun(run, readings, sections, heat_transfer, doubts, name, drop)
 
     def _conditions(self, means: Mapping[str, float]) -> dict[str, tuple[float, float]]:
-        """Each one's value and sigma, from all its meters."""
+        """Combine the meters of each condition into one value and sigma."""
         found = {}
         for key, tags in self.conditions.items():
             if tags := [tag for tag in tags if tag in means]:
@@ -191,7 +195,7 @@ class FurnaceTags:
     def _stated(
         self, read: Collection[str], heat_transfer: str, simulated: Callable[[], Simulated]
     ) -> tuple[dict[str, float], dict[str, float]]:
-        """What the plant file must give, and the sigmas of those that matter."""
+        """Take what no tag reads from the plant file, with the sigmas of the values that matter."""
         rules = FURNACE_INPUTS | (PHYSICAL_INPUTS if heat_transfer == "physical" else {})
         is_own = heat_transfer == self.plant.spec.units[self.name].options.heat_transfer
         keys = [key for key, rule in rules.items() if rule.is_alias] if is_own else ["coke_thickness"]
@@ -212,7 +216,7 @@ class FurnaceTags:
     def _feed(
         self, name: str, means: Mapping[str, float], mechanism: Mechanism, simulated: Callable[[], Simulated]
     ) -> tuple[dict[str, float], dict[Cause, dict[str, float]]]:
-        """As it was read, with the rest as the plant's model has it. Then as each cause of error would have it."""
+        """Complete the feed's analysis from the plant's model. Also return it as each cause of error would shift it."""
         tags = {j: tag for tag, j in self.feed.items() if tag in means}
         read, rest = {j: max(means[tag], 0.0) for j, tag in tags.items()}, dict[str, float]()
         species, total = self.plant.spec.mechanism.species, sum(read.values())
@@ -224,7 +228,7 @@ class FurnaceTags:
             rest = {
                 j: x / sum(flows.values())
                 for j, x in flows.items()
-                if j not in read and x > 1e-6 * max(flows.values())
+                if j not in read and x > _ABSENT * max(flows.values())
             }
         is_by_difference = 2 * sum(rest.values()) > max(1 - total, 0.0)
         if not is_by_difference and abs(1 - total) > _MOST_UNREAD:
@@ -290,7 +294,7 @@ class FurnaceTags:
 
 
 def _computed(key: str, analysed: list[str], key_species: str, furnace: Any) -> Any:
-    """A furnace's quantity, in the model of one on its own. It makes none of a species that it lacks."""
+    """Express a furnace's quantity in the model of a single furnace. A species that the model lacks gives zero."""
     gas, (place, _, rest) = furnace.gas, key.partition(".")
     if not rest:
         return cracking_depths(furnace, key_species)[key]

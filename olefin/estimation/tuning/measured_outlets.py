@@ -32,7 +32,7 @@ class Outlets:
         return "wt%" if self.is_mass else "mol%"
 
     def computed(self, state: Any) -> dict[str, Any]:
-        """Each column, as an expression in a stream of the model."""
+        """Express each column in terms of a stream of the model."""
         species = state.params.species
         amounts = {
             j: flow * species[j].molar_mass if self.is_mass else flow
@@ -47,7 +47,7 @@ class Outlets:
 
 
 def read_outlets(path: Path, names: Sequence[str], mechanism: Mechanism) -> Outlets:
-    """A table with `run`, and a column in mol% or wt% for each species or cut. Other columns are passed over."""
+    """Read a table with `run`, and a column in mol% or wt% for each species or cut. Other columns are ignored."""
     table = read_table(path)
     run, found = table.require("run"), dict[str, tuple[Column, Input, tuple[str, ...]]]()
     spelt = {fold(name): name for name in mechanism.species}

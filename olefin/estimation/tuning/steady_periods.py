@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from olefin.estimation.plant_window import (
-    BY_NOISE_ALONE,
     furnace_states,
     is_shut,
+    moves_that_matter,
     plant_snapshot,
     sigma_of,
     tag_checks,
@@ -23,7 +23,6 @@ from olefin.estimation.tuning.furnace_tags import TELLING, FurnaceTags, Unusable
 from olefin.flowsheets.plant import Plant
 from olefin.messages import listing
 from olefin.plant_data.conditioning.checks import FROZEN, checked
-from olefin.plant_data.conditioning.levels import MATTERS
 from olefin.plant_data.conditioning.pace import Pace
 from olefin.plant_data.conditioning.signals import Signal
 from olefin.plant_data.conditioning.steadiness import FEWEST
@@ -46,7 +45,7 @@ class Period(NamedTuple):
 
 
 class _Windows:
-    """Those of one furnace, by their ends. One with no `reason` is still a candidate."""
+    """One furnace's windows, by their ends. One with no `reason` is still a candidate."""
 
     def __init__(self, tags: FurnaceTags, ends: np.ndarray) -> None:
         self.tags, self.ends = tags, ends
@@ -59,7 +58,7 @@ class _Windows:
         self.reasons[which], self.details[which] = reason, detail
 
     def farthest(self) -> tuple[float, int]:
-        """The candidate least like those chosen, and at first the most usual one."""
+        """Pick the candidate least like those chosen, or at first the most usual one, and give its distance."""
         if not len(left := np.flatnonzero(self.reasons == "")):
             return -1.0, 0
         if np.isinf(self.distances[left[0]]):
@@ -74,7 +73,7 @@ def _apart(values: np.ndarray, k: int) -> np.ndarray:
 
 
 class Periods:
-    """`signals` are by tag, in the tags' units."""
+    """The windows of all furnaces, and the choice among them. `signals` are by tag, in the tags' units."""
 
     def __init__(
         self, plant: Plant, data: Readings, signals: Mapping[str, Signal], furnaces: Sequence[FurnaceTags]
@@ -97,6 +96,7 @@ class Periods:
         self._furnaces = {own.name: self._screened(own) for own in furnaces}
 
     def _screened(self, tags: FurnaceTags) -> _Windows:
+        """Rule out, from their means alone, the windows of a furnace that cannot make a run."""
         plant, half, last = self._plant, self._length // 2, self._pace.end
         names = [*tags.inputs, *tags.outlets]
         slots = np.unique(np.concatenate([(last - self._data.signals[tag].times) // half for tag in names]))
@@ -145,7 +145,7 @@ class Periods:
         return sigma_of(self._plant, tag, own) if len(own := means[~np.isnan(means)]) else 0.0
 
     def _means(self, tag: str, ends: np.ndarray, length: int) -> np.ndarray:
-        """Of the good samples, or else the one that is held. NaN where most are bad."""
+        """Average a tag's good samples in each window, or else take the value that is held. NaN where most are bad."""
         signal = self._data.signals[tag]
         first, last = (np.searchsorted(signal.times, times, "right") for times in (ends - length, ends))
         good = np.append(0, np.cumsum(~signal.is_bad))
@@ -165,7 +165,7 @@ class Periods:
         return is_frozen[np.maximum(np.searchsorted(signal.times, ends, "right") - 1, 0)]
 
     def _is_new(self, tag: str, ends: np.ndarray) -> np.ndarray:
-        """Whether its value changed within each window. One that was only held tells of another time."""
+        """Tell for each window whether a tag's value changed within it. A held value tells of another time."""
         signal = self._data.signals[tag]
         times, values = signal.times[~signal.is_bad], signal.values[~signal.is_bad]
         changes = times[np.diff(values, prepend=np.nan) != 0]
@@ -206,16 +206,13 @@ class Periods:
             windows.refuse(True, "not_tried", why)
 
     def _tested(self, windows: _Windows, k: int) -> Period:
+        """Give a window the full test of steadiness, and return its means or raise Unusable."""
         plant, tags, end = self._plant, windows.tags, int(windows.ends[k])
         fresh = [tag for tag in tags.outlets if self._is_new(tag, windows.ends[k : k + 1])[0]]
         checks = {tag: self._checks[tag] for tag in (*tags.inputs, *fresh)}
         snapshot, samples = plant_snapshot(plant, self._data, checks, end - self._length, end)
-        means, moving = snapshot.means, []
-        for tag in snapshot.moving:  # a move that is lost in the meter's sigma is let pass
-            values = samples[tag].values[~samples[tag].is_bad]
-            is_slight = values.std() <= MATTERS * sigma_of(plant, tag, values)
-            moving += [tag] * (not is_slight or snapshot.tags.loc[tag, "failed_test"] not in BY_NOISE_ALONE)
-        if moving:
+        means = snapshot.means
+        if moving := moves_that_matter(plant, snapshot, samples):
             raise Unusable("unsteady", f"{listing(moving)} moved")
         for group in tags.needed:
             if means.keys().isdisjoint(group):
@@ -232,7 +229,10 @@ class Periods:
         windows.runs[period.window] = ""
 
     def table(self) -> pd.DataFrame:
-        """Windows that follow one another with the same reason are one row, with the first one's detail."""
+        """Account for each furnace's time.
+
+        Consecutive windows with one reason make one row, with the first's detail.
+        """
         rows: list[list[Any]] = []
         for name, own in self._furnaces.items():
             found: list[list[Any]] = []

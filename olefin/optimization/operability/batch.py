@@ -21,22 +21,46 @@ from olefin.solvers.record import recorded
 from olefin.solvers.solution import Status
 
 _ROUNDING = 1e-9  # of the desired box's sides
+_FAR = 1e5  # sides of the desired box; it stands for an open end of a physical range
+_FLAT = 1e-12  # of the good runs' largest variance; with less in some direction, they give no ellipse
 _SIDES = 720  # of an ellipse's polygon, whose area is then short by 1.3e-5
 _COLUMNS = ["index", "specification_index", "area", "ellipse_area", "false_accepts", "false_rejects"]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class BatchMap(Result):
-    """At each time, the target is the ellipse round the runs that end on specification.
+    """The operability of a batch over time. At each time, the target is the ellipse round the runs that end well.
 
-    A run inside every ellipse can still end off specification: see `false_accepts`.
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each time.
+
+        - `index`: the share of the ellipse that every scenario can reach. It is NaN where the good runs are too few
+          or too alike for an ellipse, and 0 if there is no good run.
+        - `specification_index`: the share of the final box that can be reached by then.
+        - `area`, `ellipse_area`: of the achievable outputs, and of the ellipse before it is clipped.
+        - `false_accepts`: the runs inside the ellipse that end off specification.
+        - `false_rejects`: the good runs outside it.
+    centres : DataFrame
+        The centre of the ellipse at each time.
+    outlines, target_outlines : DataFrame
+        The achievable outputs and the ellipse at each `time`, in the form of `OutputMap.outlines`.
+    runs : DataFrame
+        Each run's `scenario`, `status`, `reason`, inputs, `final NAME` of each output, and whether it is `good`.
+    good_runs : int
+        The number of runs that meet the limits and end on specification.
+    failed : int
+        The number of runs that failed.
+    units : dict of str to str
+        The model's labels for its inputs and outputs.
     """
 
     table: pd.DataFrame
-    centres: pd.DataFrame  # of the ellipses
-    outlines: pd.DataFrame  # of the outputs achievable in every scenario, at each time
+    centres: pd.DataFrame
+    outlines: pd.DataFrame
     target_outlines: pd.DataFrame
-    runs: pd.DataFrame  # with the final outputs, and whether they are `good`
+    runs: pd.DataFrame
     good_runs: int
     failed: int
     units: dict[str, str]
@@ -61,10 +85,36 @@ def map_batch(
     alpha: float = 0.05,
     physical: Mapping[str, tuple[float | None, float | None]] | None = None,
 ) -> BatchMap:
-    """Run a batch at `points` values of each input. `desired` applies at the last of `times`.
+    """Compute the time-dependent operability index of a batch (Araujo 2018), on a grid of the inputs.
 
-    Each output is a pandas series or a Pyomo component over time, and is interpolated linearly.
-    An ellipse holds `1 - alpha` of the good runs if they are normal, and is clipped to the `physical` ranges.
+    Parameters
+    ----------
+    model : BlockModel or FunctionModel
+        The batch. Each output is a pandas series or a Pyomo component over time, and is interpolated linearly.
+    desired : mapping of str to (float, float)
+        The specification of one or two outputs, which applies at the last of `times`.
+    times : sequence of float
+        The times to report, in rising order and in the model's unit.
+    scenarios : mapping of str to mapping of str to float, optional
+        The disturbances' values in each named scenario. The nominal one is always added.
+    points : int
+        The number of evenly spaced values of each input, at least 2.
+    alpha : float
+        An ellipse would hold `1 - alpha` of the good runs if they were normal.
+    physical : mapping of str to (float or None, float or None), optional
+        The range that an output can physically have, to which the ellipses are clipped. By default they are not.
+
+    Returns
+    -------
+    BatchMap
+        The index at each time.
+
+    Raises
+    ------
+    InputError
+        If an output is no series or does not cover the times, a range cannot be used, or the grid is too large.
+    SolveError
+        If every run of some scenario fails.
     """
     box, instants = Box(desired, "desired output"), np.array(times, dtype=float)
     if (
@@ -159,7 +209,7 @@ def _resampled(outputs: list[Any], box: Box, times: np.ndarray) -> np.ndarray:
 
 
 def _possible(physical: Mapping[str, tuple[float | None, float | None]], box: Box) -> Any:
-    """The physical ranges as a scaled rectangle."""
+    """Make the physical ranges into a scaled rectangle."""
     for name in physical:
         if name not in box.names:
             raise InputError(f"physical: '{name}' is not a desired output{suggestion(name, box.names)}")
@@ -167,18 +217,19 @@ def _possible(physical: Mapping[str, tuple[float | None, float | None]], box: Bo
     if (ends[:, 0] >= ends[:, 1]).any():
         raise InputError("physical: each range needs a low under its high")
     low, high = (
-        np.nan_to_num(box.scaled(ends[:, k]), nan=far).clip(-1e5, 1e5) for k, far in enumerate((-1e5, 1e5))
+        np.nan_to_num(box.scaled(ends[:, k]), nan=far).clip(-_FAR, _FAR)
+        for k, far in enumerate((-_FAR, _FAR))
     )
     return geometry.hull(np.array([low, high])).envelope
 
 
 def _spread(good: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-    """The mean, and the Cholesky factor of the covariance, unless that is singular."""
+    """Compute the good runs' mean and the Cholesky factor of their covariance. None if that is singular."""
     if len(good) <= good.shape[1]:
         return None
     covariance = np.atleast_2d(np.cov(good.T))
     sizes = np.linalg.eigvalsh(covariance)
-    if sizes[0] <= 1e-12 * max(sizes[-1], 1.0):
+    if sizes[0] <= _FLAT * max(sizes[-1], 1.0):
         return None
     return good.mean(axis=0), np.linalg.cholesky(covariance)
 

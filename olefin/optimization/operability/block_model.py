@@ -7,6 +7,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.numvalue import NumericValue
+from pyomo.core.expr.relational_expr import EqualityExpression
 
 from olefin.errors import InputError, SolveError, suggestion
 from olefin.optimization.decision_space import DecisionSpace, check_settable, decision_space, value_of
@@ -17,23 +21,38 @@ from olefin.solvers.specification import size_of
 
 _NO_WORTH = 1e-6  # of the weightiest limit's worth
 _FAR = 10  # in squared sides of the desired box
+_IN_BOX = 0.501  # sides from its centre; a solver may end just beyond a wall
 
 
 @dataclass(frozen=True, eq=False)
 class BlockModel:
-    """A block that can be simulated once its `inputs` are fixed.
+    """A process that is given as a Pyomo block. Each study leaves the block as it found it.
 
-    An input's range is given by its bounds and by the `limits` on it. `outputs` are variables or expressions.
-    `disturbances` are fixed variables, at their nominal values. `ties` are further equations, each of which
-    settles one input. `units` label the results, and convert nothing.
+    Attributes
+    ----------
+    block : Pyomo block
+        A model that can be simulated from its current values once the inputs are fixed. Its own inequalities count as
+        limits.
+    inputs : mapping of str to Pyomo variable
+        The variables that may move. The range of each is given by its bounds and by the `limits` on it.
+    outputs : mapping of str to Pyomo variable or expression
+        The results that a desired box can name. For a batch, each is indexed by time.
+    disturbances : mapping of str to Pyomo variable
+        Fixed variables, at their nominal values.
+    limits : sequence of Limit
+        Limits on the inputs, or on any other quantity.
+    ties : sequence of Pyomo equations
+        Further equations, each of which settles one input.
+    units : mapping of str to str
+        Labels for the results. Nothing is converted.
     """
 
-    block: Any
-    inputs: Mapping[str, Any]
-    outputs: Mapping[str, Any]
-    disturbances: Mapping[str, Any] = field(default_factory=dict)
+    block: BlockData
+    inputs: Mapping[str, VarData]
+    outputs: Mapping[str, NumericValue]
+    disturbances: Mapping[str, VarData] = field(default_factory=dict)
     limits: Sequence[Limit] = ()
-    ties: Sequence[Any] = ()
+    ties: Sequence[EqualityExpression] = ()
     units: Mapping[str, str] = field(default_factory=dict)
 
     @contextmanager
@@ -45,8 +64,9 @@ class BlockModel:
             check_settable(name, variable)
             if not variable.fixed or any(variable is other for other in self.inputs.values()):
                 raise InputError(f"the disturbance '{name}' must be fixed, and no input")
-        for name in (n for n in desired.names if self.inputs.get(n, self.outputs[n]) is not self.outputs[n]):
-            raise InputError(f"'{name}' names an input and a different output")
+        for name in desired.names:
+            if name in self.inputs and self.inputs[name] is not self.outputs[name]:
+                raise InputError(f"'{name}' names an input and a different output")
         with decision_space(self.block, self.inputs, self.limits, self.ties) as steered:
             yield _BlockProcess(self, steered, desired)
 
@@ -67,7 +87,7 @@ class _BlockProcess:
         self._wanted, self._known = self._nominal | dict(changes), []
 
     def _move(self, inputs: np.ndarray) -> None:
-        """Disturbances move with the inputs, since the last inputs may have no solution under the new ones."""
+        """Move the inputs and disturbances together, since the last inputs may have no solution under the new ones."""
         targets = [(self._model.disturbances[name], value) for name, value in self._wanted.items()]
         targets += zip(self._steered.decisions.values(), inputs.tolist(), strict=True)
         self._steered.move(targets)
@@ -122,8 +142,8 @@ class _BlockProcess:
         return self._known[-1]
 
     def _start(self, aim: Aim, within: Within) -> None:
-        """From the best point known in this scenario, so that a local optimum is at least as good as that."""
-        known = [p for p in self._known if within != "box" or abs(p.outputs - 0.5).max() < 0.501]
+        """Move to the best point known in this scenario, so that a local optimum is at least as good as that."""
+        known = [p for p in self._known if within != "box" or abs(p.outputs - 0.5).max() < _IN_BOX]
         place = max(known, key=lambda point: aim(point.outputs)).inputs if known else self._steered.place()
         with suppress(SolveError):
             return self._move(place)

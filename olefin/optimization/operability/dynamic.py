@@ -1,36 +1,55 @@
 """Dynamic operability as reachability: the share of a fixed box that can be reached at each time."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from olefin.errors import InputError, SolveError
 from olefin.optimization.operability import geometry
 from olefin.optimization.operability.function_model import FunctionModel
 from olefin.optimization.operability.process import Model
 from olefin.optimization.operability.scenarios import Scenarios, with_nominal
-from olefin.optimization.operability.trace import ASSUMPTION, trace_outputs
+from olefin.optimization.operability.trace import ASSUMPTION, TraceOptions, trace_outputs
 from olefin.results import Result
 from olefin.solvers.box import Box, Ranges, check_counts
 from olefin.solvers.record import recorded
 
+_WHOLE = 1 - 1e-6  # an index above this is the whole box, but for rounding
+_LARGEST = 1e9  # sides of the desired box; beyond it, rounding would spoil the overlap
+
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Reachability(Result):
-    """Outputs reached at a time need not be ones that can be held there."""
+    """The share of a fixed box of outputs that can be reached at each time. Reached does not mean that it can be held.
 
-    table: pd.DataFrame  # the index's lower and upper bound at each time
-    outlines: pd.DataFrame  # of the desired outputs that count towards the lower bound
+    Attributes
+    ----------
+    table : DataFrame
+        By time: the `lower` and `upper` bound on that share, which are equal for a linear model. A traced one also
+        has the `dent`, and the numbers of `solves` and of those that `failed`.
+    outlines : DataFrame
+        The region behind the lower bound at each `time`, in the form of `OutputMap.outlines`.
+    assumption : str
+        What the bounds rest on. Empty if they are exact.
+    failed : int
+        The number of optimisations that failed.
+    units : dict of str to str
+        The model's labels for its inputs and outputs.
+    """
+
+    table: pd.DataFrame
+    outlines: pd.DataFrame
     assumption: str
     failed: int
     units: dict[str, str]
 
     def summary(self) -> str:
-        last, whole = self.table.iloc[-1], self.table.index[self.table["lower"] > 1 - 1e-6]
+        last, whole = self.table.iloc[-1], self.table.index[self.table["lower"] > _WHOLE]
         ends = dict.fromkeys(f"{100 * last[end]:.1f}" for end in ("lower", "upper"))
         text = f"{' to '.join(ends)} % of the desired outputs can be reached at {last.name:g}"
         return f"{text}{f', and all of them first at {whole[0]:g}' if len(whole) else ''}. {self.assumption}".strip()
@@ -38,9 +57,34 @@ class Reachability(Result):
 
 @recorded
 def trace_over_time(
-    models: Mapping[float, Model], desired: Ranges, scenarios: Scenarios | None = None, **options: Any
+    models: Mapping[float, Model],
+    desired: Ranges,
+    scenarios: Scenarios | None = None,
+    **options: Unpack[TraceOptions],
 ) -> Reachability:
-    """`trace_outputs`, with its options, on a model for each time whose inputs are all the moves up to it."""
+    """Bound the share of a box of two outputs that a dynamic model can reach at each time.
+
+    Parameters
+    ----------
+    models : mapping of float to BlockModel or FunctionModel
+        A model for each time, whose inputs are all the moves up to that time. `unroll` makes them from one step.
+    desired : mapping of str to (float, float)
+        The low and high of each of two outputs.
+    scenarios : mapping of str to mapping of str to float, optional
+        The disturbances' values in each named scenario. The nominal one is always added.
+    **options : TraceOptions
+        `tolerance`, `directions` and `checks`, for the `trace_outputs` at each time.
+
+    Returns
+    -------
+    Reachability
+        The bounds at each time.
+
+    Raises
+    ------
+    InputError, SolveError
+        As `trace_outputs` does, with the time in the message.
+    """
     if not isinstance(models, Mapping) or not models:
         raise InputError("give a model for each time, as time: model")
     traces = {}
@@ -67,14 +111,31 @@ def trace_over_time(
 
 
 def unroll(step: FunctionModel, start: Mapping[str, float], steps: int) -> dict[float, FunctionModel]:
-    """A model for each of `steps`, from one of a single step.
+    """Make the models for `trace_over_time` from a model of a single step.
 
-    Its function also takes the states named in `start`, and returns their next values among its outputs.
-    Its limits hold after every step. A disturbance keeps its value throughout.
+    Parameters
+    ----------
+    step : FunctionModel
+        Its function also takes the states by keyword, and returns their next values among its outputs. Its limits
+        hold after every step. A disturbance keeps its value throughout.
+    start : mapping of str to float
+        The first value of each state.
+    steps : int
+        The number of steps.
+
+    Returns
+    -------
+    dict of int to FunctionModel
+        A model for each number of steps from 1 on. Its inputs are named like `u[0]` and `u[1]`.
+
+    Raises
+    ------
+    InputError
+        If a state has the name of an input or a disturbance, or `steps` is under 1.
     """
     check_counts(1, steps=steps)
-    for name in start.keys() & {*step.inputs, *step.disturbances}:
-        raise InputError(f"the state '{name}' has the name of an input or a disturbance")
+    if shared := start.keys() & {*step.inputs, *step.disturbances}:
+        raise InputError(f"the state '{min(shared)}' has the name of an input or a disturbance")
     return {
         count: replace(
             step,
@@ -102,25 +163,54 @@ def _run_steps(step: FunctionModel, state: dict[str, float], count: int, /, **gi
 
 @recorded
 def trace_linear(
-    a: Any,
-    b: Any,
-    c: Any,
+    a: ArrayLike,
+    b: ArrayLike,
+    c: ArrayLike,
     inputs: Ranges,
     desired: Ranges,
     steps: int,
     *,
-    start: Any = None,
-    disturbances: Mapping[str, Any] | None = None,
+    start: ArrayLike | None = None,
+    disturbances: Mapping[str, ArrayLike] | None = None,
     scenarios: Scenarios | None = None,
 ) -> Reachability:
-    """The exact index of `x[k+1] = a x[k] + b u[k] + e d`, `y = c x`, after each step from `start` or else zero.
+    """Compute exactly what share of a box a linear model can reach after each step.
 
-    `disturbances` give each one's column of `e`. They are nominally zero, and keep their values throughout.
+    The model is `x[k+1] = a x[k] + b u[k] + e d`, with the outputs `y = c x`.
+
+    Parameters
+    ----------
+    a, b, c : array_like
+        The matrices. The columns of `b` are in the order of `inputs`, and the rows of `c` in that of `desired`.
+    inputs : mapping of str to (float, float)
+        The low and high of each input, which may move freely at every step.
+    desired : mapping of str to (float, float)
+        The low and high of one or two outputs.
+    steps : int
+        The number of steps.
+    start : array_like, optional
+        The first state. By default it is zero.
+    disturbances : mapping of str to array_like, optional
+        Each disturbance's column of `e`. They are nominally zero, and keep their values throughout.
+    scenarios : mapping of str to mapping of str to float, optional
+        The disturbances' values in each named scenario. The nominal one is always added.
+
+    Returns
+    -------
+    Reachability
+        The share after each step.
+
+    Raises
+    ------
+    InputError
+        If a matrix has the wrong shape, a range cannot be used, or there are more than two outputs.
+    SolveError
+        If the outputs grow to over 1e9 times the desired box.
     """
     ranges, box = Box(inputs, "input", flat=True), Box(desired, "desired output")
     geometry.check_plane(box)
     check_counts(1, steps=steps)
-    size = len(a) if hasattr(a, "__len__") else 1
+    size = len(a) if isinstance(a, Sized) else 1
     a, b = _matrix("a", a, size, size), _matrix("b", b, size, len(ranges))
     c = _matrix("c", c, len(box), size)
     columns = {name: _matrix(name, column, size) for name, column in (disturbances or {}).items()}
@@ -134,7 +224,7 @@ def trace_linear(
         centres = centres @ a.T + pushes
         generators, newest = np.vstack([generators, (c @ newest).T / box.width]), a @ newest
         places = box.scaled(centres @ c.T)
-        if not max(abs(generators).max(), abs(places).max()) < 1e9:
+        if not max(abs(generators).max(), abs(places).max()) < _LARGEST:
             raise SolveError(
                 f"at step {step} the outputs are over 1e9 times the desired box: take fewer steps"
             )
@@ -143,15 +233,14 @@ def trace_linear(
             s & geometry.SQUARE if s.area else geometry.EMPTY for s in shapes
         )
     shares = [min(float(region.area), 1.0) for region in regions.values()]
-    is_flat = np.linalg.matrix_rank(generators) < len(box)
+    flat = "The inputs cannot move the outputs independently, so the index is 0 by construction."
     return Reachability(
         table=pd.DataFrame({"lower": shares, "upper": shares}, pd.Index(list(regions), name="time")),
         outlines=geometry.outlines(regions, box, "time"),
         assumption="",
         failed=0,
         units={},
-        warnings=("The inputs cannot move the outputs independently, so the index is 0 by construction.",)
-        * int(is_flat),
+        warnings=(flat,) if np.linalg.matrix_rank(generators) < len(box) else (),
     )
 
 
@@ -166,7 +255,7 @@ def _matrix(name: str, given: Any, *shape: int) -> np.ndarray:
 
 
 def _zonotope(generators: np.ndarray) -> np.ndarray:
-    """The corners of the sums of the generators, each times -1 to 1: chain them in order of their angles."""
+    """Find the corners of all sums of the generators, each times -1 to 1, by chaining them in order of their angles."""
     if generators.shape[1] == 1:
         return abs(generators).sum() * np.array([[-1.0], [1.0]])
     upward = generators * np.where(np.signbit(generators[:, 1:]), -1, 1)

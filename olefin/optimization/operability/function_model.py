@@ -8,6 +8,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import optimize
 from scipy.stats import qmc
 
@@ -22,19 +23,36 @@ _SCOUTS, _STARTS = (
     32,
     3,
 )  # points tried in each scenario, and how many of the best an optimisation starts from
+_APART = 0.05  # of an input's range; nearer starts would end on the same optimum
+_ACTIVE = 10 * AT_LIMIT  # SLSQP ends this near a limit that holds it
 _STEP = 1e-5  # of an input's range, for slopes
 _STATIONARY = 1e-3  # the part of the aim's slope that the active limits may leave unexplained
 
 
 @dataclass(frozen=True, eq=False)
 class FunctionModel:
-    """`function` takes the inputs and disturbances by keyword, and returns a mapping from names to values.
+    """A process that is given as a plain Python function.
 
-    `inputs` are ranges, and `disturbances` nominal values. `limits` are ranges on returned values, with None
-    for an open side. `units` label the results, and convert nothing.
+    It is optimised by SLSQP on finite differences, from the best three of 32 scouted points and earlier answers, so
+    the function must be smooth.
+
+    Attributes
+    ----------
+    function : callable
+        Takes the inputs and disturbances by keyword, and returns a mapping from names to values. For a batch, each
+        value is a series over time. It fails at a point by returning NaN, or by raising `ArithmeticError`,
+        `ValueError` or `RuntimeError`. Any other exception ends the study.
+    inputs : mapping of str to (float, float)
+        The low and high of each input.
+    disturbances : mapping of str to float
+        The nominal value of each disturbance.
+    limits : mapping of str to (float or None, float or None)
+        The low and high of any returned value, with None for an open side.
+    units : mapping of str to str
+        Labels for the results. Nothing is converted.
     """
 
-    function: Callable[..., Any]
+    function: Callable[..., Mapping[str, float | pd.Series] | pd.DataFrame]
     inputs: Ranges
     disturbances: Mapping[str, float] = field(default_factory=dict)
     limits: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
@@ -46,7 +64,7 @@ class FunctionModel:
 
 
 def _sides(name: str, ends: Any) -> list[Binding]:
-    """Each side as a binding limit, with the sign of its excess for a slope."""
+    """Make a limit of each finite end of a range. Its slope holds the sign of its excess."""
     is_pair = isinstance(ends, tuple | list) and len(ends) == 2
     if not is_pair or not all(end is None or (isinstance(end, Real) and end == end) for end in ends):
         raise InputError(f"the limit on '{name}' must be (low, high), each a number or None, not {ends!r}")
@@ -58,12 +76,12 @@ def _sides(name: str, ends: Any) -> list[Binding]:
 
 
 class _FunctionProcess:
-    """Optimises by SLSQP over the unit cube of the inputs, with differences for slopes."""
+    """A function, optimised by SLSQP over the unit cube of its inputs."""
 
     def __init__(self, model: FunctionModel, desired: Box) -> None:
         self._model, self._desired, self.box = model, desired, Box(model.inputs, "input", flat=True)
-        for name in model.disturbances.keys() & model.inputs.keys():
-            raise InputError(f"'{name}' names both an input and a disturbance")
+        if shared := model.disturbances.keys() & model.inputs.keys():
+            raise InputError(f"'{min(shared)}' names both an input and a disturbance")
         self._limits = [side for name, ends in model.limits.items() for side in _sides(name, ends)]
         self.names, self.further = self.box.names, [limit.words for limit in self._limits]
         self._scouts = qmc.Sobol(len(self.box), seed=0).random(_SCOUTS)
@@ -110,6 +128,7 @@ class _FunctionProcess:
         return self._desired.scaled(numbers(outputs, self._desired)), beyond / self._sizes
 
     def _scout(self) -> None:
+        """Evaluate the scouts, once in each scenario, as starts for the optimisations."""
         failure = None
         for place in map(tuple, [] if self._known else self._scouts):
             try:
@@ -121,7 +140,7 @@ class _FunctionProcess:
 
     def maximize(self, aim: Aim, within: Within, enough: float = np.inf) -> Reached:
         def rows(place: np.ndarray) -> np.ndarray:
-            """The aim, then the excesses."""
+            """Evaluate the aim, followed by the excess over each limit."""
             if within != "nothing":
                 place = np.clip(place, 0, 1)
             outputs, excesses = self._known.get(tuple(place)) or self._cached(tuple(place))
@@ -129,7 +148,7 @@ class _FunctionProcess:
             return np.concatenate([[aim(outputs)], [] if within == "nothing" else excesses, *walls])
 
         def slopes(place: np.ndarray) -> np.ndarray:
-            """Central differences, but for the half that would pass a bound."""
+            """Take central differences, or one-sided ones at a bound."""
             ahead, behind = np.where(abs(place - 1) < _STEP, 0, _STEP), np.where(abs(place) < _STEP, 0, _STEP)
             rises = [
                 rows(place + a) - rows(place - b)
@@ -144,7 +163,7 @@ class _FunctionProcess:
         self._scout()
         starts, errors, ends = list[np.ndarray](), [], []
         for start in sorted(map(np.array, self._known), key=rank):
-            if any(abs(start - other).max() < 0.05 for other in starts):
+            if any(abs(start - other).max() < _APART for other in starts):
                 continue
             starts.append(start)
             try:
@@ -165,13 +184,14 @@ class _FunctionProcess:
     def _climb(
         self, rows: Callable[..., Any], slopes: Callable[..., Any], start: np.ndarray, within: Within
     ) -> Any:
+        """Run SLSQP from one start, and check that it ended on an optimum."""
         bounds = None if within == "nothing" else [(0.0, 1.0)] * len(start)
         if rows(start)[1:].max(initial=0) > AT_LIMIT:
             start = self._feasible(rows, slopes, start)
         count, size = len(rows(start)), max(abs(rows(start)[0]), 1.0)
 
         def tolerant(place: np.ndarray) -> np.ndarray:
-            """A point that fails looks very bad, so that the line search draws back from it."""
+            """Make a point that fails look very bad, so that the line search draws back from it."""
             with suppress(SolveError):
                 return rows(place)
             return np.append(-1e6 * size, np.ones(count - 1))
@@ -198,6 +218,7 @@ class _FunctionProcess:
     def _feasible(
         self, rows: Callable[..., Any], slopes: Callable[..., Any], start: np.ndarray
     ) -> np.ndarray:
+        """Move a start until it meets the limits, or raise with those that it cannot meet."""
         found = optimize.minimize(
             lambda x: (np.maximum(rows(x)[1:], 0) ** 2).sum(),
             start,
@@ -206,7 +227,7 @@ class _FunctionProcess:
             bounds=[(0.0, 1.0)] * len(start),
             options={"ftol": 0, "gtol": 1e-12},
         )
-        if (broken := np.flatnonzero(rows(found.x)[1:] > 10 * AT_LIMIT)).size:
+        if (broken := np.flatnonzero(rows(found.x)[1:] > _ACTIVE)).size:
             walls = [f"the {end} desired {name}" for end in ("least", "most") for name in self._desired.names]
             words = "; ".join([*self.further, *walls][k] for k in broken)
             raise SolveError(f"no inputs within their ranges were found to meet: {words}", Status.INFEASIBLE)
@@ -227,9 +248,9 @@ class _FunctionProcess:
 
 
 def _multipliers(rows: np.ndarray, slopes: np.ndarray, place: np.ndarray) -> tuple[np.ndarray, float]:
-    """Those of the excesses, the lower bounds and the upper bounds; and what they leave of the aim's slope."""
+    """Fit the multipliers of the limits, lower bounds and upper bounds. Also return the slope left unexplained."""
     normals = np.vstack([slopes[1:], -np.eye(len(place)), np.eye(len(place))])
-    is_active = np.concatenate([rows[1:], -place, place - 1]) > -10 * AT_LIMIT
+    is_active = np.concatenate([rows[1:], -place, place - 1]) > -_ACTIVE
     multipliers = np.zeros(len(normals))
     if not is_active.any():
         return multipliers, float(np.linalg.norm(slopes[0]))

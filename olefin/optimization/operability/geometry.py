@@ -19,6 +19,8 @@ EMPTY = shapely.Polygon()
 _GRAIN = 1e-10  # coordinates are snapped to this, so that overlays never fail on rounding
 _CRACK = 1e-10  # of a region's extent
 _MOST_SIMPLICES = 200_000
+_CENTRE_TOLERANCE = 1e-5  # of the box's side, for the set point
+_STRAIGHT = 1e-9  # a corner this near to a straight line is left out of an outline
 
 
 def check_plane(box: Box) -> None:
@@ -29,12 +31,12 @@ def check_plane(box: Box) -> None:
 
 
 def areas_of(shape: Any) -> list[Any]:
-    """The polygons, without the lines and points where regions merely touch."""
+    """List a shape's polygons, without the lines and points where regions merely touch."""
     return [part for part in shapely.get_parts(shapely.get_parts(shape)) if part.area > 0]
 
 
 def union(shapes: Any) -> Any:
-    """Rounding leaves hairline cracks between pieces, which have no area but would push the set point aside."""
+    """Join shapes, and close the hairline cracks that rounding leaves, which would push the set point aside."""
     joined = shapely.union_all(shapes)
     crack = _CRACK * abs(shapely.get_coordinates(joined)).max(initial=1.0)
     closed = joined.buffer(crack, join_style="bevel").buffer(-crack, join_style="mitre")
@@ -50,19 +52,19 @@ def intersection(shapes: Iterable[Any]) -> Any:
 
 
 def share(shape: Any) -> float:
-    """Of the desired box."""
+    """Return the share of the desired box that a shape covers."""
     return min(float(intersection([shape, SQUARE]).area), 1.0)
 
 
 def hull(points: np.ndarray) -> Any:
-    """Of each set of points, along the last axis but one."""
+    """Take the convex hull of each set of points, which lie along the last axis but one."""
     if points.shape[-1] == 1:
         return shapely.box(points.min(axis=(-1, -2)), 0, points.max(axis=(-1, -2)), 1)
     return shapely.convex_hull(shapely.multipoints(points))
 
 
 def half_plane(normal: np.ndarray, offset: float) -> Any:
-    """Where the unit `normal` times a point is at most `offset`, as far as the desired box reaches."""
+    """Make the region where the unit `normal` times a point is at most `offset`, as far as the desired box reaches."""
     along, foot = 4 * np.array([-normal[1], normal[0]]), offset * normal
     back = (abs(offset) + 4) * normal
     return shapely.Polygon([foot + along, foot - along, foot - along - back, foot + along - back])
@@ -77,7 +79,7 @@ def check_grid(points: int, inputs: int) -> None:
 
 
 def snake(points: int, inputs: int) -> list[tuple[int, ...]]:
-    """The nodes of a grid, each next to the last."""
+    """List the nodes of a grid so that each is next to the last, which gives every simulation a near start."""
     nodes: list[tuple[int, ...]] = [()]
     for _ in range(inputs):
         nodes = [(*node, k) for n, node in enumerate(nodes) for k in range(points)[:: -1 if n % 2 else 1]]
@@ -85,7 +87,7 @@ def snake(points: int, inputs: int) -> list[tuple[int, ...]]:
 
 
 def image(values: np.ndarray, excesses: np.ndarray) -> tuple[Any, int]:
-    """The union of a grid's simplices, mapped to `values`, and how many a failed node (NaN) left out.
+    """Join a grid's simplices, mapped to `values`, and count those that a failed node (NaN) left out.
 
     Both arrays have an axis for each of the grid's, and one more. A simplex is cut where an excess crosses zero.
     """
@@ -104,7 +106,7 @@ def image(values: np.ndarray, excesses: np.ndarray) -> tuple[Any, int]:
 
 
 def _within_limits(corners: np.ndarray, size: int) -> np.ndarray:
-    """Points that span the part of a simplex where every excess, taken as linear, is at most zero."""
+    """Find points that span the part of a simplex where every excess, taken as linear, is at most zero."""
     count = len(corners)
     mixes = np.eye(count)
     for column in corners[:, size:].T:
@@ -119,21 +121,21 @@ def _within_limits(corners: np.ndarray, size: int) -> np.ndarray:
 
 
 def centre(shape: Any, size: int) -> tuple[np.ndarray, float] | None:
-    """The centre and radius of the largest ball within the shape and the desired box."""
+    """Find the centre and radius of the largest ball within the shape and the desired box."""
     if not (parts := areas_of(intersection([shape, SQUARE]))):
         return None
     if size == 1:
         low, _, high, _ = max(parts, key=lambda part: part.area).bounds
         return np.array([(low + high) / 2]), (high - low) / 2
-    radius = shapely.maximum_inscribed_circle(shapely.MultiPolygon(parts), 1e-5)
+    radius = shapely.maximum_inscribed_circle(shapely.MultiPolygon(parts), _CENTRE_TOLERANCE)
     return np.array(radius.coords[0]), float(radius.length)
 
 
 def outlines(shapes: Mapping[Any, Any], box: Box, label: str) -> pd.DataFrame:
-    """Closed rings in the box's own units; for one axis, the ends of each interval."""
+    """Tabulate shapes as closed rings in the box's own units. For one axis, a ring is the two ends of an interval."""
     rows = []
     for name, shape in shapes.items():
-        for k, part in enumerate(areas_of(shapely.simplify(shape, 1e-9))):
+        for k, part in enumerate(areas_of(shapely.simplify(shape, _STRAIGHT))):
             rings = [np.array(ring.coords) for ring in [part.exterior, *part.interiors]]
             if len(box) == 1:
                 rings = [np.array(part.bounds[::2])[:, None]]

@@ -23,10 +23,27 @@ _COARSE = 0.01  # a change of the index with half the points that calls for a wa
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class OutputMap(Operability):
+    """The achievable outputs and the operability index, from a grid of the inputs.
+
+    Attributes
+    ----------
+    index : float
+        The share of the desired box that every scenario can reach.
+    coarse_index : float
+        The same from every other node, which shows the grid's error. NaN if only the corners were simulated.
+    area : float
+        The area of the outputs that every scenario can reach, desired or not. For one output it is a length.
+    outlines : DataFrame
+        The `region` "achievable" and its "overlap" with the desired box. Each `part` is a set of closed rings of
+        points, of which `ring` 0 is the outside and any others are holes.
+    scenario_outlines : DataFrame
+        Each `scenario`'s own achievable region, in the same form.
+    """
+
     index: float
-    coarse_index: float  # from every other node, to show the grid's error
-    area: float  # of the outputs achievable in every scenario, desired or not
-    outlines: pd.DataFrame  # of those outputs, and of their overlap with the desired box
+    coarse_index: float
+    area: float
+    outlines: pd.DataFrame
     scenario_outlines: pd.DataFrame
 
     def summary(self) -> str:
@@ -36,10 +53,26 @@ class OutputMap(Operability):
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class InputMap(Result):
-    """The index is the share of the needed inputs that lies within the inputs' ranges."""
+    """The inputs that the desired outputs need, and the input-side operability index.
+
+    Attributes
+    ----------
+    index : float
+        The share of the needed inputs that lies within the inputs' ranges, from 0 to 1.
+    area : float
+        The area of the inputs that some scenario needs. For one input it is a length.
+    outlines : DataFrame
+        That region, in the form of `OutputMap.outlines`.
+    points : DataFrame
+        Every optimisation, with the columns of `InverseMap.points`.
+    failed : int
+        The number of targets for which no inputs were found. The index covers only the rest.
+    units : dict of str to str
+        The model's labels for its inputs and outputs.
+    """
 
     index: float
-    area: float  # of the inputs that some scenario needs
+    area: float
     outlines: pd.DataFrame
     points: pd.DataFrame
     failed: int
@@ -53,7 +86,7 @@ class InputMap(Result):
 def run_grid(
     process: Process, scenario: str, points: int
 ) -> tuple[list[dict[str, Any]], dict[Any, Any], Any]:
-    """A row for each node, the outputs of each node that solved, and the grid of excesses."""
+    """Simulate each node of the grid. Return a row for each, the outputs of those that solved, and the excesses."""
     box, rows, outputs = process.box, [], {}
     excesses = np.full((points,) * len(box) + (len(process.further),), np.nan)
     for node in geometry.snake(points, len(box)):
@@ -80,7 +113,33 @@ def check_grid(process: Process, desired: Box, points: int) -> None:
 def map_outputs(
     model: Model, desired: Ranges, scenarios: Scenarios | None = None, *, points: int = 21
 ) -> OutputMap:
-    """Simulate at `points` values of each input, and join the images of the grid's simplices."""
+    """Compute the operability index by simulating a grid of the inputs.
+
+    The region is the union of the images of the grid's simplices, so it may have any shape.
+
+    Parameters
+    ----------
+    model : BlockModel or FunctionModel
+        The process, with only a few inputs.
+    desired : mapping of str to (float, float)
+        The low and high of one or two outputs.
+    scenarios : mapping of str to mapping of str to float, optional
+        The disturbances' values in each named scenario. The nominal one is always added.
+    points : int
+        The number of evenly spaced values of each input, at least 2.
+
+    Returns
+    -------
+    OutputMap
+        The index, the region and the set point with most margin.
+
+    Raises
+    ------
+    InputError
+        If a name is unknown, a range cannot be used, there are too many outputs, or the grid is too large.
+    SolveError
+        If every node of some scenario fails.
+    """
     box = Box(desired, "desired output")
     with studying(model, box) as process:
         check_grid(process, box, points)
@@ -137,7 +196,31 @@ def map_outputs(
 def map_inputs(
     model: Model, desired: Ranges, scenarios: Scenarios | None = None, *, points: int = 9
 ) -> InputMap:
-    """Invert the model, with no limits, at `points` values of each output. It must be square and one-to-one."""
+    """Compute the input-side operability index by inverting the model on a grid of the desired outputs.
+
+    Parameters
+    ----------
+    model : BlockModel or FunctionModel
+        A one-to-one process with as many inputs as desired outputs. The inversion ignores all its limits.
+    desired : mapping of str to (float, float)
+        The low and high of one or two outputs.
+    scenarios : mapping of str to mapping of str to float, optional
+        The disturbances' values in each named scenario. The nominal one is always added.
+    points : int
+        The number of evenly spaced values of each output, at least 2.
+
+    Returns
+    -------
+    InputMap
+        The inputs that any scenario needs, and the share of them that is available.
+
+    Raises
+    ------
+    InputError
+        If a name is unknown, a range cannot be used, or the numbers of inputs and outputs differ or exceed two.
+    SolveError
+        If every node of some scenario fails, or no inputs are found for any cell of the grid.
+    """
     box = Box(desired, "desired output")
     with studying(model, box) as process:
         check_grid(process, box, points)

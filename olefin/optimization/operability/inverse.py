@@ -22,11 +22,31 @@ _LIMIT_COLUMNS = ["scenario", "target", "name", "side", "limit", "slope", "words
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class InverseMap(Result):
-    """A target that is "short" was not reached by a local solver, which is no proof that it cannot be."""
+    """The inputs that come nearest to some targets, and the limits that stand in the way.
+
+    Attributes
+    ----------
+    targets : DataFrame
+        The outputs that were asked for, by target.
+    points : DataFrame
+        A row for each `scenario` and `target`, with the inputs and the nearest outputs found.
+
+        - `status`: "reached" within 1e-4 sides of the box; "short"; "infeasible" if no inputs were found that meet
+          the limits; or "failed". The last two have a `reason`. The solver is local, so "short" is no proof.
+        - `distance`: from the target, in sides of the desired box.
+        - `binding`: the limits in the way, in words.
+    limits : DataFrame
+        The limits that bind at each `scenario` and `target` that is short, with the inputs' ranges last: `name`,
+        `side`, `limit` and `words`. `slope` is the change in the distance for each unit that the limit is raised.
+    failed : int
+        The number of optimisations that failed.
+    units : dict of str to str
+        The model's labels for its inputs and outputs.
+    """
 
     targets: pd.DataFrame
-    points: pd.DataFrame  # for each scenario and target: the inputs, and the nearest outputs found
-    limits: pd.DataFrame  # those that bind where a target is short; `slope` is of the distance
+    points: pd.DataFrame
+    limits: pd.DataFrame
     failed: int
     units: dict[str, str]
 
@@ -40,7 +60,7 @@ class InverseMap(Result):
 
 
 class Log:
-    """Every optimisation of a study. `scenario` is the one that the process is in."""
+    """The optimisations of a study, run and recorded. `scenario` is the one that the process is in."""
 
     def __init__(self, process: Process, desired: Box) -> None:
         self.process, self.desired, self.scenario = process, desired, ""
@@ -52,7 +72,7 @@ class Log:
         self.process.disturb(changes)
 
     def nearest(self, name: Any, target: np.ndarray, within: Within = "limits") -> Reached | None:
-        """The achievable point nearest to a scaled target."""
+        """Find the achievable point nearest to a scaled target."""
 
         def closeness(outputs: Sequence[Any]) -> Any:
             return -sum((output - aim) ** 2 for output, aim in zip(outputs, target.tolist(), strict=True))
@@ -66,7 +86,7 @@ class Log:
         return self._keep(name, point, "short" if distance > REACHED else "reached", distance)
 
     def furthest(self, name: str, direction: np.ndarray) -> Reached | None:
-        """The achievable point of the desired box that lies furthest in a direction."""
+        """Find the achievable point of the desired box that lies furthest in a direction."""
 
         def height(outputs: Sequence[Any]) -> Any:
             return sum(way * output for way, output in zip(direction.tolist(), outputs, strict=True))
@@ -111,7 +131,7 @@ def failures(rows: Iterable[Mapping[str, Any]]) -> list[str]:
 
 
 def check_some_solved(rows: Sequence[Mapping[str, Any]], scenario: str) -> None:
-    """A scenario of which nothing is known would empty the intersection, and pass for an index of 0."""
+    """Raise if every solve of a scenario failed. Its empty region would pass for an index of 0."""
     own = [row for row in rows if row["scenario"] == scenario]
     if len(reasons := failures(own)) == len(own):
         raise SolveError(f"scenario '{scenario}': all {len(own)} points failed; the first: {reasons[0]}")
@@ -124,9 +144,30 @@ def find_inputs(
     targets: Mapping[str, Mapping[str, float]],
     scenarios: Scenarios | None = None,
 ) -> InverseMap:
-    """For each named target and scenario, the inputs within the limits that come nearest to it.
+    """Find the inputs within the limits that come nearest to each target, in each scenario.
 
-    Distances are measured in sides of the `desired` box, and a target may lie outside it.
+    Parameters
+    ----------
+    model : BlockModel or FunctionModel
+        The process.
+    desired : mapping of str to (float, float)
+        The low and high of each output. Distances are measured in sides of this box.
+    targets : mapping of str to mapping of str to float
+        A value of every desired output, under a name for each target. A target may lie outside the box.
+    scenarios : mapping of str to mapping of str to float, optional
+        The disturbances' values in each named scenario. The nominal one is always added.
+
+    Returns
+    -------
+    InverseMap
+        The inputs, and the limits in the way of each target that was missed.
+
+    Raises
+    ------
+    InputError
+        If a name is unknown, a range cannot be used, or a target lacks an output.
+    SolveError
+        If every optimisation fails.
     """
     box = Box(desired, "desired output")
     if not isinstance(targets, Mapping) or not targets:

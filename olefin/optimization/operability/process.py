@@ -22,6 +22,8 @@ _COLUMNS = ["scenario", "status", "reason", "purpose", "distance", "binding", "t
 
 @dataclass(frozen=True)
 class Binding:
+    """A limit that is active at an optimum."""
+
     name: str
     side: str
     limit: float
@@ -31,13 +33,15 @@ class Binding:
 
 @dataclass(frozen=True)
 class Reached:
+    """The end of one optimisation."""
+
     inputs: np.ndarray
     outputs: np.ndarray  # scaled
     binding: list[Binding]  # further limits before the inputs' ranges, and the weightiest first
 
 
 class Process(Protocol):
-    """A model under study. What fails raises a SolveError."""
+    """A model that is open for study. A simulation or an optimisation that fails raises SolveError."""
 
     names: list[str]  # of the inputs
     further: list[str]  # the words of each limit that is no input's range
@@ -49,13 +53,15 @@ class Process(Protocol):
         """Set these disturbances, and the rest to their nominal values."""
 
     def run(self, inputs: np.ndarray) -> tuple[list[Any], np.ndarray]:
-        """The outputs, and the excess over each further limit. A batch's outputs are series over time."""
+        """Simulate, and return the outputs and the excess over each further limit. A batch's outputs are series."""
 
     def maximize(self, aim: Aim, within: Within, enough: float = np.inf) -> Reached:
-        """A local optimum. No other start is tried once the aim is `enough`."""
+        """Find a local optimum of the aim. No other start is tried once it reaches `enough`."""
 
 
 class Model(Protocol):
+    """A `BlockModel` or a `FunctionModel`."""
+
     @property
     def disturbances(self) -> Mapping[str, Any]: ...
 
@@ -67,6 +73,7 @@ class Model(Protocol):
 
 @contextmanager
 def studying(model: Model, desired: Box) -> Iterator[Process]:
+    """Open a model for study, and restore it afterwards."""
     if not hasattr(model, "_open"):
         raise InputError(f"the model must be a BlockModel or a FunctionModel, not a {type(model).__name__}")
     with model._open(desired) as process:
@@ -77,6 +84,7 @@ def studying(model: Model, desired: Box) -> Iterator[Process]:
 
 
 def check_volume(inputs: int, desired: Box) -> None:
+    """Refuse a model with fewer inputs than outputs."""
     if inputs < len(desired):
         raise InputError(
             f"{len(desired)} outputs need as many inputs that can move, and there are {inputs}: the achievable "
@@ -85,6 +93,7 @@ def check_volume(inputs: int, desired: Box) -> None:
 
 
 def numbers(outputs: list[Any], desired: Box) -> np.ndarray:
+    """Convert the outputs to an array, and refuse any that is a series."""
     for name, value in zip(desired.names, outputs, strict=True):
         if np.ndim(value):
             raise InputError(f"the output '{name}' is not a single number; map_batch takes series over time")

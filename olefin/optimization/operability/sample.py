@@ -20,12 +20,24 @@ from olefin.solvers.solution import Status
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class OutputSample(Operability):
-    """`lower` and `upper` are a 95 % binomial interval, which counts a failed target against each."""
+    """The operability index, estimated from samples of the desired box.
+
+    Attributes
+    ----------
+    index : float
+        The share of the samples that every scenario reaches.
+    lower, upper : float
+        Its 95 % binomial interval. A failed sample counts as missed in `lower`, and as reached in `upper`.
+    targets : DataFrame
+        Each sample's outputs, and the `share` of the scenarios that reach it.
+    limits : DataFrame
+        The limits that bind at each sample that was missed, as in `InverseMap.limits`.
+    """
 
     index: float
     lower: float
     upper: float
-    targets: pd.DataFrame  # with the `share` of the scenarios in which each was reached
+    targets: pd.DataFrame
     limits: pd.DataFrame
 
     def summary(self) -> str:
@@ -38,7 +50,35 @@ class OutputSample(Operability):
 def sample_outputs(
     model: Model, desired: Ranges, scenarios: Scenarios | None = None, *, samples: int = 128, seed: int = 0
 ) -> OutputSample:
-    """Run the inverse map on Sobol points of the desired box: one optimisation for each, in each scenario."""
+    """Estimate the operability index by optimising towards Sobol points of the desired box.
+
+    It takes any number of inputs and outputs, and assumes nothing of the region's shape.
+
+    Parameters
+    ----------
+    model : BlockModel or FunctionModel
+        The process, with at least as many inputs as there are desired outputs.
+    desired : mapping of str to (float, float)
+        The low and high of each output.
+    scenarios : mapping of str to mapping of str to float, optional
+        The disturbances' values in each named scenario. The nominal one is always added.
+    samples : int
+        The number of points, a power of two. Each takes one optimisation in each scenario.
+    seed : int
+        The same seed gives the same points.
+
+    Returns
+    -------
+    OutputSample
+        The index with its interval.
+
+    Raises
+    ------
+    InputError
+        If a name is unknown, a range or a count cannot be used, or there are more outputs than inputs.
+    SolveError
+        If every optimisation of some scenario fails.
+    """
     box = Box(desired, "desired output")
     check_counts(2, samples=samples)
     check_counts(0, seed=seed)
@@ -78,7 +118,7 @@ def sample_outputs(
 
 
 def _ball(places: np.ndarray, is_reached: np.ndarray) -> tuple[np.ndarray, float] | None:
-    """The reached point furthest from the walls and from every missed point. The boundary may be nearer."""
+    """Find the reached point furthest from the walls and from every missed point. The true boundary may be nearer."""
     if not is_reached.any():
         return None
     if is_reached.all():

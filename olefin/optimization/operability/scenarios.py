@@ -14,9 +14,26 @@ Scenarios = Mapping[str, Mapping[str, float]]
 
 
 def make_scenarios(ranges: Ranges, *, points: int = 2, one_at_a_time: bool = False) -> Scenarios:
-    """Every combination of `points` evenly spaced values of each disturbance: by default, the corners.
+    """Make a scenario for each combination of evenly spaced values of some disturbances.
 
-    `one_at_a_time` holds the others at their nominal values, which is optimistic.
+    Parameters
+    ----------
+    ranges : mapping of str to (float, float)
+        The low and high of each disturbance.
+    points : int
+        The number of values of each, at least 2. The default gives the corners of the box.
+    one_at_a_time : bool
+        Whether to move one disturbance at a time, with the others at their nominal values. That is optimistic.
+
+    Returns
+    -------
+    mapping of str to mapping of str to float
+        The disturbances' values, under a name for each scenario such as "mains = 50".
+
+    Raises
+    ------
+    InputError
+        If a range is not finite with its low under its high, or `points` is under 2.
     """
     box = Box(ranges, "disturbance")
     check_counts(2, points=points)
@@ -27,7 +44,7 @@ def make_scenarios(ranges: Ranges, *, points: int = 2, one_at_a_time: bool = Fal
 
 
 def with_nominal(scenarios: Scenarios | None, disturbances: Iterable[str]) -> Scenarios:
-    """Checked, before any solving."""
+    """Check the scenarios before anything is solved, and put the nominal one first."""
     known, given = list(disturbances), {} if scenarios is None else scenarios
     if not isinstance(given, Mapping) or not all(isinstance(case, Mapping) for case in given.values()):
         raise InputError(

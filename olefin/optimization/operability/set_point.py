@@ -15,12 +15,32 @@ from olefin.solvers.box import Box
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Operability(Result):
-    """Shares are of the desired box, from 0 to 1, and hold in every scenario with the inputs chosen anew."""
+    """The fields that the results of `map_outputs`, `trace_outputs` and `sample_outputs` share.
 
-    desired: pd.DataFrame  # each output's low and high, its `set_point`, and the `margin` round that
-    set_point_inputs: pd.DataFrame  # the inverse map of the set point, in each scenario
-    scenarios: pd.DataFrame  # each scenario on its own
-    points: pd.DataFrame  # every solve, with its status and the reason for it
+    An index is a share of the desired box, from 0 to 1. An output counts only if every scenario can reach it, with
+    the inputs chosen anew for each. Inputs and outputs are in the model's own units.
+
+    Attributes
+    ----------
+    desired : DataFrame
+        By output: the `low` and `high` of the box, the `set_point` with most margin, and that `margin`, which holds
+        while the other outputs are on their set points. The last two are NaN if nothing can be reached.
+    set_point_inputs : DataFrame
+        The inputs that reach the set point in each scenario, with the columns of `InverseMap.points`.
+    scenarios : DataFrame
+        Each scenario's own index or bounds, and its counts of solves.
+    points : DataFrame
+        Every solve: its `scenario`, `status`, the `reason` for that, and the inputs and outputs.
+    failed : int
+        The number of solves that failed. A warning gives the first reason.
+    units : dict of str to str
+        The model's labels for its inputs and outputs.
+    """
+
+    desired: pd.DataFrame
+    set_point_inputs: pd.DataFrame
+    scenarios: pd.DataFrame
+    points: pd.DataFrame
     failed: int
     units: dict[str, str]
 
@@ -40,7 +60,7 @@ class Operability(Result):
 def set_point(
     process: Process, desired: Box, scenarios: Scenarios, ball: tuple[np.ndarray, float] | None
 ) -> tuple[dict[str, Any], tuple[str, ...]]:
-    """The result's fields for the largest ball, and a warning unless its centre is reached in every scenario."""
+    """Make the result's fields for the largest ball, with a warning unless every scenario reaches its centre."""
     table = pd.DataFrame({"low": desired.low, "high": desired.high}, pd.Index(desired.names, name="output"))
     table = table.assign(set_point=np.nan, margin=np.nan)
     log, warnings = Log(process, desired), tuple[str, ...]()

@@ -6,7 +6,7 @@ their half-planes close in on a convex region from both sides.
 
 import itertools
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -28,19 +28,58 @@ ASSUMPTION = (
     "middle of a few edges. The upper bound holds if each local optimum is the global one."
 )
 _AXES = np.array([[1.0, 0], [-1, 0], [0, 1], [0, -1]])
+_NO_AREA = 1e-9  # of the box, beyond an edge
+_SAME_DIRECTION = 1e-4  # radians
+_WALL_WEIGHT = 0.25  # of an edge along a wall of the box, in the choice of edges to check
+
+
+class TraceOptions(TypedDict, total=False):
+    """The keywords that go to `trace_outputs`.
+
+    Attributes
+    ----------
+    tolerance : float
+        The gap between the bounds, as a share of the box, at which a scenario is done. By default 0.005.
+    directions : int
+        The most directions to search in each scenario. By default 16.
+    checks : int
+        The most edges at which to test each scenario's convexity. By default 4.
+    """
+
+    tolerance: float
+    directions: int
+    checks: int
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class OutputTrace(Operability):
+    """Bounds on the operability index of two outputs, from a few optimisations.
+
+    Attributes
+    ----------
+    lower : float
+        The share of the box within the hull of the points reached. It holds if the achievable part is convex.
+    upper : float
+        The share that lies beyond no furthest point. It holds if each local optimum is the global one.
+    assumption : str
+        Those two conditions, in words for a report.
+    dent : float
+        How far the worst check of convexity fell short, in sides of the box. 0 if all were reached.
+    limits : DataFrame
+        The limits that bind at each point, as in `InverseMap.limits`. `slope` is NaN for a direction.
+    outlines : DataFrame
+        The "inner" and "outer" `region` behind the two bounds, in the form of `OutputMap.outlines`.
+    scenario_outlines : DataFrame
+        Each `scenario`'s own inner region.
+    """
+
     lower: float
     upper: float
     assumption: str
-    dent: (
-        float  # the furthest that a checked point was from reach, in sides of the box; 0 if all were reached
-    )
-    limits: pd.DataFrame  # those that bind at each point; `slope` is of the distance to a target
-    outlines: pd.DataFrame  # the inner and outer regions, within the desired box
-    scenario_outlines: pd.DataFrame  # each scenario's inner region
+    dent: float
+    limits: pd.DataFrame
+    outlines: pd.DataFrame
+    scenario_outlines: pd.DataFrame
 
     def summary(self) -> str:
         low, high = np.floor(1000 * self.lower + 1e-3) / 10, np.ceil(1000 * self.upper - 1e-3) / 10
@@ -58,10 +97,36 @@ def trace_outputs(
     directions: int = 16,
     checks: int = 4,
 ) -> OutputTrace:
-    """Bound the share of a box of two outputs that can be reached.
+    """Bound the share of a box of two outputs that can be reached, for any number of inputs and limits.
 
-    Each scenario takes an optimisation for each corner of the box, one for each of at most `directions` until
-    its bounds are within `tolerance`, at most `checks` to test convexity, and one for the set point.
+    Each scenario takes an optimisation for each corner of the box, each direction, each check, and the set point.
+
+    Parameters
+    ----------
+    model : BlockModel or FunctionModel
+        The process, with at least two inputs.
+    desired : mapping of str to (float, float)
+        The low and high of each of two outputs.
+    scenarios : mapping of str to mapping of str to float, optional
+        The disturbances' values in each named scenario. The nominal one is always added.
+    tolerance : float
+        The gap between the bounds, as a share of the box, at which a scenario is done.
+    directions : int
+        The most directions to search in each scenario.
+    checks : int
+        The most edges at which to test each scenario's convexity.
+
+    Returns
+    -------
+    OutputTrace
+        The bounds, the region, the limits in the way, and the set point with most margin.
+
+    Raises
+    ------
+    InputError
+        If a name is unknown, a range or an option cannot be used, or there are not two outputs.
+    SolveError
+        If every optimisation of some scenario fails.
     """
     box = Box(desired, "desired output")
     if len(box) != 2:
@@ -120,7 +185,7 @@ def trace_outputs(
 
 
 class _Trace:
-    """One scenario, in scaled outputs."""
+    """The inner and outer regions of one scenario, in scaled outputs."""
 
     def __init__(self, log: Log) -> None:
         self._log = log
@@ -159,6 +224,7 @@ class _Trace:
         return any(self._height(direction) > height + 10 * REACHED for direction, height in self._cuts)
 
     def close_in(self, tolerance: float, most: int) -> None:
+        """Aim at the corners, then search one direction after another until the bounds are within the tolerance."""
         log, (first, second) = self._log, self._log.desired.names
         for corner in ((0, 0), (1, 0), (1, 1), (0, 1)):
             ends = ["high" if end else "low" for end in corner]
@@ -179,18 +245,20 @@ class _Trace:
                     row["status"] = Status.FAILED.value
 
     def _next(self) -> np.ndarray | None:
-        """The outward normal of the edge that has most unknown area beyond it."""
+        """Pick the outward normal of the edge that has most unknown area beyond it."""
         choices = [(0.0, axis) for axis in _AXES] if not self._hull().area else []
         corners = shapely.get_coordinates(self.outer())
         for start, end in _edges(self._hull()):
             across = np.array([end[1] - start[1], start[0] - end[0]])
-            if (beyond := float(((corners - start) @ across).max())) > 1e-9:
+            if (beyond := float(((corners - start) @ across).max())) > _NO_AREA:
                 choices.append((beyond, across / np.linalg.norm(across)))
-        fresh = [c for c in choices if all(np.linalg.norm(c[1] - other) > 1e-4 for other in self._tried)]
+        fresh = [
+            c for c in choices if all(np.linalg.norm(c[1] - other) > _SAME_DIRECTION for other in self._tried)
+        ]
         return max(fresh, key=lambda choice: choice[0])[1] if fresh else None
 
     def check(self, count: int) -> None:
-        """Aim at the middle of some edges. A dent that is itself convex lies beyond its own tangent."""
+        """Test convexity by aiming at the middle of some edges, and cut off any dent along its tangent."""
         edges = _edges(hull.simplify(REACHED)) if (hull := self._hull()).area else []
         edges.sort(key=lambda edge: -_doubt(*edge))
         for number, (start, end) in enumerate(edges[:count], start=1):
@@ -206,7 +274,7 @@ class _Trace:
 
 
 def _edges(hull: Any) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Anticlockwise. A segment has two."""
+    """List a hull's edges anticlockwise. A segment has two."""
     if hull.area:
         ring = np.array(shapely.orient_polygons(hull).exterior.coords)
     else:
@@ -215,9 +283,9 @@ def _edges(hull: Any) -> list[tuple[np.ndarray, np.ndarray]]:
 
 
 def _doubt(start: np.ndarray, end: np.ndarray) -> float:
-    """An edge's length. One along a wall of the box counts for less, since the region mostly goes on beyond it."""
+    """Rank an edge by its length. One along a wall counts for less, since the region mostly goes on beyond it."""
     is_wall = ((start == end) & np.isin(start, (0, 1))).any()
-    return round(float(np.linalg.norm(end - start)) * (0.25 if is_wall else 1.0), 4)
+    return round(float(np.linalg.norm(end - start)) * (_WALL_WEIGHT if is_wall else 1.0), 4)
 
 
 def _warnings(traces: dict[str, _Trace], tolerance: float) -> list[str]:
