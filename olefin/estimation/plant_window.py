@@ -68,17 +68,11 @@ def in_tag_units(plant: Plant, data: Readings) -> Readings:
 
 
 def plant_snapshot(
-    plant: Plant,
-    data: Readings,
-    checks: Mapping[str, TagChecks],
-    start: int,
-    end: int,
-    is_online: bool = False,
+    plant: Plant, data: Readings, checks: Mapping[str, TagChecks], start: int, end: int
 ) -> tuple[Snapshot, dict[str, Signal]]:
-    """Of readings in their tags' units, with the checked samples that each mean rests on.
+    """Take a snapshot of readings in their tags' units, and return the checked samples behind each mean too.
 
-    A tag also moves if it leaves its level by more than its sigma allows, which a few samples can show. An online
-    window may open at the instant of the last move, so there the opening sample counts only if it bends the mean.
+    A tag also moves if it leaves its level by more than its sigma allows, which even a few samples can show.
     """
     snapshot, samples = snapshot_between(data, start, end, checks)
     tags = snapshot.tags.astype({"moves": object})
@@ -95,17 +89,10 @@ def plant_snapshot(
     scale = max(1.0, _NOISE_MARGIN * median(shares or [0.0]))
     for name, own in values.items():
         sigma, band = sigmas[name], checks[name].steady_band or 0.0
-        inside = own[samples[name].times[~samples[name].is_bad] > start]
-        if (
-            is_online
-            and len(inside)
-            and abs(inside.mean() - tags.loc[name, "mean"]) <= levels.MATTERS * sigma
-        ):
-            own = inside
         noise = levels.most_noise(own, sigma, scale * sigma)
         if not checks[name].stepped and levels.drifts(own, sigma, noise, band):
             tags.loc[name, ["moves", "failed_test"]] = True, "drift"
-        elif levels.leaves_level(own, sigma, noise, band, len(values)):
+        elif levels.leaves_level(own, tags.loc[name, "mean"], sigma, noise, band, len(values)):
             tags.loc[name, ["moves", "failed_test"]] = True, "level"
     moving = tuple(name for name, moves in tags["moves"].items() if moves)
     return replace(snapshot, tags=tags, moving=moving, is_steady=snapshot.is_steady and not moving), samples

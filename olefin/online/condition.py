@@ -54,7 +54,7 @@ def condition_of(configuration: Configuration, data: Readings, end: int) -> Cond
     plant, tags = configuration.plant, configuration.plant.tags
     window, checks = paced(configuration, data.signals, end)
     start = end - window
-    snapshot, samples = plant_snapshot(plant, data, checks, start, end, is_online=True)
+    snapshot, samples = plant_snapshot(plant, data, checks, start, end)
     states = furnace_states(plant, snapshot.means, checks)
     idle = {name for name, state in states.items() if state in ("off", "decoking")}
     # An idle furnace's readings swing, but its feed must be seen to stay shut.
@@ -64,7 +64,7 @@ def condition_of(configuration: Configuration, data: Readings, end: int) -> Cond
         if plant.quantities[tags[name].quantity].owner not in idle or reads_feed(plant, tags[name])
     }
     if used and len(used) < len(checks):
-        snapshot, samples = plant_snapshot(plant, data, used, start, end, is_online=True)
+        snapshot, samples = plant_snapshot(plant, data, used, start, end)
     headers = configuration.line_up | configuration.settings.headers
     line_up = {name: "off" if name in idle else header for name, header in headers.items()}
     table, optional = snapshot.tags, configuration.settings.optional_tags

@@ -8,7 +8,9 @@ import olefin
 from benchmarks.rows import FAULTS, FEW, LEVELS, NOISES, RATES, judged, outcome, sigmas, steady_rows
 from olefin.estimation.plant_history import conditioned
 from olefin.estimation.plant_meters import meters_of
+from olefin.estimation.plant_window import plant_snapshot, tag_checks
 from olefin.findings import CODES, findings_of
+from olefin.plant_data.loading import as_readings
 from tests.flowsheets.plants import toy_plant
 from tests.harness import DATA
 from tests.released import RELEASED
@@ -213,3 +215,16 @@ def test_a_bad_sample_among_a_few_does_not_cost_the_tag(small):
     assert found == {("bad_samples", "T-1")} and values["T-1"] == pytest.approx(
         table["T-1"].iloc[[0, 2]].mean()
     )
+
+
+@pytest.mark.parametrize(("minutes", "is_steady"), [(1, True), (20, False)])
+def test_a_first_sample_from_before_a_move_counts_by_how_long_it_stood(small, minutes, is_steady):
+    """It is 8 sigmas off, so it shifts the plain mean of twelve by less than one sigma however long it stood."""
+    table = small_rows(interval="30s")
+    table.index = table.index[1:].insert(0, table.index[1] - pd.Timedelta(minutes=minutes))
+    table.iloc[0, table.columns.get_loc("T-1")] -= 8
+    start, end = (data := as_readings(table)).signals["T-1"].times[[0, -1]].tolist()
+    checks = {"T-1": tag_checks(small)["T-1"].model_copy(update={"spike": 0})}
+    snapshot, _ = plant_snapshot(small, data, checks, start, end)
+    assert (abs(snapshot.means["T-1"] - 835) < 1) == is_steady
+    assert (snapshot.tags.loc["T-1", "failed_test"] != "level") == is_steady

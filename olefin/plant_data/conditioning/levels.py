@@ -52,8 +52,12 @@ def drifts(values: np.ndarray, sigma: float, noise: float, band: float) -> bool:
     return bool(abs(np.median(values[-third:]) - np.median(values[:third])) > max(limit, band) > 0)
 
 
-def leaves_level(values: np.ndarray, sigma: float, noise: float, band: float, tags: int) -> bool:
-    """Tell whether any sample lies far from the mean, as after a step. `tags` share the chance of a false alarm."""
+def leaves_level(values: np.ndarray, mean: float, sigma: float, noise: float, band: float, tags: int) -> bool:
+    """Tell whether some sample lies too far from the others, as after a step or an excursion.
+
+    A window may open on the tail of the last move. So its first tenth, and at least its first sample, is excused if
+    it shifts the time-weighted `mean` by too little to matter. The `tags` share the chance of a false alarm.
+    """
     from scipy.special import ndtri
 
     if (count := len(values)) < 2 or np.ptp(values) <= band:
@@ -61,10 +65,9 @@ def leaves_level(values: np.ndarray, sigma: float, noise: float, band: float, ta
     limit = max(MATTERS * sigma, -ndtri(_CHANCE / (2 * count * tags)) * noise * np.sqrt(1 - 1 / count))
     if count >= _FEWEST_TO_SMOOTH:  # real noise has long tails; the newest sample stays as it is
         values = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(values, 2, "edge"), 5), axis=1)
-    is_off, first = abs(values - values.mean()) > limit, count // 10
-    # The tail of a move that ended as the window began is harmless, if it hardly shifts the mean.
-    is_tail = not is_off[first:].any() and abs(values[first:].mean() - values.mean()) < sigma
-    return bool(limit > 0 and is_off.any() and not is_tail)
+    rest = values[max(count // 10, 1) :]
+    is_tail = abs(rest - rest.mean()).max() <= limit and abs(rest.mean() - mean) <= MATTERS * sigma
+    return bool(abs(values - values.mean()).max() > limit > 0 and not is_tail)
 
 
 def rise_of(values: np.ndarray) -> float:
