@@ -22,6 +22,32 @@ Units = Annotated[
 Solver = Annotated[
     str, typer.Option(metavar="auto|ipopt|NAME", help="For fits and optimisations. NAME is any Pyomo solver.")
 ]
+Strategy = Annotated[
+    str | None,
+    typer.Option(
+        help="How faulty meters are found: exchange (default), measurement, serial, combined, none."
+    ),
+]
+Objective = Annotated[
+    str | None, typer.Option(help="A robust objective, such as fair. The strategy still names the suspects.")
+]
+Alpha = Annotated[float | None, typer.Option(help="The chance of any false alarm (default 0.05).")]
+Nodes = Annotated[Path | None, typer.Option(help="For streams: a table of splitters, exchangers and tanks.")]
+Correlations = Annotated[Path | None, typer.Option(help="For streams: a table of correlated errors.")]
+Leaks = Annotated[bool, typer.Option("--leaks", help="For streams: test each node for a leak too.")]
+Period = Annotated[
+    str | None,
+    typer.Option(help='The length of a period: "1 h", "8 h", "1 d" (default), "7 d", "1 month" and so on.'),
+]
+DayStart = Annotated[
+    str | None, typer.Option(metavar="HH:MM", help="When a day and its first shift begin (default 00:00).")
+]
+Averages = Annotated[
+    str | None,
+    typer.Option(
+        metavar="start|end", help="If each row holds an interval's averages: the end that it is stamped at."
+    ),
+]
 OptionalData = Annotated[
     Path | None,
     typer.Argument(
@@ -29,6 +55,11 @@ OptionalData = Annotated[
         help="Readings to reconcile first, or a saved state. Default: the plant file's own values.",
     ),
 ]
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """Drop the options that were not given, so that the study's own defaults hold."""
+    return {name: value for name, value in options.items() if value is not None}
 
 
 def plant_and_state(

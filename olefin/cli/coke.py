@@ -1,4 +1,4 @@
-"""The command on coke and run length."""
+"""The command `olefin coke`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import olefin
-from olefin.cli.arguments import AsJson, PlantFile, Reports, Units, plant_and_state
+from olefin.cli.arguments import AsJson, PlantFile, Reports, Units, given, plant_and_state
 from olefin.cli.output import finish, working
 from olefin.errors import InputError
 from olefin.reports.tables.coke_fit import of_coke_fit
@@ -30,24 +30,23 @@ def coke(
     ] = False,
     signal: Annotated[
         str | None,
-        typer.Option(metavar="pressure_drop|metal_temperature", help="With --fit: fit only this."),
+        typer.Option(metavar="pressure_drop|metal_temperature", help="With --fit: the only reading to fit."),
     ] = None,
     confidence: Annotated[
-        float | None, typer.Option(help="With --fit: of the intervals (default 0.9).")
+        float | None, typer.Option(help="With --fit: the intervals' confidence level (default 0.9).")
     ] = None,
 ) -> None:
-    """Follow each furnace's coke to the end of its run."""
+    """Forecast each furnace's coke to the end of its run, or with --fit tune its coking rate to a history."""
     with working(as_json, reports, [plant_file, data]):
-        if fit and data is None:
-            raise InputError("--fit needs a history: olefin coke PLANT HISTORY --fit")
-        if not fit and (signal or confidence is not None):
-            raise InputError("--signal and --confidence go with --fit")
-        plant, state = plant_and_state(plant_file, None if fit else data, units)
+        options = given(signal=signal, confidence=confidence)
         if fit:
-            fitted = olefin.fit_coking(
-                plant, data, signal=signal, confidence=0.9 if confidence is None else confidence
-            )
+            if data is None:
+                raise InputError("--fit needs a history: olefin coke PLANT HISTORY --fit")
+            fitted = olefin.fit_coking(olefin.load_plant(plant_file, unit_types=units), data, **options)
+        elif options:
+            raise InputError("--signal and --confidence go with --fit")
         else:
+            plant, state = plant_and_state(plant_file, data, units)
             result = olefin.simulate_coking(plant, state)
     if fit:
         finish(fitted, as_json, of_coke_fit(fitted), reports=reports)

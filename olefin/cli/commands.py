@@ -1,35 +1,42 @@
 """Each command parses its arguments, calls a study and hands the result to a report."""
 
 import json
-from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import olefin
-from olefin.cli.arguments import AsJson, PlantFile, Reports, Solver, Units, plant_and_state
+from olefin.cli.arguments import (
+    Alpha,
+    AsJson,
+    Objective,
+    PlantFile,
+    Reports,
+    Solver,
+    Strategy,
+    Units,
+    given,
+    plant_and_state,
+)
 from olefin.cli.audit import audit
 from olefin.cli.balance import balance
 from olefin.cli.coke import coke
 from olefin.cli.compare import compare
 from olefin.cli.data import data as show_data
-from olefin.cli.data import with_data_flags
 from olefin.cli.doctor import doctor
 from olefin.cli.kinetics import calibrate, furnace, import_kinetics
 from olefin.cli.online import history, replay, run
 from olefin.cli.output import Strict, finish, progress, working
 from olefin.cli.plan import plan
 from olefin.cli.plant import simulate, upgrade
+from olefin.cli.reconcile import reconcile
 from olefin.cli.schedule import schedule
 from olefin.cli.serve import serve
 from olefin.cli.simulated import simulated_plant
 from olefin.cli.usage import Commands
 from olefin.cli.what_if import TEMPLATE, cargoes, curve, operability, template, what_if
-from olefin.errors import InputError
 from olefin.example import EXAMPLES, NETWORK, write_example
-from olefin.plant_data.files.options import is_stream_table
-from olefin.reports.tables import sections
 from olefin.reports.tables.optimum import of_advice
 
 app = typer.Typer(
@@ -44,20 +51,6 @@ Synthetic = Annotated[
     bool, typer.Option("--synthetic", help="Use the fully instrumented, synthetic data set.")
 ]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")]
-Strategy = Annotated[
-    str | None,
-    typer.Option(
-        help="How faulty meters are found: exchange (default), measurement, serial, combined, none."
-    ),
-]
-Objective = Annotated[
-    str | None, typer.Option(help="A robust objective, such as fair, in place of a strategy.")
-]
-Alpha = Annotated[float | None, typer.Option(help="The chance of a false alarm (default 0.05).")]
-
-
-def _given(**options: Any) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if value is not None}
 
 
 def _print_version(wanted: bool) -> None:
@@ -118,63 +111,7 @@ def init(
 
 
 app.command()(furnace)
-
-
-@app.command()
-@with_data_flags
-def reconcile(
-    source: Annotated[
-        Path,
-        typer.Argument(metavar="PLANT|STREAMS", help="A plant file, a table of streams or a saved state."),
-    ],
-    data: Annotated[Path | None, typer.Argument(metavar="[DATA]", help="The readings of its tags.")] = None,
-    strategy: Strategy = None,
-    objective: Objective = None,
-    alpha: Alpha = None,
-    nodes: Annotated[
-        Path | None, typer.Option(help="For streams: a table of splitters, exchangers and tanks.")
-    ] = None,
-    correlations: Annotated[
-        Path | None, typer.Option(help="For streams: a table of correlated errors.")
-    ] = None,
-    leaks: Annotated[
-        bool, typer.Option("--leaks", help="For streams: suspect each node of a leak too.")
-    ] = False,
-    reports: Reports = None,
-    as_json: AsJson = False,
-    units: Units = None,
-    solver: Solver = "auto",
-    strict: Strict = False,
-    save: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Write the state to a .json file, to give in place of the data."),
-    ] = None,
-    **flags: Any,
-) -> None:
-    """Reconcile a plant with its readings, or a table of streams."""
-    options = _given(strategy=strategy, objective=objective, alpha=alpha, solver=solver)
-    with working(as_json, reports, [source, data, nodes, correlations]):
-        if save and save.suffix.lower() != ".json":
-            raise InputError(f"{save}: the name of a saved state must end in .json")
-        if data is None and source.suffix.lower() == ".toml":
-            raise InputError(f"{source}: a plant needs its readings too: olefin reconcile PLANT DATA")
-        if data is None and source.suffix.lower() == ".json":
-            state = olefin.load_state(source)
-        elif data is None or is_stream_table(source):
-            readings = data and olefin.read_data(data, **flags)
-            state = olefin.reconcile_network(
-                source, readings, nodes=nodes, correlations=correlations, leaks=leaks, **options
-            )
-        elif given := _given(**flags):
-            raise InputError(f"for a plant, set {', '.join(given)} in the [data] table of {source}")
-        elif nodes or correlations or leaks:
-            raise InputError(
-                "--nodes, --correlations and --leaks are for a table of streams, not for a plant"
-            )
-        else:
-            _, state = plant_and_state(source, data, units, **options)
-    exports = {save: partial(olefin.save_state, state)} if save else None
-    finish(state, as_json, sections.of_reconciliation(state), reports=reports, exports=exports, strict=strict)
+app.command()(reconcile)
 
 
 @app.command()
@@ -203,7 +140,7 @@ def rto(
     """Reconcile a plant, optimise it from that state, and write report.html."""
     reports = [out / "report.html", *(reports or ())]
     with working(as_json, reports, [plant_file, data]):
-        options = _given(strategy=strategy, objective=objective, alpha=alpha, solver=solver)
+        options = given(strategy=strategy, objective=objective, alpha=alpha, solver=solver)
         plant, state = plant_and_state(plant_file, data, units, **options)
         progress(state.summary())
         best = olefin.optimize(plant, state, solver=solver, maximize=maximize, minimize=minimize)

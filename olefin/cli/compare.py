@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import olefin
-from olefin.cli.arguments import AsJson, Reports, Units
+from olefin.cli.arguments import AsJson, Averages, DayStart, Nodes, Period, Reports, Units, given
 from olefin.cli.data import with_data_flags
 from olefin.cli.output import Strict, finish, working
 from olefin.errors import InputError
@@ -17,25 +17,28 @@ from olefin.reports.tables.comparison import of_comparison
 @with_data_flags
 def compare(
     a: Annotated[
-        str, typer.Argument(metavar="A", help="A saved state; with --plant, readings; with --data, a time.")
+        str,
+        typer.Argument(
+            metavar="A", help="A saved state. With --plant it may be readings, and with --data it is a time."
+        ),
     ],
-    b: Annotated[str, typer.Argument(metavar="B", help="The same, of the later one.")],
+    b: Annotated[str, typer.Argument(metavar="B", help="The same for the later state.")],
     model: Annotated[
         Path | None,
-        typer.Option("--plant", metavar="PLANT|STREAMS", help="What readings are reconciled on."),
+        typer.Option(
+            "--plant",
+            metavar="PLANT|STREAMS",
+            help="The plant file or table of streams on which to reconcile readings.",
+        ),
     ] = None,
     data: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="A history, of which A and B then each name one period."),
+        typer.Option(metavar="FILE", help="A history. A and B then each name one of its periods."),
     ] = None,
-    period: Annotated[str | None, typer.Option(help='With --data: as for balance (default "1 d").')] = None,
-    day_start: Annotated[
-        str | None, typer.Option(metavar="HH:MM", help="With --data: as for balance.")
-    ] = None,
-    averages: Annotated[
-        str | None, typer.Option(metavar="start|end", help="With --data: as for balance.")
-    ] = None,
-    nodes: Annotated[Path | None, typer.Option(help="For streams: as for reconcile.")] = None,
+    period: Period = None,
+    day_start: DayStart = None,
+    averages: Averages = None,
+    nodes: Nodes = None,
     reports: Reports = None,
     as_json: AsJson = False,
     units: Units = None,
@@ -51,7 +54,7 @@ def compare(
             raise InputError("--period, --day-start and --averages need --data, and --data needs --plant")
         plant = olefin.load_plant(model, unit_types=units) if model and is_plant else None
         options = plant.spec.tables.data.options if plant else {}
-        options |= {name: value for name, value in flags.items() if value is not None}
+        options |= given(**flags)
         either: Any = plant or model
         if data:
             from olefin.estimation.balances.study import periods_at
@@ -60,7 +63,7 @@ def compare(
             how: dict[str, Any] = {"timezone": options.get("timezone"), "averages": averages, "nodes": nodes}
             states: list[Any] = list(periods_at((a, b), either, history, *when, **how))
         else:
-            states = [_state(Path(given), either, nodes, options) for given in (a, b)]
+            states = [_state(Path(name), either, nodes, options) for name in (a, b)]
         found = olefin.compare(states[0], states[1], plant, unit_types=units)
     finish(found, as_json, of_comparison(found), reports=reports, strict=strict)
 

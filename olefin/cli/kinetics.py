@@ -51,9 +51,14 @@ def furnace(
 
 def calibrate(
     runs: Annotated[
-        Path | None, typer.Argument(metavar="[RUNS]", help="Default: the six published runs.")
+        Path | None,
+        typer.Argument(
+            metavar="[RUNS]", help="Each run's feed and conditions. Default: the six published runs."
+        ),
     ] = None,
-    measured: Annotated[Path | None, typer.Argument(metavar="[MEASURED]", help="Each run's outlet.")] = None,
+    measured: Annotated[
+        Path | None, typer.Argument(metavar="[MEASURED]", help="Each run's measured outlet.")
+    ] = None,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The kinetics file to write.")] = Path(
         "calibrated.toml"
     ),

@@ -5,8 +5,8 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from olefin.cli.commands import reconcile
 from olefin.cli.online import history, replay, run
+from olefin.cli.reconcile import reconcile
 from olefin.cli.simulated import simulated_plant
 from tests.online.bench import START, STEP, free_url, plant_file
 
