@@ -4,17 +4,12 @@ import tempfile
 import time
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 import olefin
 from olefin.example import FOLDER
+from scripts.full_scheme.cases import rms
 from tests.harness import DATA
-
-
-def rms(values):
-    return float(np.sqrt(np.mean(np.square(np.asarray(values, dtype=float)))))
-
 
 if __name__ == "__main__":
     measured = pd.read_csv(FOLDER / "measured.csv", index_col=0).iloc[:, :6]

@@ -3,12 +3,12 @@
 import os
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
 from olefin.properties.mechanism import BUILT_IN, load_mechanism
 from scripts.full_scheme import cases
+from scripts.full_scheme.cases import rms
 from scripts.full_scheme.tube import solved_tube
 
 # Benzene is part of C5+. The rest of what Ghent reports is under 1.5 wt%, and would flatter a mean.
@@ -24,10 +24,6 @@ def slates(kinetics, tubes):
         shifts[case.name] = model.fs.tube.shift.value
     ours = pd.DataFrame(ours).T
     return ours, pd.DataFrame({case.name: case.measured for case in tubes}).T[ours.columns], pd.Series(shifts)
-
-
-def rms(misses):
-    return float(np.sqrt(np.mean(np.square(misses))))
 
 
 if __name__ == "__main__":

@@ -19,6 +19,7 @@ from olefin.estimation.tuning.calibration_runs import MeasuredRun
 from olefin.flowsheets.furnace_runs import read_runs
 from olefin.properties import load_mechanism
 from olefin.unit_models.cracking.furnace_results import ANALYSED
+from scripts.full_scheme.cases import rms
 from tests.flowsheets.plants import toy_plant
 
 COIL = [{"tubes": 40, "outside_diameter": "90 mm", "wall": "6 mm", "length": "30 m"}]  # illustrative
@@ -68,10 +69,6 @@ def table_of_runs(feeds, count, rng):
         for k, shift in enumerate(np.linspace(-12, 12, count))
     }
     return pd.DataFrame.from_dict(rows, "index").rename_axis("run")
-
-
-def rms(values):
-    return float(np.sqrt(np.nanmean(np.square(np.asarray(values, dtype=float)))))
 
 
 def campaign(cases, seeds, folder):

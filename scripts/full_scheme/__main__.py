@@ -17,7 +17,7 @@ from olefin.properties.mechanism import Mechanism, load_mechanism
 from olefin.properties.species import DATA
 from olefin.solvers.square.newton import solve_toward
 from scripts.full_scheme import cases, reduction, writing
-from scripts.full_scheme.cases import Case
+from scripts.full_scheme.cases import Case, rms
 from scripts.full_scheme.fitting import Fitted, Trial, fit, plant_trials, priors, tube_trial
 from scripts.full_scheme.integration import Outcome, gas_of, integrate, slate
 from scripts.full_scheme.steps import Step
@@ -29,10 +29,6 @@ _ANCHOR_LOOSENESS = 3  # the parent's yields count as a measurement with this ma
 _OTHER_REACTOR, _AS_THE_PARENT = 25.0, 5.0
 _AWAY = (-25.0, 10.0)  # K from the plant's runs, over which the stated rate errors must hold
 _EXPLAINED = 0.95  # of the variance there
-
-
-def rms(misses: object) -> float:
-    return float(np.sqrt(np.mean(np.square(misses))))
 
 
 def reduced(tubes: list[Case]) -> tuple[list[Step], dict[str, Outcome]]:

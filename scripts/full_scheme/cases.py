@@ -128,3 +128,8 @@ def unmeasured() -> list[Case]:
 def naphtha(outlet: float) -> Case:
     feed = {PIONA[key]: share / 100 for key, share in NAPHTHA.items()}
     return coil(f"naphtha {outlet:g}", {"C5H12": feed.pop("C5H12")} | feed, outlet, 0.5)
+
+
+def rms(misses: object) -> float:
+    """Return the root mean square of an array or a table, without what was not measured (NaN)."""
+    return float(np.sqrt(np.nanmean(np.square(np.asarray(misses, dtype=float)))))
