@@ -117,9 +117,11 @@ def take_snapshot(
         If the data cannot be read or have no samples, or an argument cannot be used.
     """
     data, length = as_readings(data), _length(window)
-    if end is None and data.period is None:
+    if end is None and data.period:
+        end = data.period[1]
+    if end is None:
         raise InputError(f"{data.source}: there are no samples")
-    last = data.microseconds(data.period[1] if end is None and data.period else end)
+    last = data.microseconds(end)
     return snapshot_between(data, last - length, last, checks, alpha)[0]
 
 
