@@ -7,6 +7,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from olefin.errors import SolveError
+from olefin.solvers.plugin import Ipopt
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ def _by_ipopt() -> None:
     m.product = pyo.Constraint(expr=x[0] * x[1] * x[2] * x[3] >= 25)
     m.sphere = pyo.Constraint(expr=sum(x[k] ** 2 for k in x) == 40)
     m.goal = pyo.Objective(expr=x[0] * x[3] * (x[0] + x[1] + x[2]) + x[2])
-    pyo.assert_optimal_termination(pyo.SolverFactory("olefin.ipopt").solve(m, timelimit=30))
+    pyo.assert_optimal_termination(Ipopt().solve(m, timelimit=30))
     _expect(m, 17.0140173)
 
 

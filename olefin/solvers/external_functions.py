@@ -3,14 +3,16 @@
 from functools import cache
 from typing import Any
 
-import casadi as ca
 from pyomo.core.base.external import AMPLExternalFunction
-
-from olefin.solvers.compile.operations import OPERATIONS
 
 
 @cache
-def _with_derivatives(name: str, count: int) -> ca.Function:
+def _with_derivatives(name: str, count: int) -> Any:
+    # Every import of IDAES's cubic equations loads this module, and most never evaluate a root.
+    import casadi as ca
+
+    from olefin.solvers.compile.operations import OPERATIONS
+
     x = ca.SX.sym("x", count)
     value = OPERATIONS[f"external {name}"](*ca.vertsplit(x))
     hessian, gradient = ca.hessian(value, x)

@@ -1,6 +1,7 @@
-"""Makes the solvers known to Pyomo as soon as it is imported, without importing it ourselves."""
+"""All that `import olefin` changes in Pyomo and IDAES, each when it is imported. See docs/solvers.md."""
 
 import importlib.abc
+import os
 import sys
 from collections.abc import Callable
 from types import ModuleType
@@ -8,9 +9,22 @@ from typing import Any
 
 
 def register_when_imported() -> None:
-    """Importing Pyomo takes a while, and `olefin --help` has no need of it."""
+    """Wait for the user to import Pyomo and IDAES, which takes seconds that `olefin --help` need not spend."""
+    if os.environ.get("OLEFIN_NO_PATCHES", "").strip().lower() not in ("", "0", "false", "no"):
+        return
     _after_import("pyomo.environ", _register_solvers)
     _after_import("idaes.models.properties.modular_properties.eos.ceos_common", _provide_cubic_roots)
+
+
+def register() -> None:
+    """Add the names `olefin.ipopt` and `olefin.bonmin` to Pyomo's `SolverFactory`, and change nothing else.
+
+    `import olefin` does this by itself, unless the environment variable `OLEFIN_NO_PATCHES` is set.
+    """
+    from pyomo.opt import SolverFactory
+
+    SolverFactory.register("olefin.ipopt", "IPOPT, as installed with olefin")(_plugin("Ipopt"))
+    SolverFactory.register("olefin.bonmin", "Bonmin, as installed with olefin")(_plugin("Bonmin"))
 
 
 def _plugin(name: str) -> Callable[..., Any]:
@@ -23,9 +37,8 @@ def _plugin(name: str) -> Callable[..., Any]:
 
 
 def _register_solvers(environ: ModuleType) -> None:
+    register()
     factory = environ.SolverFactory
-    factory.register("olefin.ipopt", "IPOPT, as installed with olefin")(_plugin("Ipopt"))
-    factory.register("olefin.bonmin", "Bonmin, as installed with olefin")(_plugin("Bonmin"))
     # IDAES asks for these two by name.
     for name in ("ipopt", "ipopt_v2"):
         if name in factory and _is_stock(factory.get_class(name)) and not _has_executable():

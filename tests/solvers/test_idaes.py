@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
@@ -10,8 +11,10 @@ from idaes.core import FlowsheetBlock
 from idaes.core.solvers import get_solver
 from idaes.models.properties.activity_coeff_models.BTX_activity_coeff_VLE import BTXParameterBlock
 from idaes.models.properties.modular_properties import GenericParameterBlock
+from idaes.models.properties.modular_properties.eos import ceos_common
 from idaes.models.properties.modular_properties.examples import BT_PR
 from idaes.models.unit_models import Flash, Heater
+from pyomo.common import Executable
 
 
 def flowsheet():
@@ -86,3 +89,59 @@ import olefin
 print(type(p.SolverFactory('ipopt')).__name__)
 """
     assert python(code) == ["Mine"]
+
+
+CHANGES_BY_IMPORT = """
+import sys
+import idaes.models.properties.modular_properties.eos.ceos_common, idaes.models.unit_models, pyomo.environ
+from pyomo.common.factory import Factory
+
+def contents():
+    modules = {n: m for n, m in list(sys.modules.items()) if n.split(".")[0] in ("pyomo", "idaes")}
+    for name, module in modules.items():
+        for key, value in list(vars(module).items()):
+            yield f"{name.rpartition('.')[2]}.{key}", name, id(value)
+            if Factory in type(value).__mro__:
+                yield from ((entry, type(value), id(maker)) for entry, maker in value._cls.items())
+            elif type in type(value).__mro__ and vars(value).get("__module__") == name:
+                yield from ((f"{key}.{member}", name, id(own)) for member, own in vars(value).items())
+
+before = set(contents())
+import olefin
+print(*sorted({entry[0] for entry in before ^ set(contents())}), *["casadi"] * ("casadi" in sys.modules))
+"""
+
+
+@pytest.mark.slow
+def test_the_import_changes_only_what_the_manual_lists(monkeypatch):
+    monkeypatch.delenv("OLEFIN_NO_PATCHES", raising=False)
+    expected = ["olefin.bonmin", "olefin.ipopt"]
+    expected += [] if Executable("ipopt").available() else ["ipopt", "ipopt_v2"]
+    if ceos_common.cubic_so_path == "closed form":
+        expected += ["ceos_common.ExternalFunction", "ceos_common.cubic_so_path"]
+    assert python(CHANGES_BY_IMPORT) == sorted(expected)
+
+
+@pytest.mark.slow
+def test_with_the_switch_nothing_is_changed_and_the_studies_still_work(monkeypatch):
+    monkeypatch.setenv("OLEFIN_NO_PATCHES", "1")
+    studies = """
+from olefin.doctor.trials import TRIALS
+from tests.flowsheets.plants import toy_plant
+
+fs = olefin.Flowsheet(**olefin.flowsheets.files.format1.in_format_2(toy_plant(["ethane"]).description))
+fs.add("warmer", idaes.models.unit_models.Heater, outlet={"temperature": "40 degC"}, heat_from="fuel")
+fs.connect("recovery.ethylene", "warmer")
+fs.sell(ethylene="warmer")
+fs.tag("FI", "F1.feed_flow", unit="t/h", sigma=0.3)
+plant = fs.build()
+for solver in ("auto", "ipopt"):
+    print(olefin.optimize(plant, olefin.reconcile(plant, {"FI": 24.5}, solver=solver), solver=solver).status)
+TRIALS[0].run()
+factory = pyomo.environ.SolverFactory
+print("olefin.ipopt" in factory)
+olefin.solvers.register()
+print(type(factory("olefin.ipopt")).__module__, factory.get_class("ipopt").__module__.split(".")[0])
+"""
+    monkeypatch.chdir(Path(__file__).parents[2])
+    assert python(CHANGES_BY_IMPORT + studies) == ["ok", "ok", "False", "olefin.solvers.plugin", "pyomo"]
