@@ -4,6 +4,7 @@ It reads the source and imports none of it. `python -m docs.interface [PREFIX]` 
 """
 
 import ast
+import json
 import logging
 import re
 import sys
@@ -83,6 +84,9 @@ def imported_names() -> Iterator[str]:
     sources = [path.read_text(encoding="utf-8") for path in sorted((ROOT / "examples").glob("*.py"))]
     for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]:
         sources += re.findall(r"^```python.*?\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
+    for path in sorted((ROOT / "examples").glob("*.ipynb")):
+        cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
+        sources += ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
     for source in sources:
         for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.ImportFrom) and (node.module or "").split(".")[0] == "olefin":

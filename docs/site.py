@@ -23,7 +23,7 @@ DOCSTRINGS = {
     "docstring_options": {"warn_unknown_params": False},  # tests/test_reference.py knows `Unpack`'s keys too
     "docstring_section_style": "list",
     "heading_level": 2,
-    "line_length": 90,
+    "line_length": 80,
     "merge_init_into_class": True,
     "separate_signature": True,
     "show_labels": False,

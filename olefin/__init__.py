@@ -83,7 +83,8 @@ _MODULES = {
     "what_if": "optimization.planning.sweep",
     "write_report": "reports.report",
 }
-__getattr__ = on_first_use(__name__, _MODULES)
+if not TYPE_CHECKING:  # or a type checker would take any mistyped name for a real one
+    __getattr__ = on_first_use(__name__, _MODULES)
 
 
 def __dir__() -> list[str]:

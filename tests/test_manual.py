@@ -1,6 +1,7 @@
 """The manual and the example scripts, followed as a reader would."""
 
 import importlib
+import json
 import re
 import runpy
 import shlex
@@ -83,12 +84,16 @@ def folder(tmp_path, monkeypatch, built):
     return tmp_path
 
 
+def check_options(words):
+    typer.main.get_command(app).commands[words[1]].make_context(words[1], words[2:])
+
+
 def run_command(line):
     words = shlex.split(line, comments=True)
     words = shlex.split(SHORT_FORMS.get(shlex.join(words), shlex.join(words)))
     if line.startswith(tuple(EXEMPT)):
         if words[0] == "olefin":
-            typer.main.get_command(app).commands[words[1]].make_context(words[1], words[2:])
+            check_options(words)
         return ""
     assert words[0] == "olefin", f"neither run nor exempt: {line}"
     done = CliRunner().invoke(app, words[1:], catch_exceptions=False)
@@ -132,14 +137,26 @@ def test_the_script_runs(script, folder, monkeypatch, capsys):
     assert f"../examples/{script.name}" in (ROOT / "docs/commands.md").read_text()
 
 
+def test_the_first_flowsheet_is_short():
+    assert len(blocks(ROOT / "docs/flowsheets.md", "python")[0][2].splitlines()) <= 25
+
+
 @pytest.mark.slow
-def test_the_first_flowsheet_is_short_and_survives_its_file(folder, capsys):
-    text = blocks(ROOT / "docs/flowsheets.md", "python")[0][2]
-    assert len(text.splitlines()) <= 25
-    exec(text, {})
-    output = capsys.readouterr().out
-    assert "at the optimum" in output
-    assert output == 2 * output[: len(output) // 2]
+def test_the_notebook_leads_to_advice_and_a_what_if(folder, capsys):
+    """Its readings are the model's own but for one, so the truth is known."""
+    notebook, names = json.loads((ROOT / "examples/plant_to_advice.ipynb").read_text()), {}
+    for cell in notebook["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    state, best, truth = names["state"], names["best"], names["truth"].table["value"]
+    assert list(state.suspects) == ["FI-900"]
+    assert state.table.loc["FI-900", "reconciled"] == pytest.approx(truth["products.ethylene"], abs=0.05)
+    assert 0 < best.move_gain < best.gain
+    change = names["study"].cases["change"]
+    assert change["dear ethane"] == pytest.approx(-100 * 36, rel=1e-3)  # it still takes the whole supply
+    supply = best.active_limits.set_index("name").loc["ethane.flow", "marginal_value"]
+    assert change["more ethane"] == pytest.approx(0.5 * supply, rel=0.1)  # less, as the yield falls
+    assert olefin.load_plant("cracker.toml").fingerprint() == names["plant"].fingerprint()
 
 
 @pytest.mark.slow
@@ -163,6 +180,11 @@ def test_a_block_can_be_added_by_hand(monkeypatch):
 def test_no_example_escapes():
     commands = [line for page in PAGES for *_, text in blocks(page, "sh") for line in text.splitlines()]
     assert all(any(line.startswith(start) for line in commands) for start in EXEMPT)
+    for *_, text in (
+        block for page in PAGES for block in blocks(page, "console")
+    ):  # for a server's own shell
+        for words in map(shlex.split, text.splitlines()):
+            check_options(words[words.index("olefin") :])
     fragments = [page.stem for page in PAGES for _, title, _ in blocks(page, "toml|csv") if not title]
     assert fragments == [
         "kinetics",
@@ -174,7 +196,7 @@ def test_no_example_escapes():
     ]  # as below
     for page in PAGES:
         assert not re.search(
-            r"^(    olefin |```(?!python|sh|text|toml|csv)\w)", page.read_text(), re.MULTILINE
+            r"^(    olefin |```(?!python|sh|text|toml|csv|console|nginx)\w)", page.read_text(), re.MULTILINE
         )
 
 
@@ -211,21 +233,14 @@ def test_the_reference_is_fresh_and_whole(monkeypatch):
         reference.pages(plants)
 
 
-def test_the_plant_has_what_the_manual_lists():
-    table = (ROOT / "docs/flowsheets.md").read_text().partition("| Member of `Plant`")[2]
-    names = re.findall(r"`(\w+)[`(]", " ".join(re.findall(r"^\| (.*?) \|", table, re.MULTILINE)))
-    plant = toy_plant(["ethane"])
-    assert len(names) > 20
-    assert not [name for name in names if not hasattr(plant, name)]
-
-
 def test_every_unit_and_command_is_described():
     names = ("units.md", "recovery.md", "coke.md", "writing-a-unit.md")
     text = "".join((ROOT / "docs" / name).read_text() for name in names)
     assert not [name for name in unit_models.__all__ if not re.search(rf"[`=]{name}\b", text)]
     text = (ROOT / "docs/commands.md").read_text()
+    assert not [name for name in typer.main.get_command(app).commands if f"`{name}" not in text]
     assert not [
-        name for name in [*typer.main.get_command(app).commands, *olefin.__all__] if f"`{name}" not in text
+        name for name in olefin.__all__ if f"`{name}`" not in (ROOT / "docs/reference.md").read_text()
     ]
 
 

@@ -106,14 +106,14 @@ class Emissions(Section):
         default=0.177,
         ge=0,
         le=1,
-        description="t of CO2 for each t of steam that is bought. The default is computed: 110 bar steam, raised "
+        description="tonnes of CO2 for each t of steam that is bought. The default is computed: 110 bar steam, raised "
         "from methane at 90 %",
     )
     power: float = Field(
         default=0.4,
         ge=0,
         le=2,
-        description="t of CO2 for each MWh that is bought. The default is illustrative",
+        description="tonnes of CO2 for each MWh that is bought. The default is illustrative",
     )
 
 
@@ -145,7 +145,7 @@ class SharedTables(Section):
     )
     objective: ObjectiveTable | None = Field(
         default=None,
-        description="[what `optimize` seeks](prices.md#another-objective), in place of the most profit",
+        description="[What `optimize` seeks](prices.md#another-objective), in place of the most profit",
     )
     emissions: Emissions = Field(
         default=Emissions(),
