@@ -8,6 +8,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.expr import identify_mutable_parameters, identify_variables
 
+from olefin.solvers.internals import members_of
 from olefin.solvers.specification import variables_of
 
 _EXPRESSION = attrgetter("expr")
@@ -65,7 +66,11 @@ class AsBuilt:
 
 
 def _members(components: Any) -> list[Any]:
-    return [member for component in components for member in component.values()]
+    return [
+        member
+        for component in components
+        for member in (component.values() if component.is_reference() else members_of(component))
+    ]
 
 
 def _described(side: Any) -> str:

@@ -31,7 +31,7 @@ from olefin.flowsheets.simulator import Simulator
 from olefin.flowsheets.tags import check_tags, read_tags
 from olefin.plant_data.toml_file import at, dotted
 from olefin.solvers.compile.model_cache import expect_freed, unchanged
-from olefin.solvers.quiet import undisturbed
+from olefin.solvers.quiet import free_dropped_models, undisturbed
 from olefin.solvers.record import log
 from olefin.solvers.specification import restoring, variables_of
 from olefin.solvers.square.newton import simulating
@@ -99,6 +99,7 @@ class Plant(PlantContents):
         self.source, self.folder = str(source), Path(source).parent.absolute()
         self._restated = {}
         log.info("building %s", source)
+        free_dropped_models()
         with at(source), undisturbed():
             self._description = Description.of(
                 description, self.folder, named_types(unit_types)

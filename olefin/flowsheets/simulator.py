@@ -22,7 +22,9 @@ from olefin.solvers.values import evaluated, set_values, values_of
 if TYPE_CHECKING:
     from olefin.flowsheets.plant import Plant
 
-_MOST_STEPS, _REACHED = 30, 1e-9
+_MOST_STEPS = 30  # towards the results that are held
+_REACHED = 1e-9  # of a held result's size
+_NO_SLOPE = 1e-9  # of its size, for the longest step of the inputs
 
 
 class Simulator:
@@ -159,7 +161,7 @@ class Simulator:
             if abs(gaps).max() < _REACHED:
                 return self.check(plant.values())
             slopes = sensitivity(plant.model.fs, variables, results) @ ways / sizes[:, None]
-            if np.linalg.matrix_rank(slopes, 1e-9) < len(groups):
+            if np.linalg.matrix_rank(slopes, _NO_SLOPE) < len(groups):
                 raise SolveError(f"{words}, on which it does not depend here", "infeasible")
             step = ways @ np.linalg.solve(slopes, gaps)
             target = np.clip(now + step / max(1.0, abs(step / longest).max()), low, high)

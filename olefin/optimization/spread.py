@@ -34,7 +34,7 @@ class Spread:
         inputs = {id(variable): variable for variable in self.moved + estimated}  # most set points are both
         column = {key: k for k, key in enumerate(inputs)}
         model = Condensed(self.plant.model.fs, list(inputs.values()), outputs)
-        slopes = model.slopes(model.moves())
+        slopes = model.slopes()
         to_moved, to_estimated = (
             slopes[:, [column[id(v)] for v in group]] for group in (self.moved, estimated)
         )

@@ -12,32 +12,23 @@ from threadpoolctl import ThreadpoolController
 from olefin.solvers.turns import alone
 
 _MANY_OBJECTS = 50_000  # more than a study leaves behind, and fewer than a plant has
-_GROWTH = 1.5  # of the memory blocks in use, from one full collection to the next
-_LEAST_BLOCKS = 5_000_000  # about 400 MB; with less in use, a full collection is not worth its time
+# Memory blocks in use, of about 80 bytes each, below which a full collection is not worth its time:
+# before a plant is built, and after any other large piece of work.
+_BLOCKS_OF_A_FEW_PLANTS, _BLOCKS_OF_MANY_PLANTS = 4_000_000, 20_000_000
+_GROWTH = 1.5  # of those blocks, from one full collection to the next
+_blocks_after_collecting = 0
 
 
-class _Collector:
-    """Takes over from Python's rule for full collections, which counts pauses as if nothing was made in them.
+def free_dropped_models(least_blocks: int = _BLOCKS_OF_A_FEW_PLANTS) -> None:
+    """Collect all garbage, if the memory in use has grown enough since the last time.
 
-    A model is full of cycles, so only a full collection frees one. By Python's own rule a process that builds
-    plants in turn would hold dozens of dead ones, and yet would walk each new one twice.
+    A model is full of cycles, so only a full collection frees one. Python's own rule counts collections, which
+    are paused while a model is made, so a process that builds plants in turn would hold dozens of dead ones.
     """
-
-    def __init__(self) -> None:
-        self._blocks = 0  # in use after the last full collection
-
-    def resume(self) -> None:
-        if gc.get_count()[0] > _MANY_OBJECTS:
-            if sys.getallocatedblocks() > max(_GROWTH * self._blocks, _LEAST_BLOCKS):
-                gc.collect()
-                self._blocks = sys.getallocatedblocks()
-            elif not gc.get_freeze_count():  # which the user's program may have its own use for
-                gc.freeze()
-                gc.unfreeze()  # all is now in the oldest generation, and nothing was walked
-        gc.enable()
-
-
-_collector = _Collector()
+    global _blocks_after_collecting
+    if sys.getallocatedblocks() > max(_GROWTH * _blocks_after_collecting, least_blocks):
+        gc.collect()
+        _blocks_after_collecting = sys.getallocatedblocks()
 
 
 @contextmanager
@@ -49,7 +40,12 @@ def collection_paused() -> Iterator[None]:
         yield
     finally:
         if was_enabled:
-            _collector.resume()
+            # Thawing puts all in the oldest generation without walking it. It would undo a user's own freeze.
+            if gc.get_count()[0] > _MANY_OBJECTS and not gc.get_freeze_count():
+                gc.freeze()
+                gc.unfreeze()
+                free_dropped_models(_BLOCKS_OF_MANY_PLANTS)
+            gc.enable()
 
 
 @cache

@@ -14,6 +14,9 @@ from olefin.solvers.internals import FIXED, LOWER, UPPER
 from olefin.solvers.scaling import suffix_values
 from olefin.solvers.values import set_values, values_of
 
+_LEAST_SIZE = 1e-2  # of an item that has no scaling factor, so that one at zero has a size
+_ON_BOUND = 1e-6  # of its size: as near as IPOPT brings a variable
+
 
 def is_variable(item: Any) -> bool:
     return hasattr(item, "is_variable_type") and item.is_variable_type()
@@ -24,14 +27,14 @@ def size_of(item: Any) -> float:
     factor = suffix_values([item])[0] if hasattr(item, "parent_component") else np.nan
     if is_variable(item) and np.isfinite(factor):
         return 1 / factor
-    return max(abs(pyo.value(item)), 1 / factor if np.isfinite(factor) else 1e-2)
+    return max(abs(pyo.value(item)), 1 / factor if np.isfinite(factor) else _LEAST_SIZE)
 
 
 def is_on_bound(item: Any) -> bool:
     """Tell whether this is a free variable at one of its bounds, within IPOPT's tolerance."""
     if not is_variable(item) or item.fixed or item.bounds == (None, None):
         return False
-    near = 1e-6 * size_of(item)
+    near = _ON_BOUND * size_of(item)
     return any(bound is not None and abs(item.value - bound) <= near for bound in item.bounds)
 
 

@@ -39,6 +39,16 @@ def test_a_plateau_is_left_to_ipopt_and_nothing_is_loaded():
     assert "plateau" in answer and m.x.value == 0.5
 
 
+def test_a_decision_far_outside_a_narrow_range_gets_there():
+    m = pyo.ConcreteModel()
+    m.x, m.r = pyo.Var(bounds=(3, 3 + 1e-7)), pyo.Var(initialize=2)
+    m.x.fix(8, skip_validation=True)
+    m.cube = pyo.Constraint(expr=m.r**3 == m.x)
+    rise, flat, unlimited = np.array([1.0]), np.zeros((1, 1)), np.array([[-np.inf, np.inf]])
+    answer = reduced.minimize(m, [m.x], [m.r], lambda values: (values[0], rise, flat), unlimited)
+    assert m.r.value == pytest.approx(3 ** (1 / 3), abs=1e-9), answer
+
+
 def test_a_demand_that_many_set_points_can_meet_needs_no_ipopt():
     plant = toy_plant()
     made = olefin.simulate(plant).products_t_per_h[["ethylene", "propylene"]]

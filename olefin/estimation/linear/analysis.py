@@ -20,6 +20,8 @@ _EXPLAINED = 1e-8  # a signature with less than this left of it is a combination
 _HUGE = 1e8  # a chi-square above this comes from a wild reading, whose rounding error would swamp the rest
 _DEPENDENT = 1e-11  # a singular value of unit signatures below this is rounding error
 _CANCELLED = 1e-7  # a difference this small beside its terms has too few digits left
+_FULL = 0.2  # share of nonzero slopes above which dense algebra is the faster, as it is for a plant
+_OUTPUTS_AT_ONCE = 500  # which bounds its memory
 LEAST_PIVOT = 1e-12  # of the balances' correlation matrix; below it they cannot be told apart
 
 
@@ -73,8 +75,9 @@ class Analysis:
 
     def influence(self, members: Sequence[int]) -> np.ndarray:
         """Differentiate all outputs with respect to some readings, with none set aside."""
-        slopes = self.model.slopes
-        return slopes[:, list(members)].toarray() - slopes @ (self.covariance @ self.signatures(members)[1])
+        shifts = -(self.covariance @ self.signatures(members)[1])
+        shifts[list(members), range(len(members))] += 1.0
+        return self.model.slopes @ shifts
 
     def influence_on(self, outputs: Sequence[int]) -> np.ndarray:
         """Differentiate some outputs with respect to all readings, with none set aside."""
@@ -83,13 +86,32 @@ class Analysis:
 
     @cached_property
     def output_variance(self) -> np.ndarray:
-        spread = self.model.slopes @ self.covariance
-        before = np.asarray(spread.multiply(self.model.slopes).sum(axis=1)).ravel()
-        variance = before - self.system.quadratic(self.model.balances @ spread.T)
+        slopes = self.model.slopes
+        if slopes.nnz > _FULL * slopes.shape[0] * slopes.shape[1]:
+            before, explained = self._dense_variances()
+        else:
+            spread = slopes @ self.covariance
+            before = np.asarray(spread.multiply(slopes).sum(axis=1)).ravel()
+            explained = self.system.quadratic(self.model.balances @ spread.T)
+        variance = before - explained
         for k in np.flatnonzero(variance < _CANCELLED * before).tolist():
             (influence,) = self.influence_on([k])
             variance[k] = influence @ (self.covariance @ influence)
         return variance
+
+    def _dense_variances(self) -> np.ndarray:
+        """Compute the outputs' variances before reconciling, and the part of each that the balances remove."""
+        slopes, balances = self.model.slopes, self.model.balances.toarray()
+        found = np.zeros((2, slopes.shape[0]))
+        for first in range(0, slopes.shape[0], _OUTPUTS_AT_ONCE):
+            some = slice(first, first + _OUTPUTS_AT_ONCE)
+            own = slopes[some].toarray().T
+            spread = self.covariance @ own
+            found[:, some] = (
+                (spread * own).sum(axis=0),
+                (self.system.whiten(balances @ spread) ** 2).sum(axis=0),
+            )
+        return found
 
     @cached_property
     def is_observable(self) -> np.ndarray:

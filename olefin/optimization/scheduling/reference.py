@@ -138,7 +138,7 @@ class Reference:
         factors = np.array([[unit.factor] for unit in units])
         model = Condensed(plant.model.fs, [plant[name] for name in settable], outputs)
         constant = np.array([unit.from_si(value) for unit, value in zip(units, model.outputs(), strict=True)])
-        levers = dict(self._set_points(settable, model.slopes(model.moves()) / factors)) if settable else {}
+        levers = dict(self._set_points(settable, model.slopes() / factors)) if settable else {}
         for name, lever in levers.items():
             constant -= lever.slopes * quantities[name].kind.unit.from_si(self.values[name])
         # What each seat's flows do to the quantities, and what its furnace is given.

@@ -60,7 +60,7 @@ class Cache:
         return cache
 
     def active_parts(self, block: Any) -> tuple[list[Entry], list[Entry]]:
-        """The objectives and the constraints."""
+        """Record the block's active objectives and constraints, and return their entries."""
         known = self.unchanged.get(id(block), {})
         if "parts" not in known:
             _check_components(block)
@@ -97,7 +97,7 @@ class Cache:
 
 @contextmanager
 def unchanged(*blocks: Any) -> Iterator[None]:
-    """A promise that no component of these blocks is added, replaced or deactivated, which spares searching them."""
+    """Promise that no component of these blocks is added, replaced or deactivated, which spares searching them."""
     cache = Cache.of(blocks[0])
     before = cache.unchanged
     cache.unchanged = {id(block): {} for block in blocks} | before
@@ -127,7 +127,7 @@ def redefine(named: Any, body: Any) -> None:
 
 
 def variables_of(block: Any) -> list[Any]:
-    """As `component_data_objects`, in a tenth of the time."""
+    """List a block's variables, as `component_data_objects` does, in a tenth of the time."""
     cache = (block.model() or block).__dict__.get("_olefin_cache")
     known = cache.unchanged.get(id(block), {}) if cache else {}
     if "variables" not in known:
@@ -137,7 +137,7 @@ def variables_of(block: Any) -> list[Any]:
 
 
 def _members(components: Iterable[Any], referred: dict[int, tuple[Any, list[Any]]]) -> list[Any]:
-    """Pyomo looks up each index in turn, and expands each port's slices again every time."""
+    """List the components' members. Pyomo would look up each index, and expand each port's slices again."""
     found: dict[int, Any] = {}
     for component in components:
         if not component.is_reference():

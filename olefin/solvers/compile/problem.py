@@ -62,7 +62,7 @@ class Problem:
 
     @classmethod
     def of(cls, *blocks: Any, covering: Sequence[Any] | None = None) -> "Problem":
-        """The active parts of the blocks as one problem, compiled again only if its structure changed.
+        """Return the blocks' active parts as one problem. It is compiled again only if its structure changed.
 
         With `covering`, its variables are the free ones, these, and maybe other fixed ones, which the caller
         must hold. So one compilation serves studies that free different inputs.
@@ -94,7 +94,7 @@ class Problem:
 
     @classmethod
     def of_expressions(cls, expressions: Sequence[Any]) -> "Problem":
-        """Expressions as rows 1, 2, ..., for their values and derivatives."""
+        """Compile expressions as rows 1, 2, ..., for their values and derivatives."""
         with collection_paused():
             recorder = Recorder()
             entries = [Entry(e, e, recorder.row(e, e)) for e in expressions]
@@ -102,7 +102,7 @@ class Problem:
 
     @classmethod
     def of_outputs(cls, block: Any, outputs: Sequence[Any], covering: Sequence[Any]) -> "Problem":
-        """As `of_expressions`, but kept with the block's model, and `covering` as in `of`."""
+        """Compile expressions and keep them with the block's model. `covering` is as in `of`."""
         cache = Cache.of(block)
         for known, problem in cache.reports:
             if len(known) == len(outputs) and all(map(is_, known, outputs)) and problem._suits(covering):
@@ -115,11 +115,11 @@ class Problem:
 
     @cached_property
     def functions(self) -> Functions:
-        """With every term, so that they hold for any data."""
+        """The compiled functions with every term, which hold for any data."""
         return functions_for(self._structure)
 
     def without_zero_terms(self, x: np.ndarray, data: np.ndarray, is_held: np.ndarray) -> Functions:
-        """Functions that hold only for this data, and for these values of the held variables."""
+        """Return functions that hold only for this data, and for these values of the held variables."""
         key = data.tobytes() + is_held.tobytes() + x[is_held].tobytes()
         if self.memo.get("zero terms", (None,))[0] != key:
             structure = without_zero_terms(self._structure, np.append(x, data), is_held)
@@ -139,7 +139,7 @@ class Problem:
     def slopes_along(
         self, point: Point, x: np.ndarray, directions: Sequence[Sequence[tuple[Any, float]]]
     ) -> np.ndarray:
-        """Of the rows, a column for each direction in which some fixed variables may move together.
+        """Return the rows' slopes along each direction in which some fixed variables move together.
 
         It takes differences, so that those variables need not be compiled as columns of the Jacobian.
         """
@@ -165,7 +165,7 @@ class Problem:
         return set(map(id, covering)).isdisjoint(map(id, held))
 
     def read(self, every_term: bool = False) -> Point:
-        """The model's present values and bounds. A variable without a value starts nearest to zero.
+        """Read the model's present values and bounds. A variable without a value starts nearest to zero.
 
         Terms with a zero factor are left out. With `every_term` they stay, and no change of data compiles anything.
         """
@@ -189,7 +189,7 @@ class Problem:
         return Point(x, data, lower, upper, row_lower.copy(), row_upper.copy(), functions)
 
     def _read_bounds(self) -> tuple[np.ndarray, np.ndarray]:
-        """Worked out again only if one was replaced, or is more than a number."""
+        """Read the variables' bounds. They are kept unless one was replaced, or is more than a number."""
         stated = list(chain.from_iterable(map(part, self.variables) for part in _BOUNDS))
         before, bounds = self.memo.get("bounds", (None, None))
         if before is None or not all(map(is_, before, stated)):
@@ -205,24 +205,24 @@ class Problem:
         return self.functions.is_linear
 
     def is_curved(self) -> bool:
-        """A quick test for a covering problem: whether a slope changes when the free variables move a little."""
+        """Test quickly whether a slope changes when the free variables move a little."""
         point, is_free = self.read(every_term=True), ~self.is_fixed()
         before, after = (
-            self.jacobian(point, x)[:, is_free].data for x in (point.x, point.x + 1e-3 * is_free)
+            self.jacobian(point, x)[:, is_free].data for x in (point.x, point.x + _PROBE * is_free)
         )
-        return not np.allclose(before, after, rtol=1e-12, atol=0)
+        return not np.allclose(before, after, rtol=_ROUNDING, atol=0)
 
     def equations(self, point: Point) -> np.ndarray:
-        """The rows that are equalities and have a free variable."""
+        """Find the rows that are equalities and have a free variable."""
         live = point.functions.live_rows
         return live[point.row_lower[live] == point.row_upper[live]]
 
     def is_satisfied(self, every_term: bool = False) -> bool:
-        """Whether the model's values meet every bound, and every constraint to 1e-7 of its terms."""
+        """Check that the model's values meet every bound, and every constraint within tolerance."""
         point = self.read(every_term)
         values = self.values(point, point.x)
         size = abs(self.jacobian(point, point.x)) @ abs(point.x)
-        near = 1e-7 * size + 1e-10
+        near = _MET * size + _MET_NEAR_ZERO
         within = (point.row_lower - near <= values) & (values <= point.row_upper + near)
         return bool(within[1:].all() and (point.lower <= point.x).all() and (point.x <= point.upper).all())
 
@@ -236,11 +236,13 @@ class Problem:
         return point.functions.jacobian(np.append(x, point.data))
 
     def hessian(self, point: Point, x: np.ndarray, weights: np.ndarray) -> sparse.csr_matrix:
-        """Of the rows' weighted sum."""
+        """Evaluate the Hessian of the rows' weighted sum."""
         return point.functions.hessian(np.append(x, point.data), weights)
 
 
 _NUDGE = 1e-6  # of a direction
+_PROBE, _ROUNDING = 1e-3, 1e-12  # a move that tests for curvature, and a slope's relative change that is none
+_MET, _MET_NEAR_ZERO = 1e-7, 1e-10  # a residual that passes: as a share of its terms, and at least
 _FIXED = attrgetter(FIXED)
 _BOUNDS = attrgetter(LOWER), attrgetter(UPPER), attrgetter(DOMAIN)
 _STATED_BOUNDS = attrgetter(LOWER, UPPER)
@@ -248,7 +250,7 @@ _PLAIN = {float, int, type(None)}
 
 
 def _variable_bounds(variable: Any) -> tuple[Any, Any]:
-    """Pyomo's own property is ten times slower, and is needed only for domains and parameters."""
+    """Read a variable's bounds. Pyomo's own property is ten times slower, and only domains and parameters need it."""
     lower, upper = _STATED_BOUNDS(variable)
     is_plain = variable.domain is pyo.Reals and lower.__class__ in _PLAIN and upper.__class__ in _PLAIN
     if not (is_plain or variable.is_continuous() or variable.is_integer()):

@@ -6,7 +6,7 @@ parameters, then the numbers that stood in the expressions.
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 from itertools import count, filterfalse
 from typing import Any
@@ -174,7 +174,7 @@ def _groups(rows: list[Row]) -> list[list[_Term]]:
     return list(groups.values())
 
 
-def _program(terms: list[_Term]) -> tuple[Program, tuple[int, ...], list[Any], list[float]]:
+def _program(terms: list[_Term]) -> tuple[Program, tuple[int, ...], Sequence[Any], Sequence[float]]:
     """Return a group's program, the tapes that are its outputs, and the symbols and numbers that it reads."""
     if len(terms) == 1 and not (only := terms[0][2]).named:
         return ((only.shape, tuple(range(len(only.leaves)))),), (0,), only.leaves, only.numbers

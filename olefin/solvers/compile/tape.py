@@ -64,9 +64,9 @@ class Tape:
     """One expression: its shape, and the leaves and numbers that fill it."""
 
     shape: Shape
-    leaves: list[Any]  # variables, mutable parameters and the tapes of named expressions
-    numbers: list[float]
-    named: list["Tape"]  # the tapes among the leaves
+    leaves: tuple[Any, ...]  # variables, mutable parameters and the tapes of named expressions
+    numbers: tuple[float, ...]
+    named: tuple["Tape", ...]  # the tapes among the leaves
 
 
 @dataclass(eq=False, slots=True)
@@ -154,17 +154,26 @@ class Recorder:
 
     def _tape(self, expression: Any) -> Tape:
         tokens: list[Any] = []
-        tape = Tape(None, [], [], [])  # type: ignore[arg-type]
-        self._record((expression,), tokens, {}, tape)
-        tape.shape = _shape(tuple(tokens))
-        return tape
+        leaves: list[Any] = []
+        numbers: list[float] = []
+        self._record((expression,), tokens, {}, leaves, numbers)
+        own = tuple(leaves)
+        named = tuple([leaf for leaf in leaves if leaf.__class__ is Tape])
+        return Tape(_shape(tuple(tokens)), own, tuple(numbers), own if len(named) == len(own) else named)
 
-    def _record(self, nodes: Iterable[Any], tokens: list[Any], seen: dict[int, int], tape: Tape) -> None:
+    def _record(
+        self,
+        nodes: Iterable[Any],
+        tokens: list[Any],
+        seen: dict[int, int],
+        leaves: list[Any],
+        numbers: list[float],
+    ) -> None:
         """Append each node's tokens. A plant has a million nodes, so the commonest kinds come first."""
         for node in nodes:
             node_class = node.__class__
             if node_class is float:
-                tape.numbers.append(node)
+                numbers.append(node)
                 tokens.append(NUMBER)
                 continue
             if (key := id(node)) in seen:
@@ -172,31 +181,30 @@ class Recorder:
                 continue
             token: Any = _TOKENS.get(node_class)
             if token:
-                self._record(node.args, tokens, seen, tape)
+                self._record(node.args, tokens, seen, leaves, numbers)
             elif (kind := _KINDS.get(node_class) or _kind(node)) == "symbol":
-                tape.leaves.append(node)
+                leaves.append(node)
                 token = LEAF
             elif kind == "named":
-                tape.leaves.append(named := self._named_tape(node))
-                tape.named.append(named)
+                leaves.append(self._named_tape(node))
                 token = LEAF
             elif kind == NUMBER:
-                tape.numbers.append(node)
+                numbers.append(node)
                 tokens.append(NUMBER)
                 continue
             elif kind == "unit":
                 token = _UNIT
             elif kind == "pow" and (arguments := node.args)[1].__class__ in native_numeric_types:
                 # A literal exponent keeps x**2 differentiable at zero and for negative x.
-                self._record(arguments[:1], tokens, seen, tape)
+                self._record(arguments[:1], tokens, seen, leaves, numbers)
                 tokens.append((LITERAL, arguments[1]))
                 token = kind, 2
             elif kind != "other":
                 arguments = node.args
                 token = kind if kind == "sum" else _operation(kind, node), len(arguments)
-                self._record(arguments, tokens, seen, tape)
+                self._record(arguments, tokens, seen, leaves, numbers)
             elif hasattr(node, "is_constant") and node.is_constant():
-                self._record((node(),), tokens, seen, tape)
+                self._record((node(),), tokens, seen, leaves, numbers)
                 continue
             else:
                 raise UnsupportedExpression(f"a term of type {type(node).__name__}")

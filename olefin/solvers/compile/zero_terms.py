@@ -14,7 +14,7 @@ from olefin.solvers.compile.structure import Repeat, Structure
 
 
 def without_zero_terms(structure: Structure, z: np.ndarray, is_held: np.ndarray) -> Structure:
-    """The same rows and columns, for as long as the data and the held variables keep their values in z."""
+    """Drop the zero terms. The result holds for as long as the data and the held variables keep their values in z."""
     is_held = np.append(is_held, np.zeros(len(z) - len(is_held), dtype=bool))
     repeats = [
         part

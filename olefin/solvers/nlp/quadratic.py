@@ -5,6 +5,14 @@ from functools import lru_cache
 import casadi as ca
 import numpy as np
 
+from olefin.solvers.scaling import TINY
+
+_SHARES = (1.0, 0.5, 0.2, 0.05)  # of the way to the broken limits, tried in turn
+_LEAST_CURVATURE = 1e-6  # of the gradient
+_FLAT = 1e-8  # an eigenvalue of the scaled Hessian that counts as zero
+_STIFFNESS = 10  # times the largest curvature, added along the active limits
+_TOLERANCES = {"primal_tol": 1e-14, "dual_tol": 1e-15}  # DAQP's own would leave the last steps inexact
+
 
 def solve_quadratic(
     gradient: np.ndarray,
@@ -26,13 +34,13 @@ def solve_quadratic(
     if not (np.isfinite(hessian).all() and np.isfinite(gradient).all() and np.isfinite(slopes).all()):
         return None
     rows, bounds = slopes[kept] / lengths[kept, None], room[kept] / lengths[kept, None]
-    size = max(abs(gradient).max(), abs(hessian).max(), 1e-300)
+    size = max(abs(gradient).max(), abs(hessian).max(), TINY)
     gradient, hessian, convex = gradient / size, hessian / size, convex / size
     # With no curvature at all, the dual method would start so far away that it lost every digit.
-    least = 1e-6 * abs(gradient).max() * np.eye(len(gradient))
+    least = _LEAST_CURVATURE * abs(gradient).max() * np.eye(len(gradient))
     hessian, convex = hessian + least, convex + least * convex.any()
     first, is_exact = _convexified(hessian, convex)
-    for share in (1.0, 0.5, 0.2, 0.05):
+    for share in _SHARES:
         eased = np.where([bounds[:, 0] > 0, bounds[:, 1] < 0], share, 1.0).T * bounds
         eased[bounds[:, 0] > 0, 1], eased[bounds[:, 1] < 0, 0] = (
             bounds[bounds[:, 0] > 0, 1],
@@ -45,7 +53,7 @@ def solve_quadratic(
     step, duals = found
     if not is_exact and (active := duals != 0).any():
         # Curvature along the active limits has no bearing on the step. Adding some leaves the rest exact.
-        stiffness = 10 * abs(hessian).max() * rows[active].T @ rows[active]
+        stiffness = _STIFFNESS * abs(hessian).max() * rows[active].T @ rows[active]
         stiff = _convexified(hessian + stiffness, convex + stiffness if convex.any() else convex)[0]
         step, duals = _solve(gradient - stiffness @ step, stiff, rows, eased, radius) or found
     every = np.zeros(len(slopes))
@@ -55,12 +63,12 @@ def solve_quadratic(
 
 def _convexified(hessian: np.ndarray, convex: np.ndarray) -> tuple[np.ndarray, bool]:
     """Return a positive definite stand-in for the Hessian, and whether it is the Hessian itself."""
-    scale = np.sqrt(np.maximum(abs(np.diag(hessian)), 1e-8))
+    scale = np.sqrt(np.maximum(abs(np.diag(hessian)), _FLAT))
     values, vectors = np.linalg.eigh(hessian / np.outer(scale, scale))
-    if values[0] < -1e-8 and convex.any():
+    if values[0] < -_FLAT and convex.any():
         return _convexified(convex, 0 * convex)[0], False
     vectors *= scale[:, None]
-    return (vectors * np.maximum(abs(values), 1e-8)) @ vectors.T, bool(values[0] > 1e-8)
+    return (vectors * np.maximum(abs(values), _FLAT)) @ vectors.T, bool(values[0] > _FLAT)
 
 
 def _solve(
@@ -94,5 +102,4 @@ def _solve(
 @lru_cache(maxsize=64)
 def _solver(rows: int, columns: int) -> ca.Function:
     shapes = {"h": ca.Sparsity.dense(columns, columns), "a": ca.Sparsity.dense(rows, columns)}
-    tolerances = {"primal_tol": 1e-14, "dual_tol": 1e-15}
-    return ca.conic("step", "daqp", shapes, {"error_on_fail": False, "daqp": tolerances})
+    return ca.conic("step", "daqp", shapes, {"error_on_fail": False, "daqp": _TOLERANCES})

@@ -31,7 +31,13 @@ _SAME_SLOPES, _SAME_CURVATURE = 1e-6, 2e-3
 _SHORT = 0.02  # a step this short is taken on trust, since a merit function refuses some good ones
 _FLAT, _SADDLE = 1e-8, 1e-5  # curvatures: as good as none, and surely downhill
 _PUSH, _MOST_PUSHES = 0.1, 3  # off a saddle, in a decision's size
-_FIRST_RADIUS = 0.5  # of the trust region, in the decisions' sizes
+_LEAST_RADIUS, _FIRST_RADIUS, _MOST_RADIUS = 1e-3, 0.5, 2.0  # of the trust region, in the decisions' sizes
+_FAIR, _GOOD = 0.05, 0.5  # shares of the hoped-for gain at which a step is taken, and the trust region grows
+_MARKUP = 1.5  # of a limit's dual: its price in the merit function must be higher, or breaking it would pay
+_WEAK = 1e-7  # of the derivatives' size: a limit that pulls less does not hold the point
+_DEPENDENT = 1e-8  # a singular value of the binding limits' normalised slopes that counts as zero
+_WATCHED_WITHIN = 0.3  # of a step's change: a state's bound that is further off is not yet watched
+_RESTORING_ITERATIONS = 7  # Newton's; where more are needed, a shorter step is quicker
 _LEAST_SIZE = 0.01  # of a decision's typical value
 _NO_STEP = "no step was found toward the limits"
 
@@ -160,7 +166,7 @@ class _Search:
         return self.objective(values[: self.count])[0] + float((self.prices * self._excess(values)).sum())
 
     def run(self, may_be_flat: bool, enough: float) -> Answer:
-        model, radius, since_slopes, since_curvature = self.model, 0.5, np.inf, np.inf
+        model, radius, since_slopes, since_curvature = self.model, _FIRST_RADIUS, np.inf, np.inf
         pushes = _MOST_PUSHES
         for number in range(_MOST_STEPS):
             values, start = self._values(), model.z.copy()
@@ -182,14 +188,14 @@ class _Search:
             if (
                 gain <= _SETTLED * max(abs(value), 1.0)
                 and (excess[passed] <= _NEAR * np.linalg.norm(slopes[passed], axis=1)).all()
-                and radius > 1e-3
+                and radius > _LEAST_RADIUS
             ):
                 least, way = self._least_curvature(hessian, slopes, gradient)
                 if value > enough and not least > (-_FLAT if may_be_flat else _FLAT):
                     # Like furnaces that move alike come to rest on a saddle, when one should go up and another down.
                     if not (least < -_SADDLE and pushes and self._restore(start, moves.along(_PUSH * way))):
                         raise _GaveUp("it came to rest on a saddle or a plateau")
-                    pushes, radius, since_slopes, since_curvature = pushes - 1, 0.5, np.inf, np.inf
+                    pushes, radius, since_slopes, since_curvature = pushes - 1, _FIRST_RADIUS, np.inf, np.inf
                     continue
                 model.z[:] = np.clip(model.z, *self.own.T)
                 duals = self.duals[self.count :]
@@ -201,7 +207,7 @@ class _Search:
             count_iterations(1)
             while True:
                 assert step is not None
-                self.prices = np.maximum(1.5 * abs(self.duals), (self.prices + abs(self.duals)) / 2)
+                self.prices = np.maximum(_MARKUP * abs(self.duals), (self.prices + abs(self.duals)) / 2)
                 length, before = abs(step).max(), self._merit(values)
                 hoped = (self.prices * (excess - self._excess(values + slopes @ step))).sum()
                 hoped -= gradient @ step + step @ hessian @ step / 2
@@ -210,13 +216,15 @@ class _Search:
                     if self._restore(start, moves.along(step))
                     else -np.inf
                 )
-                if won > 0.05 * max(hoped, 0.0) or (length <= _SHORT and np.isfinite(won)):
+                if won > _FAIR * max(hoped, 0.0) or (length <= _SHORT and np.isfinite(won)):
                     radius = (
-                        max(radius, min(2 * length, 2.0)) if won > 0.5 * hoped else max(length, _SHORT / 4)
+                        max(radius, min(2 * length, _MOST_RADIUS))
+                        if won > _GOOD * hoped
+                        else max(length, _SHORT / 4)
                     )
                     since_slopes, since_curvature = since_slopes + length, since_curvature + length
                     break
-                if (radius := length / 3) < 1e-3:
+                if (radius := length / 3) < _LEAST_RADIUS:
                     raise _GaveUp("the equations could not be solved after even a short step")
                 if (step := self._step(values, slopes, gradient, hessian, known, radius)) is None:
                     raise _GaveUp(_NO_STEP)
@@ -228,8 +236,8 @@ class _Search:
         """Return the least relative curvature along the active limits, and its direction."""
         rows = slopes[np.flatnonzero(self.duals)] * self.duals[self.duals != 0, None]
         lengths, size = np.linalg.norm(rows, axis=1), max(abs(hessian).max(), abs(gradient).max())
-        firm = rows[lengths > 1e-7 * size] / lengths[lengths > 1e-7 * size, None]
-        free = linalg.null_space(firm, 1e-8) if len(firm) else np.eye(len(gradient))
+        firm = rows[lengths > _WEAK * size] / lengths[lengths > _WEAK * size, None]
+        free = linalg.null_space(firm, _DEPENDENT) if len(firm) else np.eye(len(gradient))
         curvatures, ways = np.linalg.eigh(free.T @ hessian @ free)
         if not len(curvatures):
             return np.inf, gradient
@@ -241,7 +249,7 @@ class _Search:
         model.z[:] = start + move
         model.z[model.inputs] = np.clip(model.z[model.inputs], *self.own[model.inputs].T)
         try:
-            model.equations.solve(most_iterations=7)
+            model.equations.solve(_RESTORING_ITERATIONS)
         except SolveError:
             return False
         return bool(np.isfinite(model.outputs()).all())
@@ -267,7 +275,7 @@ class _Search:
             # Far from a bound, a straight line that passes it says little: a ratio may fall by a factor of ten.
             room = np.minimum(values - self.lower, self.upper - values)[passed]
             is_input = np.isin(passed - self.count, self.model.inputs)
-            passed = passed[is_input | (room < 0.3 * abs(change[passed]))]
+            passed = passed[is_input | (room < _WATCHED_WITHIN * abs(change[passed]))]
             if not len(passed):
                 return step
             self.watched = np.append(rows, passed)

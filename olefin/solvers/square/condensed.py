@@ -1,7 +1,7 @@
 """A square block as a smooth function from a few inputs to some outputs, with exact derivatives."""
 
 from collections import ChainMap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,10 @@ from olefin.errors import InputError, SolveError
 from olefin.solvers.compile.problem import Problem
 from olefin.solvers.square.equations import Equations
 from olefin.solvers.square.factors import Factors
-from olefin.solvers.square.moves import Moves
+from olefin.solvers.square.moves import Basis, Moves
 from olefin.solvers.values import set_values
+
+_MOVES_AT_ONCE = 128  # each is as long as the plant has outer variables
 
 
 class InNoEquation(InputError):
@@ -49,6 +51,7 @@ class Condensed:
         equations.x = self.z[: len(own.variables)]  # a view, so that a solve moves both
         self.inputs = np.array([place[id(variable)] for variable in inputs], dtype=np.int64)
         self._columns = np.array([place[id(variable)] for variable in reported.variables], dtype=np.int64)
+        self._last_basis: tuple[Factors | None, Basis] | None = None
 
     def outputs(self) -> np.ndarray:
         values = self._reported.values(self._at, self.z[self._columns])[1:]
@@ -66,18 +69,28 @@ class Condensed:
             raise SolveError(f"the equations of '{self.equations.block.name}' are singular at this point")
         return factors
 
-    def moves(self, sizes: np.ndarray | float = 1.0) -> Moves:
-        """Return d z / d inputs while the equations hold, with the inputs counted in these sizes."""
+    def _basis(self) -> tuple[Factors | None, Basis]:
+        """Return the factors at the present point, if there are any equations, and the basis that they give."""
         count, total = len(self.equations.x), len(self.z)
         factors = self._factors() if len(self.equations.states) else None
-        outer = np.append(factors.layout.outer if factors else np.arange(count), np.arange(count, total))
-        is_own = (self.inputs < count) & (factors is not None)
-        moves = np.zeros((len(outer), len(self.inputs)))
-        if factors:
-            moves[: len(factors.layout.outer), is_own] = factors.outer_moves(self.inputs[is_own])
-        moves[self.inputs[~is_own] - total, ~is_own] = 1.0  # these stand last
-        moves *= sizes
-        return Moves(total, outer, moves, factors.responses() if factors else ())
+        if self._last_basis is None or self._last_basis[0] is not factors:
+            outer = np.append(factors.layout.outer if factors else np.arange(count), np.arange(count, total))
+            self._last_basis = factors, Basis(total, outer, factors.responses() if factors else ())
+        return self._last_basis
+
+    def _outer_moves(
+        self, factors: Factors | None, basis: Basis, inputs: np.ndarray, sizes: Any
+    ) -> np.ndarray:
+        height, sizes = basis.matrix.shape[1], np.broadcast_to(sizes, len(inputs))
+        moves = factors.outer_moves(inputs, sizes, height) if factors else np.zeros((height, len(inputs)))
+        is_apart = (inputs >= len(self.equations.x)) | (factors is None)
+        moves[inputs[is_apart] - len(self.z), is_apart] = sizes[is_apart]  # these stand last
+        return moves
+
+    def moves(self, sizes: np.ndarray | float = 1.0) -> Moves:
+        """Return d z / d inputs while the equations hold, with the inputs counted in these sizes."""
+        factors, basis = self._basis()
+        return Moves(basis, self._outer_moves(factors, basis, self.inputs, sizes))
 
     def _gradients(self) -> sparse.csr_matrix:
         """Return the partial derivatives d outputs / d z."""
@@ -88,18 +101,32 @@ class Condensed:
             (own.data, self._columns[own.indices], own.indptr), (own.shape[0], len(self.z))
         )
 
-    def slopes(self, moves: Moves) -> np.ndarray:
-        """Return d outputs / d inputs while the equations hold."""
-        return moves.slopes(self._gradients())
+    def slopes(self, moves: Moves | None = None) -> np.ndarray:
+        """Return d outputs / d inputs. Without `moves` it needs far less memory, since it takes a few at a time."""
+        if moves is not None:
+            return moves.slopes(self._gradients())
+        factors, basis = self._basis()
+        return self._in_parts(
+            basis, len(self.inputs), lambda some: self._outer_moves(factors, basis, self.inputs[some], 1.0)
+        )
+
+    def _in_parts(self, basis: Basis, count: int, outer_moves: Callable[[slice], np.ndarray]) -> np.ndarray:
+        """Return the outputs' slopes along `count` moves of the outer variables."""
+        gradients = self._gradients() @ basis.matrix
+        slopes = np.empty((gradients.shape[0], count))
+        for first in range(0, count, _MOVES_AT_ONCE):
+            some = slice(first, first + _MOVES_AT_ONCE)
+            slopes[:, some] = gradients @ outer_moves(some)
+        return slopes
 
     def slopes_to_errors(self, errors: Sequence[Sequence[tuple[Any, Any, float]]]) -> np.ndarray:
         """Return d outputs / d model errors.
 
         Each error is a list of (constraint, variable, shift): that constraint mispredicts that variable by the shift.
         """
-        equations, gradients = self.equations, self._gradients()
+        equations = self.equations
         if not errors:
-            return np.zeros((gradients.shape[0], 0))
+            return np.zeros((len(self._reported.constraints), 0))
         factors, problem = self._factors(), equations.problem
         if "rows" not in problem.memo:
             problem.memo["rows"] = {id(row): k for k, row in enumerate(problem.constraints, start=1)}
@@ -114,10 +141,11 @@ class Condensed:
         rows, columns, numbers = np.array([entry[:3] for entry in entries], dtype=np.int64).reshape(-1, 3).T
         pushes = np.asarray(factors.jacobian[rows, columns]).ravel() * [entry[3] for entry in entries]
         residuals = sparse.csr_matrix((pushes, (rows, numbers)), (factors.jacobian.shape[0], len(errors)))
-        steps, total = factors.outer_steps(residuals), len(self.z)
-        outer = np.append(factors.layout.outer, np.arange(len(equations.x), total))
-        steps = np.vstack([steps, np.zeros((len(outer) - len(steps), len(errors)))])
-        return Moves(total, outer, steps, factors.responses()).slopes(gradients)
+        _, basis = self._basis()
+        height = basis.matrix.shape[1]
+        return self._in_parts(
+            basis, len(errors), lambda some: factors.outer_steps(residuals[:, some], height)
+        )
 
     def slopes_along(self, directions: Sequence[Sequence[tuple[Any, float]]]) -> np.ndarray:
         """Return d outputs / d directions.

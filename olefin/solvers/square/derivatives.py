@@ -127,4 +127,4 @@ def sensitivity(block: pyo.Block, inputs: Sequence[pyo.Var], outputs: Sequence[N
         If the equations are singular at the current values.
     """
     model = Condensed(block, inputs, outputs)
-    return model.slopes(model.moves())
+    return model.slopes()

@@ -11,6 +11,7 @@ from scipy.sparse.linalg import splu
 from olefin.solvers.square.cascade import Cascade, FactoredCascade
 
 _ON_THE_DIAGONAL = {"diag_pivot_thresh": 0.01, "options": {"SymmetricMode": True}}
+_SOLVED_AT_ONCE = 8  # right-hand sides; wider blocks leave the cache
 _RESIDUAL = 1e-11  # of a trial solve's largest entry; condensing that leaves more has lost too many digits
 
 
@@ -132,28 +133,39 @@ class Factors:
             weights[part.cascade.rows] = part.solve_transposed(own)
         return (weights * self.row_scale)[layout.rows]
 
-    def outer_moves(self, inputs: np.ndarray) -> np.ndarray:
-        """Return d outer columns / d these fixed columns, while the equations hold."""
-        layout, size = self.layout, len(self.layout.outer_rows)
-        moves, pushes = (
-            np.zeros((len(inputs), len(layout.outer))).T,
-            self._by_fixed[:, layout.place[inputs] - size],
+    def outer_moves(self, inputs: np.ndarray, sizes: np.ndarray, height: int) -> np.ndarray:
+        """Return d outer columns / d some fixed columns, each counted in its size, while the equations hold.
+
+        An input that is no column here moves nothing. Rows of zeros are added to make up the `height`.
+        """
+        layout, own = self.layout, np.flatnonzero(inputs < len(self._scale))
+        places = layout.place[inputs[own]]
+        picked = sparse.csc_matrix(
+            (-sizes[own] * self._scale[inputs[own]], (places - len(layout.outer_rows), own)),
+            (self._by_fixed.shape[1], len(inputs)),
         )
-        for k in range(0, len(inputs), 8):  # wider blocks leave the cache
-            moves[:size, k : k + 8] = -self._lu.solve(pushes[:, k : k + 8].toarray(order="F"))
-        moves[layout.place[inputs], range(len(inputs))] = 1.0
-        moves *= self._scale[inputs]
-        moves /= self._scale[layout.outer, None]
+        moves = self._outer_solutions(self._by_fixed @ picked, height)
+        moves[places, own] = sizes[own]
         return moves
 
-    def outer_steps(self, residuals: sparse.csr_matrix) -> np.ndarray:
-        """Solve for the outer columns and many residuals at once. The residuals must be zero in the cascades' rows."""
-        layout, size = self.layout, len(self.layout.outer_rows)
-        steps = np.zeros((len(layout.outer), residuals.shape[1]))
-        right = residuals[layout.outer_rows].toarray(order="F") * self.row_scale[layout.outer_rows, None]
-        for k in range(0, residuals.shape[1], 8):
-            steps[:size, k : k + 8] = self._lu.solve(right[:, k : k + 8])
-        return steps / self._scale[layout.outer, None]
+    def outer_steps(self, residuals: sparse.csr_matrix, height: int) -> np.ndarray:
+        """Solve for the outer columns and many residuals at once. These have every row, but none in a cascade."""
+        rows = self.layout.outer_rows
+        return self._outer_solutions((sparse.diags(self.row_scale[rows]) @ residuals[rows]).tocsc(), height)
+
+    def _outer_solutions(self, right: sparse.csc_matrix, height: int) -> np.ndarray:
+        size, count = right.shape
+        solutions, typical = np.zeros((height, count)), 1 / self._scale[self.layout.outer[:size], None]
+        column_of = np.repeat(np.arange(count), np.diff(right.indptr))
+        for first in range(0, count, _SOLVED_AT_ONCE):
+            end = min(first + _SOLVED_AT_ONCE, count)
+            own, block = (
+                slice(right.indptr[first], right.indptr[end]),
+                np.zeros((size, end - first), order="F"),
+            )
+            block[right.indices[own], column_of[own] - first] = right.data[own]
+            np.multiply(self._lu.solve(block), typical, out=solutions[:size, first:end])
+        return solutions
 
     def responses(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """List each cascade's columns, the places of its shared ones among the outer, and d columns / d shared."""
