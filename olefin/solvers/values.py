@@ -26,19 +26,23 @@ def evaluated(expressions: Iterable[Any], exception: bool = True) -> list[Any]:
     """Evaluate the expressions as `pyo.value` does, but work out each shared part only once."""
     expressions = list(expressions)  # held, so that no id is given out twice
     known: dict[int, Any] = {}
+    if internals.APPLIES_OPERATIONS:
+        with suppress(Exception):  # such as a missing value: Pyomo knows what to say of it
+            return _evaluate(expressions, known)
+    return [pyo.value(expression, exception=exception) for expression in expressions]
 
-    def value(node: Any) -> Any:
+
+def _evaluate(nodes: Iterable[Any], known: dict[int, Any]) -> list[Any]:
+    values = []
+    for node in nodes:
         if node.__class__ in native_types:
-            return node
-        if (found := known.get(id(node))) is None:
-            is_leaf = not node.is_expression_type()
-            found = node() if is_leaf else node._apply_operation([value(part) for part in node.args])
+            found = node
+        elif (found := known.get(id(node))) is None:
+            found = (
+                node._apply_operation(_evaluate(node.args, known)) if node.is_expression_type() else node()
+            )
             if found is None:
                 raise ValueError
             known[id(node)] = found
-        return found
-
-    if internals.APPLIES_OPERATIONS:
-        with suppress(Exception):  # such as a missing value: Pyomo knows what to say of it
-            return [value(expression) for expression in expressions]
-    return [pyo.value(expression, exception=exception) for expression in expressions]
+        values.append(found)
+    return values

@@ -21,6 +21,7 @@ _MOST_ITERATIONS = 30
 _MOST_UPDATES = 12  # on one factorisation; each costs a tenth of a new one
 _LEAST_DAMPING = 1e-4
 _KEPT = 6  # factorisations: a cycle returns to the plant's own values, its current state and each optimum
+_STATES_KEPT = 200_000  # in all of those, which bounds the memory of a very large plant
 _NEAR = 0.2  # root mean square, in typical sizes: the slopes of a point as near are a good guide
 
 
@@ -145,7 +146,7 @@ class Equations:
                 factors = Factors(layout, jacobian, self.equilibrate(jacobian), self.scale)
                 others = [k for k in self._memo["known"] if k is not self._own and self._distance(k) > _NEAR]
                 self._own = _Known(self.x.copy(), self.point.data, factors)
-                self._memo["known"] = [self._own, *others][:_KEPT]
+                self._memo["known"] = [self._own, *others][: np.clip(_STATES_KEPT // len(self.x), 2, _KEPT)]
                 return factors
         return None
 
