@@ -10,7 +10,7 @@ import olefin
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 REPORT_HELP = "Write the report to an .html file, or its tables to an .xlsx file. May be repeated."
 Reports = Annotated[list[Path] | None, typer.Option("--report", metavar="FILE", help=REPORT_HELP)]
-PlantFile = Annotated[Path, typer.Argument(metavar="PLANT")]
+PlantFile = Annotated[Path, typer.Argument(metavar="PLANT", help="The plant file.")]
 Units = Annotated[
     list[str] | None,
     typer.Option(
@@ -20,7 +20,10 @@ Units = Annotated[
     ),
 ]
 Solver = Annotated[
-    str, typer.Option(metavar="auto|ipopt|NAME", help="For fits and optimisations. NAME is any Pyomo solver.")
+    str,
+    typer.Option(
+        metavar="auto|ipopt|NAME", help="The solver of fits and optimisations. NAME is any Pyomo solver."
+    ),
 ]
 Strategy = Annotated[
     str | None,
@@ -70,7 +73,7 @@ def plant_and_state(
 
 
 def _read(plant_file: Path, data: Path) -> Any:
-    """With the options of the plant file's [data] table, but before the plant is built, which takes seconds."""
+    """Read the data with the options of the plant file's [data] table, before the slow building of the plant."""
     from olefin.flowsheets.files.online_table import DataTable
     from olefin.flowsheets.files.schema import FORMAT
     from olefin.plant_data.loading import is_saved_state

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from olefin.cli.arguments import AsJson, Units
+from olefin.cli.arguments import AsJson, Correlations, Nodes, Units
 from olefin.cli.output import BAD_INPUT, working
 from olefin.doctor.findings import Finding, print_findings
 from olefin.doctor.installation import check_installation
@@ -19,8 +19,8 @@ def doctor(
         Path | None, typer.Argument(metavar="[PLANT|STREAMS]", help="A plant file, or a table of streams.")
     ] = None,
     data: Annotated[Path | None, typer.Argument(metavar="[DATA]", help="The readings of its tags.")] = None,
-    nodes: Annotated[Path | None, typer.Option(help="For streams: as for reconcile.")] = None,
-    correlations: Annotated[Path | None, typer.Option(help="For streams: as for reconcile.")] = None,
+    nodes: Nodes = None,
+    correlations: Correlations = None,
     as_json: AsJson = False,
     units: Units = None,
 ) -> None:

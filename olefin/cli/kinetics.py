@@ -24,16 +24,21 @@ CoilsPlant = Annotated[
     Path | None,
     typer.Option("--plant", metavar="FILE", help="Use this plant file's coil, and not the published one."),
 ]
-Coil = Annotated[str | None, typer.Option(help="Which of its coils, if it has several.")]
+Coil = Annotated[str | None, typer.Option(help="Which of that plant's coils, if it has several.")]
 HeatTransfer = Annotated[
     str | None,
-    typer.Option(metavar="physical|effective", help="Default: the plant's, or else that of the kinetics."),
+    typer.Option(
+        metavar="physical|effective",
+        help="The coil's model of heat transfer. Default: the plant's, or else that of the kinetics.",
+    ),
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the file if it is there.")]
 
 
 def furnace(
-    runs: Annotated[Path, typer.Argument(metavar="RUNS")],
+    runs: Annotated[
+        Path, typer.Argument(metavar="RUNS", help="A table with each run's feed and conditions.")
+    ],
     kinetics: Kinetics = None,
     plant_file: CoilsPlant = None,
     coil: Coil = None,

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import olefin
-from olefin.cli.arguments import AsJson, Reports, Solver, Units
+from olefin.cli.arguments import AsJson, Correlations, Leaks, Nodes, Reports, Solver, Units
 from olefin.cli.data import with_data_flags, with_flags
 from olefin.cli.output import DO_NOT_ACT, Strict, finish, progress, working
 from olefin.errors import InputError
@@ -35,8 +35,6 @@ Store = Annotated[
 ModelFile = Annotated[
     Path, typer.Argument(metavar="PLANT|STREAMS", help="A plant file, or a table of streams.")
 ]
-Table = Annotated[Path | None, typer.Option(help="For streams: as for reconcile.")]
-Leaks = Annotated[bool, typer.Option("--leaks", help="For streams: suspect each node of a leak too.")]
 Every = Annotated[str | None, typer.Option(help='For streams: the time between cycles (default "30 min").')]
 Window = Annotated[str | None, typer.Option(help='For streams: the time that is balanced (default "1 h").')]
 Start = Annotated[
@@ -52,7 +50,7 @@ Export = Annotated[
 
 def with_stream_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the flags of StreamOptions, which stand in for a plant file's settings."""
-    tables = {"nodes": (Table, None), "correlations": (Table, None), "leaks": (Leaks, False)}
+    tables = {"nodes": (Nodes, None), "correlations": (Correlations, None), "leaks": (Leaks, False)}
     return with_data_flags(with_flags(command, tables | {"every": (Every, None), "window": (Window, None)}))
 
 

@@ -170,7 +170,8 @@ def _on_the_clock(data: Any, options: dict[str, Any], timezone: str | None) -> t
     name = validated(DataOptions, {"timezone": timezone or options.get("timezone")}).timezone
     zone = zone_of(name) if name else None
     if isinstance(data, str | os.PathLike):
-        data = read_data(data, **options | {"timezone": name})
+        reading: dict[str, Any] = {**options, "timezone": name}
+        data = read_data(data, **reading)
     elif isinstance(data, pd.DataFrame) and isinstance(data.index, pd.DatetimeIndex):
         if zone and data.index.tz is None:
             try:
