@@ -76,5 +76,6 @@ for command in (
     serve,
     doctor,
 ):
-    app.command()(command)
+    # Without a short help of its own, the list of commands would cut each summary off at the line's end.
+    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
 app.add_typer(schedule)
