@@ -38,12 +38,14 @@ bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.workbench
 
 campaign: .venv/installed-dev
+	failed=0; \
 	for first in 0 1000; do for kind in furnaces plants flowsheets; do \
-		$(BIN)/python -m benchmarks.campaign $$kind --first $$first --workers 2 || exit 1; \
-	done; done
-	test -z "$$OLEFIN_REFERENCE_DATA" || $(BIN)/python -m benchmarks.campaign naphthas --workers 2
-	$(BIN)/python -m benchmarks.advice "$$(mktemp -d)"
-	OLEFIN_TEST_EXAMPLES=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest tests/test_every_study.py
+		$(BIN)/python -m benchmarks.campaign $$kind --first $$first --workers 2 || failed=1; \
+	done; done; \
+	test -z "$$OLEFIN_REFERENCE_DATA" || $(BIN)/python -m benchmarks.campaign naphthas --workers 2 || failed=1; \
+	$(BIN)/python -m benchmarks.advice "$$(mktemp -d)" || failed=1; \
+	OLEFIN_TEST_EXAMPLES=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest tests/test_every_study.py || failed=1; \
+	exit $$failed
 
 validate: .venv/installed-dev
 	for name in networks accuracy calibration tuning coking coke_fit compressor columns heavy_end \
