@@ -37,7 +37,8 @@ def odd_prices(
 
 
 def _material_prices(plant: Plant) -> list[str]:
-    return list(dict.fromkeys(own.price for own in (*plant.feeds.values(), *plant.products.values())))
+    names = [own.price for own in plant.feeds.values()] + [own.price for own in plant.products.values()]
+    return list(dict.fromkeys(names))
 
 
 def money_warnings(plant: Plant, profit: float) -> Iterator[Notice]:

@@ -100,10 +100,8 @@ def _over(plant: Plant, key: str, value: Any, hours: float | None) -> Any:
     """Turn tonnes in a case's duration into rates: those of a supply, a demand, or a price's tiers."""
     table, _, name = key.partition(".")
     if hours and table == "limits" and isinstance(value, str):
-        is_traded = name.rpartition(".")[0] in (
-            own.flow for own in (*plant.feeds.values(), *plant.products.values())
-        )
-        if is_traded and units.MASS in units.kinds_of(value.partition(" ")[2]):
+        traded = [own.flow for own in plant.feeds.values()] + [own.flow for own in plant.products.values()]
+        if name.rpartition(".")[0] in traded and units.MASS in units.kinds_of(value.partition(" ")[2]):
             with at(key):
                 return f"{units.parse_value(value, units.MASS) / 1000 / hours!r} t/h"
     if not (hours and table == "prices" and price_of(key) == key and isinstance(value, str | list)):
