@@ -52,7 +52,7 @@ def draw(plan):
         olefin.write_report(plan, report := Path(folder) / "plan.html")
         page = viewer.open(report)
         chart = page.locator(".chart").first.bounding_box()
-        clip = {"x": 0, "y": 0, "width": LAPTOP["width"], "height": chart["y"] + chart["height"] + 40}
+        clip = {"x": 0, "y": 0, "width": LAPTOP["width"], "height": chart["y"] + chart["height"] + 28}
         page.screenshot(path=PICTURE, clip=clip, full_page=True)
     Image.open(PICTURE).convert("RGB").quantize(200, Image.Quantize.MAXCOVERAGE, 1).save(
         PICTURE, optimize=True

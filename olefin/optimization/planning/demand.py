@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
 import pyomo.environ as pyo
@@ -13,7 +13,7 @@ from olefin.flowsheets.plant import Plant
 from olefin.flowsheets.simulation import feed_of, origin_of, simulate
 from olefin.messages import Notice
 from olefin.optimization.operability import BlockModel, make_scenarios, trace_outputs
-from olefin.optimization.operability.trace import OutputTrace
+from olefin.optimization.operability.trace import OutputTrace, TraceOptions
 from olefin.optimization.planning.cases import pair_of
 from olefin.optimization.planning.checks import in_plant_units, units_of
 from olefin.optimization.setpoints import SetPointProblem, distrust
@@ -27,31 +27,13 @@ if TYPE_CHECKING:
 _USUAL_WIDTH = 0.1  # on each side of what is made now
 
 
-class OperabilityOptions(TypedDict, total=False):
-    """The options of `operability`, which trade its time for its precision.
-
-    Attributes
-    ----------
-    tolerance : float
-        The search of a scenario ends when the bounds on its share are this close. It is 0.005 by default.
-    directions : int
-        The most optimisations for each scenario, besides those of the demand's corners. It is 16 by default.
-    checks : int
-        The most optimisations that test whether the region is convex. It is 4 by default.
-    """
-
-    tolerance: float
-    directions: int
-    checks: int
-
-
 @study
 def operability(
     plant: Plant,
     state: "Reconciliation | None" = None,
     demand: Mapping[str, object] | None = None,
     disturbances: Mapping[str, object] | None = None,
-    **options: Unpack[OperabilityOptions],
+    **options: Unpack[TraceOptions],
 ) -> OutputTrace:
     """Find the share of a range of demand for two products that the plant can meet within its limits.
 
@@ -68,7 +50,7 @@ def operability(
     disturbances : mapping, optional
         A low and a high for inputs that the plant cannot choose. The demand must then be met at every combination
         of those.
-    **options : OperabilityOptions
+    **options : TraceOptions
         The precision of the search.
 
     Returns
