@@ -91,11 +91,12 @@ def minimize(
         return answer
 
 
-def _sizes(values: np.ndarray, lower: np.ndarray, upper: np.ndarray, typical: np.ndarray) -> np.ndarray:
+def _sizes(values: np.ndarray, spans: np.ndarray, typical: np.ndarray) -> np.ndarray:
     """Choose the unit in which each decision's steps are counted: its range, within reason.
 
     A decision that stands outside a narrow range must be able to get there within the first trust region.
     """
+    lower, upper = spans.T
     outside = np.maximum(lower - values, values - upper)
     wanted = np.maximum(upper - lower, outside / _FIRST_RADIUS)
     return np.where(upper > lower, np.clip(wanted, _LEAST_SIZE * typical, typical), typical)
@@ -107,6 +108,11 @@ class _Slopes:
 
     outputs: np.ndarray
     moves: Moves
+
+    @classmethod
+    def of(cls, model: Condensed, sizes: np.ndarray) -> "_Slopes":
+        moves = model.moves(sizes)
+        return cls(model.slopes(moves), moves)
 
     def __matmul__(self, step: np.ndarray) -> np.ndarray:
         return np.append(self.outputs @ step, self.moves.along(step))
@@ -146,7 +152,7 @@ class _Search:
                 if np.isfinite([lower, upper]).any():
                     self._release(k)
         self.lower, self.upper = np.vstack([bounds, own]).T
-        self.sizes = _sizes(model.z[model.inputs], *spans[model.inputs].T, typical_sizes(decisions))
+        self.sizes = _sizes(model.z[model.inputs], spans[model.inputs], typical_sizes(decisions))
         is_limited = np.isfinite(self.lower) | np.isfinite(self.upper)
         self.watched = np.flatnonzero(is_limited[: self.count])
         self.duals, self.prices = np.zeros(len(self.lower)), np.zeros(len(self.lower))
@@ -168,18 +174,24 @@ class _Search:
     def run(self, may_be_flat: bool, enough: float) -> Answer:
         model, radius, since_slopes, since_curvature = self.model, _FIRST_RADIUS, np.inf, np.inf
         pushes = _MOST_PUSHES
+        slopes: _Slopes | None = None
         for number in range(_MOST_STEPS):
             values, start = self._values(), model.z.copy()
             if since_slopes > _SAME_SLOPES:
-                moves, since_slopes = model.moves(self.sizes), 0.0
-                slopes = _Slopes(own := model.slopes(moves), moves)
+                slopes = None  # in a large plant, the old and the new together would set the peak of memory
+                slopes, since_slopes = _Slopes.of(model, self.sizes), 0.0
+            assert slopes is not None
+            own = slopes.outputs
             value, rise, bend = self.objective(values[: self.count])
             gradient, known = rise @ own, own.T @ bend @ own
             if not number and len(self.watched):  # the first multipliers come from a look without curvature
                 self._step(values, slopes, gradient, known, known, radius)
             if since_curvature > _SAME_CURVATURE:
                 weights = rise - self.duals[: self.count], -self.duals[self.count :]
-                curvature, since_curvature = model.curvature(moves, *weights), 0.0 if number else np.inf
+                curvature, since_curvature = (
+                    model.curvature(slopes.moves, *weights),
+                    0.0 if number else np.inf,
+                )
             hessian = known + curvature
             if (step := self._step(values, slopes, gradient, hessian, known, radius)) is None:
                 raise _GaveUp(_NO_STEP)
@@ -193,7 +205,9 @@ class _Search:
                 least, way = self._least_curvature(hessian, slopes, gradient)
                 if value > enough and not least > (-_FLAT if may_be_flat else _FLAT):
                     # Like furnaces that move alike come to rest on a saddle, when one should go up and another down.
-                    if not (least < -_SADDLE and pushes and self._restore(start, moves.along(_PUSH * way))):
+                    if not (
+                        least < -_SADDLE and pushes and self._restore(start, slopes.moves.along(_PUSH * way))
+                    ):
                         raise _GaveUp("it came to rest on a saddle or a plateau")
                     pushes, radius, since_slopes, since_curvature = pushes - 1, _FIRST_RADIUS, np.inf, np.inf
                     continue
@@ -213,7 +227,7 @@ class _Search:
                 hoped -= gradient @ step + step @ hessian @ step / 2
                 won = (
                     before - self._merit(self._values())
-                    if self._restore(start, moves.along(step))
+                    if self._restore(start, slopes.moves.along(step))
                     else -np.inf
                 )
                 if won > _FAIR * max(hoped, 0.0) or (length <= _SHORT and np.isfinite(won)):

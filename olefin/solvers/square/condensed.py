@@ -74,6 +74,7 @@ class Condensed:
         count, total = len(self.equations.x), len(self.z)
         factors = self._factors() if len(self.equations.states) else None
         if self._last_basis is None or self._last_basis[0] is not factors:
+            self._last_basis = None
             outer = np.append(factors.layout.outer if factors else np.arange(count), np.arange(count, total))
             self._last_basis = factors, Basis(total, outer, factors.responses() if factors else ())
         return self._last_basis

@@ -137,6 +137,8 @@ class Equations:
         """Factorise the Jacobian at `x`, or return None if it is singular there."""
         near = self._nearest()
         if near and np.array_equal(near.x, self.x) and np.array_equal(near.data, self.point.data):
+            if near is not self._own:
+                self._memo["shared"] = near  # as the current state's is, by all the solves that start from it
             return near.factors
         jacobian = self.problem.jacobian(self.point, self.x)
         if self._own is None and not np.isfinite(jacobian.data).all() and self._drop_zero_terms():
@@ -144,7 +146,12 @@ class Equations:
         for layout in self._layouts(jacobian):
             with suppress(RuntimeError):
                 factors = Factors(layout, jacobian, self.equilibrate(jacobian), self.scale)
-                others = [k for k in self._memo["known"] if k is not self._own and self._distance(k) > _NEAR]
+                shared = self._memo.get("shared")
+                others = [
+                    k
+                    for k in self._memo["known"]
+                    if k is shared or (k is not self._own and self._distance(k) > _NEAR)
+                ]
                 self._own = _Known(self.x.copy(), self.point.data, factors)
                 self._memo["known"] = [self._own, *others][: np.clip(_STATES_KEPT // len(self.x), 2, _KEPT)]
                 return factors
