@@ -198,7 +198,8 @@ def test_a_plants_cycles_earnings_and_balances_are_the_commands(workbench, visit
     for key in ("measured", "reconciled"):
         assert chart(page, "tag")[key]["y"] == [own[key] for own in history["meters"] if own["tag"] == SCRIPT]
     coke = [own["estimate"] for own in history["parameters"] if own["name"] == "F1.coke_thickness"]
-    assert chart(page, "coke_thickness")["F1"]["y"] == coke
+    shown = chart(page, "coke_thickness")["F1"]["y"]  # with a gap where the move made a window unsteady
+    assert len(shown) == len(history["cycles"]) and [own for own in shown if own is not None] == coke
     press(page, "Promised against earned")
     press(page, "Audit the moves")
     audit, gains = command("audit", "--store", folder / "olefin.db"), chart(page, "gains")

@@ -64,3 +64,18 @@ def test_an_example_fits_a_laptop_with_nothing_covered_and_only_recycles_going_b
         back = {pipe["ends"][1] for pipe in scene["pipes"] if "recycle" in pipe["marks"]}
         kinds = {document.outline.parts[id.removeprefix("unit:")].kind for id in back}
         assert kinds == {"chilling_train" if section else "header"}
+
+
+def test_a_network_that_cannot_be_trusted_says_so_on_its_diagram(tmp_path):
+    rows = "".join(f"in{k},,n{k},100,1\nout{k},n{k},,{150 + k},1\n" for k in range(3))
+    (path := tmp_path / "streams.csv").write_text(f"stream,from,to,measured,sigma\n{rows}")
+    state = olefin.reconcile_network(path)
+    assert state.verdict == "do_not_act" and "do not act" in Figures(state).caption()
+
+
+def test_each_number_of_a_named_analysis_has_its_own_field():
+    document = Plant(EXAMPLES / "naphtha" / "plant.toml").document
+    blocks = document.panel("unit:naphtha", Figures(), Checked())[2]["Settings"]()
+    for label in ("piona", "light"):
+        (blocks,) = (own["blocks"] for own in blocks if own.get("label") == label)
+    assert (blocks[1]["key"], blocks[1]["text"]) == (("units", "naphtha", "piona", "light", "P5"), "24")
