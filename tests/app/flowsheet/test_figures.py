@@ -67,7 +67,8 @@ def test_an_example_fits_a_laptop_with_nothing_covered_and_only_recycles_going_b
 
 
 def test_a_network_that_cannot_be_trusted_says_so_on_its_diagram(tmp_path):
-    rows = "".join(f"in{k},,n{k},100,1\nout{k},n{k},,{150 + k},1\n" for k in range(3))
+    """No one balance is off by two sigmas, so no meter is set aside. Together they fail the global test."""
+    rows = "".join(f"in{k},,n{k},100,1\nout{k},n{k},,102.6,1\n" for k in range(20))
     (path := tmp_path / "streams.csv").write_text(f"stream,from,to,measured,sigma\n{rows}")
     state = olefin.reconcile_network(path)
     assert state.verdict == "do_not_act" and "do not act" in Figures(state).caption()
