@@ -15,7 +15,7 @@ from olefin.flowsheets.registry import BUILT_IN_TYPES
 from olefin.flowsheets.sections import SECTIONS
 from olefin.plant_data import units
 from olefin.unit_models import Input, Section
-from olefin.unit_models.cracking.furnace_inputs import COKING_INPUTS, EXCHANGER_INPUTS
+from olefin.unit_models.cracking.furnace_inputs import COKING_INPUTS, EXCHANGER_INPUTS, PHYSICAL_INPUTS
 
 FILE_PAGE, TYPES_PAGE = (Path(__file__).with_name(name) for name in ("plant-file.md", "unit-types.md"))
 ADVICE_PAGE = Path(__file__).with_name("advice.md")
@@ -183,7 +183,9 @@ def _of_type(kind: str, plants: list[olefin.Plant]) -> str:
         lists["Supplies"] += [f"`{_general(utility, plant)}`" for utility in unit.supplies()]
     lists["Inlets"] += ["any number"] * BUILT_IN_TYPES[kind].takes_any_inlets
     order = sorted(keys.values(), key=lambda key: {"required": 0, "one of three": 1}.get(key.default, 2))
-    lines = [f"- {title}: {', '.join(dict.fromkeys(own))}.\n" for title, own in lists.items() if own]
+    words = [f"{title}: {', '.join(dict.fromkeys(own))}." if own else "" for title, own in lists.items()]
+    ports = " ".join(filter(None, words[:3]))
+    lines = [f"- {line}\n" for line in (ports, *words[3:]) if line]
     return _table(f"`{kind}`", _SUMMARIES[kind], order).rstrip("\n") + "\n\n" + "".join(lines)
 
 
@@ -215,7 +217,8 @@ def _of_input(key: str, rule: Input, default: str) -> Key:
     if rule.unmetered_sigma:
         wide = "K" if rule.kind == units.TEMPERATURE else unit.name
         span += f"; wide sigma {_number(rule.unmetered_sigma / unit.factor)} {wide}"
-    condition = "with `coking`: " * (key in COKING_INPUTS) + "with exchangers: " * (key in EXCHANGER_INPUTS)
+    needs_coking = key in COKING_INPUTS and key not in PHYSICAL_INPUTS
+    condition = "with `coking`: " * needs_coking + "with exchangers: " * (key in EXCHANGER_INPUTS)
     return Key(key, rule.doc and condition + rule.doc, span, default)
 
 
@@ -239,9 +242,10 @@ def _sections() -> Iterator[str]:
             before = usual.get(member, {}) if name != first else {}
             own = [_setting(k, v) for k, v in entry.items() if k != "type" and before.get(k) != v]
             if len(before) > 1 and len(own) < len(entry) - 1:
-                own = [f"As in `{first}`" + (f", but {own[0]}" if own else ""), *own[1:]]
+                own = ["The same" + (f", but {own[0]}" if own else ""), *own[1:]]
             rows.append([f"`{member}`", f"`{entry['type']}`", sources or "The furnaces", ", ".join(own)])
-        members = _markdown(["Member", "Type", "Fed by", "Its own defaults"], rows)
+        defaults = "Its own defaults" + f", beside those in `{first}`" * (name != first)
+        members = _markdown(["Member", "Type", "Fed by", defaults], rows)
         cuts = _markdown(["`heaviest`", "Cuts"], _cuts(section))
         if name != first and all(row in _cuts(SECTIONS[first]) for row in _cuts(section)):
             choices = " or ".join(row[0] for row in _cuts(section))

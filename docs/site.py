@@ -84,15 +84,21 @@ def _file_of(title: str) -> str:
     return "api/" + re.sub(r"\W+", "-", title.lower()) + ".md"
 
 
+def _documented(cls: griffe.Class) -> list[str]:
+    return [each.name for each in interface.members(cls) if each.docstring]
+
+
 def _entry(heading: str, thing: griffe.Object) -> str:
     """The mkdocstrings block of one function or class. Fields are shown by the class's own docstring."""
     options = {"heading": heading, "toc_label": heading.rpartition(".")[2]}
     if thing.is_class:
-        parts = [thing, *(base for base in interface.bases(thing) if base.name in SHOWN_WITH_SUBCLASS)]
-        options["members"] = [
-            each.name for part in parts for each in interface.members(part) if each.docstring
-        ]
-        options["show_bases"] = len(parts) == 1
+        merged = [base for base in interface.bases(thing) if base.name in SHOWN_WITH_SUBCLASS]
+        inherited = [name for base in merged for name in _documented(base)]
+        options |= {
+            "members": inherited + _documented(thing),
+            "inherited_members": inherited,
+            "show_bases": not merged,
+        }
     return f"::: {thing.path}\n    options: {json.dumps(options)}\n"
 
 

@@ -99,7 +99,9 @@ PHYSICAL_INPUTS = _of_parts(
         ),
         "prandtl_number": Input(units.NUMBER, plausible=(0.2, 2), doc="of the gas"),
         "thermocouple_view": Input(
-            units.NUMBER, plausible=(0, 1), doc="the firebox's reads the tubes at 0, and the flue gas at 1"
+            units.NUMBER,
+            plausible=(0, 1),
+            doc="what the firebox's thermocouple sees: 0 is the tubes, and 1 the flue gas",
         ),
         "metal_temperature_offset": _METAL_OFFSET,
     }
