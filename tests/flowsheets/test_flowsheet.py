@@ -91,7 +91,9 @@ def test_the_operators_quantities_follow_from_the_ports(small):
         assert value("F1.dry_gas.H2") == pytest.approx(moles["H2"] / (sum(moles.values()) - moles["H2O"]))
         assert value("cuts.fuel_gas.molar_flow") == pytest.approx(moles["H2"] + moles["CH4"])
         carbon = carried([furnace.fuel])["C"]
-        co2 = carbon * molar_mass("CO2") + 0.177 * fed["H2O"]  # the dilution steam is bought
+        co2 = (
+            carbon * molar_mass("CO2") + 0.177 * masses(furnace.steam)["H2O"]
+        )  # the dilution steam is bought
         assert value("plant.co2_per_ethylene") == pytest.approx(co2 / made["C2H4"])
         assert value("plant.energy_per_ethylene") == pytest.approx(value("F1.fired_duty") / made["C2H4"])
 
