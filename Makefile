@@ -36,6 +36,7 @@ bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.balances.speed
 	$(BIN)/python -m benchmarks.workbench
+	$(BIN)/python -m benchmarks.planning 2
 
 campaign: .venv/installed-dev
 	failed=0; \

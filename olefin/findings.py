@@ -77,7 +77,7 @@ CODES: dict[str, tuple[Severity, str]] = {
     "short_back_off": ("minor", "a full back-off from the limits would cost more than the move earns"),
     # What-if cases and schedules
     "unchecked_plan": ("do_not_act", "the rigorous model could not follow the plan"),
-    "breaks_limits": ("caution", "a simulated case, or a plan in the rigorous model, breaks a limit"),
+    "breaks_limits": ("caution", "a simulated case breaks a limit; do not act if a dated plan does"),
     "unsolved_cases": ("caution", "the base or some cases have no answer"),
     "doubtful_cases": ("caution", "some cases have warnings that the base has not; minor if all those are"),
     "not_reconciled": ("caution", "a furnace that is started has the plant file's values"),

@@ -42,6 +42,7 @@ SHORT_FORMS = {"make demo": "olefin demo"}  # .ci/run installs it, and runs the 
 # Of these, the options are checked and nothing is run.
 EXEMPT = {
     "make test": "it is what runs this",
+    "make app": "it starts the server below",
     "olefin serve": "a server; tests/app starts it",
     "dask ": "servers; tests/optimization/planning starts a cluster",
     "olefin what-if plant.toml scenarios.csv --cluster": "it needs that cluster",
@@ -224,7 +225,7 @@ def test_the_reference_is_fresh_and_whole(monkeypatch):
     words = set(re.findall(r"\w+", " ".join(re.findall(r"`(.*?)`", "".join(pages.values())))))
     for plant in plants:
         keys = {part for name in plant.quantities for part in name.split(".")[1:] if not part.isdigit()}
-        named = {*plant.spec.mechanism.species, *plant.products}
+        named = {*plant.spec.mechanism.species, *plant.products, *plant.prices}
         assert not {key for key in keys - named - words if not re.fullmatch(r"(inlet|branch)_\d+", key)}
         assert all(species in pages[reference.TYPES_PAGE] for species in plant.spec.mechanism.species)
     assert format1.PlantFile.model_fields.keys() <= words
