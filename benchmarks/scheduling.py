@@ -75,7 +75,11 @@ def twelve_furnaces():
 
 def twelve():
     began, used = time.perf_counter(), time.process_time()
-    plan = olefin.schedule_plan(twelve_furnaces(), 180)
+
+    def progress(stage):
+        print(f"{time.process_time() - used:5.0f} s of CPU: {stage}", flush=True)
+
+    plan = olefin.schedule_plan(twelve_furnaces(), 180, progress=progress)
     seconds, cpu = time.perf_counter() - began, time.process_time() - used
     print(f"{seconds:.0f} s, {cpu:.0f} s of CPU, {plan.rigorous_runs} rigorous runs. {plan.summary()}")
     _require({"over ten minutes": cpu <= 600, "the plan does not hold": plan.status == "ok" and plan.holds})

@@ -39,14 +39,26 @@ def divided(data: PlanData, group: Group, counts: np.ndarray) -> Iterator[Group]
             yield tuple((low, min(high, data.running[1] - fewest + low)) for low, high in part)
 
 
-def first_groups(data: PlanData, counts: np.ndarray) -> dict[int, list[Group]]:
-    """Group each period's line-ups around a relaxation's counts. Whole counts divide too: they may hide a blend."""
-    groups, most = {}, np.array(all_line_ups(data))[:, 1]
-    for t, own in enumerate(counts):
-        off = own.round() + np.where(counts.mean(axis=0) > own.round() + _WHOLE, 0.5, -0.5)
-        near = np.where(abs(own - own.round()) > _WHOLE, own, off).clip(0, most)
-        groups[t] = [all_line_ups(data)] if t in data.stops else list(divided(data, all_line_ups(data), near))
-    return groups
+def first_groups(data: PlanData) -> dict[int, list[Group]]:
+    """Set apart the line-ups in which a header is idle and passes its recycle on.
+
+    A header that is only partly idle could pass on any amount, and the relaxation would use that as a crossover.
+    """
+    passing = {lever.needs_idle[0] for lever in data.linear.levers.values() if lever.needs_idle}
+    rest, groups = list(all_line_ups(data)), []
+    for k, header in enumerate(data.headers):
+        if header in passing and rest[k][1]:
+            groups.append((*rest[:k], (0, 0), *rest[k + 1 :]))
+            rest[k] = (1, rest[k][1])
+    whole = np.zeros(len(rest))  # such counts divide nothing, but the groups that cannot run are dropped
+    possible = [own for group in (*groups, tuple(rest)) for own in divided(data, group, whole)]
+    return {t: [all_line_ups(data)] if t in data.stops else possible for t in data.periods}
+
+
+def _nudged(group: Group, counts: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """Move whole counts half a furnace toward their means over the plan, since they too may hide a blend."""
+    off = counts.round() + np.where(means > counts.round() + _WHOLE, 0.5, -0.5)
+    return np.where(abs(counts - counts.round()) > _WHOLE, counts, off).clip(*np.array(group).T)
 
 
 class Hull:
@@ -162,11 +174,15 @@ class Hull:
             if (share := x[self._share[t, group]]) > _WHOLE:
                 yield t, linear.constant + self._data.shift(t) + x[columns] @ effects / share
 
-    def refined(self, x: np.ndarray) -> dict[int, list[Group]]:
-        """Return the groups, with each one divided whose counts are still fractions."""
+    def refined(self, x: np.ndarray, is_first: bool = False) -> dict[int, list[Group]]:
+        """Divide each group whose counts are fractions, and the first time each period's main group in any case."""
         groups: dict[int, list[Group]] = {t: [] for t in self.groups}
+        means = self._model.counts(x).mean(axis=0)
         for t, parts in groups.items():
-            for group, share, counts in self.line_ups(x, t):
+            line_ups = self.line_ups(x, t)
+            main = max(line_ups, key=lambda own: own[1])[0]
+            for group, share, counts in line_ups:
+                near = _nudged(group, counts, means) if is_first and group == main else counts
                 is_open = share > _WHOLE and t not in self._data.stops
-                parts += divided(self._data, group, counts) if is_open else [group]
+                parts += divided(self._data, group, near) if is_open else [group]
         return groups

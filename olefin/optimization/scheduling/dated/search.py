@@ -17,7 +17,7 @@ import numpy as np
 
 from olefin.errors import SolveError
 from olefin.optimization.scheduling.dated.data import PlanData
-from olefin.optimization.scheduling.dated.hull import Group, Hull, all_line_ups, first_groups
+from olefin.optimization.scheduling.dated.hull import Hull, first_groups
 from olefin.optimization.scheduling.dated.model import Model, Operation
 from olefin.optimization.scheduling.dated.rule import Habit, dates_by_rule
 from olefin.optimization.scheduling.dated.runs import Dates, Run, Span, possible_runs
@@ -30,6 +30,7 @@ _FINALISTS = 4
 _WINDOW = 12  # periods whose dates move together
 _NODES, _SMALL_NODES, _WHOLE_NODES = 60, 200, 500
 _SMALL = 120  # furnace-periods that branch and bound is tried on unasked
+_LARGE = 1000  # furnace-header-periods; beyond it, shifting all dates at once is slow and finds nothing
 # Cuts, restarts and HiGHS's own heuristics cost more than they give on a step that starts from a good plan.
 _BRIEF = {
     "mip_allow_restart": False,
@@ -59,15 +60,20 @@ class Search:
         self._runs: dict[Span, list[Run]] = defaultdict(list)
         for run in possible_runs(data):
             self._runs[run.span].append(run)
-        # Most limits never bind, so each gets its rows only once it has been broken.
+        # Most of the equipment's limits never bind, so each gets its rows only once it has been broken.
         self._watched = {tank.quantity for tank in data.tanks.values()}
-        self._groups: dict[int, list[Group]] = {t: [all_line_ups(data)] for t in data.periods}
+        self._watched |= {bound.name for own in data.bounds for bound in own if bound.origin == "file"}
+        self._groups, self._is_refined = first_groups(data), False
         self._modes: set[tuple[str, int]] = set()  # that have been of use, by header
         self._is_provable = self.is_small  # until branch and bound has failed to close the gap
 
     @property
     def is_small(self) -> bool:
         return len(self.data.furnaces) * len(self.data.periods) <= _SMALL
+
+    @property
+    def _is_large(self) -> bool:
+        return len(self.data.duties) * len(self.data.periods) > _LARGE
 
     @contextmanager
     def _timed(self) -> Iterator[None]:
@@ -158,8 +164,7 @@ class Search:
         model.forbid_misses()
         if (x := (answer := self._check(model.program.relax(self._left()))).x) is None:
             return answer, model, hull, False
-        is_first = all(len(own) == 1 for own in self._groups.values())
-        self._groups = first_groups(self.data, model.counts(x)) if is_first else hull.refined(x)
+        self._groups, self._is_refined = hull.refined(x, not self._is_refined), True
         return answer, model, hull, self._note(model, x, hull) or self._groups != hull.groups
 
     def explore(self, known: Dates | None = None) -> Operation | None:
@@ -174,7 +179,7 @@ class Search:
             finalists = self._by_rule(model.counts(answer.x))
             for found in finalists:
                 self._offer(found)
-            for found in finalists:
+            for found in () if self._is_large else finalists:
                 self._shift(found, range(len(self.data.periods) + 1), 1)
             self._sweep()
             if self.best is None or self.best.misses:
@@ -204,7 +209,7 @@ class Search:
         count = len(self.data.periods)
         for last in range(count + 1, min(_WINDOW // 3, count), -2 * _WINDOW // 3):
             if self.best:
-                self._shift(self.best, range(last - _WINDOW, last), 2)
+                self._shift(self.best, range(last - _WINDOW, last), 1 if self._is_large else 2)
 
     def _shift(self, known: Operation, window: range, reach: int) -> Operation:
         """Let each start and stop in the window move by up to `reach` periods, and a run be added at the end."""
