@@ -42,8 +42,10 @@ def six():
         plan["gain"], plan["open"] = plan["profit"] - plan["baseline_profit"], plan["bound"] - plan["profit"]
         print(f"{name}: {plan['seconds']:.0f} s, {plan['cpu']:.0f} s of CPU. {plan['summary']}")
         print(f"  Gain {plan['gain']:,.0f}, gap {plan['open']:,.0f}; broken: {plan['broken_limits']}")
+        print(f"  Earnings {plan['earnings']}; the profit's errors {plan['errors']['profit']}")
     print(
-        f"{now['cpu'] / then['cpu']:.2f} times the release's CPU time, with {now['rigorous_runs']} rigorous runs"
+        f"{now['seconds'] / then['seconds']:.2f} times the release's time and {now['cpu'] / then['cpu']:.2f} times "
+        f"its CPU time, with {now['rigorous_runs']} rigorous runs"
     )
     _require(
         {

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from olefin.estimation.reconciliation import Reconciliation
 
 _MOST_CANDIDATES = 5
+_ROUNDING = 1e-7  # of the profit; a change that earns less is the solver's noise
 _DOUBT = 0.01  # of the profit; the reduced model is trusted no closer than this
 
 
@@ -151,7 +152,7 @@ def best_line_up(
     def worth(headers: Mapping[str, str], best: Optimum) -> float:
         """A change must earn its cost, and more than rounding."""
         changes = sum(headers.get(name) != present.get(name) for name in plant.furnaces)
-        return best.profit - changes * (responses.rules.change_cost + 1e-7 * abs(best.profit))
+        return best.profit - changes * (responses.rules.change_cost + _ROUNDING * abs(best.profit))
 
     status, doubt, spent, used = "ok", 0.0, 0.0, None
     for _ in range(_MOST_CANDIDATES):

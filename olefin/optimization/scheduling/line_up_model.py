@@ -20,6 +20,7 @@ _DESIGN = sorted(
     key=lambda p: (p[0], p[2] * (-1) ** p[0], p[1]),
 )
 _SET_POINTS = range(3)
+_LEAST_SAMPLES = 12  # the quadratic has ten terms, and two more points show its error
 _ROOM = 3  # times the largest amount that is known: more than any line-up trades
 
 
@@ -77,7 +78,7 @@ def fit_surfaces(
             terms = np.array(
                 [_terms(1, coded) for coded, found in zip(_DESIGN, samples, strict=True) if name in found]
             )
-            if len(terms) < 12:
+            if len(terms) < _LEAST_SAMPLES:
                 words = f"{name} is not offered {header}: it cannot be simulated over its range there."
                 warnings.append(Notice(words, "short_search", name))
                 continue

@@ -9,7 +9,8 @@ from olefin.optimization.scheduling.dated.settlement import Settlement
 from olefin.optimization.scheduling.dated.tables import SET_POINT_COLUMNS, timeline_of
 from olefin.optimization.scheduling.linear_plant import in_words
 
-_NEAR = 1e-5
+_NEAR = 1e-5  # the solver's rounding, with room to spare
+_LEVEL = 1e-4  # of a tank's size; its level sums the rounding of all periods
 
 
 def faults_of(data: PlanData, periods: pd.DataFrame, plant: pd.DataFrame, money: Settlement) -> Iterator[str]:
@@ -43,7 +44,7 @@ def faults_of(data: PlanData, periods: pd.DataFrame, plant: pd.DataFrame, money:
                 * (row[tank.quantity] - traded[tank.quantity])
             )
             least = max(tank.low, tank.end) if row["end_day"] == data.edges[-1] else tank.low
-            if not least - 1e-4 * tank.high <= levels[name] <= (1 + 1e-4) * tank.high:
+            if not least - _LEVEL * tank.high <= levels[name] <= (1 + _LEVEL) * tank.high:
                 yield f"the {name} tank holds {levels[name]:.0f} t on day {row['end_day']:g}"
 
 

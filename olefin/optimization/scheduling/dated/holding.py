@@ -20,6 +20,8 @@ from olefin.optimization.scheduling.dated.tables import furnace_table, plant_tab
 Rigorous = Callable[..., Trial]  # of the data, the furnaces' table, the plant's, and the contracts' flows
 _ROUNDS = 8  # of correction
 _NEAR = 3e-4  # of a furnace's margin, for leaving the last round's mode; it grows with each round
+_STIFFENING = 5  # the factor by which it grows
+_LEAST_MONEY = 1e3  # stands in for a profit near zero, in a relative tolerance
 _EXACT = 1e-4  # of the profit: a plan is corrected until the two models agree as well as this
 
 
@@ -50,7 +52,7 @@ class _Holder:
         if fault := next(faults_of(data, periods, plant, money), None):
             raise SolveError(f"the plan failed its check: {fault}")
         earned = earnings_of(data, periods, plant, money).sum()
-        if abs(earned - found.profit) > 1e-5 * max(abs(earned), 1e3):
+        if abs(earned - found.profit) > GAP * max(abs(earned), _LEAST_MONEY):
             raise SolveError(f"the plan failed its check: it earns {earned:,.0f}, not {found.profit:,.0f}")
         self.runs += 1
         self._progress(f"Running the {what} through the rigorous model")
@@ -68,7 +70,7 @@ class _Holder:
                 over = max(c.limit.beyond(c.value) for c in tried.trial.broken if c.limit.name == name)
                 inside[name] = inside.get(name, 0.0) + over
             search.data = along(tried)
-            found = search.value(tried.found.dates, (tried.found, _NEAR * 5**turn), inside)
+            found = search.value(tried.found.dates, (tried.found, _NEAR * _STIFFENING**turn), inside)
             if found and found.misses and may_shift:
                 self._progress("Searching again, with the corrections")
                 if (found := search.improve(found)).misses:
@@ -129,7 +131,7 @@ def find_plan(
         if is_same:
             break
     profit = best.found.profit
-    if bound < profit - GAP * max(abs(profit), 1e3):
+    if bound < profit - GAP * max(abs(profit), _LEAST_MONEY):
         raise SolveError(
             f"the plan failed its check: it earns {profit:,.0f}, above its bound of {bound:,.0f}"
         )

@@ -19,7 +19,7 @@ from olefin.solvers.mixed_integer.program import Program, Term
 _PERCENT = 100  # rates are held in % a day, to be of the size of the other numbers
 _FINE = 200  # times a furnace's margin in a period, for missing a limit by its own size
 _BACK_OFF = 10  # likewise, for staying inside one as far as was asked
-_MISSED = 1e-7
+_MISSED = 1e-7  # of a limit's size; a smaller slack is the solver's rounding
 
 
 @dataclass(frozen=True)

@@ -23,12 +23,15 @@ from olefin.optimization.scheduling.dated.rule import Habit, dates_by_rule
 from olefin.optimization.scheduling.dated.runs import Dates, Run, Span, possible_runs
 from olefin.solvers.mixed_integer.program import Answer
 
-GAP = 1e-5
+GAP = 1e-5  # of the profit; a plan this near its bound counts as proven
+_ROUGH_GAP = 0.05  # where any feasible plan, or any short list of conflicts, will do
+_BROKEN = 1e-6  # in a limit's own unit; less is the solver's rounding
+_USED = 0.2  # furnace-periods in a mode, for brief models to keep it
 _HABITS = [Habit(stretch) for stretch in (1.0, 0.9, 0.8)]
 _HABITS += [Habit(*own) for own in product((0.9, 1.0, 0.8), (2, 4, 8), (0, 4, 8, 16))]
 _FINALISTS = 4
 _WINDOW = 12  # periods whose dates move together
-_NODES, _SMALL_NODES, _WHOLE_NODES = 60, 200, 500
+_NODES, _SMALL_NODES, _WHOLE_NODES = 60, 200, 500  # for a shift, a small plan's proof, and a last resort
 _SMALL = 120  # furnace-periods that branch and bound is tried on unasked
 _LARGE = 1000  # furnace-header-periods; beyond it, shifting all dates at once is slow and finds nothing
 # Cuts, restarts and HiGHS's own heuristics cost more than they give on a step that starts from a good plan.
@@ -117,12 +120,14 @@ class Search:
         """Record a solution's modes and broken limits, and tell whether it breaks a limit that had no rows."""
         before, place = len(self._watched), {name: k for k, name in enumerate(self.data.linear.names)}
         for t, values in [*enumerate(model.quantities(x)), *(hull.quantities(x) if hull else ())]:
-            self._watched |= {b.name for b in self.data.bounds[t] if b.beyond(values[place[b.name]]) > 1e-6}
+            self._watched |= {
+                b.name for b in self.data.bounds[t] if b.beyond(values[place[b.name]]) > _BROKEN
+            }
         used: dict[tuple[str, int], float] = defaultdict(float)
         for (pair, _), columns in model.mode.items():
             for k, share in zip(model.data.duties[pair].modes, x[columns].tolist(), strict=True):
                 used[pair[1], k] += share
-        self._modes |= {key for key, periods in used.items() if periods > 0.2}
+        self._modes |= {key for key, periods in used.items() if periods > _USED}
         return len(self._watched) > before
 
     def _with(self, dates: Dates, is_brief: bool = False, inside: Mapping[str, float] | None = None) -> Model:
@@ -183,7 +188,7 @@ class Search:
                 self._shift(found, range(len(self.data.periods) + 1), 1)
             self._sweep()
             if self.best is None or self.best.misses:
-                self._branch(0.05, _WHOLE_NODES)
+                self._branch(_ROUGH_GAP, _WHOLE_NODES)
             elif self.is_small and not is_within(self.best.profit, answer.bound, GAP):
                 bound = self._branch(GAP, _SMALL_NODES)
                 self._is_provable = is_within(self.best.profit, bound, GAP)
@@ -274,7 +279,7 @@ class Search:
         is_proven = answer.x is not None and bool(model.misses(answer.x))
         if answer.x is not None and (self.is_small or not is_proven):
             start = model.whole_numbers(self.best.dates) if self.best else None
-            answer = model.program.search(0.05, nodes=_WHOLE_NODES, start=start)
+            answer = model.program.search(_ROUGH_GAP, nodes=_WHOLE_NODES, start=start)
             is_proven = is_proven or answer.bound < -1e-6 * model.money
         if answer.x is None or not (misses := model.misses(answer.x)):
             return SolveError("the search found no dates that the furnaces can keep", "failed")
