@@ -7,6 +7,7 @@ import olefin
 from olefin.optimization.scheduling.dated import search
 from olefin.optimization.scheduling.dated.check import faults_of
 from olefin.optimization.scheduling.dated.data import Contract, Duty, Slot, Start, Tank, Trade
+from olefin.optimization.scheduling.linear_plant import Lever
 from olefin.plant_data.prices import Price
 from olefin.solvers.limit import Limit
 from tests.optimization.scheduling.small_plan import DAYS, by_brute_force, plan_of, small_data
@@ -34,6 +35,30 @@ def test_a_small_plan_agrees_with_brute_force(changes, known, solver):
     assert found.tried.found.profit == pytest.approx(by_brute_force(**known), rel=1e-6)
     assert found.proven and found.status == "ok" and found.solver == ("Bonmin" if solver else "HiGHS")
     assert found.baseline is None or found.baseline < found.tried.found.profit
+
+
+def test_coke_that_costs_yield_but_no_days_is_counted():
+    """A's yields are those of a whole run's wear more, which costs it 60 an hour until it is decoked."""
+    dates = plan_of(small_data()).tried.found.dates
+    days = next(span.after for span in dates.spans(small_data()) if span[:3] == ("A", "ethane", 0))
+    data = small_data(old_coke={("A", "ethane"): 1.0})
+    assert days and search.Search(data).value(dates).profit == pytest.approx(
+        by_brute_force() - 24 * 60 * days
+    )
+    found = plan_of(data)
+    assert ("A", "ethane", 0) not in found.tried.found.dates.on and found.bound < by_brute_force()
+
+
+def test_a_header_that_is_partly_idle_is_no_crossover():
+    """An idle ethane header passes its recycle on at a gain, but some furnace must always crack ethane."""
+    slopes, linear = np.array([5.0, 0, 0, 0, 0]), small_data().linear
+    levers = {"ethane to propane": Lever(slopes, 0, 100, (), ("ethane",), False)}
+    bounds = [a + b for a, b in zip(supply("min", 10), supply("max", 25), strict=True)]
+    plain, passing = (
+        search.Search(small_data(bounds=bounds, linear=replace(linear, levers=own)))._relax()[0].bound
+        for own in ({}, levers)
+    )
+    assert passing <= plain + 1e-6
 
 
 def test_the_split_by_line_up_tightens_the_bound_and_keeps_it_true():

@@ -138,6 +138,8 @@ class PlanData:
     downtime_cost: float  # what one furnace earns in a decoking time
     most_flow: float
     coked: dict[str, dict[str, float]] = field(default_factory=dict)  # off today: its wear on each header
+    # Today's coke may lower the yields more or less than its wear implies. This is added to the wear that they see.
+    old_coke: dict[Pair, float] = field(default_factory=dict)
     is_per_header: bool = False
     trades: dict[str, Trade] = field(default_factory=dict)  # by the price's name
     contracts: list[Contract] = field(default_factory=list)
@@ -165,6 +167,11 @@ class PlanData:
     def idle_wear(self, name: str) -> float:
         """Return the wear of a furnace that is off today, until it starts or is decoked."""
         return min([1.0, *self.coked[name].values()]) if name in self.coked else 0.0
+
+    @property
+    def most_fouling(self) -> float:
+        """The most wear that any furnace's yields can see."""
+        return 1 + max([0.0, *self.old_coke.values()])
 
     @property
     def furnace_flow(self) -> float:

@@ -14,6 +14,9 @@ from olefin.optimization.scheduling.responses import Point, Range, Responses
 _TEMPERATURES = 4
 _USUAL_RUN, _LEAST_RUN = 15, 3  # days
 _COKE_SHARES = (0.45, 0.85)  # of a whole run's coke
+_SOME_WEAR = 1e-6  # marks a furnace that is off as coked, however little
+_NO_EFFECT = 1e-6  # in plant units; a quantity that a furnace moves less is only noise
+_MOST_FOULING = 5.0  # in whole runs; a larger fit would mean that a run's coke hardly changes the yields
 Values = dict[str, np.ndarray]  # by furnace
 
 
@@ -21,10 +24,11 @@ class Sampled(NamedTuple):
     duties: dict[Pair, Duty]
     starts: dict[str, Start]
     coked: dict[str, dict[str, float]]
+    old_coke: dict[Pair, float]
 
 
 def sample_duties(responses: Responses) -> Sampled:
-    sampled = Sampled({}, {}, {})
+    sampled = Sampled({}, {}, {}, {})
     for header in responses.headers:
         _Header(responses, header).add_to(sampled)
     return sampled
@@ -106,10 +110,23 @@ class _Header:
             duty = self._duty(name, points, effects, np.array([step[name] for step in along]))
             sampled.duties[name, header] = replace(duty, shared=tuple(kept))
             left = today[name][self.days_left] / effects[0, self.run_length] if name in today else 0.0
+            wear = max(1 - float(left), 0.0 if name in running else _SOME_WEAR)
             if name in running:
-                sampled.starts[name] = Start(header, max(1 - float(left), 0.0))
+                sampled.starts[name] = Start(header, wear)
             elif name in off:
-                sampled.coked.setdefault(name, {})[header] = max(1 - float(left), 1e-6)
+                sampled.coked.setdefault(name, {})[header] = wear
+            if name in today:
+                sampled.old_coke[name, header] = self._fouling(duty, today[name]) - wear
+
+    def _fouling(self, duty: Duty, today: np.ndarray) -> float:
+        """Fit the wear that would change the plant's quantities as today's coke does.
+
+        Coke that lowers the conversion also slows the coking, so a coil may have lost yield but no days.
+        """
+        size = len(self.responses.linear.names)
+        scale = np.maximum(abs(duty.effects[:, :size]).max(axis=0), _NO_EFFECT)
+        change, per_wear = (today - duty.effects[0])[:size] / scale, duty.coke_effect[:size] / scale
+        return float(np.clip(change @ per_wear / (per_wear @ per_wear + _NO_EFFECT**2), 0.0, _MOST_FOULING))
 
     def _refuse(self, name: str) -> None:
         if self.responses.present.get(name) == self.header:

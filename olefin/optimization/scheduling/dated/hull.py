@@ -124,7 +124,7 @@ class Hull:
                 program.row([(used[header], 1), (count, -1)], high=0)
             program.row([(count, 1), (used[header], -high)], high=0)
             program.row([(count, 1), (share, -low)], low=0)
-            program.row([(columns[-1], 1), (count, -1)], high=0)  # no coil has a wear above 1
+            program.row([(columns[-1], 1), (count, -data.most_fouling)], high=0)
         everyone = [column for count in counts for column in count]
         program.row([(everyone, 1), (share, -data.running[1])], high=0)
         program.row([(everyone, 1), (share, -data.running[0])], low=0)

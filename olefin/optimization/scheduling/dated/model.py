@@ -99,8 +99,9 @@ class Model:
                 run.allowance, usual
             )  # yields see the coke grow at the usual rate, or at the allowance
             sums = (self.run[run], 1.0, _PERCENT * run.allowance, _PERCENT * pace)
-            starting[run.begin].append((*sums, run.wear))
-            stopping[run.after].append((*sums, run.wear + pace * run.days(data)))
+            fouling = run.wear + (data.old_coke.get(pair, 0.0) if run.first == TODAY or run.is_resumed else 0)
+            starting[run.begin].append((*sums, fouling))
+            stopping[run.after].append((*sums, fouling + pace * run.days(data)))
         if today := [self.run[run] for run in runs if run.first == TODAY]:
             program.equal([(today, 1)], 1)
         before: list[int] = []
@@ -137,7 +138,7 @@ class Model:
                 duty.effects[:, column] + corrections.own.get((pair[0], t, bound.name), 0.0)
             )
             fouled, name = bound.sign * duty.coke_effect[column], f"{pair[0]}.{bound.name}"
-            if excess.max() + max(fouled, 0) + self._inside.get(name, 0.0) > 0:
+            if excess.max() + max(fouled, 0) * self.data.most_fouling + self._inside.get(name, 0.0) > 0:
                 terms = [(modes, excess), (self.fouling[pair, t], float(fouled))]
                 self.at_most(terms, 0, Miss(in_words(bound), t, max(abs(bound.value), 1.0)), name)
 

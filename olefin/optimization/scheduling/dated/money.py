@@ -109,8 +109,11 @@ def _add_tiers(model: Flows, trade: Trade, price: Price, amount: Sum, hours: flo
 def _most(data: PlanData, trade: Trade) -> float:
     """Return a bound on the amount that can be traded an hour, in either direction."""
     linear, k = data.linear, data.linear.names.index(trade.quantity)
-    each = max(np.abs(duty.effects[:, k]).max() + abs(duty.coke_effect[k]) for duty in data.duties.values())
+    coked = (
+        np.abs(own.effects[:, k]).max() + data.most_fouling * abs(own.coke_effect[k])
+        for own in data.duties.values()
+    )
     levers = sum(abs(own.slopes[k]) * np.abs(linear.ends(name)).max() for name, own in linear.levers.items())
     stock = sum(data.tanks[name].high for name in trade.tanks) / (24 * np.diff(data.edges).min())
     fixed = max(abs(linear.constant[k] + data.shift(t)[k]) for t in data.periods)
-    return float(fixed + data.running[1] * each + levers + stock + 1)
+    return float(fixed + data.running[1] * max(coked) + levers + stock + 1)

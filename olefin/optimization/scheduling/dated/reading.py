@@ -33,7 +33,7 @@ def plan_data(responses: Responses, terms: Terms, edges: np.ndarray) -> PlanData
     inputs, quality = _inputs(responses, terms, bounds)
     trades = terms.trades(responses.reference.plant, linear.names, tanks)
     contracts = list(terms.contracts(trades))
-    duties, starts, coked = sample_duties(responses)
+    duties, starts, coked, old_coke = sample_duties(responses)
     for name, header in responses.present.items():
         if name not in starts:
             raise InputError(
@@ -64,6 +64,7 @@ def plan_data(responses: Responses, terms: Terms, edges: np.ndarray) -> PlanData
         downtime_cost=max(float(np.mean(margins)), 0.0) * coking.decoking_time / 3600,
         most_flow=responses.most_flow,
         coked=coked,
+        old_coke=old_coke,
         is_per_header=plant.spec.tables.setpoints == "per_header",
         trades=trades,
         contracts=contracts,
