@@ -140,7 +140,7 @@ class Plan(Result):
         else:
             text += f": {self.profit - self.baseline_profit:+,.0f} on today's line-up, decoked at its limits."
         text += f" It is {'the' if self.proven else 'no'} proven optimum of the corrected reduced model"
-        if self.bound is not None:
+        if self.bound is not None and round(self.bound - self.profit):
             text += f", in which no plan earns over {self.bound - self.profit:,.0f} more"
         text += f"; the search ended because {self.stop_reason}."
         if self.rigorous_profit is None:

@@ -54,6 +54,7 @@ def test_a_header_that_is_partly_idle_is_no_crossover():
     slopes, linear = np.array([5.0, 0, 0, 0, 0]), small_data().linear
     levers = {"ethane to propane": Lever(slopes, 0, 100, (), ("ethane",), False)}
     bounds = [a + b for a, b in zip(supply("min", 10), supply("max", 25), strict=True)]
+    bounds = [[replace(bound, origin="file") for bound in own] for own in bounds]
     plain, passing = (
         search.Search(small_data(bounds=bounds, linear=replace(linear, levers=own)))._relax()[0].bound
         for own in ({}, levers)
