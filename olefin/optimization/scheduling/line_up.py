@@ -89,7 +89,7 @@ class LineUp(Result):
         gain = (
             ""
             if self.present_profit is None
-            else f", {self.profit - self.present_profit:+,.0f} on today's at its best"
+            else f", {round(self.profit) - round(self.present_profit):+,} on today's at its best"
         )
         money = f"{self.profit:,.0f} {self.currency}/h"
         verdict = f"Change {steps}: {money}{gain}" if steps else f"Keep the line-up: {money}"

@@ -56,7 +56,8 @@ class Program:
         for columns, factors in terms:
             columns = [columns] if isinstance(columns, int) else columns
             self._columns += columns
-            self._factors += [factors] * len(columns) if np.isscalar(factors) else list(factors)
+            is_one = not hasattr(factors, "__len__")
+            self._factors += [factors] * len(columns) if is_one else list(factors)
         self._starts.append(len(self._columns))
         self._sides.append((float(low), float(high)))
 
