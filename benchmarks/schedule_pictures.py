@@ -34,7 +34,7 @@ def main():
             Path(title).write_text(text, encoding="utf-8")
         draw(viewer, olefin.schedule_line_up(olefin.load_plant("three.toml")), ["line_up"], "line-up")
         plan = olefin.schedule_plan(olefin.load_plant("spare.toml"), deck="weeks.csv")
-        draw(viewer, plan, ["gantt", "coke", "tank.ethane"], "plan")
+        draw(viewer, plan, ["gantt", "coke", "tank.ethane"], "dated-plan")
 
 
 if __name__ == "__main__":
