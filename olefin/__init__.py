@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from olefin.plant_data.loading import read_data
     from olefin.reports.report import figures, write_report
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Flowsheet",
     "InputError",
