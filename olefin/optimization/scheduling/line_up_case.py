@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from olefin.errors import InputError, suggestion
 from olefin.findings import notices_of
+from olefin.flowsheets.files.description import Description
 from olefin.flowsheets.plant import Plant
 from olefin.messages import Notice
 from olefin.optimization.scheduling.line_up import best_line_up
@@ -23,7 +24,7 @@ class Choice(NamedTuple):
 
 def without_headers(plant: Plant, changes: Mapping[str, Any]) -> tuple[Changes, dict[str, str]]:
     """Split a case's changes into those that set no header, and the header that the rest give each furnace."""
-    description = plant._description
+    description = Description(plant.description)
     places = {description.file_keys(f"{name}.header")[0]: name for name in plant.furnaces}
     headers = {
         key: x for key, x in changes.items() if not places.keys().isdisjoint(description.file_keys(key))
