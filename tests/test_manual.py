@@ -206,7 +206,7 @@ def test_the_fragments_of_files_load(write, tmp_path):
     assert len(read_cases(write("cases.toml", *toml_of("what-if.md"))).cases) == 1 + 3 * 2 + 20
     description = description_of(changes=TOY)
     for name in ("online.md", "scheduling.md"):
-        assert Description(description | tomllib.loads(toml_of(name)[0]), tmp_path).read()
+        assert Description(description | tomllib.loads(toml_of(name)[-1]), tmp_path).read()
     for name in ("optimization.md", "plant-data.md"):
         description |= tomllib.loads(toml_of(name)[0])
     state = olefin.reconcile(olefin.Plant(description), {"FI-101": 27000, "FI-102": 27.4, "LI-300": 1})

@@ -13,6 +13,7 @@ from olefin.errors import InputError
 from olefin.optimization import planning
 from olefin.optimization.planning.cases import read_cases
 from olefin.optimization.planning.checked_cases import checked_cases
+from olefin.optimization.planning.sheets.cells import with_points
 from tests.flowsheets.plants import toy_plant
 
 SHEET = "Input,Unit,Base,one,Case 2\n"
@@ -161,7 +162,7 @@ def test_a_cell_takes_its_rows_unit(toy, write):
         "Fresh ethane max supply": "400 t/d",
         "Ethane price": "0.1 USD/lb up to 9 t/h, then 0.2 USD/lb",
     }
-    rows = "Input;Unit;a\nDuration;d;12,5\nEthylene price;USD/t;1.100 up to 3.000 t, then 700,5\n"
+    rows = "Input;Unit;a\nDuration;d;12,5\nEthylene price;USD/t;1100 up to 3000 t, then 700,5\n"
     (case,) = checked_cases(toy, read_cases(write("b.csv", rows + "Fresh ethane max supply;t/h;4,5 kt\n")))
     assert case.changes == {
         "prices.ethylene": [{"up_to": "10.0 t/h", "price": 1100}, {"price": 700.5}],
@@ -169,6 +170,22 @@ def test_a_cell_takes_its_rows_unit(toy, write):
     }
     (case,) = checked_cases(toy, read_cases({"a": {"Fresh ethane max supply (t/d)": 400, "Duration (h)": 5}}))
     assert (case.changes, case.hours) == ({"limits.fresh_ethane.flow.max": "400 t/d"}, 5)
+
+
+@pytest.mark.parametrize(
+    "sheet",
+    [
+        "Input;Unit;a\nDuration;d;12,5\nEthylene price;USD/t;1100 up to 20.125 t/h, then 700\n",
+        'Input,Unit,a\nDuration,d,12.5\nEthylene price,USD/t,"1100 up to 20,125 t/h, then 700"\n',
+    ],
+    ids=["decimal comma", "decimal point"],
+)
+def test_a_tier_whose_mark_is_not_the_files_is_not_taken_for_thousands(sheet, write):
+    with pytest.raises(InputError, match=r"decimal mark of '20.125' is unclear"):
+        read_cases(write("a.csv", sheet))
+    clear = sheet.replace("125 t/h", "5 t/h").replace("1100", "0.00005")
+    (given,) = (x for key, x in read_cases(write("b.csv", clear)).cases["a"].items() if "price" in key)
+    assert given == "5e-05 USD/t up to 20.5 t/h, then 700 USD/t"
 
 
 @pytest.mark.slow
@@ -221,3 +238,13 @@ def test_init_writes_the_template_and_leaves_a_filled_one_alone(tmp_path):
     assert list(read_cases(path).cases.values()) == [{"Duration": "30 d", "Naphtha price": "649 USD/t"}]
     path.write_bytes(b"mine")
     assert init()["status"] == "ok" and path.read_bytes() == b"mine"
+
+
+def test_a_point_among_words_is_no_thousands_mark_in_a_file_with_decimal_commas():
+    assert [with_points(text, ",") for text in ("20.125", "20.5 t/h", "20,5 t/h")] == [
+        "20125",
+        "20.5 t/h",
+        "20.5 t/h",
+    ]
+    with pytest.raises(InputError, match="unclear"):
+        with_points("20.125 t/h", ",")

@@ -4,7 +4,7 @@ import math
 import re
 from typing import Any
 
-from olefin.plant_data.files.numerals import parse_number
+from olefin.plant_data.files.numerals import is_number, parse_number
 from olefin.plant_data.files.tables import fold
 
 NAMES = ("name", "case", "scenario", "cargo")  # of the column that names the rows
@@ -16,7 +16,8 @@ NUMBER_AND_UNIT = re.compile(r"([-+\u2212]?[.,]?\d[\d.,'\s]*(?:[eE][-+]?\d+)?)\s
 _NAMING = re.compile(r"(^|\.)(kinetics|coil|coolant|heating|piona|sample|header)$|^[^.]* (sample|runs on)$")
 _TERMS = r"\b(up[ _]to|then|take[ _-]or[ _-]pay|shortfall|density|heating[ _]value)\b|;"
 _BARE_RATE = re.compile(
-    rf"((?:^|;|\bthen|\bshortfall):? *[-+]?(?:\d+\.?\d*|\.\d+))(?=[, ]*(?:$|{_TERMS}))", re.IGNORECASE
+    rf"((?:^|;|\bthen|\bshortfall):? *[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)(?=[, ]*(?:$|{_TERMS}))",
+    re.IGNORECASE,
 )
 
 
@@ -41,8 +42,20 @@ def differs(one: Any, other: Any) -> bool:
     return fold(str(one)) != fold(str(other))
 
 
+def _mark_in_text(text: str, decimal: str | None) -> str | None:
+    """Give the decimal mark of numbers among words, or None if only each number itself can settle it.
+
+    To a spreadsheet such a cell is text, so it keeps whichever mark was typed, whatever the file's own.
+    """
+    return "." if decimal == "." and not re.search(r",\d", text) else None
+
+
 def with_points(text: str, decimal: str | None) -> str:
     """Rewrite each number in a cell such as "1.100,5 up to 35 t/h" as Python writes it."""
+    if decimal == "," and not is_number(
+        text
+    ):  # olefin writes tiers with points, and a spreadsheet keeps them
+        decimal = None
 
     def plain(found: re.Match[str]) -> str:
         number = parse_number(found[0], decimal)
@@ -59,12 +72,12 @@ def value_in(text: str, name: str, unit: str | None, decimal: str | None) -> Any
         return text.lower() == "true"
     if re.search(_TERMS, text, re.IGNORECASE):
         is_toml = text.startswith(("[", "{"))  # which has points in any file
-        return in_unit(text if is_toml else with_points(text, decimal), unit)
+        return in_unit(text if is_toml else with_points(text, _mark_in_text(text, decimal)), unit)
     if (parts := NUMBER_AND_UNIT.fullmatch(text)) is None:
         return text
     digits, own = parts[1].strip(), parts[2]
-    if own:  # to a spreadsheet this is text, so it keeps whichever decimal mark was typed
-        decimal = "." if decimal == "." and "," not in digits else None
+    if own:
+        decimal = _mark_in_text(digits, decimal)
     if own == "%" and unit and unit.endswith("%"):  # a spreadsheet's per cent is the column's mol% or wt%
         own = unit
     number = parse_number(digits, decimal)
