@@ -57,6 +57,7 @@ CODES: dict[str, tuple[Severity, str]] = {
     "unused_price": ("caution", "nothing is bought or sold at a price"),
     "idle_change": ("caution", "a change has no effect"),
     "end_of_run": ("caution", "a furnace has less than a day of its run left"),
+    "short_forecast": ("note", "a furnace's days left end on its metal temperature, and may be far too few"),
     "wet_product": ("caution", "water is sold with a product"),
     "default_sizes": ("caution", "default equipment sizes do not suit the plant"),
     "beyond_lumps": ("caution", "much of a feed has carbon numbers that the kinetics lack"),

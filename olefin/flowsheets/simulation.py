@@ -18,6 +18,7 @@ from olefin.messages import Notice
 from olefin.results import Origin, Result, plain
 from olefin.solvers.record import study
 from olefin.solvers.values import evaluated, values_of
+from olefin.unit_models.cracking.coil_coking import may_end_later
 from olefin.unit_models.declarations import Quantity
 
 if TYPE_CHECKING:
@@ -179,6 +180,7 @@ def operation_of(plant: Plant) -> Operation:
         warnings=(
             *_overloads(plant, values),
             *(Notice(words, "extrapolation") for words in plant.spec.mechanism.extrapolations(by_furnace)),
+            *_short_forecasts(plant),
             *_wet_products(plant),
             *money_warnings(plant, values["profit"]),
             *plant.warnings,
@@ -253,6 +255,16 @@ def _overloads(plant: Plant, values: Mapping[str, float]) -> Iterator[str]:
                 f"{limit.name} is under a day. To keep a furnace running, give days_left or run_length a min."
             )
             yield Notice(words, "end_of_run", limit.name)
+
+
+def _short_forecasts(plant: Plant) -> Iterator[str]:
+    for name in plant.spec.running if plant.spec.tables.coking else ():
+        if may_end_later(plant.model.fs.furnace[name].coil):
+            words = (
+                f"{name}.days_left ends on the metal's limit at today's duty. At a held outlet temperature the "
+                "run can last several times as long; `olefin coke` follows it."
+            )
+            yield Notice(words, "short_forecast", f"{name}.days_left")
 
 
 def _wet_products(plant: Plant) -> Iterator[str]:

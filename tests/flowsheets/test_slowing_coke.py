@@ -93,3 +93,16 @@ def test_oxygen_is_a_decision_and_a_limit_holds_the_metal_with_no_coking_table()
     assert found["F1.metal_temperature"] == pytest.approx(hot["F1.metal_temperature"] - 5, abs=1e-3)
     assert found["F1.fuel_flow"] / found["F1.duty"] < 0.9 * hot["F1.fuel_flow"] / hot["F1.duty"]
     assert "F1.oxygen" in best.next_move.index
+
+
+def test_a_forecast_that_ends_on_the_metal_says_that_it_may_be_short():
+    plant = olefin.Plant(one_furnace())
+    first = olefin.simulate(plant)
+    limit = {"F1.metal_temperature_limit": f"{first.table.loc['F1.metal_temperature', 'value'] + 3} degC"}
+    notes = [
+        [own.subject for own in run.findings if own.code == "short_forecast"]
+        for run in (first, olefin.simulate(plant, changes=limit))
+    ]
+    assert notes == [[], ["F1.days_left"]]
+    end = olefin.simulate_coking(plant, changes=limit).ends.loc["F1"]
+    assert end["forecast_days"] < end["days_left"]

@@ -64,10 +64,13 @@ def add_coking(coil: Any, law: CokingRate) -> None:
 
     per_mm = smooth_max(over_run / thickening(block.next_run, clean_bore(hottest)), _LEAST_RISE, 0.05)
 
+    def to_metal_limit(metal_temperature: Any) -> Any:
+        return (coil.metal_temperature_limit - metal_temperature) / u.K / per_mm
+
     def time_left(run: Any, first_bore: Any, metal_temperature: Any) -> Any:
         """Give the seconds until the first limit. They are negative once a limit is passed."""
-        to_metal_limit = (coil.metal_temperature_limit - metal_temperature) / u.K / per_mm
-        exposure = thickness = smooth_min(thickening(run, first_bore), to_metal_limit, 0.1) * _MM
+        to_limits = thickening(run, first_bore), to_metal_limit(metal_temperature)
+        exposure = thickness = smooth_min(*to_limits, 0.1) * _MM
         if law.exponent:
             ends = (first_bore * pyo.exp(-2 * thickness / clean_bore(hottest)), run.bore[hottest])
             at_first_limit, at_drop_limit = (law.exposure(bore, clean_bore(hottest)) for bore in ends)
@@ -78,6 +81,10 @@ def add_coking(coil: Any, law: CokingRate) -> None:
     block.days_left = pyo.Expression(expr=time_left(block.this_run, coil.bore[hottest], metal))
     block.run_length = pyo.Expression(
         expr=time_left(block.next_run, clean_bore(hottest), metal + block.clean.wall_rise)
+    )
+    block.metal_lead = pyo.Expression(
+        expr=thickening(block.this_run, coil.bore[hottest]) - to_metal_limit(metal),
+        doc="mm of coke by which the metal's limit comes before the pressure drop's",
     )
     set_typical(block.days_left, DAY)  # its limit is zero, which gives it no size
 
@@ -216,6 +223,14 @@ def estimate_coking(coil: Any) -> None:
 
 
 # These read a solved coil, point by point.
+
+
+def may_end_later(coil: Any) -> bool:
+    """Tell whether the forecast could be far too short.
+
+    It holds today's duty, which falls in a narrowing bore. So it overstates how fast a physical tube warms.
+    """
+    return bool(coil.is_physical and pyo.value(coil.coking.metal_lead) > 0)
 
 
 def exposure_rates(coil: Any) -> np.ndarray:
