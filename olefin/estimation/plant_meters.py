@@ -30,7 +30,8 @@ _OTHER_FEED = (
 
 def refuse_unknown_tags(plant: Plant, data: Readings) -> None:
     known = set(map(fold, [*plant.tags, *plant.spec.tables.ignored_tags]))
-    for column in (column for column in data.signals if fold(column) not in known):
+    if unknown := [column for column in data.signals if fold(column) not in known]:
+        column = unknown[0]
         where = f"not in the tags or ignored_tags of {plant.source}"
         raise InputError(f"{data.source}: unknown tag '{column}', {where}{suggestion(column, plant.tags)}")
 

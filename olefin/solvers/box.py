@@ -55,5 +55,5 @@ def check_counts(least: int, **counts: Any) -> None:
 
 def check_columns(*names: str) -> None:
     """Raise InputError if two columns of one table would have the same name."""
-    for name in (name for k, name in enumerate(names) if name in names[:k]):
-        raise InputError(f"the name '{name}' would head two columns of the result; choose another")
+    if twice := [name for k, name in enumerate(names) if name in names[:k]]:
+        raise InputError(f"the name '{twice[0]}' would head two columns of the result; choose another")

@@ -8,6 +8,8 @@ import numpy as np
 from olefin.solvers.compile.problem import Point, Problem
 from olefin.solvers.scaling import Scaling
 
+_ROUND_OFF = 1e-6  # of a row's size: a constant row that misses by less is taken to hold
+
 
 class Status(StrEnum):
     """How a solve ended. Only OK is a converged answer."""
@@ -44,15 +46,16 @@ def contradiction(
     problem: Problem, point: Point, free: np.ndarray, dead: np.ndarray, row_scale: np.ndarray
 ) -> str | None:
     """Say why the problem is plainly infeasible, if it is: bounds cross, or a `dead` (constant) row is broken."""
-    for k in free[point.lower[free] > point.upper[free]]:
-        return f"the lower bound of '{problem.variables[k]}' is above its upper"
-    for k in np.flatnonzero(point.row_lower > point.row_upper):
-        return f"the lower bound of '{problem.constraints[k - 1]}' is above its upper"
+    if len(crossed := free[point.lower[free] > point.upper[free]]):
+        return f"the lower bound of '{problem.variables[crossed[0]]}' is above its upper"
+    if len(crossed := np.flatnonzero(point.row_lower > point.row_upper)):
+        return f"the lower bound of '{problem.constraints[crossed[0] - 1]}' is above its upper"
     if len(dead):
         values = problem.values(point, point.x)
         with np.errstate(invalid="ignore"):
             excess = np.maximum(point.row_lower - values, values - point.row_upper)
-        for k in dead[~(excess[dead] * row_scale[dead] <= 1e-6)]:
+        if len(broken := dead[~(excess[dead] * row_scale[dead] <= _ROUND_OFF)]):
+            k = broken[0]
             return f"'{problem.constraints[k - 1]}' has no free variable and is broken by {excess[k]:.3g}"
     return None
 
@@ -60,10 +63,9 @@ def contradiction(
 def settled_without_solver(problem: Problem, point: Point, scaling: Scaling) -> Solution | None:
     """Return the solution if it needs no solver, because the problem contradicts itself or nothing is free."""
     dead = np.setdiff1d(np.arange(1, len(point.row_lower)), point.functions.live_rows)
-    for k in dead[~np.isfinite(problem.values(point, point.x)[dead])] if len(dead) else ():
-        return Solution(
-            Status.FAILED, f"'{problem.constraints[k - 1]}' has no free variable and is undefined", problem
-        )
+    if len(dead) and len(undefined := dead[~np.isfinite(problem.values(point, point.x)[dead])]):
+        name = problem.constraints[undefined[0] - 1]
+        return Solution(Status.FAILED, f"'{name}' has no free variable and is undefined", problem)
     if message := contradiction(problem, point, np.arange(len(point.x)), dead, scaling.rows):
         return Solution(Status.INFEASIBLE, message, problem)
     if not problem.variables:

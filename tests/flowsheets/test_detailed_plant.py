@@ -80,7 +80,7 @@ def test_profit_is_products_and_net_utilities_and_the_pressures_chain():
         < 0.8 - value["compressor.suction_pressure"]
     )
     assert higher["compressor.power"] < value["compressor.power"]
-    assert "were not given" in operation.warnings[-1]
+    assert "illustrative_equipment" in [own.code for own in operation.findings]
 
 
 def test_the_example_splitter_lies_between_the_two_published_loads(plant):

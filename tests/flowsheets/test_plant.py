@@ -105,7 +105,7 @@ def test_a_coil_with_bends_from_the_plant_file():
             "furnace_defaults: unknown key 'steam_ration'; did you mean 'steam_ratio'",
         ),
         ("ethylene = 1100", "etylene = 1100", "prices: unknown key 'etylene'; did you mean 'ethylene'"),
-        ("ethylene = 1100", "ethylene = nan", "prices.ethylene: should be a finite number"),
+        ("ethylene = 1100", "ethylene = nan", "prices.ethylene: nan .* must be finite"),
         ("minor_species.CH4", "minor_species.CH5", "fresh_ethane.minor_species.CH5: unknown species"),
         (
             'F2 = { header = "ethane" }',

@@ -108,8 +108,8 @@ class PlantDocument(Document):
             return None
         if kind == "unit":
             return outline.parts[name].section if name in outline.parts else ""
-        for link in (link for link in inner_links(outline) if link.id == id):
-            return outline.parts[link.source.unit].section
+        if inner := [link for link in inner_links(outline) if link.id == id]:
+            return outline.parts[inner[0].source.unit].section
         is_cut = any(link.id == id and link.source.unit in outline.sections for link in outline.links)
         return None if is_cut else ""
 

@@ -15,12 +15,13 @@ from pyomo.core.expr.relational_expr import EqualityExpression
 from olefin.errors import InputError, SolveError, suggestion
 from olefin.optimization.decision_space import DecisionSpace, check_settable, decision_space, value_of
 from olefin.optimization.limits import Limit
-from olefin.optimization.operability.process import Aim, Binding, Process, Reached, Within, numbers
+from olefin.optimization.operability.process import REACHED, Aim, Binding, Process, Reached, Within, numbers
 from olefin.solvers.box import Box
 from olefin.solvers.specification import size_of
 
 _NO_WORTH = 1e-6  # of the weightiest limit's worth
 _FAR = 10  # in squared sides of the desired box
+_TIED = 1e-6  # of the box's side: aims this close differ by round-off alone
 _IN_BOX = 0.501  # sides from its centre; a solver may end just beyond a wall
 
 
@@ -109,8 +110,18 @@ class _BlockProcess:
         return self._outputs(), self._steered.excesses()
 
     def maximize(self, aim: Aim, within: Within, enough: float = np.inf) -> Reached:
+        place, *rivals = self._starts(aim, within)
+        best = self._maximize_from(place, aim, within, enough)
+        # Both ends of an edge are equally good starts. In a dented region one can be a local optimum.
+        if within == "box" and rivals and np.allclose(best.inputs, place):
+            with suppress(SolveError):
+                other = self._maximize_from(rivals[0], aim, within, enough)
+                best = other if aim(other.outputs) > aim(best.outputs) + _TIED else best
+        return best
+
+    def _maximize_from(self, place: np.ndarray, aim: Aim, within: Within, enough: float) -> Reached:
         steered, desired = self._steered, self._desired
-        self._start(aim, within)
+        self._start(place)
         first = aim(self._scaled())
         scaled = [
             (self._model.outputs[name] - low) / width
@@ -141,10 +152,16 @@ class _BlockProcess:
         self._known.append(Reached(steered.place(), self._scaled(), binding))
         return self._known[-1]
 
-    def _start(self, aim: Aim, within: Within) -> None:
-        """Move to the best point known in this scenario, so that a local optimum is at least as good as that."""
+    def _starts(self, aim: Aim, within: Within) -> list[np.ndarray]:
+        """List the inputs of the best point known in this scenario, and then of others that are as good."""
         known = [p for p in self._known if within != "box" or abs(p.outputs - 0.5).max() < _IN_BOX]
-        place = max(known, key=lambda point: aim(point.outputs)).inputs if known else self._steered.place()
+        if not known:
+            return [self._steered.place()]
+        best = max(known, key=lambda point: aim(point.outputs))
+        tied = [p for p in known if aim(p.outputs) > aim(best.outputs) - _TIED]
+        return [best.inputs, *(p.inputs for p in tied if abs(p.outputs - best.outputs).max() > REACHED)]
+
+    def _start(self, place: np.ndarray) -> None:
         with suppress(SolveError):
             return self._move(place)
         for name, value in self._wanted.items():  # IPOPT can move the inputs too, so it may yet succeed

@@ -70,8 +70,8 @@ class Search:
                 for k in lacking
                 for own in self._candidates.likely(k, stretches[k].linked, self.refused[k])
             ]
-            for k in set(lacking) - {k for k, _, _ in more}:
-                raise self._no_line_up(k)
+            if left := set(lacking) - {k for k, _, _ in more}:
+                raise self._no_line_up(min(left))
             self._try(more)
 
     def _no_line_up(self, k: int) -> SolveError:

@@ -161,6 +161,6 @@ def _is_attached(component: Any) -> bool:
 
 def _check_components(block: Any) -> None:
     for ctype in block.collect_ctypes():
-        if remedy := _NEEDS_TRANSFORMING.get(ctype.__name__):
-            for component in block.component_data_objects(ctype, active=True):
-                raise UnsupportedExpression(f"'{component}' is an active {ctype.__name__}; {remedy} first")
+        remedy = _NEEDS_TRANSFORMING.get(ctype.__name__)
+        if remedy and (active := list(block.component_data_objects(ctype, active=True))):
+            raise UnsupportedExpression(f"'{active[0]}' is an active {ctype.__name__}; {remedy} first")

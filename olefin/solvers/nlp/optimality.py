@@ -22,8 +22,8 @@ def checked(solver: str, problem: Problem, point: Point, scaling: Scaling, x: np
 
     sizes = np.maximum(abs(x), 1 / scaling.variables)
     given, x = x, np.clip(x, point.lower, point.upper)
-    for k in np.flatnonzero(~(abs(given - x) <= _FEASIBLE * sizes)):
-        return refused(f"'{problem.variables[k]}' is not within its bounds")
+    if len(outside := np.flatnonzero(~(abs(given - x) <= _FEASIBLE * sizes))):
+        return refused(f"'{problem.variables[outside[0]]}' is not within its bounds")
     values, slopes = problem.values(point, x), problem.jacobian(point, x) @ sparse.diags(sizes)
     if not (np.isfinite(values).all() and np.isfinite(slopes.data).all()):
         return refused("the model is undefined there")

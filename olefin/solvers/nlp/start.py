@@ -33,8 +33,8 @@ def undefined_rows(problem: Problem, point: Point, x: np.ndarray) -> np.ndarray:
 def undefined_at_start(problem: Problem, point: Point, scaling: Scaling) -> str:
     """Name a row that is undefined at the start, as a clause for a message. It is empty if there is none."""
     for x in (pushed_inside(point, scaling), point.x):
-        for row in np.flatnonzero(undefined_rows(problem, point, x)):
-            return f"'{[problem.objective, *problem.constraints][row]}' is undefined at the start"
+        if len(rows := np.flatnonzero(undefined_rows(problem, point, x))):
+            return f"'{[problem.objective, *problem.constraints][rows[0]]}' is undefined at the start"
     return ""
 
 

@@ -85,8 +85,9 @@ def linearize(block: Any, expressions: Sequence[Any]) -> LocalModel:
     own, others = problem.jacobian(point, point.x)[rows], reported.jacobian(at, at.x)[1:]
     equations = [problem.constraints[k - 1] for k in rows]
     for slopes, owners in ((own, equations), (others, expressions)):
-        for k in slopes.tocoo().row[~np.isfinite(slopes.data)]:
-            raise SolveError(f"'{block.name}' has no derivatives at its present values, in '{owners[k]}'")
+        if len(undefined := slopes.tocoo().row[~np.isfinite(slopes.data)]):
+            owner = owners[undefined[0]]
+            raise SolveError(f"'{block.name}' has no derivatives at its present values, in '{owner}'")
     return LocalModel(
         variables,
         x,

@@ -155,7 +155,8 @@ def _heading(own: Changeable) -> tuple[bool, int, str]:
 def _example(plant: Plant, inputs: Sequence[Changeable]) -> tuple[str, dict[str, float]]:
     """Make a case that can be run at once: 30 days with the first feed a tenth dearer."""
     keys = [f"prices.{feed.price}" for feed in plant.feeds.values()]
-    for own in (own for own in inputs if own.key in keys and isinstance(own.base, float)):
+    if priced := [own for own in inputs if own.key in keys and isinstance(own.base, float)]:
+        own = priced[0]
         dearer = float(f"{1.1 * own.base:.4g}")  # type: ignore[operator]
         return f"Example: higher {own.label[0].lower()}{own.label[1:]}", {own.label: dearer, "Duration": 30}
     return f"{SPARE_CASE} 1", {}
