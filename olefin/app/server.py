@@ -67,9 +67,10 @@ class Server:
         self.bench.on_change, self.bench.on_progress = self._redraw_soon, self._show_progress
 
     def run(self, opens_browser: bool) -> None:
-        """Serve until Ctrl-C."""
+        """Serve until Ctrl-C or SIGTERM."""
         confine(self.bench.folder.root)
         logging.getLogger("tornado.general").setLevel(logging.ERROR)
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
         signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
         with suppress(KeyboardInterrupt):
             asyncio.run(self._serve(opens_browser))
