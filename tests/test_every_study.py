@@ -90,10 +90,7 @@ def test_coke(case):
     run = olefin.simulate_coking(case.plant, case.state, furnaces=[name])
     case.assert_graded(run)
     end = run.ends.loc[name]
-    if any((own.code, own.subject) == ("short_forecast", f"{name}.days_left") for own in case.state.findings):
-        assert end["forecast_days"] < end["days_left"]
-    else:
-        assert end["days_left"] == pytest.approx(end["forecast_days"], rel=0.15)
+    assert end["days_left"] == pytest.approx(end["forecast_days"], rel=0.15)
 
 
 def test_what_if(case):
