@@ -52,9 +52,8 @@ def _mark_in_text(text: str, decimal: str | None) -> str | None:
 
 def with_points(text: str, decimal: str | None) -> str:
     """Rewrite each number in a cell such as "1.100,5 up to 35 t/h" as Python writes it."""
-    if decimal == "," and not is_number(
-        text
-    ):  # olefin writes tiers with points, and a spreadsheet keeps them
+    # olefin writes tiers with points, and a spreadsheet keeps them.
+    if decimal == "," and not is_number(text):
         decimal = None
 
     def plain(found: re.Match[str]) -> str:
